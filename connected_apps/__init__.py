@@ -1,0 +1,1 @@
+"""An OAuth 2.1 and OpenID Connect provider for B2B Django products."""

@@ -1,0 +1,59 @@
+"""The CONNECTED_APPS setting and its defaults."""
+
+import uuid
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cache, cached_property
+from typing import Any
+
+from django.conf import settings
+from django.core.signals import setting_changed
+from django.dispatch import receiver
+
+DEFAULT_RATE_LIMITS: Mapping[str, str | None] = {
+    "token": "12000/m",
+    "introspection": "60000/m",
+    "userinfo": "60000/m",
+    "failed_authentication": "120/m",
+}
+
+
+@dataclass(frozen=True)
+class AppSettings:
+    ISSUER: str | None = None
+    PROJECT_ID: str | None = None
+    ADAPTER: str = "connected_apps.adapter.Adapter"
+    DEFAULT_ORGANIZATION: str | None = None
+    DEFAULT_ROLE: str = "stytch_member"
+    AUTHORIZATION_ENDPOINT: str | None = None
+    ORGANIZATION_CLAIM: str = "https://stytch.com/organization"
+    ACCESS_TOKEN_TYP: str = "at+jwt"
+    ENCRYPTION_KEYS: Sequence[str] = field(default=(), repr=False)
+    JWKS_CACHE_SECONDS: int = 300
+    RATE_LIMITS: Mapping[str, str | None] = field(default_factory=dict)
+    TRUSTED_PROXY_COUNT: int = 0
+    ERROR_URL_BASE: str | None = None
+    STRICT_CSP: bool = True
+
+    @cached_property
+    def project_id(self) -> str:
+        return self.PROJECT_ID or f"project-{uuid.uuid5(uuid.NAMESPACE_URL, self.ISSUER or '')}"
+
+    def rate_limit(self, name: str) -> str | None:
+        return self.RATE_LIMITS.get(name, DEFAULT_RATE_LIMITS[name])
+
+
+SETTING_NAMES = tuple(setting.name for setting in fields(AppSettings))
+
+
+@cache
+def app_settings() -> AppSettings:
+    # Unknown names are left for the system check, which can suggest the right one.
+    given = getattr(settings, "CONNECTED_APPS", {})
+    return AppSettings(**{name: given[name] for name in SETTING_NAMES if name in given})
+
+
+@receiver(setting_changed)
+def _reload(*, setting: str, **kwargs: Any) -> None:
+    if setting == "CONNECTED_APPS":
+        app_settings.cache_clear()

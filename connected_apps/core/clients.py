@@ -1,0 +1,95 @@
+"""Registering clients, and their secrets."""
+
+from datetime import timedelta
+
+from django.utils import timezone
+from django.views.decorators.debug import sensitive_variables
+
+from connected_apps.core import audit, db, secrets
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Client
+
+# Recording every use would put a write on every request.
+_LAST_USE_PRECISION = timedelta(minutes=1)
+
+
+@sensitive_variables()
+def create(client: Client) -> str | None:
+    """Save a new client. Returns a confidential one's secret, which cannot be read again."""
+    client.full_clean()
+    secret = None if client.is_public else secrets.generate("cas")
+    if secret:
+        client.secret_digest, client.secret_last_four = secrets.digest(secret), secret[-4:]
+    with db.atomic():
+        client.save(force_insert=True)
+        audit.record("client.created", client, name=client.name, type=client.type)
+    return secret
+
+
+@sensitive_variables()
+def start_secret_rotation(client: Client) -> str:
+    """Add a next secret. Both work until the rotation is completed or cancelled."""
+    secret = secrets.generate("cas")
+    with db.atomic():
+        _lock(client)
+        if client.is_public:
+            raise Refusal(ErrorType.public_connected_apps_do_not_have_secrets)
+        if client.next_secret_digest:
+            raise Refusal(ErrorType.connected_app_already_rotating_secret)
+        client.next_secret_digest, client.next_secret_last_four = (
+            secrets.digest(secret),
+            secret[-4:],
+        )
+        client.save()
+        audit.record("client.secret_rotation_started", client)
+    return secret
+
+
+def complete_secret_rotation(client: Client) -> None:
+    with db.atomic():
+        _lock_rotating(client)
+        client.secret_digest = client.next_secret_digest
+        client.secret_last_four = client.next_secret_last_four
+        client.secret_last_used_at = client.next_secret_last_used_at
+        _drop_next_secret(client)
+        audit.record("client.secret_rotation_completed", client)
+
+
+def cancel_secret_rotation(client: Client) -> None:
+    with db.atomic():
+        _lock_rotating(client)
+        _drop_next_secret(client)
+        audit.record("client.secret_rotation_cancelled", client)
+
+
+def check_secret(client: Client, secret: str) -> bool:
+    for slot in ("secret", "next_secret"):
+        stored = getattr(client, f"{slot}_digest")
+        if stored and secrets.matches(secret, stored):
+            _note_use(client, slot, stored)
+            return True
+    return False
+
+
+def _note_use(client: Client, slot: str, stored: str) -> None:
+    now, last = timezone.now(), getattr(client, f"{slot}_last_used_at")
+    if last is None or now - last > _LAST_USE_PRECISION:
+        unchanged = Client.objects.filter(pk=client.pk, **{f"{slot}_digest": stored})
+        unchanged.update(**{f"{slot}_last_used_at": now})
+
+
+def _lock(client: Client) -> None:
+    db.lock(client)
+    client.refresh_from_db()
+
+
+def _lock_rotating(client: Client) -> None:
+    _lock(client)
+    if not client.next_secret_digest:
+        raise Refusal(ErrorType.connected_app_not_rotating_secret)
+
+
+def _drop_next_secret(client: Client) -> None:
+    client.next_secret_digest = client.next_secret_last_four = ""
+    client.next_secret_last_used_at = None
+    client.save()

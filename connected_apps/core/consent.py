@@ -1,0 +1,89 @@
+"""When a member is asked, and what their approval creates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+
+from django.utils import timezone
+from django.views.decorators.debug import sensitive_variables
+
+from connected_apps import uris
+from connected_apps.core import db, grants, lookups, secrets
+from connected_apps.core.access import Access, is_active
+from connected_apps.core.callbacks import Callback
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Authorization, Client, Member, Organization, ResourceServer
+
+CODE_LIFETIME = timedelta(seconds=60)
+
+
+@dataclass(frozen=True)
+class AuthorizationRequest:
+    """A request that has passed every check which does not depend on the member."""
+
+    callback: Callback
+    scopes: tuple[str, ...]
+    resources: tuple[ResourceServer, ...] = ()
+    code_challenge: str = ""
+    nonce: str = ""
+    prompt: frozenset[str] = frozenset()
+    max_age: int | None = None
+    #: The id, slug or external id of the organization, when the client chooses it.
+    organization: str | None = None
+
+    @property
+    def client(self) -> Client:
+        return self.callback.client
+
+
+def options(request: AuthorizationRequest, members: Sequence[Member]) -> list[Access]:
+    """What these members could grant, leaving out those that the request rules out."""
+    found = lookups.members(request.client, [member.id for member in members], request.scopes)
+    active = [access for access in found if is_active(access.member)]
+    if request.organization is None:
+        return active
+    named = Organization.find(request.organization)
+    return [access for access in active if access.member.organization == named]
+
+
+def can_approve(access: Access) -> bool:
+    return access.is_allowed_by_organization and bool(access.scopes)
+
+
+def is_required(request: AuthorizationRequest, access: Access) -> bool:
+    client = request.client
+    if "consent" in request.prompt:
+        return True
+    if "offline_access" in access.scopes and not (
+        client.is_first_party and client.bypass_consent_for_offline_access
+    ):
+        return True
+    if client.is_first_party:
+        return False
+    # Any program on the device could pose as this client (RFC 8252 8.6).
+    if client.is_public and uris.reaches_device(request.callback.redirect_uri):
+        return True
+    grant = grants.live().filter(member=access.member, client=client).first()
+    return grant is None or not set(access.scopes) <= set(grant.scope.split())
+
+
+@sensitive_variables()
+def approve(request: AuthorizationRequest, access: Access, auth_time: int | None) -> str:
+    """Record the member's consent to the scopes that they can grant, and return a code."""
+    access.check()
+    if not access.scopes:
+        raise Refusal(ErrorType.access_denied, "The member's roles cover no requested scope.")
+    code = secrets.generate("cac")
+    with db.atomic():
+        Authorization.objects.create(
+            grant=grants.record_consent(access),
+            scope=" ".join(access.scopes),
+            resources=[server.url for server in request.resources],
+            auth_time=auth_time,
+            code_digest=secrets.digest(code),
+            code_expires_at=timezone.now() + CODE_LIFETIME,
+            code_challenge=request.code_challenge,
+            redirect_uri=request.callback.redirect_uri,
+            nonce=request.nonce,
+        )
+    return code

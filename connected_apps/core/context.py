@@ -1,0 +1,44 @@
+"""Who is being served, for audit events and logs, without passing a request through the rules."""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+from django.core.exceptions import ImproperlyConfigured
+
+from connected_apps.conf import app_settings
+
+
+@dataclass
+class Context:
+    request_id: str = field(default_factory=lambda: f"request-id-{uuid.uuid4()}")
+    actor: str = "anonymous"
+    address: str | None = None
+    #: Stands in for the ISSUER setting under DEBUG.
+    debug_issuer: str | None = None
+
+
+_current: ContextVar[Context | None] = ContextVar("connected_apps.context", default=None)
+
+
+def current() -> Context | None:
+    return _current.get()
+
+
+@contextmanager
+def use(context: Context) -> Iterator[Context]:
+    reset = _current.set(context)
+    try:
+        yield context
+    finally:
+        _current.reset(reset)
+
+
+def issuer() -> str:
+    context = current()
+    value = app_settings().ISSUER or (context and context.debug_issuer)
+    if not value:
+        raise ImproperlyConfigured('Set CONNECTED_APPS["ISSUER"] to the public URL of this site.')
+    return value

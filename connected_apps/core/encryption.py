@@ -1,0 +1,44 @@
+"""Encryption at rest, for the private half of signing keys."""
+
+import base64
+
+from cryptography.fernet import Fernet, InvalidToken, MultiFernet
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+from django.conf import settings
+from django.core.exceptions import ImproperlyConfigured
+from django.utils.encoding import force_bytes
+from django.views.decorators.debug import sensitive_variables
+
+from connected_apps.conf import app_settings
+
+
+class DecryptionError(ImproperlyConfigured):
+    pass
+
+
+@sensitive_variables()
+def encrypt(plaintext: str) -> str:
+    return _cipher().encrypt(plaintext.encode()).decode()
+
+
+@sensitive_variables()
+def decrypt(ciphertext: str, *, name: str) -> str:
+    try:
+        return _cipher().decrypt(ciphertext).decode()
+    except InvalidToken:
+        raise DecryptionError(
+            f"{name} cannot be decrypted. Put the secret that encrypted it back in "
+            'SECRET_KEY_FALLBACKS or CONNECTED_APPS["ENCRYPTION_KEYS"], or revoke the key.'
+        ) from None
+
+
+def _cipher() -> MultiFernet:
+    """The first secret encrypts, and any of them decrypts."""
+    secrets = [*app_settings().ENCRYPTION_KEYS, settings.SECRET_KEY, *settings.SECRET_KEY_FALLBACKS]
+    return MultiFernet(Fernet(_derive(force_bytes(secret))) for secret in secrets)
+
+
+def _derive(secret: bytes) -> bytes:
+    kdf = HKDF(SHA256(), length=32, salt=None, info=b"connected_apps signing keys")
+    return base64.urlsafe_b64encode(kdf.derive(secret))

@@ -1,0 +1,65 @@
+"""Making and ending grants, and the token families that hang from them."""
+
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from connected_apps import signals
+from connected_apps.core import audit, db
+from connected_apps.core.access import Access
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Authorization, Grant
+
+
+def live() -> QuerySet[Grant]:
+    return Grant.objects.filter(revoked_at=None)
+
+
+def record_consent(access: Access) -> Grant:
+    """Add scopes to the member's grant for the client. Call it in a transaction."""
+    db.lock(access.member)  # So that two approvals at once make one grant.
+    pair = {"member": access.member, "client": access.client}
+    grant = live().filter(**pair).first() or Grant(**pair)
+    created, before = grant._state.adding, grant.scope.split()
+    added = [scope for scope in access.scopes if scope not in before]
+    grant.scope = " ".join(before + added)
+    # Saving every field could undo a revocation made since the read.
+    grant.save(force_insert=created, update_fields=None if created else ["scope", "updated_at"])
+    if added:
+        kind = "grant.created" if created else "grant.extended"
+        audit.record(kind, grant, member_id=grant.member_id, scopes=added)
+    db.send_on_commit(signals.consent_granted, Grant, grant=grant, scopes=access.scopes)
+    return grant
+
+
+def revoke(grant: Grant) -> bool:
+    """End a grant and all its tokens. False if it had ended already."""
+    now = timezone.now()
+    with db.atomic():
+        if not live().filter(pk=grant.pk).update(revoked_at=now):
+            return False
+        grant.revoked_at = now
+        audit.record("grant.revoked", grant, member_id=grant.member_id)
+        db.send_on_commit(signals.grant_revoked, Grant, grant=grant)
+    return True
+
+
+def check_family(authorization: Authorization) -> None:
+    if authorization.grant.revoked_at:
+        raise Refusal(ErrorType.connected_app_consent_revoked)
+    if authorization.revoked_at:
+        raise Refusal(ErrorType.token_revoked)
+
+
+def revoke_family(authorization: Authorization) -> bool:
+    """End the tokens that came from one authorization. The member's consent stands."""
+    family = Authorization.objects.filter(pk=authorization.pk, revoked_at=None)
+    return bool(family.update(revoked_at=timezone.now()))
+
+
+def end_replayed_family(authorization: Authorization, credential: str) -> None:
+    """Call it outside any transaction that the refusal will roll back."""
+    grant = authorization.grant
+    with db.atomic():
+        if revoke_family(authorization):
+            audit.record(f"{credential}.replayed", grant, member_id=grant.member_id)
+            db.send_on_commit(signals.replay_detected, Grant, grant=grant)

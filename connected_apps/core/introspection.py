@@ -1,0 +1,77 @@
+"""What a caller may learn about a token (RFC 7662)."""
+
+from dataclasses import dataclass
+
+from connected_apps.core import claims, context, jose, tokens
+from connected_apps.core.access import Access
+from connected_apps.core.jose import Claims
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import AccessToken, Client, RefreshToken
+
+
+@dataclass(frozen=True)
+class Caller:
+    """An authenticated client."""
+
+    client: Client
+    #: The URLs of the resource servers that it may introspect for.
+    introspects_for: frozenset[str]
+
+    def may_see(self, stored: AccessToken | RefreshToken, access: Access) -> bool:
+        if access.client.id == self.client.id:
+            return True
+        # A public client proves nothing, so it cannot speak for a resource server.
+        if self.client.is_public or not isinstance(stored, AccessToken):
+            return False
+        return not self.introspects_for.isdisjoint(stored.resources)
+
+
+@dataclass(frozen=True)
+class AuthorizationCheck:
+    organization_id: str
+    resource_id: str
+    action: str
+
+    def verdict(self, access: Access) -> Claims:
+        if access.member.organization_id != self.organization_id:
+            raise Refusal(ErrorType.session_authorization_tenancy_error)
+        granting_scopes = access.granting_scopes(self.resource_id, self.action)
+        if not granting_scopes:
+            raise Refusal(ErrorType.session_authorization_error)
+        return {"authorized": True, "granting_scopes": granting_scopes}
+
+
+def introspect(token: str, caller: Caller, check: AuthorizationCheck | None) -> Claims:
+    found = tokens.find(token)
+    if found is None or not caller.may_see(*found):
+        return {"active": False}
+    stored, access = found
+    try:
+        tokens.check(stored, access)
+    except Refusal:
+        return {"active": False}
+
+    if isinstance(stored, AccessToken):
+        issued = {**jose.unverified_claims(token), "token_type": "access_token"}
+    else:
+        issued = {**_refresh_token_claims(stored, access), "token_type": "refresh_token"}
+    return {
+        "active": True,
+        **issued,
+        "scope": " ".join(access.scopes),
+        **claims.organization(access.member),
+        **({"verdict": check.verdict(access)} if check else {}),
+    }
+
+
+def _refresh_token_claims(stored: RefreshToken, access: Access) -> Claims:
+    issued_at = int(stored.issued_at.timestamp())
+    return {
+        "iss": context.issuer(),
+        "iat": issued_at,
+        "nbf": issued_at,
+        "exp": int(stored.expires_at.timestamp()),
+        "sub": access.member.id,
+        "aud": claims.audience(access, stored.authorization.resources),
+        "client_id": access.client.id,
+    }

@@ -1,0 +1,103 @@
+"""Minting tokens, and storing their digests."""
+
+import uuid
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from functools import cached_property
+
+from django.utils import timezone
+
+from connected_apps import signals
+from connected_apps.conf import app_settings
+from connected_apps.core import claims, context, db, jose, keyring, secrets
+from connected_apps.core.access import Access
+from connected_apps.core.jose import Claims
+from connected_apps.models import AccessToken, Authorization, Client, RefreshToken, SigningKey
+from connected_apps.models.keys import ID_TOKEN_LIFETIME
+
+REFRESH_TOKEN_LIFETIME = timedelta(days=90)
+
+# Some verifiers allow no leeway, and their clocks may run behind ours.
+_BACKDATING = timedelta(seconds=5)
+
+
+@dataclass(frozen=True)
+class Issuance:
+    """The tokens of one response. Nothing is written until `save`."""
+
+    grant_type: str
+    access: Access
+    authorization: Authorization
+    resources: list[str]
+    now: datetime = field(default_factory=timezone.now)
+
+    @property
+    def lifetime(self) -> timedelta:
+        return timedelta(minutes=self.access.client.access_token_expiry_minutes)
+
+    def access_token(self) -> str:
+        """A JWT as RFC 9068 describes."""
+        access = self.access
+        payload = {
+            **self._registered_claims(self.lifetime),
+            "sub": access.member.id,
+            "aud": claims.audience(access, self.resources),
+            "client_id": access.client.id,
+            "scope": " ".join(access.scopes),
+            "jti": str(uuid.uuid4()),
+            **claims.organization(access.member),
+        }
+        return jose.sign(self._key, payload, typ=app_settings().ACCESS_TOKEN_TYP)
+
+    def id_token(self, *, at_hash: str, nonce: str | None) -> str:
+        optional = {"nonce": nonce, "auth_time": self.authorization.auth_time}
+        payload = {
+            **self._registered_claims(ID_TOKEN_LIFETIME),
+            **claims.identity(self.access),
+            "aud": [self.access.client.id],
+            "at_hash": at_hash,
+            **{name: value for name, value in optional.items() if value},
+            **claims.organization(self.access.member),
+        }
+        return jose.sign(self._key, payload, typ="JWT")
+
+    def refresh_token(self) -> str:
+        return secrets.generate("car")
+
+    def save(self, access_token: str, refresh_token: str | None) -> None:
+        """Call it in the transaction that claims the code or the refresh token."""
+        access = self.access
+        AccessToken.objects.create(
+            digest=secrets.digest(access_token),
+            authorization=self.authorization,
+            client=access.client,
+            signing_key=self._key,
+            scope=" ".join(access.scopes),
+            resources=self.resources,
+            issued_at=self.now,
+            expires_at=self.now.replace(microsecond=0) + self.lifetime,
+        )
+        if refresh_token:
+            RefreshToken.objects.create(
+                digest=secrets.digest(refresh_token),
+                authorization=self.authorization,
+                issued_at=self.now,
+                expires_at=self.now + REFRESH_TOKEN_LIFETIME,
+            )
+        db.send_on_commit(
+            signals.tokens_issued,
+            Client,
+            client=access.client,
+            member=access.member,
+            scopes=access.scopes,
+            grant_type=self.grant_type,
+        )
+
+    @cached_property
+    def _key(self) -> SigningKey:
+        return keyring.active_key()
+
+    def _registered_claims(self, lifetime: timedelta) -> Claims:
+        issued_at = int((self.now - _BACKDATING).timestamp())
+        expires_at = int((self.now + lifetime).timestamp())
+        return {"iss": context.issuer(), "iat": issued_at, "nbf": issued_at, "exp": expires_at}

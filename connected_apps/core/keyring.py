@@ -1,0 +1,107 @@
+"""The life cycle of signing keys: next, active, retiring, retired; or revoked."""
+
+from datetime import datetime, timedelta
+
+from django.db import IntegrityError
+from django.db.models import Exists, Max, OuterRef, Q, QuerySet
+from django.utils import timezone
+
+from connected_apps.conf import app_settings
+from connected_apps.core import audit, db, jose
+from connected_apps.models import AccessToken, SigningKey
+from connected_apps.models.keys import ID_TOKEN_LIFETIME
+
+# Covers the time between dating a key and committing it, and clocks that differ between hosts.
+_PUBLICATION_MARGIN = timedelta(seconds=30)
+
+
+def active_key() -> SigningKey:
+    """The key that signs now. The first call makes it."""
+    return _active().first() or _start_signing()
+
+
+def next_key() -> SigningKey | None:
+    return _unrevoked().filter(signs_from__gt=timezone.now()).first()
+
+
+def signing_now_or_later(now: datetime | None = None) -> QuerySet[SigningKey]:
+    """The keys whose private half is still needed."""
+    return _unrevoked().filter(Q(signs_until=None) | Q(signs_until__gt=now or timezone.now()))
+
+
+def published_keys() -> list[SigningKey]:
+    """The active key, then the next one and those whose tokens have not all expired."""
+    active, now = active_key(), timezone.now()
+    live_tokens = AccessToken.objects.filter(signing_key=OuterRef("pk"), expires_at__gt=now)
+    others = _unrevoked().filter(
+        Q(signs_until=None) | Q(signs_until__gt=now - ID_TOKEN_LIFETIME) | Exists(live_tokens)
+    )
+    return [active, *others.exclude(pk=active.pk)]
+
+
+def rotate() -> SigningKey:
+    """Publish a successor, which signs once every cached JWKS has it.
+
+    While a rotation is under way this returns its key and changes nothing.
+    """
+    generation = _next_generation()
+    active = active_key()
+    if active.generation >= generation:  # That call made the first key.
+        generation = active.generation + 1
+    if pending := next_key():
+        return pending
+    key = jose.generate_key()
+    wait = timedelta(seconds=app_settings().JWKS_CACHE_SECONDS) + _PUBLICATION_MARGIN
+    return _add(key, generation, signs_from=timezone.now() + wait)
+
+
+def revoke(key: SigningKey) -> None:
+    """Unpublish a key and end its tokens. If it was signing, another takes over at once."""
+    now = timezone.now()
+    with db.atomic():
+        if not _unrevoked().filter(pk=key.pk).update(revoked_at=now):
+            return
+        key.refresh_from_db()
+        if now < key.signs_from:  # Its predecessor carries on.
+            _unrevoked().filter(signs_until=key.signs_from).update(signs_until=None)
+        audit.record("signing_key.revoked", key)
+    active_key()
+
+
+def _unrevoked() -> QuerySet[SigningKey]:
+    return SigningKey.objects.filter(revoked_at=None)
+
+
+def _active() -> QuerySet[SigningKey]:
+    now = timezone.now()
+    return signing_now_or_later(now).filter(signs_from__lte=now)
+
+
+def _next_generation() -> int:
+    """Read before deciding to add a key, so that a rival's key either is seen or collides."""
+    last: int | None = SigningKey.objects.aggregate(last=Max("generation"))["last"]
+    return (last or 0) + 1
+
+
+def _start_signing() -> SigningKey:
+    generation, now = _next_generation(), timezone.now()
+    if key := _active().first():
+        return key
+    if key := next_key():
+        key.signs_from = now
+        key.save(update_fields=["signs_from"])
+        return key
+    return _add(jose.generate_key(), generation, signs_from=now)
+
+
+def _add(key: SigningKey, generation: int, *, signs_from: datetime) -> SigningKey:
+    key.generation, key.signs_from = generation, signs_from
+    try:
+        with db.atomic():
+            key.save(force_insert=True)
+            predecessors = _unrevoked().filter(generation__lt=generation, signs_until=None)
+            predecessors.update(signs_until=signs_from)
+            audit.record("signing_key.created", key, signs_from=signs_from.isoformat())
+    except IntegrityError:
+        return SigningKey.objects.get(generation=generation)
+    return key

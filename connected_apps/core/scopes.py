@@ -1,0 +1,75 @@
+"""The `scope` and `resource` parameters."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from django.core.exceptions import ValidationError
+
+from connected_apps import limits
+from connected_apps.core import rbac
+from connected_apps.core.access import FULL_ACCESS, Access, may_request_full_access
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Client, ResourceServer
+from connected_apps.models.rbac import BUILT_IN_SCOPES
+from connected_apps.models.validators import validate_name
+
+DEFAULT_SCOPES = ("openid", "email", "profile")
+
+
+def parse(scope: str) -> tuple[str, ...]:
+    names = scope.split()
+    if len(names) > limits.SCOPES:
+        raise _invalid(f"A request has at most {limits.SCOPES} scopes.")
+    for name in names:
+        try:
+            validate_name(name)
+        except ValidationError:
+            raise _invalid("A scope is malformed (RFC 6749 3.3) or too long.") from None
+    return tuple(dict.fromkeys(names))
+
+
+def check_requested(client: Client, scopes: Iterable[str]) -> None:
+    policy = rbac.current_policy()
+    for scope in scopes:
+        if not policy.defines(scope):
+            raise _invalid(f"The scope {scope} is not defined.")
+        if scope == FULL_ACCESS and not may_request_full_access(client):
+            raise _invalid("Only a first-party client that is allowed full_access may ask for it.")
+
+
+def resource_servers(urls: Sequence[str]) -> tuple[ResourceServer, ...]:
+    """The servers that `resource` values name (RFC 8707 2)."""
+    wanted = list(dict.fromkeys(map(ResourceServer.canonical_url, urls)))
+    if not wanted:
+        return ()
+    servers = ResourceServer.objects.filter(url__in=wanted).prefetch_related("scopes")
+    found = {server.url: server for server in servers}
+    for url in wanted:
+        if url not in found:
+            raise Refusal(ErrorType.invalid_target, f"{url[:200]} is not a registered resource.")
+    return tuple(found[url] for url in wanted)
+
+
+def accepted_by(servers: Sequence[ResourceServer], scopes: tuple[str, ...]) -> tuple[str, ...]:
+    """Leave out the policy scopes that none of these servers uses."""
+    lists = [{scope.id for scope in server.scopes.all()} for server in servers]
+    if not lists or not all(lists):
+        return scopes
+    accepted = set(BUILT_IN_SCOPES).union(*lists)
+    return tuple(scope for scope in scopes if scope in accepted)
+
+
+def bind(
+    access: Access, authorized: Sequence[str], urls: Sequence[str]
+) -> tuple[Access, list[str]]:
+    """A new token's access and resources: those asked for, if authorized (RFC 8707 2.2)."""
+    servers = resource_servers(urls or authorized)
+    resources = [server.url for server in servers]
+    # An unbound authorization works everywhere, so binding its token only narrows it.
+    if authorized and not set(resources) <= set(authorized):
+        raise Refusal(ErrorType.invalid_target, "The member did not authorize this resource.")
+    return replace(access, nominal_scopes=accepted_by(servers, access.nominal_scopes)), resources
+
+
+def _invalid(message: str) -> Refusal:
+    return Refusal(ErrorType.oauth_invalid_scope_requested, message)

@@ -1,0 +1,136 @@
+"""Every way in which a request is refused."""
+
+import re
+from enum import Enum, unique
+
+
+@unique
+class ErrorType(Enum):
+    """A name (`error_type`) with its HTTP status, its OAuth `error` code and its meaning."""
+
+    def __init__(self, status: int, error: str, meaning: str) -> None:
+        self.status, self.error, self.meaning = status, error, meaning
+
+    # fmt: off
+    bad_request = 400, "invalid_request", (
+        "A parameter is missing, repeated, malformed or too long.")
+    request_too_large = 413, "invalid_request", (
+        "The request body is larger than this endpoint accepts.")
+    method_not_allowed = 405, "invalid_request", (
+        "This endpoint does not accept that HTTP method.")
+    project_not_found = 404, "invalid_request", (
+        "The project id in the path is not this provider's.")
+    too_many_requests = 429, "temporarily_unavailable", (
+        "A rate limit was reached. Wait for the seconds given in Retry-After.")
+    internal_server_error = 500, "server_error", (
+        "The provider failed. Its log has the details under the request id.")
+
+    invalid_client = 401, "invalid_client", (
+        "The client is unknown or disabled, or its secret is missing or wrong.")
+    idp_client_not_found = 404, "invalid_client", (
+        "No client has this id. It may have been deleted.")
+    unauthorized_client = 400, "unauthorized_client", (
+        "This kind of client may not use this grant type.")
+
+    connected_app_supplied_redirect_url_not_found_in_client = 400, "invalid_request", (
+        "The redirect_uri is not one that is registered for this client.")
+    unsupported_response_type = 400, "unsupported_response_type", (
+        "The only response_type is code.")
+    request_not_supported = 400, "request_not_supported", (
+        "Request objects are not supported. Send plain parameters.")
+    request_uri_not_supported = 400, "request_uri_not_supported", (
+        "The request_uri parameter is not supported. Send plain parameters.")
+    oauth_invalid_scope_requested = 400, "invalid_scope", (
+        "A requested scope is undefined, or is not open to this client or this token.")
+    invalid_target = 400, "invalid_target", (
+        "The resource is not a registered resource server, or was not authorized.")
+    pkce_required_for_idp_authorization_flow = 400, "invalid_request", (
+        "A public client must send a code_challenge, with code_challenge_method=S256.")
+    invalid_pkce_code_challenge = 400, "invalid_request", (
+        "A code_challenge is 43 base64url characters, sent with code_challenge_method=S256.")
+    access_denied = 403, "access_denied", (
+        "The member declined, or has no membership that can grant the request.")
+    login_required = 400, "login_required", (
+        "The member has to sign in, which prompt=none does not allow.")
+    consent_required = 400, "consent_required", (
+        "The member has to consent, which prompt=none does not allow.")
+    account_selection_required = 400, "account_selection_required", (
+        "The member belongs to several organizations. Send organization_id.")
+
+    unsupported_grant_type = 400, "unsupported_grant_type", (
+        "The grant_type is not one that the discovery document lists.")
+    idp_auth_code_not_found = 400, "invalid_grant", (
+        "The code is unknown, or belongs to another client.")
+    idp_auth_code_expired = 400, "invalid_grant", (
+        "The code has expired. Exchange a code within 60 seconds.")
+    idp_auth_code_already_used = 400, "invalid_grant", (
+        "The code was used before, so the tokens that came from it are revoked.")
+    redirect_uri_mismatch = 400, "invalid_grant", (
+        "The redirect_uri differs from the one in the authorization request.")
+    pkce_mismatch = 400, "invalid_grant", (
+        "The code_verifier does not match the code_challenge.")
+    pkce_expected_code_verifier = 400, "invalid_grant", (
+        "The authorization request had a code_challenge, so a code_verifier is required.")
+    pkce_did_not_expect_code_verifier = 400, "invalid_grant", (
+        "A code_verifier was sent, but the authorization request had no code_challenge.")
+    idp_refresh_token_not_found = 400, "invalid_grant", (
+        "The refresh token is unknown, or belongs to another client.")
+    idp_refresh_token_expired = 400, "invalid_grant", (
+        "The refresh token has expired. It lasts 90 days from its last use.")
+    idp_refresh_token_already_used = 400, "invalid_grant", (
+        "The refresh token has been replaced. Using it again revokes its successors.")
+
+    token_expired = 400, "invalid_grant", (
+        "The token has expired.")
+    token_revoked = 400, "invalid_grant", (
+        "The token, or the authorization that it came from, was revoked.")
+    signing_key_revoked = 400, "invalid_grant", (
+        "The key that signed the token was revoked.")
+    connected_app_consent_revoked = 400, "invalid_grant", (
+        "The member's consent to this client was revoked.")
+    connected_app_disabled = 400, "invalid_grant", (
+        "The client is disabled.")
+    connected_app_not_allowed_for_org = 400, "invalid_grant", (
+        "The organization does not allow this client.")
+    member_not_active = 400, "invalid_grant", (
+        "The member, or the user that it is linked to, is not active.")
+
+    missing_token = 401, "invalid_request", (
+        "Send an access token in the header Authorization: Bearer.")
+    invalid_token = 401, "invalid_token", (
+        "The bearer token is not a live access token of this provider.")
+    insufficient_scope = 403, "insufficient_scope", (
+        "The access token lacks a scope that this request needs.")
+    session_authorization_tenancy_error = 403, "access_denied", (
+        "The token is not for the organization in the authorization_check.")
+    session_authorization_error = 403, "insufficient_scope", (
+        "The token's scopes or the member's roles do not permit the authorization_check.")
+
+    public_connected_apps_do_not_have_secrets = 400, "invalid_request", (
+        "A public client has no secret to rotate.")
+    connected_app_already_rotating_secret = 400, "invalid_request", (
+        "The client has a next secret already. Complete or cancel that rotation first.")
+    connected_app_not_rotating_secret = 400, "invalid_request", (
+        "The client has no next secret. Start a rotation first.")
+    # fmt: on
+
+
+class Refusal(Exception):
+    """A request that cannot be granted. Its message is public and never holds a secret."""
+
+    def __init__(
+        self, error_type: ErrorType, message: str = "", *, headers: dict[str, str] | None = None
+    ) -> None:
+        self.error_type = error_type
+        self.message = message or error_type.meaning
+        self.headers = headers or {}
+        super().__init__(self.message)
+
+    def as_oauth(self) -> dict[str, str]:
+        # RFC 6749 5.2 allows printable ASCII, less the quote and the backslash.
+        description = re.sub(r'[^ -~]|["\\]', "?", self.message)
+        return {"error": self.error_type.error, "error_description": description}
+
+
+def bad_request(message: str) -> Refusal:
+    return Refusal(ErrorType.bad_request, message)

@@ -1,0 +1,28 @@
+from connected_apps.models.api_keys import ApiKey
+from connected_apps.models.audit import AuditEvent
+from connected_apps.models.clients import Client
+from connected_apps.models.grants import Authorization, Grant
+from connected_apps.models.keys import SigningKey
+from connected_apps.models.members import Member
+from connected_apps.models.organizations import Organization
+from connected_apps.models.rbac import PolicyVersion, Resource, Role, Scope
+from connected_apps.models.resource_servers import ResourceServer
+from connected_apps.models.tokens import AccessToken, RefreshToken
+
+__all__ = [
+    "AccessToken",
+    "ApiKey",
+    "AuditEvent",
+    "Authorization",
+    "Client",
+    "Grant",
+    "Member",
+    "Organization",
+    "PolicyVersion",
+    "RefreshToken",
+    "Resource",
+    "ResourceServer",
+    "Role",
+    "Scope",
+    "SigningKey",
+]

@@ -1,0 +1,113 @@
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps import limits, uris
+from connected_apps.models.base import Model
+from connected_apps.models.fields import id_field
+from connected_apps.models.validators import validate_secure_url, validate_string_list
+
+
+class Client(Model):
+    """An app that asks for tokens. Its id is its `client_id`."""
+
+    class Type(models.TextChoices):
+        THIRD_PARTY = "third_party", _("Third party, confidential")
+        THIRD_PARTY_PUBLIC = "third_party_public", _("Third party, public")
+        FIRST_PARTY = "first_party", _("First party, confidential")
+        FIRST_PARTY_PUBLIC = "first_party_public", _("First party, public")
+
+    id = id_field("connected-app", max_length=128)
+    type = models.CharField(_("type"), max_length=24, choices=Type, default=Type.THIRD_PARTY)
+    name = models.CharField(_("name"), max_length=255, blank=True)
+    description = models.TextField(_("description"), max_length=1000, blank=True)
+    logo_url = models.CharField(
+        _("logo URL"), max_length=limits.URI_LENGTH, blank=True, validators=[validate_secure_url]
+    )
+    is_active = models.BooleanField(_("enabled"), default=True)
+
+    redirect_uris = models.JSONField(_("redirect URIs"), default=list, blank=True)
+    full_access_allowed = models.BooleanField(
+        _("may ask for full access"),
+        default=False,
+        help_text=_("First party only. The full_access scope covers all that a member may do."),
+    )
+    bypass_consent_for_offline_access = models.BooleanField(
+        _("skip consent for offline access"),
+        default=False,
+        help_text=_("First party only. Gives refresh tokens without asking the member."),
+    )
+    access_token_expiry_minutes = models.PositiveIntegerField(
+        _("access token lifetime in minutes"),
+        default=60,
+        validators=[MinValueValidator(1), MaxValueValidator(24 * 60)],
+    )
+    access_token_custom_audience = models.CharField(
+        _("custom audience"),
+        max_length=255,
+        blank=True,
+        help_text=_("Added to the aud claim of this client's access tokens."),
+    )
+
+    secret_digest = models.CharField(max_length=255, blank=True, editable=False)
+    secret_last_four = models.CharField(max_length=4, blank=True, editable=False)
+    secret_last_used_at = models.DateTimeField(null=True, editable=False)
+    next_secret_digest = models.CharField(max_length=255, blank=True, editable=False)
+    next_secret_last_four = models.CharField(max_length=4, blank=True, editable=False)
+    next_secret_last_used_at = models.DateTimeField(null=True, editable=False)
+
+    created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
+    updated_at = models.DateTimeField(_("updated"), auto_now=True)
+
+    class Meta(Model.Meta):
+        verbose_name = _("client")
+        verbose_name_plural = _("clients")
+
+    def __str__(self) -> str:
+        return self.name or self.id
+
+    @property
+    def is_public(self) -> bool:
+        return self.type in (self.Type.FIRST_PARTY_PUBLIC, self.Type.THIRD_PARTY_PUBLIC)
+
+    @property
+    def is_first_party(self) -> bool:
+        return self.type in (self.Type.FIRST_PARTY, self.Type.FIRST_PARTY_PUBLIC)
+
+    @property
+    def grant_types(self) -> tuple[str, ...]:
+        return ("authorization_code", "refresh_token")
+
+    def allows_redirect_to(self, uri: str) -> bool:
+        return uris.is_registered(uri, self.redirect_uris, public=self.is_public)
+
+    def clean(self) -> None:
+        errors = {}
+        try:
+            self._validate_redirect_uris(self.redirect_uris)
+        except ValidationError as error:
+            errors["redirect_uris"] = error
+        for field, code in (
+            ("full_access_allowed", "third_party_clients_cannot_use_full_access"),
+            (
+                "bypass_consent_for_offline_access",
+                "third_party_clients_require_consent_for_offline_access",
+            ),
+        ):
+            if getattr(self, field) and not self.is_first_party:
+                errors[field] = ValidationError(_("Only a first-party client can have this."), code)
+        if errors:
+            raise ValidationError(errors)
+
+    def _validate_redirect_uris(self, values: list[str]) -> None:
+        validate_string_list(values)
+        if len(values) > limits.REDIRECT_URIS:
+            raise ValidationError(
+                _("A client has at most %(limit)d redirect URIs."),
+                "connected_app_invalid_redirect_url",
+                {"limit": limits.REDIRECT_URIS},
+            )
+        for uri in values:
+            uris.validate_redirect_uri(uri, public=self.is_public)

@@ -1,0 +1,50 @@
+"""Field types. Migrations name them, so they stay importable from here."""
+
+import uuid
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from django.db import models
+from django.db.backends.base.base import BaseDatabaseWrapper
+from django.utils.deconstruct import deconstructible
+
+_Set = TypeVar("_Set", contravariant=True)
+_Get = TypeVar("_Get", covariant=True)
+
+if TYPE_CHECKING:
+
+    class _CharField(models.CharField[_Set, _Get]): ...
+
+else:
+
+    class _CharField(models.CharField, Generic[_Set, _Get]): ...
+
+
+class ExactCharField(_CharField[_Set, _Get]):
+    """Compares byte for byte on MySQL and MariaDB too, which ignore case and trailing spaces."""
+
+    def db_parameters(self, connection: BaseDatabaseWrapper) -> Any:
+        parameters: dict[str, Any] = dict(super().db_parameters(connection))
+        if connection.vendor == "mysql":
+            mariadb = connection.mysql_is_mariadb  # type: ignore[attr-defined]
+            parameters["collation"] = "utf8mb4_nopad_bin" if mariadb else "utf8mb4_0900_bin"
+        return parameters
+
+
+@deconstructible
+class PrefixedId:
+    """A default that gives ids such as `member-<uuid>`."""
+
+    def __init__(self, prefix: str) -> None:
+        self.prefix = prefix
+
+    def __call__(self) -> str:
+        return f"{self.prefix}-{uuid.uuid4()}"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PrefixedId) and other.prefix == self.prefix
+
+
+def id_field(prefix: str, max_length: int = 64) -> ExactCharField[str, str]:
+    return ExactCharField(
+        "ID", primary_key=True, max_length=max_length, default=PrefixedId(prefix), editable=False
+    )

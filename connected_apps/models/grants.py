@@ -1,0 +1,64 @@
+from django.db import models
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps.models.base import Model
+from connected_apps.models.clients import Client
+from connected_apps.models.fields import id_field
+from connected_apps.models.members import Member
+
+
+class Grant(Model):
+    """One member's consent to one client.
+
+    Every code and token hangs from a grant and is checked against it on each use, so revoking
+    the grant ends them all. A revoked grant stays revoked: new consent makes a new one.
+    """
+
+    id = id_field("grant")
+    member = models.ForeignKey(
+        Member, models.CASCADE, related_name="grants", verbose_name=_("member")
+    )
+    client = models.ForeignKey(
+        Client, models.CASCADE, related_name="grants", verbose_name=_("client")
+    )
+    #: All that the member has agreed to under this grant, separated by spaces.
+    scope = models.TextField(_("scopes"))
+    created_at = models.DateTimeField(_("first authorized"), default=timezone.now)
+    updated_at = models.DateTimeField(_("last authorized"), auto_now=True)
+    revoked_at = models.DateTimeField(_("revoked"), null=True, blank=True)
+
+    class Meta(Model.Meta):
+        verbose_name = _("grant")
+        verbose_name_plural = _("grants")
+
+    def __str__(self) -> str:
+        return self.id
+
+
+class Authorization(Model):
+    """One approved authorization request: its code, and the family of tokens that came from it."""
+
+    grant = models.ForeignKey(Grant, models.CASCADE, related_name="authorizations")
+    scope = models.TextField()
+    resources = models.JSONField(default=list)
+    auth_time = models.BigIntegerField(null=True)
+
+    code_digest = models.CharField(max_length=64)
+    code_expires_at = models.DateTimeField()
+    code_challenge = models.CharField(max_length=43, blank=True)
+    redirect_uri = models.TextField()
+    nonce = models.TextField(blank=True)
+
+    #: NULL until the code is exchanged; then the time of the latest exchange or refresh.
+    used_at = models.DateTimeField(null=True)
+    revoked_at = models.DateTimeField(null=True)
+
+    class Meta(Model.Meta):
+        default_permissions = ()
+        constraints = [
+            models.UniqueConstraint(fields=["code_digest"], name="connected_apps_code_digest")
+        ]
+
+    def __str__(self) -> str:
+        return f"authorization {self.pk}"

@@ -1,0 +1,60 @@
+from datetime import datetime, timedelta
+
+from django.db import models
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps.models.base import Model
+from connected_apps.models.fields import ExactCharField
+
+ID_TOKEN_LIFETIME = timedelta(hours=1)
+
+
+class SigningKey(Model):
+    """An RS256 key pair. Its state follows from its dates, so it advances with no cron job."""
+
+    class State(models.TextChoices):
+        NEXT = "next", _("Next")
+        ACTIVE = "active", _("Active")
+        RETIRING = "retiring", _("Retiring")
+        RETIRED = "retired", _("Retired")
+        REVOKED = "revoked", _("Revoked")
+
+    kid = ExactCharField(_("key ID"), primary_key=True, max_length=64, editable=False)
+    #: One more than the last key's. Of two workers that add a key at once, only one succeeds.
+    generation = models.PositiveIntegerField(unique=True, editable=False)
+    public_jwk = models.JSONField(editable=False)
+    encrypted_private_jwk = models.TextField(editable=False)
+    created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
+    signs_from = models.DateTimeField(_("signs from"), editable=False)
+    signs_until = models.DateTimeField(_("signs until"), null=True, editable=False)
+    revoked_at = models.DateTimeField(_("revoked"), null=True, editable=False)
+
+    class Meta(Model.Meta):
+        verbose_name = _("signing key")
+        verbose_name_plural = _("signing keys")
+        ordering = ["-generation"]
+
+    def __str__(self) -> str:
+        return self.kid
+
+    @property
+    def state(self) -> "SigningKey.State":
+        now = timezone.now()
+        if self.revoked_at:
+            return self.State.REVOKED
+        if now < self.signs_from:
+            return self.State.NEXT
+        if self.signs_until is None or now < self.signs_until:
+            return self.State.ACTIVE
+        published_until = self.published_until()
+        in_use = published_until is not None and now < published_until
+        return self.State.RETIRING if in_use else self.State.RETIRED
+
+    def published_until(self) -> datetime | None:
+        """When its last token expires; None until it has a successor."""
+        if self.signs_until is None:
+            return None
+        last_id_token = self.signs_until + ID_TOKEN_LIFETIME
+        last_access_token = self.access_tokens.aggregate(last=models.Max("expires_at"))["last"]
+        return max(last_id_token, last_access_token or last_id_token)

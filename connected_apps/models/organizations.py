@@ -1,0 +1,67 @@
+from typing import Any
+
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps.models.base import Model
+from connected_apps.models.clients import Client
+from connected_apps.models.fields import ExactCharField, id_field
+from connected_apps.models.validators import validate_external_id, validate_slug
+
+
+class Organization(Model):
+    """A tenant of the host product, and its policy on which apps its members may connect."""
+
+    class AllowedApps(models.TextChoices):
+        ALL = "ALL_ALLOWED", _("All")
+        RESTRICTED = "RESTRICTED", _("Only those listed")
+        NONE = "NOT_ALLOWED", _("None")
+
+    id = id_field("organization")
+    name = models.CharField(_("name"), max_length=128)
+    slug = ExactCharField(_("slug"), max_length=128, unique=True, validators=[validate_slug])
+    external_id = ExactCharField(
+        _("external ID"),
+        max_length=128,
+        unique=True,
+        null=True,
+        blank=True,
+        validators=[validate_external_id],
+        help_text=_("This organization's key in your own tables."),
+    )
+    trusted_metadata = models.JSONField(_("trusted metadata"), default=dict, blank=True)
+    first_party_apps = models.CharField(
+        _("first-party apps"), max_length=16, choices=AllowedApps, default=AllowedApps.ALL
+    )
+    third_party_apps = models.CharField(
+        _("third-party apps"), max_length=16, choices=AllowedApps, default=AllowedApps.ALL
+    )
+    allowed_clients = models.ManyToManyField(
+        Client, verbose_name=_("listed apps"), related_name="listing_organizations", blank=True
+    )
+    created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
+    updated_at = models.DateTimeField(_("updated"), auto_now=True)
+
+    class Meta(Model.Meta):
+        verbose_name = _("organization")
+        verbose_name_plural = _("organizations")
+
+    def __str__(self) -> str:
+        return self.name
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        self.external_id = self.external_id or None
+        super().save(*args, **kwargs)
+
+    @classmethod
+    def find(cls, name: str) -> "Organization | None":
+        """By id, slug or external id, in that order, so that no slug can capture an id."""
+        matches = list(cls.objects.filter(Q(id=name) | Q(slug=name) | Q(external_id=name)))
+        return min(matches, key=lambda match: (match.id != name, match.slug != name), default=None)
+
+    def allows(self, client: Client, *, listed: bool) -> bool:
+        """`listed` says whether `allowed_clients` holds the client; callers read it in bulk."""
+        rule = self.first_party_apps if client.is_first_party else self.third_party_apps
+        return rule == self.AllowedApps.ALL or (rule == self.AllowedApps.RESTRICTED and listed)

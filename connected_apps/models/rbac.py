@@ -1,0 +1,149 @@
+"""The RBAC policy: resources and their actions, and the roles and scopes that name them."""
+
+import uuid
+from typing import Any, TypeVar
+
+from django.core.exceptions import ValidationError
+from django.db import models
+from django.db.models.signals import post_delete, post_save
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps.models.base import Model, PrimaryQuerySet
+from connected_apps.models.fields import ExactCharField
+from connected_apps.models.validators import validate_name, validate_string_list
+
+EVERY_ACTION = "*"
+
+BUILT_IN_SCOPES = {
+    "openid": _("Know who you are"),
+    "profile": _("See your name and profile"),
+    "email": _("See your email address"),
+    "phone": _("See your phone number"),
+    "offline_access": _("Stay connected while you are away"),
+    "full_access": _("Do everything that you can do"),
+}
+
+_M = TypeVar("_M", bound=models.Model)
+
+
+class PolicyVersion(Model):
+    """One row that changes with the policy, so that every process knows when to reload it."""
+
+    id = models.PositiveSmallIntegerField(primary_key=True, default=1)
+    # Random, because a counter would repeat a value after a rollback.
+    version = models.CharField(max_length=32)
+
+    class Meta(Model.Meta):
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return self.version
+
+
+def _bump_version(using: str, **kwargs: Any) -> None:
+    versions, version = PolicyVersion.objects.using(using), uuid.uuid4().hex
+    if not versions.update(version=version):
+        versions.update_or_create(id=1, defaults={"version": version})
+
+
+class PolicyQuerySet(PrimaryQuerySet[_M]):
+    """Bulk writes send no signals, so they bump the version themselves."""
+
+    def update(self, **kwargs: Any) -> int:
+        count = super().update(**kwargs)
+        _bump_version(self.db)
+        return count
+
+    def bulk_create(self, *args: Any, **kwargs: Any) -> list[_M]:
+        created = super().bulk_create(*args, **kwargs)
+        _bump_version(self.db)
+        return created
+
+
+class PolicyEntry(Model):
+    id = ExactCharField(_("name"), primary_key=True, max_length=128, validators=[validate_name])
+    description = models.CharField(_("description"), max_length=255, blank=True)
+
+    objects = PolicyQuerySet.as_manager()  # type: ignore[misc]
+
+    class Meta(Model.Meta):
+        abstract = True
+        ordering = ["id"]
+
+    def __str__(self) -> str:
+        return self.id
+
+
+class Resource(PolicyEntry):
+    """A kind of thing in the host product, and what can be done to it."""
+
+    actions = models.JSONField(_("actions"), default=list)
+
+    class Meta(PolicyEntry.Meta):
+        verbose_name = _("resource")
+        verbose_name_plural = _("resources")
+
+    def clean(self) -> None:
+        try:
+            validate_string_list(self.actions)
+            for action in self.actions:
+                validate_name(action)
+            if EVERY_ACTION in self.actions:
+                raise ValidationError(_("* stands for every action and cannot be one."))
+        except ValidationError as error:
+            raise ValidationError({"actions": error}) from None
+
+
+class PermissionSet(PolicyEntry):
+    #: {resource id: [action, ...]}, or ["*"] for every action.
+    permissions = models.JSONField(_("permissions"), default=dict, blank=True)
+
+    class Meta(PolicyEntry.Meta):
+        abstract = True
+
+    def clean(self) -> None:
+        try:
+            _validate_permissions(self.permissions)
+        except ValidationError as error:
+            raise ValidationError({"permissions": error}) from None
+
+
+class Role(PermissionSet):
+    """What a member may do."""
+
+    class Meta(PermissionSet.Meta):
+        verbose_name = _("role")
+        verbose_name_plural = _("roles")
+
+
+class Scope(PermissionSet):
+    """What an app may ask for. A member can grant it if their roles cover all of it."""
+
+    class Meta(PermissionSet.Meta):
+        verbose_name = _("scope")
+        verbose_name_plural = _("scopes")
+
+    def clean(self) -> None:
+        if self.id in BUILT_IN_SCOPES:
+            raise ValidationError(_("%(scope)s is a built-in scope."), params={"scope": self.id})
+        super().clean()
+
+
+def _validate_permissions(permissions: object) -> None:
+    if not isinstance(permissions, dict):
+        raise ValidationError(_("Enter an object that maps resources to lists of actions."))
+    known = dict(Resource.objects.values_list("id", "actions"))
+    for resource, actions in permissions.items():
+        validate_string_list(actions)
+        if resource not in known:
+            raise ValidationError(_("There is no resource %(id)s."), params={"id": resource})
+        if actions != [EVERY_ACTION] and (unknown := set(actions) - set(known[resource])):
+            raise ValidationError(
+                _("The resource %(id)s has no action %(action)s."),
+                params={"id": resource, "action": min(unknown)},
+            )
+
+
+for _model in (Resource, Role, Scope):
+    post_save.connect(_bump_version, sender=_model)
+    post_delete.connect(_bump_version, sender=_model)

@@ -1,0 +1,57 @@
+"""Issued tokens. Only their digests are stored."""
+
+from django.db import models
+
+from connected_apps.models.base import Model
+from connected_apps.models.clients import Client
+from connected_apps.models.grants import Authorization
+from connected_apps.models.keys import SigningKey
+
+
+class Token(Model):
+    digest = models.CharField(max_length=64)
+    issued_at = models.DateTimeField()
+    expires_at = models.DateTimeField()
+
+    class Meta(Model.Meta):
+        abstract = True
+        default_permissions = ()
+        # A constraint rather than unique=True, which adds a second index on PostgreSQL.
+        constraints = [
+            models.UniqueConstraint(fields=["digest"], name="connected_apps_%(class)s_digest")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self._meta.verbose_name} {self.pk}"
+
+
+class AccessToken(Token):
+    """The JWT holds the claims. This row is what lets it be revoked."""
+
+    authorization = models.ForeignKey(Authorization, models.CASCADE, related_name="access_tokens")
+    client = models.ForeignKey(Client, models.CASCADE, related_name="access_tokens", db_index=False)
+    signing_key = models.ForeignKey(
+        SigningKey, models.PROTECT, related_name="access_tokens", db_index=False
+    )
+    scope = models.TextField()
+    resources = models.JSONField(default=list)
+    revoked_at = models.DateTimeField(null=True)
+
+    class Meta(Token.Meta):
+        indexes = [
+            models.Index(fields=["client", "issued_at"], name="connected_apps_at_client"),
+            models.Index(fields=["signing_key", "expires_at"], name="connected_apps_at_key"),
+        ]
+
+
+class RefreshToken(Token):
+    authorization = models.ForeignKey(
+        Authorization, models.CASCADE, related_name="refresh_tokens", db_index=False
+    )
+    #: A replaced token is kept until it expires, so that its reuse is noticed.
+    replaced_at = models.DateTimeField(null=True)
+
+    class Meta(Token.Meta):
+        indexes = [
+            models.Index(fields=["authorization", "replaced_at"], name="connected_apps_rt_family")
+        ]

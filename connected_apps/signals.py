@@ -1,0 +1,18 @@
+"""Signals for the host. Each is sent after its change is committed, and carries no secret."""
+
+from django.dispatch import Signal
+
+#: A member authorized a client. Arguments: grant, scopes.
+consent_granted = Signal()
+
+#: A grant ended, and its tokens with it. Arguments: grant.
+grant_revoked = Signal()
+
+#: The token endpoint issued tokens. Arguments: client, member, scopes, grant_type.
+tokens_issued = Signal()
+
+#: A spent code or refresh token came back, so its tokens were ended. Arguments: grant.
+replay_detected = Signal()
+
+#: Something was added to the audit log. Arguments: event.
+audit_event_recorded = Signal()
