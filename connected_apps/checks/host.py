@@ -1,0 +1,106 @@
+"""Does the host project give us what we need?"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from django.apps import apps
+from django.conf import settings
+from django.core.checks import CheckMessage, Error, Warning
+from django.db import connections
+from django.template import TemplateDoesNotExist
+from django.template.loader import get_template
+from django.urls import NoReverseMatch, get_script_prefix, resolve, reverse
+
+from connected_apps.core import db, encryption, keyring
+from connected_apps.models import SigningKey
+
+_REQUIRED_APPS = ("django.contrib.auth", "rest_framework", "oauth2_provider")
+_AUTHENTICATOR = "connected_apps.resource.authentication.AccessTokenAuthentication"
+_UNSHARED_CACHES = ("LocMemCache", "DummyCache", "FileBasedCache", "DatabaseCache")
+
+
+def check_installation(**kwargs: Any) -> list[CheckMessage]:
+    problems: list[CheckMessage] = [
+        Error(f"{app} is not installed.", "Add it to INSTALLED_APPS.", id="connected_apps.E005")
+        for app in _REQUIRED_APPS
+        if not apps.is_installed(app)
+    ]
+    try:
+        get_template("connected_apps/base.html")
+    except TemplateDoesNotExist:
+        hint = "TEMPLATES needs a DjangoTemplates backend with APP_DIRS = True."
+        problems.append(Error("The consent page cannot be found.", hint, id="connected_apps.E006"))
+    return problems
+
+
+def check_default_permissions(**kwargs: Any) -> list[CheckMessage]:
+    drf: Mapping[str, Sequence[str]] = getattr(settings, "REST_FRAMEWORK", {})
+    if _AUTHENTICATOR not in drf.get("DEFAULT_AUTHENTICATION_CLASSES", ()):
+        return []
+    # DRF's own classes know nothing of scopes. Any other might.
+    permissions = drf.get("DEFAULT_PERMISSION_CLASSES", ())
+    if not all(str(name).startswith("rest_framework.") for name in permissions):
+        return []
+    return [
+        Warning(
+            "AccessTokenAuthentication is a project-wide default, but no default permission "
+            "looks at scopes, so any app's token can do all that its user can.",
+            "Add connected_apps.resource.permissions.TokenHasPermission to "
+            "DEFAULT_PERMISSION_CLASSES, or name the authenticator on each view instead.",
+            id="connected_apps.W001",
+        )
+    ]
+
+
+def check_routes(**kwargs: Any) -> list[CheckMessage]:
+    if not apps.is_installed("oauth2_provider") or not getattr(settings, "ROOT_URLCONF", None):
+        return []
+    names = ("jwks", "openid-configuration", "oauth-authorization-server", "authorize")
+    try:
+        paths = [reverse(f"connected_apps:{name}") for name in names]
+    except NoReverseMatch:
+        hint = 'Add path("", include("connected_apps.urls")) to urlpatterns.'
+        return [Warning("The provider's URLs are not included.", hint, id="connected_apps.W002")]
+    return [
+        Warning(
+            f"{path} is answered by another view.",
+            'Move include("connected_apps.urls") above that route, or give that route a prefix.',
+            id="connected_apps.W003",
+        )
+        for path in paths
+        if "connected_apps" not in resolve("/" + path.removeprefix(get_script_prefix())).app_names
+    ]
+
+
+def check_cache(**kwargs: Any) -> list[CheckMessage]:
+    alias = getattr(settings, "RATELIMIT_USE_CACHE", "default")
+    backend = str(settings.CACHES.get(alias, {}).get("BACKEND", "DummyCache"))
+    if getattr(settings, "RATELIMIT_ENABLE", True) and not backend.endswith(_UNSHARED_CACHES):
+        return []
+    return [
+        Warning(
+            "Rate limits are off, or are not counted atomically across workers.",
+            f'Make CACHES["{alias}"] Redis or Memcached, and leave RATELIMIT_ENABLE on.',
+            id="connected_apps.W004",
+        )
+    ]
+
+
+def check_signing_keys(databases: Sequence[str] | None = None, **kwargs: Any) -> list[CheckMessage]:
+    alias = db.alias()
+    if alias not in (databases or ()):
+        return []
+    if SigningKey._meta.db_table not in connections[alias].introspection.table_names():
+        return []
+    problems: list[CheckMessage] = []
+    for kid, encrypted in keyring.signing_now_or_later().values_list(
+        "kid", "encrypted_private_jwk"
+    ):
+        try:
+            encryption.decrypt(encrypted, name=f"Signing key {kid}")
+        except encryption.DecryptionError as error:
+            # Not an Error, which would stop `migrate`, and so a deployment that mends it.
+            problems.append(
+                Warning("No tokens can be issued.", str(error), id="connected_apps.W005")
+            )
+    return problems

@@ -1,0 +1,105 @@
+"""Is the CONNECTED_APPS setting well formed?"""
+
+import difflib
+import re
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from django.conf import settings
+from django.core.checks import CheckMessage, Error
+from django.utils.module_loading import import_string
+
+from connected_apps import uris
+from connected_apps.adapter import Adapter
+from connected_apps.conf import DEFAULT_RATE_LIMITS, SETTING_NAMES
+from connected_apps.core.claims import RESERVED_CLAIMS
+from connected_apps.models.validators import validate_name, validate_slug
+
+Test = Callable[[Any], object]
+
+
+def _matches(pattern: Any) -> Test:
+    return lambda value: isinstance(value, str) and re.fullmatch(pattern, value)
+
+
+def _optional(test: Test) -> Test:
+    return lambda value: value is None or test(value)
+
+
+def _is_count(value: Any) -> bool:
+    return type(value) is int and value >= 0
+
+
+def _is_url(value: Any) -> bool:
+    return isinstance(value, str) and uris.is_secure_url(value)
+
+
+def _is_issuer(value: Any) -> bool:
+    return _is_url(value) and "?" not in value and not value.endswith("/")
+
+
+def _is_adapter(value: Any) -> bool:
+    try:
+        return issubclass(import_string(value), Adapter)
+    except (AttributeError, ImportError, TypeError):
+        return False
+
+
+def _are_keys(value: Any) -> bool:
+    return isinstance(value, list | tuple) and all(map(_matches(r"(?s).{32,}"), value))
+
+
+def _are_rates(value: Any) -> bool:
+    is_rate = _optional(_matches(r"[1-9]\d*/([1-9]\d*)?[smhd]"))
+    return isinstance(value, Mapping) and all(
+        name in DEFAULT_RATE_LIMITS and is_rate(rate) for name, rate in value.items()
+    )
+
+
+_RULES: dict[str, tuple[Test, str]] = {
+    "ISSUER": (
+        _optional(_is_issuer),
+        "an https:// URL with no query or trailing slash (http:// for loopback only)",
+    ),
+    "PROJECT_ID": (_optional(_matches(r"[\w.~-]{1,128}")), "letters, digits or . _ ~ -"),
+    "ADAPTER": (_is_adapter, "the dotted path of a subclass of connected_apps.adapter.Adapter"),
+    "DEFAULT_ORGANIZATION": (_optional(_matches(validate_slug.regex)), 'a slug, such as "default"'),
+    "DEFAULT_ROLE": (_matches(validate_name.regex), "the name of a role"),
+    "AUTHORIZATION_ENDPOINT": (_optional(_is_url), "an https:// URL"),
+    "ORGANIZATION_CLAIM": (
+        lambda value: _matches(r"\S+")(value) and value not in RESERVED_CLAIMS,
+        "a claim name that has no other meaning",
+    ),
+    "ACCESS_TOKEN_TYP": (_matches(r"at\+jwt|JWT"), '"at+jwt" or "JWT"'),
+    "ENCRYPTION_KEYS": (_are_keys, "a list of random strings of 32 characters or more"),
+    "JWKS_CACHE_SECONDS": (_is_count, "a whole number of seconds"),
+    "RATE_LIMITS": (
+        _are_rates,
+        f'a dict from {", ".join(DEFAULT_RATE_LIMITS)} to a rate such as "100/m", or None',
+    ),
+    "TRUSTED_PROXY_COUNT": (_is_count, "the number of proxies that append to X-Forwarded-For"),
+    "ERROR_URL_BASE": (_optional(_matches(r"https?://\S+")), "a URL"),
+    "STRICT_CSP": (lambda value: isinstance(value, bool), "True or False"),
+}
+
+
+def check_settings(**kwargs: Any) -> list[CheckMessage]:
+    return list(_problems(getattr(settings, "CONNECTED_APPS", {})))
+
+
+def _problems(given: Any) -> Iterator[CheckMessage]:
+    example = 'CONNECTED_APPS = {"ISSUER": "https://app.example.com"}'
+    if not isinstance(given, Mapping):
+        yield Error("CONNECTED_APPS must be a dict.", example, id="connected_apps.E001")
+        return
+    for name, value in given.items():
+        if name not in SETTING_NAMES:
+            (closest,) = difflib.get_close_matches(str(name).upper(), SETTING_NAMES, 1, 0)
+            message = f"CONNECTED_APPS has no setting {name!r}."
+            yield Error(message, f"Did you mean {closest}?", id="connected_apps.E002")
+        elif not _RULES[name][0](value):
+            message = f'CONNECTED_APPS["{name}"] is not valid.'
+            yield Error(message, f"It must be {_RULES[name][1]}.", id="connected_apps.E003")
+    if given.get("ISSUER") is None and not settings.DEBUG:
+        message = 'CONNECTED_APPS["ISSUER"] is required when DEBUG is off.'
+        yield Error(message, f"Give this site's public URL: {example}", id="connected_apps.E004")

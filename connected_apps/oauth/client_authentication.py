@@ -1,0 +1,74 @@
+"""Client authentication (RFC 6749 2.3): by Basic, in the body, or by a public client's id."""
+
+from typing import Any
+from urllib.parse import unquote
+
+from django.contrib.auth.models import AnonymousUser
+from rest_framework.authentication import BaseAuthentication
+from rest_framework.request import Request
+
+from connected_apps.conf import app_settings
+from connected_apps.core import lookups
+from connected_apps.core.introspection import Caller
+from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.oauth.base import ProtocolEndpoint
+from connected_apps.toolkit import engine
+from connected_apps.web import credentials, ratelimits, serving
+from connected_apps.web.parameters import Parameters
+
+METHODS = ("client_secret_basic", "client_secret_post", "none")
+
+
+class ClientAuthentication(BaseAuthentication):
+    def authenticate(self, request: Request) -> tuple[AnonymousUser, Caller]:
+        body = Parameters(request.data).pick("client_id", "client_secret")
+        header = _basic(request)
+        if header and "client_secret" in body:
+            raise bad_request("Send the client's secret by Basic or in the body, not both.")
+        given = header or body
+        if "client_id" not in given:
+            raise _failure("Authenticate by Basic, or send client_id in the body.")
+        if body.get("client_id", given["client_id"]) != given["client_id"]:
+            raise _failure("The client_id in the body is not the one in the Basic header.")
+
+        found = lookups.client(given["client_id"])
+        if found is None:
+            raise _failure() if header else self.unknown_client_in_body()
+        client, introspects_for = found
+        if not client.is_active or not engine.authenticate(client, given.get("client_secret")):
+            raise _failure()
+        serving.name_actor(f"client:{client.id}")
+        return AnonymousUser(), Caller(client, introspects_for)
+
+    def unknown_client_in_body(self) -> Refusal:
+        return _failure()
+
+
+class ClientEndpoint(ProtocolEndpoint):
+    authentication_classes: Any = (ClientAuthentication,)
+    rate_limit = "token"
+
+    @property
+    def caller(self) -> Caller:
+        caller: Caller = self.request.auth  # type: ignore[assignment]
+        return caller
+
+    def check_throttles(self, request: Request) -> None:
+        if request.method != "OPTIONS":
+            ratelimits.count_client(request, self.rate_limit, self.caller.client)
+
+
+def _basic(request: Request) -> dict[str, str]:
+    header = credentials.basic(request, ErrorType.invalid_client)
+    # Stytch's SDK sends the project's credentials with every call, and the client's in the body.
+    if header is None or header[0] == app_settings().project_id:
+        return {}
+    # RFC 6749 2.3.1 form-encodes both parts. Many clients do not, so a + stays a +.
+    client_id, secret = map(unquote, header)
+    return Parameters({"client_id": client_id, "client_secret": secret}).pick(
+        "client_id", "client_secret"
+    )
+
+
+def _failure(message: str = "") -> Refusal:
+    return credentials.refuse_basic(ErrorType.invalid_client, message)

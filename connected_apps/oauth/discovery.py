@@ -1,0 +1,50 @@
+from typing import Any
+
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from connected_apps.conf import app_settings
+from connected_apps.core import claims, context, jose, pkce, rbac
+from connected_apps.core.access import FULL_ACCESS
+from connected_apps.models.rbac import BUILT_IN_SCOPES
+from connected_apps.oauth import client_authentication
+from connected_apps.oauth.base import ProtocolEndpoint, cacheable
+from connected_apps.toolkit import engine
+from connected_apps.web.authorization import PROMPTS, RESPONSE_MODES
+from connected_apps.web.serving import public_url
+
+
+class DiscoveryView(ProtocolEndpoint):
+    """One document serves OpenID Connect Discovery and RFC 8414."""
+
+    def get(self, request: Request, **kwargs: Any) -> Response:
+        # Some clients request all that is advertised, and few may have full_access.
+        built_in_scopes = [scope for scope in BUILT_IN_SCOPES if scope != FULL_ACCESS]
+        return cacheable(
+            {
+                "issuer": context.issuer(),
+                "authorization_endpoint": (
+                    app_settings().AUTHORIZATION_ENDPOINT or public_url("authorize")
+                ),
+                "token_endpoint": public_url("token"),
+                "userinfo_endpoint": public_url("userinfo"),
+                "introspection_endpoint": public_url("introspect"),
+                "revocation_endpoint": public_url("revoke"),
+                "jwks_uri": public_url("jwks"),
+                "scopes_supported": [*built_in_scopes, *rbac.current_policy().scopes],
+                "claims_supported": claims.supported(),
+                "grant_types_supported": engine.GRANT_TYPES,
+                "response_types_supported": ["code"],
+                "response_modes_supported": RESPONSE_MODES,
+                "prompt_values_supported": PROMPTS,
+                "subject_types_supported": ["public"],
+                "id_token_signing_alg_values_supported": [jose.ALGORITHM],
+                "code_challenge_methods_supported": [pkce.METHOD],
+                "token_endpoint_auth_methods_supported": client_authentication.METHODS,
+                "introspection_endpoint_auth_methods_supported": client_authentication.METHODS,
+                "revocation_endpoint_auth_methods_supported": client_authentication.METHODS,
+                "authorization_response_iss_parameter_supported": True,
+                "request_parameter_supported": False,
+                "request_uri_parameter_supported": False,
+            }
+        )

@@ -1,0 +1,40 @@
+from typing import Any
+
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from connected_apps.core.introspection import AuthorizationCheck, introspect
+from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.oauth.client_authentication import ClientAuthentication, ClientEndpoint
+from connected_apps.web.parsers import json_object
+
+_CHECK_FIELDS = ("organization_id", "resource_id", "action")
+
+
+class IntrospectionAuthentication(ClientAuthentication):
+    def unknown_client_in_body(self) -> Refusal:
+        return Refusal(ErrorType.idp_client_not_found)  # As Stytch documents it.
+
+
+class IntrospectionView(ClientEndpoint):
+    """RFC 7662"""
+
+    authentication_classes = (IntrospectionAuthentication,)
+    rate_limit = "introspection"
+
+    def post(self, request: Request, **kwargs: Any) -> Response:
+        token = self.parameters.require("token")
+        return Response(introspect(token, self.caller, self._authorization_check()))
+
+    def _authorization_check(self) -> AuthorizationCheck | None:
+        check = self.parameters.raw("authorization_check")
+        if check is None:
+            return None
+        if isinstance(check, str):  # Even an empty one: skipping it would look like a pass.
+            check = json_object(check, "The authorization_check")
+        values = [check.get(name) if isinstance(check, dict) else None for name in _CHECK_FIELDS]
+        if not all(isinstance(value, str) and value for value in values):
+            raise bad_request(
+                f"An authorization_check needs the strings {', '.join(_CHECK_FIELDS)}."
+            )
+        return AuthorizationCheck(*map(str, values))

@@ -1,0 +1,16 @@
+from typing import Any
+
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from connected_apps.core import keyring
+from connected_apps.oauth.base import ProtocolEndpoint, cacheable
+
+
+class JwksView(ProtocolEndpoint):
+    """RFC 7517 5"""
+
+    def get(self, request: Request, **kwargs: Any) -> Response:
+        jwks = [key.public_jwk for key in keyring.published_keys()]
+        # Stytch's SDK spells the thumbprint without the #.
+        return cacheable({"keys": [{**jwk, "x5tS256": jwk["x5t#S256"]} for jwk in jwks]})

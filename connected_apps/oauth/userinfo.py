@@ -1,0 +1,61 @@
+from typing import Any
+
+from django.http import QueryDict
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from connected_apps.core import claims, jose, lookups, tokens
+from connected_apps.core.access import Access
+from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.oauth.base import ProtocolEndpoint
+from connected_apps.toolkit.http import bearer_challenge
+from connected_apps.web import credentials, ratelimits
+
+
+class UserInfoView(ProtocolEndpoint):
+    """OpenID Connect Core 5.3"""
+
+    def get(self, request: Request, **kwargs: Any) -> Response:
+        access = _authenticate(self._token())
+        ratelimits.count_client(request, "userinfo", access.client)
+        if "openid" not in access.scopes:
+            message = "UserInfo needs the openid scope."
+            raise _challenge(ErrorType.insufficient_scope, message, scope="openid")
+        return Response(claims.identity(access))
+
+    def post(self, request: Request, **kwargs: Any) -> Response:
+        return self.get(request)
+
+    def _token(self) -> str:
+        """From the header or a posted form, but not both (RFC 6750 2)."""
+        in_header, in_body = credentials.bearer(self.request), None
+        if self.request.method == "POST" and isinstance(self.request.data, QueryDict):
+            in_body = self.parameters.get("access_token")
+        if in_header and in_body:
+            raise bad_request("Send the access token in the header or in the body, not both.")
+        token = in_header or in_body
+        if not token:
+            raise Refusal(
+                ErrorType.missing_token, headers={"WWW-Authenticate": bearer_challenge({})}
+            )
+        return token
+
+
+def _authenticate(token: str) -> Access:
+    found = lookups.access_token(token)
+    if found is None:
+        client_id = jose.verified_claims(token).get("client_id")
+        if client_id and lookups.client(client_id) is None:  # As Stytch documents it.
+            raise Refusal(ErrorType.idp_client_not_found)
+        raise _challenge(ErrorType.invalid_token)
+    try:
+        tokens.check_access_token(*found)
+    except Refusal as cause:
+        raise _challenge(ErrorType.invalid_token, cause.message) from None
+    return found[1]
+
+
+def _challenge(error_type: ErrorType, message: str = "", **attributes: str) -> Refusal:
+    refusal = Refusal(error_type, message)
+    refusal.headers["WWW-Authenticate"] = bearer_challenge({**refusal.as_oauth(), **attributes})
+    return refusal

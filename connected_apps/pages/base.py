@@ -1,0 +1,59 @@
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse
+from django.http.response import HttpResponseBase
+from django.shortcuts import render
+from django.templatetags.static import static
+from django.utils.cache import add_never_cache_headers
+from django.views import View
+
+from connected_apps import uris
+from connected_apps.conf import app_settings
+from connected_apps.errors import Refusal
+from connected_apps.web import serving
+
+
+class Page(View):
+    """A page that cannot be framed or cached, and that shows a Refusal as an error page."""
+
+    @classmethod
+    def as_view(cls, **initkwargs: Any) -> Any:
+        return serving.provider_view(super().as_view(**initkwargs))
+
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        if request.user.is_authenticated:
+            serving.name_actor(f"user:{request.user.pk}")
+        try:
+            response = super().dispatch(request, *args, **kwargs)
+        except Refusal as refusal:
+            response = self.show_refusal(refusal)
+        add_never_cache_headers(response)
+        response["X-Frame-Options"] = "DENY"
+        response["Referrer-Policy"] = "same-origin"
+        if app_settings().STRICT_CSP:
+            response["Content-Security-Policy"] = _content_security_policy()
+        return response
+
+    def show(self, template: str, status: int = 200, **context: Any) -> HttpResponse:
+        return render(self.request, f"connected_apps/{template}.html", context, status=status)
+
+    def show_refusal(self, refusal: Refusal) -> HttpResponse:
+        response = self.show(
+            "error",
+            status=429 if refusal.error_type.status == 429 else 400,
+            refusal=refusal,
+            error_url=serving.error_url(refusal.error_type),
+            request_id=serving.request_id(),
+        )
+        for name, value in refusal.headers.items():
+            response[name] = value
+        return response
+
+
+def _content_security_policy() -> str:
+    stylesheet = static("connected_apps/pages.css")
+    sources = f"'self' {uris.origin(stylesheet)}" if "://" in stylesheet else "'self'"
+    return (
+        f"default-src {sources}; img-src {sources} https: data:; "
+        "object-src 'none'; base-uri 'none'; frame-ancestors 'none'"
+    )

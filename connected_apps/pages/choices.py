@@ -1,0 +1,54 @@
+"""What the consent form offers: one choice for each of the member's organizations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import urlsplit
+
+from django.http import HttpRequest
+
+from connected_apps import uris
+from connected_apps.core import consent
+from connected_apps.core.access import Access
+from connected_apps.errors import ErrorType, Refusal
+
+
+@dataclass(frozen=True)
+class Choice:
+    access: Access
+
+    @property
+    def available(self) -> bool:
+        return consent.can_approve(self.access)
+
+    @property
+    def granted(self) -> list[str]:
+        return [self.access.policy.describe(scope) for scope in self.access.scopes]
+
+    @property
+    def withheld(self) -> list[str]:
+        access = self.access
+        return [access.policy.describe(s) for s in access.nominal_scopes if s not in access.scopes]
+
+
+def form_context(options: Sequence[Access]) -> dict[str, Any]:
+    choices = [Choice(access) for access in options]
+    return {
+        "choices": choices,
+        "preselected": next((choice for choice in choices if choice.available), None),
+    }
+
+
+def chosen(request: HttpRequest, options: Sequence[Access]) -> Access:
+    for access in options:
+        if access.member.id == request.POST.get("member_id"):
+            return access
+    raise Refusal(ErrorType.access_denied, "The chosen membership is not the signed-in user's.")
+
+
+def destination(uri: str) -> str:
+    """The part of a redirect URI that tells the member where their approval goes."""
+    parts = urlsplit(uri)
+    if parts.scheme in uris.WEB_SCHEMES:
+        return parts.netloc
+    return f"{parts.scheme}://{parts.netloc}" if parts.netloc else f"{parts.scheme}:"

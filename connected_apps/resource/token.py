@@ -1,0 +1,88 @@
+from collections.abc import Iterable
+from typing import Any
+
+from django.http import HttpRequest
+from django.utils import timezone
+from django.utils.encoding import escape_uri_path
+from django.views.decorators.debug import sensitive_variables
+
+from connected_apps.core import context, jose, lookups, tokens
+from connected_apps.core.access import Access
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import AccessToken, Client, Member, Organization
+from connected_apps.toolkit.http import is_within
+from connected_apps.web import credentials, serving
+
+
+class Token:
+    """`request.auth`: an access token that passed the live checks for this request."""
+
+    def __init__(self, encoded: str, stored: AccessToken, access: Access) -> None:
+        self.claims: dict[str, Any] = jose.unverified_claims(encoded)
+        self._expires_at = stored.expires_at
+        self._access = access
+
+    @property
+    def client(self) -> Client:
+        return self._access.client
+
+    @property
+    def member(self) -> Member:
+        return self._access.member
+
+    @property
+    def organization(self) -> Organization:
+        return self.member.organization
+
+    @property
+    def scopes(self) -> tuple[str, ...]:
+        """Those of the issued scopes that the member's roles still cover."""
+        return self._access.scopes
+
+    def permits(self, resource_id: str, action: str) -> bool:
+        """Whether both a scope of the token and a role of the member permit an action."""
+        return bool(self._access.granting_scopes(resource_id, action))
+
+    # The rest is what django-oauth-toolkit's permission classes ask of a token.
+
+    @property
+    def scope(self) -> str:
+        return " ".join(self.scopes)
+
+    def allow_scopes(self, scopes: Iterable[str] | None) -> bool:
+        return self._access.covers(scopes or ())
+
+    def is_expired(self) -> bool:
+        return self._expires_at <= timezone.now()
+
+    def is_valid(self, scopes: Iterable[str] | None = None) -> bool:
+        return not self.is_expired() and self.allow_scopes(scopes)
+
+
+@sensitive_variables()
+def authenticate(request: HttpRequest) -> Token | None:
+    """None if the request has no token of ours. Raises Refusal for one that is not live."""
+    encoded = credentials.bearer(request)
+    if not encoded:
+        return None
+    with serving.serve(request):
+        issuer = context.issuer()
+    if jose.unverified_claims(encoded).get("iss") != issuer:
+        return None
+    found = lookups.access_token(encoded)
+    if found is None:
+        raise Refusal(ErrorType.invalid_token)
+    stored, access = found
+    try:
+        tokens.check_access_token(stored, access)
+    except Refusal as cause:
+        raise Refusal(ErrorType.invalid_token, cause.message) from None
+    if stored.resources and not is_within(_url(request, issuer), stored.resources):
+        raise Refusal(ErrorType.invalid_token, "The token is bound to another resource.")
+    return Token(encoded, stored, access)
+
+
+def _url(request: HttpRequest, issuer: str) -> str:
+    """With the issuer's scheme, because a proxy may have ended the TLS connection."""
+    scheme = issuer.partition(":")[0]
+    return f"{scheme}://{request.get_host()}{escape_uri_path(request.path)}"

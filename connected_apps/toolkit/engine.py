@@ -1,0 +1,122 @@
+"""Requests, run through oauthlib. Only the grants named here exist."""
+
+import json
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from oauthlib import oauth2
+from oauthlib.openid.connect.core import grant_types as openid
+
+from connected_apps.core import context, refresh, scopes
+from connected_apps.core.callbacks import Callback
+from connected_apps.core.issuing import Issuance
+from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.models import Client
+from connected_apps.toolkit.request import OAuthRequest
+from connected_apps.toolkit.validator import Validator
+
+Parameters = Mapping[str, str]
+
+_validator: Any = Validator()
+_GRANTS: dict[str, Any] = {
+    "authorization_code": openid.AuthorizationCodeGrant(_validator),
+    "refresh_token": openid.RefreshTokenGrant(_validator),
+}
+GRANT_TYPES = tuple(_GRANTS)
+
+# The refusals that oauthlib makes itself, apart from malformed requests.
+_ERROR_TYPES = {
+    "invalid_grant": ErrorType.pkce_mismatch,
+    "invalid_scope": ErrorType.oauth_invalid_scope_requested,
+    "unauthorized_client": ErrorType.unauthorized_client,
+    "unsupported_response_type": ErrorType.unsupported_response_type,
+}
+
+# At DEBUG these loggers print codes and tokens. The host's own use of oauthlib still logs.
+for _name in ("authorization_code", "refresh_token", "client_credentials"):
+    logging.getLogger(f"oauthlib.oauth2.rfc6749.grant_types.{_name}").addFilter(
+        lambda record: context.current() is None
+    )
+
+
+class _BearerToken(oauth2.BearerToken):
+    def create_token(self, request: Any, refresh_token: bool = False, **kwargs: Any) -> Any:
+        authorization = request.authorization
+        access, resources = scopes.bind(request.access, authorization.resources, request.resources)
+        request.issuance = Issuance(request.grant_type, access, authorization, resources)
+        request.scopes = list(access.scopes)
+        if request.grant_type == "refresh_token":
+            refresh_token = refresh.rotates(request.client.model)
+        else:
+            refresh_token = "offline_access" in request.scopes
+        return super().create_token(request, refresh_token)
+
+
+def _issuance(request: Any) -> Issuance:
+    issuance: Issuance = request.issuance
+    return issuance
+
+
+_bearer = _BearerToken(
+    _validator,
+    token_generator=lambda request: _issuance(request).access_token(),
+    refresh_token_generator=lambda request: _issuance(request).refresh_token(),
+    expires_in=lambda request: int(_issuance(request).lifetime.total_seconds()),
+)
+
+
+def authenticate(client: Client, secret: str | None) -> bool:
+    request = OAuthRequest({"client_secret": secret} if secret else {}, client)
+    if _validator.client_authentication_required(request):
+        return bool(_validator.authenticate_client(request))
+    return bool(_validator.authenticate_client_id(client.id, request))
+
+
+def validate_authorization(callback: Callback, parameters: Parameters) -> tuple[str, ...]:
+    """Check the response type, PKCE and the scopes of a request. Returns the scopes."""
+    known = {**_normalized(parameters), "redirect_uri": callback.redirect_uri}
+    grant = oauth2.AuthorizationCodeGrant(_validator)
+    try:
+        requested, _ = grant.validate_authorization_request(OAuthRequest(known, callback.client))
+    except oauth2.OAuth2Error as error:
+        raise _refusal(error.error, error.description) from None
+    return tuple(requested)
+
+
+def issue_tokens(
+    client: Client, parameters: Parameters, resources: Sequence[str]
+) -> dict[str, Any]:
+    if "grant_type" not in parameters:
+        raise bad_request("The grant_type parameter is missing.")
+    grant = _GRANTS.get(parameters["grant_type"])
+    if grant is None:
+        raise Refusal(ErrorType.unsupported_grant_type)
+    request = OAuthRequest(_normalized(parameters), client, authenticated=True, resources=resources)
+    _, body, status = grant.create_token_response(request, _bearer)
+    answer: dict[str, Any] = json.loads(body)
+    if status != 200:
+        raise _refusal(answer["error"], answer.get("error_description"))
+    return {**answer, "token_type": "bearer"}
+
+
+def revoke(client: Client, parameters: Parameters) -> None:
+    request = OAuthRequest(parameters, client, authenticated=True)
+    try:
+        oauth2.RevocationEndpoint(_validator).validate_revocation_request(request)
+    except oauth2.OAuth2Error as error:
+        raise _refusal(error.error, error.description) from None
+    _validator.revoke_token(request.token, request.token_type_hint, request)
+
+
+def _normalized(parameters: Parameters) -> Parameters:
+    """oauthlib splits scopes on single spaces, and keeps repeats."""
+    if "scope" not in parameters:
+        return parameters
+    return {**parameters, "scope": " ".join(scopes.parse(parameters["scope"]))}
+
+
+def _refusal(error: str | None, description: str | None) -> Refusal:
+    if error in _ERROR_TYPES:
+        return Refusal(_ERROR_TYPES[error])
+    return bad_request(description or "")

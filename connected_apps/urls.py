@@ -1,0 +1,56 @@
+from urllib.parse import urlsplit
+
+from django.urls import include, path, register_converter
+from django.urls.converters import PathConverter
+
+from connected_apps.conf import app_settings
+from connected_apps.oauth.discovery import DiscoveryView
+from connected_apps.oauth.introspection import IntrospectionView
+from connected_apps.oauth.jwks import JwksView
+from connected_apps.oauth.revocation import RevocationView
+from connected_apps.oauth.token import TokenView
+from connected_apps.oauth.userinfo import UserInfoView
+from connected_apps.pages.authorize import AuthorizePage
+from connected_apps.pages.errors import ErrorReferencePage
+
+
+class IssuerPathConverter(PathConverter):
+    """Matches the issuer's own path, and leaves every other to the host."""
+
+    def to_python(self, value: str) -> str:
+        if f"/{value}" != urlsplit(app_settings().ISSUER or "").path:
+            raise ValueError(value)
+        return value
+
+
+register_converter(IssuerPathConverter, "connected_apps_issuer")
+
+discovery = DiscoveryView.as_view()
+
+protocol = [
+    path("oauth2/token", TokenView.as_view(), name="token"),
+    path("oauth2/introspect", IntrospectionView.as_view(), name="introspect"),
+    path("oauth2/revoke", RevocationView.as_view(), name="revoke"),
+    path("oauth2/userinfo", UserInfoView.as_view(), name="userinfo"),
+]
+well_known = [
+    path(".well-known/jwks.json", JwksView.as_view(), name="jwks"),
+    path(".well-known/openid-configuration", discovery, name="openid-configuration"),
+    path(".well-known/oauth-authorization-server", discovery, name="oauth-authorization-server"),
+]
+# For an issuer with a path, some clients append the well-known name and some insert it.
+under_issuer_path = [
+    path(route.format(name=name, path="<connected_apps_issuer:issuer_path>"), discovery)
+    for route in ("{path}/.well-known/{name}", ".well-known/{name}/{path}")
+    for name in ("openid-configuration", "oauth-authorization-server")
+]
+
+app_name = "connected_apps"
+urlpatterns = [
+    path("v1/", include(protocol)),
+    path("v1/public/<str:project_id>/", include((protocol + well_known, "legacy"))),
+    *well_known,
+    path("oauth2/authorize", AuthorizePage.as_view(), name="authorize"),
+    path("oauth2/errors", ErrorReferencePage.as_view(), name="errors"),
+    *under_issuer_path,
+]

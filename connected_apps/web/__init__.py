@@ -1,0 +1,1 @@
+"""HTTP plumbing that the endpoints and the pages share."""

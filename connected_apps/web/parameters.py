@@ -1,0 +1,67 @@
+"""OAuth parameters, from a query, a form or a JSON object (RFC 6749 3.1)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from django.http import QueryDict
+
+from connected_apps import limits
+from connected_apps.errors import bad_request
+from connected_apps.web.parsers import check_text
+
+_LENGTHS = {
+    "access_token": limits.TOKEN_LENGTH,
+    "token": limits.TOKEN_LENGTH,
+    "scope": limits.SCOPES * 129,
+}
+# The client compares these with what it sent. Others lose the spaces that come with pasting.
+_VERBATIM = frozenset({"state", "nonce"})
+
+
+class Parameters:
+    """An empty parameter counts as absent, and one that nobody asks for is ignored."""
+
+    def __init__(self, data: Any) -> None:
+        self._data: Mapping[str, Any] = data
+
+    def get(self, name: str) -> str | None:
+        value = self.raw(name)
+        return None if value is None else _text(name, value) or None
+
+    def require(self, name: str) -> str:
+        value = self.get(name)
+        if value is None:
+            raise bad_request(f"The {name} parameter is missing.")
+        return value
+
+    def pick(self, *names: str) -> dict[str, str]:
+        return {name: value for name in names if (value := self.get(name)) is not None}
+
+    def raw(self, name: str) -> Any:
+        """The one value, which in a JSON body may be of any type."""
+        if not isinstance(self._data, QueryDict):
+            return self._data.get(name)
+        values = self._data.getlist(name)
+        if len(values) > 1:
+            raise bad_request(f"The {name} parameter is repeated.")
+        return values[0] if values else None
+
+    def resources(self) -> list[str]:
+        """`resource` is the one parameter that may repeat (RFC 8707 2)."""
+        data = self._data
+        values = data.getlist("resource") if isinstance(data, QueryDict) else data.get("resource")
+        if not isinstance(values, list):
+            values = [] if values is None else [values]
+        if len(values) > limits.RESOURCES:
+            raise bad_request(f"A request names at most {limits.RESOURCES} resources.")
+        return [url for value in values if (url := _text("resource", value))]
+
+
+def _text(name: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise bad_request(f"The {name} parameter must be a string.")
+    limit = _LENGTHS.get(name, limits.PARAMETER_LENGTH)
+    if len(value) > limit:
+        raise bad_request(f"The {name} parameter is longer than {limit} characters.")
+    check_text(value, f"The {name} parameter")
+    return value if name in _VERBATIM else value.strip()

@@ -1,0 +1,84 @@
+"""The context of an HTTP request, and this provider's public URLs."""
+
+import ipaddress
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import wraps
+from typing import Any
+
+from django.conf import settings
+from django.contrib.auth.decorators import login_not_required
+from django.db import transaction
+from django.http import HttpRequest
+from django.http.response import HttpResponseBase
+from django.urls import reverse
+from django.views.decorators.debug import sensitive_post_parameters, sensitive_variables
+
+from connected_apps import uris
+from connected_apps.conf import app_settings
+from connected_apps.core import context
+from connected_apps.errors import ErrorType
+
+View = Callable[..., HttpResponseBase]
+
+
+def serve(request: HttpRequest) -> AbstractContextManager[context.Context]:
+    current = context.Context(address=client_address(request))
+    if settings.DEBUG and not app_settings().ISSUER:
+        current.debug_issuer = request.build_absolute_uri("/").rstrip("/")
+    return context.use(current)
+
+
+def provider_view(view: View) -> View:
+    """Make a view independent of the host's middleware, and keep secrets out of its reports."""
+
+    @sensitive_variables()
+    @sensitive_post_parameters()
+    @wraps(view)
+    def wrapper(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        with serve(request) as current:
+            response = view(request, *args, **kwargs)
+        response["X-Request-ID"] = current.request_id
+        return response
+
+    # A revocation made on seeing a replay has to outlast the error response.
+    for alias in settings.DATABASES:
+        wrapper = transaction.non_atomic_requests(using=alias)(wrapper)
+    return login_not_required(wrapper)
+
+
+def name_actor(actor: str) -> None:
+    """Say who is acting, for the audit log."""
+    if current := context.current():
+        current.actor = actor
+
+
+def request_id() -> str:
+    return (context.current() or context.Context()).request_id
+
+
+def client_address(request: HttpRequest) -> str | None:
+    """Each trusted proxy appends one address. Any before those are the caller's own words."""
+    hops = [request.META.get("REMOTE_ADDR", "")]
+    if proxies := app_settings().TRUSTED_PROXY_COUNT:
+        hops = request.META.get("HTTP_X_FORWARDED_FOR", "").split(",")[-proxies:][:1] + hops
+    for hop in hops:
+        try:
+            return str(ipaddress.ip_address(hop.strip().partition("%")[0]))
+        except ValueError:
+            continue
+    return None
+
+
+def public_url(route: str, *args: str) -> str:
+    """Built on the issuer, never on the request, which a proxy may have rewritten."""
+    return uris.origin(context.issuer()) + reverse(f"connected_apps:{route}", args=args)
+
+
+def error_url(error_type: ErrorType) -> str:
+    base = app_settings().ERROR_URL_BASE
+    if base is None:
+        issuer = app_settings().ISSUER or (context.current() or context.Context()).debug_issuer
+        base = uris.origin(issuer) if issuer else ""  # The error may be that there is none.
+        base += reverse("connected_apps:errors") + "#"
+    return base + error_type.name
