@@ -1,0 +1,1 @@
+"""A small host product that installs connected_apps. It is not part of the wheel."""

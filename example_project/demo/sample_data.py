@@ -1,0 +1,101 @@
+"""The demo's data. Loading it again keeps what is there, and renews every credential."""
+
+import secrets
+from typing import Any
+
+from django.conf import settings
+from django.contrib.auth.models import User
+from django.db import transaction
+
+from connected_apps import uris
+from connected_apps.conf import app_settings
+from connected_apps.core import api_keys, clients
+from connected_apps.models import ApiKey, Client, Resource, Role, Scope
+from connected_apps.sync import sync_member
+from example_project.documents.models import Document
+
+SAMPLE_APP_ID = "connected-app-5a3b1e00-0000-4000-8000-000000000001"
+SERVER_APP_ID = "connected-app-5a3b1e00-0000-4000-8000-000000000002"
+
+_DOCUMENTS = {"acme": ["Acme roadmap", "Acme price list"], "globex": ["Globex annual report"]}
+
+
+@transaction.atomic
+def load() -> dict[str, Any]:
+    load_policy()
+    _, admin_login = _user("admin", is_staff=True, is_superuser=True)
+    user, member_login = _user("member", first_name="Demo", last_name="Member")
+    profile = {"email": "member@example.com", "email_verified": True, "status": "active"}
+    editor = sync_member(user, "acme", organization_name="Acme", roles=["editor"], **profile)
+    viewer = sync_member(user, "globex", organization_name="Globex", roles=["viewer"], **profile)
+    for organization in (editor.organization, viewer.organization):
+        if not organization.documents.exists():
+            for title in _DOCUMENTS[organization.slug]:
+                Document.objects.create(organization=organization, title=title)
+
+    site = uris.origin(settings.ISSUER)
+    _client(SAMPLE_APP_ID, "Sample app", Client.Type.THIRD_PARTY_PUBLIC, f"{site}/")
+    redirect_uri = f"{site}/callback"
+    secret = _client(SERVER_APP_ID, "Server app", Client.Type.THIRD_PARTY, redirect_uri)
+
+    ApiKey.objects.filter(name="demo").delete()
+    return {
+        "issuer": settings.ISSUER,
+        "project_id": app_settings().project_id,
+        "project_secret": api_keys.create(ApiKey(name="demo")),
+        "admin": admin_login,
+        "member": {
+            **member_login,
+            "member_id": editor.id,
+            "organization_id": editor.organization_id,
+        },
+        "client": {
+            "client_id": SERVER_APP_ID,
+            "client_secret": secret,
+            "redirect_uri": redirect_uri,
+        },
+    }
+
+
+def load_policy() -> None:
+    Resource.objects.get_or_create(
+        id="documents",
+        defaults={"description": "Documents", "actions": ["read", "create", "delete"]},
+    )
+    for model, name, description, actions in (
+        (Role, "viewer", "Reads documents", ["read"]),
+        (Role, "editor", "Does anything with documents", ["*"]),
+        (Scope, "read:documents", "Read your documents", ["read"]),
+        (Scope, "write:documents", "Create and delete documents", ["create", "delete"]),
+    ):
+        defaults = {"description": description, "permissions": {"documents": actions}}
+        model.objects.get_or_create(id=name, defaults=defaults)
+
+
+def _user(username: str, **fields: Any) -> tuple[User, dict[str, str]]:
+    user, _ = User.objects.update_or_create(
+        username=username, defaults={"is_active": True, **fields}
+    )
+    password = secrets.token_hex(8)
+    user.set_password(password)
+    user.save()
+    return user, {"username": username, "password": password}
+
+
+def _client(client_id: str, name: str, client_type: str, redirect_uri: str) -> str | None:
+    client = Client.objects.filter(id=client_id).first()
+    if client is None:
+        return clients.create(
+            Client(id=client_id, name=name, type=client_type, redirect_uris=[redirect_uri])
+        )
+    client.is_active = True
+    if redirect_uri not in client.redirect_uris:
+        client.redirect_uris.append(redirect_uri)
+    client.save()
+    if client.is_public:
+        return None
+    if client.next_secret_digest:
+        clients.cancel_secret_rotation(client)
+    secret = clients.start_secret_rotation(client)
+    clients.complete_secret_rotation(client)
+    return secret

@@ -1,0 +1,14 @@
+from django.db import models
+
+from connected_apps.models import Organization
+
+
+class Document(models.Model):
+    organization = models.ForeignKey(Organization, models.CASCADE, related_name="documents")
+    title = models.CharField(max_length=200)
+
+    class Meta:
+        ordering = ["id"]
+
+    def __str__(self) -> str:
+        return self.title

@@ -1,0 +1,30 @@
+from typing import Any
+
+from django.db.models import QuerySet
+from rest_framework import generics, renderers, serializers
+
+from connected_apps.resource.authentication import AccessTokenAuthentication
+from connected_apps.resource.permissions import TokenHasPermission
+from example_project.documents.models import Document
+
+
+class DocumentSerializer(serializers.ModelSerializer[Document]):
+    class Meta:
+        model = Document
+        fields = ["id", "title"]
+
+
+class DocumentList(generics.ListCreateAPIView[Document]):
+    authentication_classes = [AccessTokenAuthentication]
+    permission_classes = [TokenHasPermission]
+    rbac_resource = "documents"
+    rbac_actions = {"GET": "read", "POST": "create"}
+    renderer_classes = [renderers.JSONRenderer]
+    serializer_class = DocumentSerializer
+    request: Any
+
+    def get_queryset(self) -> QuerySet[Document]:
+        return Document.objects.filter(organization=self.request.auth.organization)
+
+    def perform_create(self, serializer: Any) -> None:
+        serializer.save(organization=self.request.auth.organization)

@@ -1,0 +1,16 @@
+from django.contrib import admin
+from django.contrib.auth.views import LoginView, LogoutView
+from django.urls import include, path
+
+from example_project.demo import views as demo
+from example_project.documents.views import DocumentList
+
+urlpatterns = [
+    path("", include("connected_apps.urls")),
+    path("api/documents/", DocumentList.as_view()),
+    path("accounts/login/", LoginView.as_view(), name="login"),
+    path("accounts/logout/", LogoutView.as_view(), name="logout"),
+    path("admin/", admin.site.urls),
+    path("", demo.sample_app),
+    path("callback", demo.callback),
+]
