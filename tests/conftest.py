@@ -1,0 +1,116 @@
+import os
+import shutil
+from datetime import UTC, datetime
+
+import pytest
+import time_machine
+from django.core.cache import cache
+from hypothesis import HealthCheck
+from hypothesis import settings as hypothesis_settings
+
+pytest.register_assert_rewrite("tests.support")
+
+from connected_apps.core import jose, keyring  # noqa: E402
+from connected_apps.models import SigningKey  # noqa: E402
+from example_project.demo.sample_data import load_policy  # noqa: E402
+from tests.support.app import App  # noqa: E402
+from tests.support.factories import MemberFactory  # noqa: E402
+from tests.support.user_agent import UserAgent  # noqa: E402
+
+hypothesis_settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+hypothesis_settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _fresh_rate_limits():
+    cache.clear()
+
+
+@pytest.fixture
+def configure(settings):
+    def configure(**values):
+        settings.CONNECTED_APPS = {**settings.CONNECTED_APPS, **values}
+
+    return configure
+
+
+@pytest.fixture
+def clock():
+    """Stands still until it is shifted."""
+    with time_machine.travel(datetime.now(UTC), tick=False) as clock:
+        yield clock
+
+
+@pytest.fixture(scope="session")
+def _key_material():
+    key = jose.generate_key()
+    return {name: getattr(key, name) for name in ("kid", "public_jwk", "encrypted_private_jwk")}
+
+
+@pytest.fixture
+def signing_key(db, _key_material):
+    """One key pair for the whole run, because making one takes longer than most tests."""
+    SigningKey.objects.create(**_key_material, generation=1, signs_from="2020-01-01T00:00Z")
+    return keyring.active_key()
+
+
+@pytest.fixture
+def policy(db):
+    load_policy()
+
+
+@pytest.fixture
+def member(policy, signing_key):
+    return MemberFactory(roles=["editor"], organization__name="Acme", organization__slug="acme")
+
+
+@pytest.fixture
+def agent(member):
+    """A browser in which `member` is signed in."""
+    return UserAgent(member.user)
+
+
+@pytest.fixture
+def app(agent):
+    return App(agent)
+
+
+@pytest.fixture
+def public_app(agent):
+    return App(agent, type="third_party_public")
+
+
+@pytest.fixture
+def issuer(live_server, configure, settings):
+    """The URL of a live server that is its own issuer."""
+    settings.ISSUER = live_server.url
+    configure(ISSUER=live_server.url)
+    return live_server.url
+
+
+@pytest.fixture(scope="session")
+def chromium_path():
+    names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "Chromium is not on PATH. Install it, or set CHROMIUM to its path."
+        )
+    return path
+
+
+@pytest.fixture
+def page(chromium_path, monkeypatch):
+    from tests.support.chromium import open_page
+
+    # Playwright's synchronous API runs an event loop in this thread, which Django mistakes.
+    monkeypatch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
+    with open_page(chromium_path) as page:
+        yield page

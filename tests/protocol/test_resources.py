@@ -1,0 +1,78 @@
+"""Resource indicators (RFC 8707)."""
+
+import pytest
+
+from connected_apps.conf import app_settings
+from tests.support.app import ok, refusal, verify
+from tests.support.factories import ResourceServerFactory
+
+
+def resources(tokens):
+    project, *others = verify(tokens["access_token"]).claims["aud"]
+    assert project == app_settings().project_id
+    return others
+
+
+@pytest.mark.parametrize("sent", ["https://mcp.example.com/", "HTTPS://MCP.example.com"])
+def test_a_host_only_resource_matches_with_a_slash_or_in_capitals(app, sent):
+    ResourceServerFactory(url="https://mcp.example.com")
+
+    assert resources(ok(app.exchange(app.code(resource=sent), resource=sent))) == [
+        "https://mcp.example.com"
+    ]
+
+
+def test_with_no_resource_the_audience_is_the_project(app):
+    assert resources(app.tokens()) == []
+
+
+def test_the_consent_page_names_the_resource(app):
+    server = ResourceServerFactory(name="Billing API")
+
+    assert "Billing API" in app.authorize(resource=server.url).text
+
+
+def test_a_token_request_can_narrow_the_resources_but_not_add_one(app):
+    first, second, third = (server.url for server in ResourceServerFactory.create_batch(3))
+    tokens = ok(app.exchange(app.code(resource=[first, second]), resource=first))
+    token = tokens["refresh_token"]
+
+    assert resources(tokens) == [first]
+    assert resources(ok(app.refresh(token, resource=second))) == [second]
+    assert resources(ok(app.refresh(token))) == [first, second]
+    assert refusal(app.refresh(token, resource=third))[:2] == (400, "invalid_target")
+
+
+def test_a_token_carries_only_the_policy_scopes_of_its_resource(app):
+    server = ResourceServerFactory()
+    server.scopes.add("read:documents")
+
+    tokens = app.tokens(scope="openid read:documents write:documents", resource=server.url)
+
+    assert tokens["scope"] == "openid read:documents"
+
+
+def test_binding_at_the_token_endpoint_narrows_the_scopes_too(app):
+    server = ResourceServerFactory()
+    server.scopes.add("read:documents")
+
+    tokens = ok(app.exchange(app.code(scope="read:documents write:documents"), resource=server.url))
+
+    assert (resources(tokens), tokens["scope"]) == ([server.url], "read:documents")
+
+
+@pytest.mark.parametrize(
+    ("url", "status"),
+    [
+        ("https://testserver", 200),
+        ("https://testserver/api/", 200),
+        ("https://testserver/api/doc", 401),
+        ("https://testserver/mcp", 401),
+        ("https://elsewhere.example/api/", 401),
+    ],
+)
+def test_a_bound_token_works_at_its_resource_and_at_userinfo_only(app, url, status):
+    token = app.tokens(resource=ResourceServerFactory(url=url).url)["access_token"]
+
+    assert app.call(token).status_code == status
+    assert app.userinfo(token).status_code == 200

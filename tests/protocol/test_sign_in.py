@@ -1,0 +1,129 @@
+"""prompt and max_age."""
+
+import time
+
+import pytest
+
+from connected_apps.models import Organization
+from tests.support.app import App, ok, verify
+from tests.support.factories import PASSWORD, MemberFactory
+from tests.support.user_agent import UserAgent, callback, query_of
+
+
+def sign_in(agent, redirect, user):
+    assert redirect["Location"].startswith("/accounts/login/")
+    login_page = agent.get(redirect["Location"])
+    signed_in = agent.submit(login_page, username=user.username, password=PASSWORD)
+    return agent.get(signed_in["Location"])
+
+
+def auth_time(app, response):
+    return verify(ok(app.exchange(callback(response)["code"]))["id_token"]).claims.get("auth_time")
+
+
+@pytest.fixture
+def own_app(agent):
+    return App(agent, type="first_party")
+
+
+class TestPromptNone:
+    def test_signed_out_is_login_required(self, app):
+        answer = callback(UserAgent().get(app.authorization_url(prompt="none")))
+
+        assert answer["error"] == "login_required"
+
+    @pytest.mark.parametrize("scope", ["openid", "read:documents"])
+    def test_without_consent_is_consent_required(self, app, scope):
+        assert callback(app.authorize(prompt="none", scope=scope))["error"] == "consent_required"
+
+    def test_after_consent_gives_a_code_and_never_a_page(self, app):
+        app.code(scope="openid")
+        url = app.authorization_url(prompt="none", scope="openid")
+
+        assert "code" in callback(app.agent.get(url, headers={"Sec-Fetch-Site": "same-origin"}))
+
+    def test_uses_the_one_organization_that_has_consented(self, app, member):
+        other = MemberFactory(user=member.user)
+        app.code(scope="openid", organization_id=other.organization_id)
+
+        assert (
+            verify(app.tokens(prompt="none", scope="openid")["id_token"]).claims["sub"] == other.id
+        )
+
+    def test_does_not_guess_between_organizations(self, own_app, member):
+        MemberFactory(user=member.user)
+
+        answer = callback(own_app.authorize(prompt="none", scope="openid"))
+
+        assert answer["error"] == "account_selection_required"
+
+    def test_is_denied_where_the_organization_forbids_the_app(self, own_app):
+        Organization.objects.update(first_party_apps="NOT_ALLOWED")
+
+        assert (
+            callback(own_app.authorize(prompt="none", scope="openid"))["error"] == "access_denied"
+        )
+
+    def test_with_an_old_session_and_max_age_is_login_required(self, own_app, clock):
+        clock.shift(120)
+
+        answer = callback(own_app.authorize(prompt="none", scope="openid", max_age=60))
+
+        assert answer["error"] == "login_required"
+
+
+@pytest.mark.parametrize("demand", [{"max_age": 60}, {"max_age": 0}, {"prompt": "login"}])
+def test_a_fresh_login_is_asked_for_once(own_app, member, clock, demand):
+    clock.shift(120)
+
+    response = sign_in(own_app.agent, own_app.authorize(scope="openid", **demand), member.user)
+
+    assert auth_time(own_app, response) == int(time.time())
+
+
+def test_a_slow_consent_after_the_login_does_not_loop(app, member, clock):
+    clock.shift(120)
+    page = sign_in(app.agent, app.authorize(max_age=1), member.user)
+    clock.shift(60)
+
+    assert "code" in callback(app.agent.submit(page, decision="allow"))
+
+
+def test_a_login_on_another_device_does_not_move_auth_time(clock, own_app, member):
+    signed_in_at = int(time.time())
+    clock.shift(120)
+    UserAgent(member.user)
+
+    assert auth_time(own_app, own_app.authorize(scope="openid", max_age=1000)) == signed_in_at
+
+
+def test_a_session_of_unknown_age_has_no_auth_time_and_fails_max_age(own_app):
+    session = own_app.agent.session
+    del session["connected_apps.auth_time"]
+    session.save()
+
+    assert auth_time(own_app, own_app.authorize(scope="openid")) is None
+    assert own_app.authorize(max_age=10_000)["Location"].startswith("/accounts/login/")
+
+
+def test_skipping_the_login_page_leads_to_signing_out_first(own_app, member, clock):
+    agent = own_app.agent
+    clock.shift(120)
+    back = query_of(own_app.authorize(scope="openid", prompt="login")["Location"])["next"]
+
+    page = agent.get(back)
+    assert "needs a fresh sign-in" in page.text
+    redirect = agent.submit(page, decision="sign_in")
+
+    assert "_auth_user_id" not in agent.session
+    assert auth_time(own_app, sign_in(agent, redirect, member.user)) == int(time.time())
+
+
+def test_the_login_marker_cannot_be_forged(own_app):
+    response = own_app.authorize(scope="openid", prompt="login", login_requested="0")
+
+    assert response["Location"].startswith("/accounts/login/")
+
+
+def test_select_account_shows_the_choice(own_app):
+    assert own_app.authorize(scope="openid", prompt="select_account").status_code == 200

@@ -1,0 +1,120 @@
+import base64
+import secrets
+from urllib.parse import urlencode
+
+from authlib.oauth2.rfc7636 import create_s256_code_challenge
+from django import test
+from joserfc import jwt
+from joserfc.jwk import KeySet
+
+from connected_apps.core import clients
+from connected_apps.models import Client
+from tests.support.user_agent import callback
+
+ISSUER = "https://provider.example"
+ORGANIZATION = "https://stytch.com/organization"
+REDIRECT_URI = "https://app.example/callback"
+EVERYTHING = "openid profile email offline_access read:documents write:documents"
+FORM = "application/x-www-form-urlencoded"
+
+
+def basic(username, password):
+    return "Basic " + base64.b64encode(f"{username}:{password}".encode()).decode()
+
+
+def encode(parameters):
+    """None leaves a parameter out, and a list repeats it."""
+    return urlencode({name: value for name, value in parameters.items() if value is not None}, True)
+
+
+def verify(token):
+    """Check a JWT against the published keys, with a library that the provider does not use."""
+    jwks = test.Client().get("/.well-known/jwks.json").json()
+    return jwt.decode(token, KeySet.import_key_set(jwks), algorithms=["RS256"])
+
+
+def refusal(response):
+    """(status, error, error_type), having checked the envelope."""
+    body = response.json()
+    assert body["status_code"] == response.status_code
+    assert body["request_id"] == response["X-Request-ID"]
+    assert body["error_message"]
+    assert body["error_url"].endswith(body["error_type"])
+    return response.status_code, body.get("error"), body["error_type"]
+
+
+def ok(response):
+    assert response.status_code == 200, response.text
+    return response.json()
+
+
+class App:
+    """A registered client, and the requests that its code would make."""
+
+    def __init__(self, agent=None, **fields):
+        self.model = Client(**{"name": "Notes", "redirect_uris": [REDIRECT_URI], **fields})
+        self.secret = clients.create(self.model)
+        self.id = self.model.id
+        self.redirect_uri = next(iter(self.model.redirect_uris), None)
+        self.verifier = secrets.token_urlsafe(48)
+        self.agent = agent
+        self.http = test.Client(enforce_csrf_checks=True)
+
+    def authorization_url(self, **overrides):
+        parameters = {
+            "client_id": self.id,
+            "redirect_uri": self.redirect_uri,
+            "response_type": "code",
+            "scope": EVERYTHING,
+            "state": "state-1",
+            "code_challenge": create_s256_code_challenge(self.verifier),
+            "code_challenge_method": "S256",
+        }
+        return "/oauth2/authorize?" + encode({**parameters, **overrides})
+
+    def authorize(self, **overrides):
+        return self.agent.get(self.authorization_url(**overrides))
+
+    def code(self, **overrides):
+        response = self.authorize(**overrides)
+        if response.status_code == 200:
+            response = self.agent.submit(response, decision="allow")
+        return callback(response)["code"]
+
+    def tokens(self, **overrides):
+        return ok(self.exchange(self.code(**overrides)))
+
+    def post(self, endpoint, headers=None, **parameters):
+        if headers is None and self.secret:
+            headers = {"Authorization": basic(self.id, self.secret)}
+        elif headers is None:
+            parameters = {"client_id": self.id, **parameters}
+        return self.http.post(f"/v1/oauth2/{endpoint}", encode(parameters), FORM, headers=headers)
+
+    def exchange(self, code, **overrides):
+        parameters = {
+            "grant_type": "authorization_code",
+            "code": code,
+            "redirect_uri": self.redirect_uri,
+            "code_verifier": self.verifier,
+        }
+        return self.post("token", **{**parameters, **overrides})
+
+    def refresh(self, token, **extra):
+        return self.post("token", grant_type="refresh_token", refresh_token=token, **extra)
+
+    def introspect(self, token, **extra):
+        return self.post("introspect", token=token, **extra)
+
+    def is_active(self, token):
+        return ok(self.introspect(token))["active"]
+
+    def revoke(self, token, **extra):
+        return self.post("revoke", token=token, **extra)
+
+    def userinfo(self, token):
+        return self.call(token, "/v1/oauth2/userinfo")
+
+    def call(self, token, path="/api/documents/", method="get", **kwargs):
+        headers = {"Authorization": f"Bearer {token}"}
+        return getattr(self.http, method)(path, headers=headers, **kwargs)

@@ -1,0 +1,38 @@
+from tests.support.app import App, ok, verify
+from tests.support.user_agent import callback
+
+
+def run_every_flow(agent):
+    """Use each endpoint as each kind of client, refusals included. Returns the secrets seen."""
+    confidential = App(agent)
+    public = App(agent, type="third_party_public", redirect_uris=["notes:/callback"])
+    secrets = [confidential.secret]
+    for app in (confidential, public):
+        assert ok(app.http.get("/.well-known/openid-configuration"))["issuer"]
+        assert app.authorize(client_id="https://app.example/client.json").status_code == 400
+        assert callback(app.authorize(prompt="none"))["error"] == "consent_required"
+        assert app.tokens(scope=None)["scope"] == "openid email profile"
+
+        code = app.code()
+        assert app.exchange(code, code_verifier="v" * 43).status_code == 400
+        tokens = ok(app.exchange(code))
+        refreshed = ok(app.refresh(tokens["refresh_token"]))
+        assert ("refresh_token" in refreshed) is (app is public)
+        assert verify(refreshed["id_token"])
+        assert refreshed["expires_in"] == 3600
+        assert app.refresh(tokens["refresh_token"], scope="phone").status_code == 400
+
+        token = refreshed["access_token"]
+        assert app.is_active(token)
+        assert app.userinfo(token).status_code == app.call(token).status_code == 200
+        ok(app.revoke(token))
+        assert app.userinfo(token).status_code == app.call(token).status_code == 401
+        assert app.exchange(code).status_code == 400
+        assert app.post("token", headers={}, client_id="x", client_secret="y").status_code == 401
+        issued = [*tokens.items(), *refreshed.items()]
+        secrets += [
+            code,
+            app.verifier,
+            *(value for name, value in issued if name.endswith("_token")),
+        ]
+    return secrets
