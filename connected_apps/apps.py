@@ -1,5 +1,6 @@
 from django.apps import AppConfig
 from django.contrib.auth.signals import user_logged_in
+from django.db.models.signals import pre_delete
 from django.utils.translation import gettext_lazy as _
 
 
@@ -11,5 +12,7 @@ class ConnectedAppsConfig(AppConfig):
     def ready(self) -> None:
         from connected_apps import checks  # noqa: F401 (importing registers them)
         from connected_apps.adapter import remember_auth_time
+        from connected_apps.core.members import audit_deletion
 
         user_logged_in.connect(remember_auth_time)
+        pre_delete.connect(audit_deletion, sender=self.get_model("Member"))

@@ -34,6 +34,7 @@ class AppSettings:
     TRUSTED_PROXY_COUNT: int = 0
     ERROR_URL_BASE: str | None = None
     STRICT_CSP: bool = True
+    HIDE_TOOLKIT_ADMIN: bool = False
 
     @cached_property
     def project_id(self) -> str:

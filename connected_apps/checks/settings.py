@@ -26,6 +26,10 @@ def _optional(test: Test) -> Test:
     return lambda value: value is None or test(value)
 
 
+def _is_bool(value: Any) -> bool:
+    return isinstance(value, bool)
+
+
 def _is_count(value: Any) -> bool:
     return type(value) is int and value >= 0
 
@@ -79,7 +83,8 @@ _RULES: dict[str, tuple[Test, str]] = {
     ),
     "TRUSTED_PROXY_COUNT": (_is_count, "the number of proxies that append to X-Forwarded-For"),
     "ERROR_URL_BASE": (_optional(_matches(r"https?://\S+")), "a URL"),
-    "STRICT_CSP": (lambda value: isinstance(value, bool), "True or False"),
+    "STRICT_CSP": (_is_bool, "True or False"),
+    "HIDE_TOOLKIT_ADMIN": (_is_bool, "True or False"),
 }
 
 

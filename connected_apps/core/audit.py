@@ -7,12 +7,24 @@ from connected_apps.core import context, db
 from connected_apps.models import AuditEvent, Client, Grant, Member, Organization
 
 
-def record(kind: str, subject: Model | str, **details: Any) -> None:
+def record(kind: str, subject: Model, **details: Any) -> None:
     """Add to the audit log, in the caller's transaction. Never pass a secret."""
+    record_all([event(kind, subject, **details)])
+
+
+def record_all(events: list[AuditEvent]) -> None:
+    for saved in AuditEvent.objects.bulk_create(events):
+        db.send_on_commit(signals.audit_event_recorded, AuditEvent, event=saved)
+
+
+def event(kind: str, subject: Model, **details: Any) -> AuditEvent:
     caller = context.current() or context.Context(request_id="", actor="system")
-    event = AuditEvent.objects.create(
+    # The log cannot be edited, so it names people by id only.
+    if not isinstance(subject, Member | Grant):
+        details["name"] = str(subject)
+    return AuditEvent(
         kind=kind,
-        object_id=subject if isinstance(subject, str) else subject.pk,
+        object_id=subject.pk,
         organization_id=_organization_id(subject),
         client_id=_client_id(subject),
         details=details,
@@ -20,7 +32,6 @@ def record(kind: str, subject: Model | str, **details: Any) -> None:
         address=caller.address,
         request_id=caller.request_id,
     )
-    db.send_on_commit(signals.audit_event_recorded, AuditEvent, event=event)
 
 
 def _organization_id(subject: object) -> str:

@@ -1,11 +1,12 @@
 """Registering clients, and their secrets."""
 
 from datetime import timedelta
+from typing import Any
 
 from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 
-from connected_apps.core import audit, db, secrets
+from connected_apps.core import audit, changes, db, grants, secrets
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client
 
@@ -16,14 +17,21 @@ _LAST_USE_PRECISION = timedelta(minutes=1)
 @sensitive_variables()
 def create(client: Client) -> str | None:
     """Save a new client. Returns a confidential one's secret, which cannot be read again."""
-    client.full_clean()
     secret = None if client.is_public else secrets.generate("cas")
     if secret:
         client.secret_digest, client.secret_last_four = secrets.digest(secret), secret[-4:]
-    with db.atomic():
-        client.save(force_insert=True)
-        audit.record("client.created", client, name=client.name, type=client.type)
+    changes.save(client, {})
     return secret
+
+
+def update(client: Client, **values: Any) -> None:
+    changes.save(client, values)
+
+
+def delete(client: Client) -> None:
+    with db.atomic():
+        grants.purge(client.grants.all())
+        changes.delete(client)
 
 
 @sensitive_variables()

@@ -1,11 +1,12 @@
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 from django.db import router, transaction
-from django.db.models import F
+from django.db.models import F, Model, QuerySet
 from django.dispatch import Signal
 
-from connected_apps.models import Client, Grant, Member, Organization
+from connected_apps.models import Grant
 
 
 def alias() -> str:
@@ -17,13 +18,23 @@ def atomic() -> transaction.Atomic:
     return transaction.atomic(using=alias())
 
 
-def lock(row: Client | Member | Organization) -> None:
+def lock(row: Model) -> None:
     """Hold a row until the transaction ends.
 
     By a write, because SQLite ignores FOR UPDATE, and answers "database is locked" without
     waiting when a transaction that began with a read goes on to write.
     """
-    type(row).objects.filter(pk=row.pk).update(updated_at=F("updated_at"))
+    column = next(field.name for field in row._meta.concrete_fields if not field.primary_key)
+    type(row)._default_manager.filter(pk=row.pk).update(**{column: F(column)})
+
+
+def batches(query: QuerySet[Any], size: int = 500) -> Iterator[list[Any]]:
+    """The primary keys of a query, in order, without ever holding them all."""
+    keys = query.order_by("pk").values_list("pk", flat=True)
+    batch = list(keys[:size])
+    while batch:
+        yield batch
+        batch = list(keys.filter(pk__gt=batch[-1])[:size])
 
 
 def send_on_commit(signal: Signal, sender: type, **arguments: Any) -> None:

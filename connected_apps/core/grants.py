@@ -38,9 +38,33 @@ def revoke(grant: Grant) -> bool:
         if not live().filter(pk=grant.pk).update(revoked_at=now):
             return False
         grant.revoked_at = now
-        audit.record("grant.revoked", grant, member_id=grant.member_id)
-        db.send_on_commit(signals.grant_revoked, Grant, grant=grant)
+        _announce_revocation([grant])
     return True
+
+
+def revoke_all(grants: QuerySet[Grant]) -> int:
+    """Returns how many were live."""
+    now, count = timezone.now(), 0
+    with db.atomic():
+        for ids in db.batches(grants.filter(revoked_at=None)):
+            count += live().filter(pk__in=ids).update(revoked_at=now)
+            revoked = Grant.objects.filter(pk__in=ids, revoked_at=now).select_related("member")
+            _announce_revocation(list(revoked))
+    return count
+
+
+def _announce_revocation(grants: list[Grant]) -> None:
+    audit.record_all([audit.event("grant.revoked", g, member_id=g.member_id) for g in grants])
+    for grant in grants:
+        db.send_on_commit(signals.grant_revoked, Grant, grant=grant)
+
+
+def purge(grants: QuerySet[Grant]) -> None:
+    """Delete grants in batches. A cascade would first load all their authorizations."""
+    for ids in db.batches(grants):
+        for family_ids in db.batches(Authorization.objects.filter(grant__in=ids)):
+            Authorization.objects.filter(pk__in=family_ids).delete()
+        Grant.objects.filter(pk__in=ids).delete()
 
 
 def check_family(authorization: Authorization) -> None:

@@ -51,20 +51,18 @@ def introspect(token: str, caller: Caller, check: AuthorizationCheck | None) -> 
     except Refusal:
         return {"active": False}
 
-    if isinstance(stored, AccessToken):
-        issued = {**jose.unverified_claims(token), "token_type": "access_token"}
-    else:
-        issued = {**_refresh_token_claims(stored, access), "token_type": "refresh_token"}
     return {
         "active": True,
-        **issued,
+        **issued_claims(token, stored, access),
         "scope": " ".join(access.scopes),
         **claims.organization(access.member),
         **({"verdict": check.verdict(access)} if check else {}),
     }
 
 
-def _refresh_token_claims(stored: RefreshToken, access: Access) -> Claims:
+def issued_claims(token: str, stored: AccessToken | RefreshToken, access: Access) -> Claims:
+    if isinstance(stored, AccessToken):
+        return {**jose.unverified_claims(token), "token_type": "access_token"}
     issued_at = int(stored.issued_at.timestamp())
     return {
         "iss": context.issuer(),
@@ -74,4 +72,6 @@ def _refresh_token_claims(stored: RefreshToken, access: Access) -> Claims:
         "sub": access.member.id,
         "aud": claims.audience(access, stored.authorization.resources),
         "client_id": access.client.id,
+        "scope": stored.authorization.scope,
+        "token_type": "refresh_token",
     }

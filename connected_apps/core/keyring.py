@@ -55,6 +55,10 @@ def rotate() -> SigningKey:
     return _add(key, generation, signs_from=timezone.now() + wait)
 
 
+def rotate_if_older_than(age: timedelta) -> SigningKey | None:
+    return rotate() if timezone.now() - active_key().signs_from >= age else None
+
+
 def revoke(key: SigningKey) -> None:
     """Unpublish a key and end its tokens. If it was signing, another takes over at once."""
     now = timezone.now()

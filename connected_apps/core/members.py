@@ -1,16 +1,35 @@
-"""Keeping members in step with the host's users."""
+"""Members, and keeping them in step with the host's users."""
 
 from collections.abc import Iterable
 from typing import Any
 
+from django.contrib.auth import get_user_model
 from django.contrib.auth.base_user import AbstractBaseUser
 from django.core.exceptions import ValidationError
-from django.db.models import Model
 
 from connected_apps.adapter import get_adapter
 from connected_apps.conf import app_settings
-from connected_apps.core import audit, db
+from connected_apps.core import audit, changes, db, grants, organizations
 from connected_apps.models import Member, Organization, Role
+
+
+def save(member: Member, **values: Any) -> None:
+    """Removing a member, or linking another user, revokes their grants for good."""
+    if "roles" in values:
+        _check_roles({getattr(role, "pk", role) for role in values["roles"]})
+    with db.atomic():
+        db.lock(member)
+        was_linked = Member.objects.filter(pk=member.pk, user__isnull=False).exists()
+        changed = changes.save(member, values)
+        removed = "status" in changed and member.status == Member.Status.DELETED
+        if removed or (was_linked and "user" in changed):
+            grants.revoke_all(member.grants.all())
+
+
+def audit_deletion(instance: Member, origin: Any, **kwargs: Any) -> None:
+    """Record the deletion of a member that goes with its user."""
+    if issubclass(getattr(origin, "model", type(origin)), get_user_model()):
+        audit.record("member.deleted", instance, cause="user deleted")
 
 
 def memberships(user: AbstractBaseUser) -> list[Member]:
@@ -37,54 +56,33 @@ def sync_member(
     the member's roles, and `fields` are Member fields such as `status` or `email`. What is left
     out stays as it is. Raises ValidationError, and saves nothing, if any of it is invalid.
     """
+    if unknown := fields.keys() - {field.name for field in Member._meta.fields if field.editable}:
+        raise TypeError(f"Member has no field {min(unknown)} that can be set.")
+    if roles is not None:
+        fields["roles"] = list(roles)
     with db.atomic():
         if isinstance(organization, str):
             organization = _organization(organization, organization_name)
-        db.lock(organization)
-        if organization_name and _assign(organization, {"name": organization_name}):
-            organization.full_clean()
-            organization.save()
-            audit.record("organization.updated", organization, changed=["name"])
-
+        # This locks the organization too, so two calls at once make one member.
+        organizations.save(
+            organization, **({"name": organization_name} if organization_name else {})
+        )
         member = Member.objects.filter(organization=organization, user=user.pk).first()
-        created = member is None
         member = member or Member(organization=organization, user_id=user.pk)
-        changed = _assign(member, fields)
-        if created or changed:
-            member.full_clean()
-            member.save()
-        if roles is not None and _set_roles(member, set(roles)):
-            changed.append("roles")
-        if created or changed:
-            audit.record("member.created" if created else "member.updated", member, changed=changed)
+        save(member, **fields)
     return member
 
 
 def _organization(slug: str, name: str | None) -> Organization:
-    candidate = Organization(slug=slug, name=name or slug)
-    candidate.clean_fields()
-    organization, created = Organization.objects.get_or_create(
-        slug=slug, defaults={"name": candidate.name}
-    )
+    name = name or slug
+    Organization(slug=slug, name=name).clean_fields()
+    organization, created = Organization.objects.get_or_create(slug=slug, defaults={"name": name})
     if created:
         audit.record("organization.created", organization)
     return organization
 
 
-def _assign(instance: Model, values: dict[str, Any]) -> list[str]:
-    """Set fields, and name those that differ once they are normalized."""
-    before = {name: getattr(instance, instance._meta.get_field(name).name) for name in values}
-    for name, value in values.items():
-        setattr(instance, name, value)
-    instance.clean_fields(exclude={f.name for f in instance._meta.fields} - values.keys())
-    return [name for name in values if getattr(instance, name) != before[name]]
-
-
-def _set_roles(member: Member, wanted: set[str]) -> bool:
-    if wanted == set(member.roles.values_list("id", flat=True)):
-        return False
-    roles = Role.objects.in_bulk(wanted)
-    if unknown := wanted - roles.keys():
-        raise ValidationError(f"There is no role {min(unknown)}.", "invalid_role")
-    member.roles.set(roles.values())
-    return True
+def _check_roles(ids: set[Any]) -> None:
+    if unknown := ids - Role.objects.in_bulk(ids).keys():
+        error = ValidationError("There is no role %(id)s.", "invalid_role", {"id": min(unknown)})
+        raise ValidationError({"roles": error})

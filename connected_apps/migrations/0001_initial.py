@@ -49,6 +49,7 @@ class Migration(migrations.Migration):
                 "verbose_name": "API key",
                 "verbose_name_plural": "API keys",
                 "abstract": False,
+                "default_permissions": ("add", "delete", "view"),
                 "base_manager_name": "objects",
             },
         ),
@@ -158,6 +159,11 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "client",
                 "verbose_name_plural": "clients",
+                "permissions": [
+                    ("rotate_client_secret", "Can rotate a client's secret"),
+                    ("disable_client", "Can disable or enable a client"),
+                    ("revoke_client_grants", "Can revoke all of a client's grants"),
+                ],
                 "abstract": False,
                 "base_manager_name": "objects",
             },
@@ -315,7 +321,12 @@ class Migration(migrations.Migration):
                 "verbose_name": "signing key",
                 "verbose_name_plural": "signing keys",
                 "ordering": ["-generation"],
+                "permissions": [
+                    ("rotate_signingkey", "Can rotate signing keys"),
+                    ("revoke_signingkey", "Can revoke a signing key"),
+                ],
                 "abstract": False,
+                "default_permissions": ("view",),
                 "base_manager_name": "objects",
             },
         ),
@@ -351,7 +362,7 @@ class Migration(migrations.Migration):
             ],
             options={
                 "verbose_name": "audit event",
-                "verbose_name_plural": "audit log",
+                "verbose_name_plural": "audit events",
                 "abstract": False,
                 "default_permissions": ("view",),
                 "base_manager_name": "objects",
@@ -398,7 +409,9 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "grant",
                 "verbose_name_plural": "grants",
+                "permissions": [("revoke_grant", "Can revoke a grant")],
                 "abstract": False,
+                "default_permissions": ("view",),
                 "base_manager_name": "objects",
             },
         ),
@@ -610,7 +623,12 @@ class Migration(migrations.Migration):
                 ),
                 (
                     "trusted_metadata",
-                    models.JSONField(blank=True, default=dict, verbose_name="trusted metadata"),
+                    models.JSONField(
+                        blank=True,
+                        default=dict,
+                        validators=[connected_apps.models.validators.validate_metadata],
+                        verbose_name="trusted metadata",
+                    ),
                 ),
                 (
                     "first_party_apps",
@@ -671,6 +689,32 @@ class Migration(migrations.Migration):
                 to="connected_apps.organization",
                 verbose_name="organization",
             ),
+        ),
+        migrations.CreateModel(
+            name="Overview",
+            fields=[],
+            options={
+                "verbose_name": "overview",
+                "verbose_name_plural": "overview",
+                "proxy": True,
+                "default_permissions": ("view",),
+                "indexes": [],
+                "constraints": [],
+            },
+            bases=("connected_apps.policyversion",),
+        ),
+        migrations.CreateModel(
+            name="TokenInspector",
+            fields=[],
+            options={
+                "verbose_name": "token inspector",
+                "verbose_name_plural": "token inspector",
+                "proxy": True,
+                "default_permissions": ("view",),
+                "indexes": [],
+                "constraints": [],
+            },
+            bases=("connected_apps.policyversion",),
         ),
         migrations.CreateModel(
             name="RefreshToken",
@@ -853,6 +897,10 @@ class Migration(migrations.Migration):
         migrations.AddIndex(
             model_name="accesstoken",
             index=models.Index(fields=["signing_key", "expires_at"], name="connected_apps_at_key"),
+        ),
+        migrations.AddIndex(
+            model_name="accesstoken",
+            index=models.Index(fields=["issued_at"], name="connected_apps_at_issued"),
         ),
         migrations.AddConstraint(
             model_name="accesstoken",

@@ -1,6 +1,7 @@
 from connected_apps.models.api_keys import ApiKey
 from connected_apps.models.audit import AuditEvent
 from connected_apps.models.clients import Client
+from connected_apps.models.console import Overview, TokenInspector
 from connected_apps.models.grants import Authorization, Grant
 from connected_apps.models.keys import SigningKey
 from connected_apps.models.members import Member
@@ -18,6 +19,7 @@ __all__ = [
     "Grant",
     "Member",
     "Organization",
+    "Overview",
     "PolicyVersion",
     "RefreshToken",
     "Resource",
@@ -25,4 +27,5 @@ __all__ = [
     "Role",
     "Scope",
     "SigningKey",
+    "TokenInspector",
 ]

@@ -18,6 +18,7 @@ class ApiKey(Model):
     class Meta(Model.Meta):
         verbose_name = _("API key")
         verbose_name_plural = _("API keys")
+        default_permissions = ("add", "delete", "view")
 
     def __str__(self) -> str:
         return self.name

@@ -39,7 +39,7 @@ class AuditEvent(Model):
 
     class Meta(Model.Meta):
         verbose_name = _("audit event")
-        verbose_name_plural = _("audit log")
+        verbose_name_plural = _("audit events")
         default_permissions = ("view",)
         indexes = [
             models.Index(fields=["kind", "id"], name="connected_apps_audit_kind"),

@@ -64,6 +64,11 @@ class Client(Model):
     class Meta(Model.Meta):
         verbose_name = _("client")
         verbose_name_plural = _("clients")
+        permissions = [
+            ("rotate_client_secret", _("Can rotate a client's secret")),
+            ("disable_client", _("Can disable or enable a client")),
+            ("revoke_client_grants", _("Can revoke all of a client's grants")),
+        ]
 
     def __str__(self) -> str:
         return self.name or self.id

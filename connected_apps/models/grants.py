@@ -31,9 +31,11 @@ class Grant(Model):
     class Meta(Model.Meta):
         verbose_name = _("grant")
         verbose_name_plural = _("grants")
+        default_permissions = ("view",)
+        permissions = [("revoke_grant", _("Can revoke a grant"))]
 
     def __str__(self) -> str:
-        return self.id
+        return f"{self.client} / {self.member}"
 
 
 class Authorization(Model):

@@ -1,4 +1,5 @@
 from datetime import datetime, timedelta
+from functools import cached_property
 
 from django.db import models
 from django.utils import timezone
@@ -34,6 +35,11 @@ class SigningKey(Model):
         verbose_name = _("signing key")
         verbose_name_plural = _("signing keys")
         ordering = ["-generation"]
+        default_permissions = ("view",)
+        permissions = [
+            ("rotate_signingkey", _("Can rotate signing keys")),
+            ("revoke_signingkey", _("Can revoke a signing key")),
+        ]
 
     def __str__(self) -> str:
         return self.kid
@@ -56,5 +62,10 @@ class SigningKey(Model):
         if self.signs_until is None:
             return None
         last_id_token = self.signs_until + ID_TOKEN_LIFETIME
-        last_access_token = self.access_tokens.aggregate(last=models.Max("expires_at"))["last"]
-        return max(last_id_token, last_access_token or last_id_token)
+        return max(last_id_token, self.last_token_expiry or last_id_token)
+
+    @cached_property
+    def last_token_expiry(self) -> datetime | None:
+        """A list of keys can annotate this, to save a query for each."""
+        last: datetime | None = self.access_tokens.aggregate(last=models.Max("expires_at"))["last"]
+        return last

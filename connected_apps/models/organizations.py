@@ -8,7 +8,7 @@ from django.utils.translation import gettext_lazy as _
 from connected_apps.models.base import Model
 from connected_apps.models.clients import Client
 from connected_apps.models.fields import ExactCharField, id_field
-from connected_apps.models.validators import validate_external_id, validate_slug
+from connected_apps.models.validators import validate_external_id, validate_metadata, validate_slug
 
 
 class Organization(Model):
@@ -31,7 +31,9 @@ class Organization(Model):
         validators=[validate_external_id],
         help_text=_("This organization's key in your own tables."),
     )
-    trusted_metadata = models.JSONField(_("trusted metadata"), default=dict, blank=True)
+    trusted_metadata = models.JSONField(
+        _("trusted metadata"), default=dict, blank=True, validators=[validate_metadata]
+    )
     first_party_apps = models.CharField(
         _("first-party apps"), max_length=16, choices=AllowedApps, default=AllowedApps.ALL
     )
@@ -54,6 +56,9 @@ class Organization(Model):
     def save(self, *args: Any, **kwargs: Any) -> None:
         self.external_id = self.external_id or None
         super().save(*args, **kwargs)
+
+    def clean(self) -> None:
+        self.trusted_metadata = self.trusted_metadata or {}
 
     @classmethod
     def find(cls, name: str) -> "Organization | None":

@@ -41,6 +41,7 @@ class AccessToken(Token):
         indexes = [
             models.Index(fields=["client", "issued_at"], name="connected_apps_at_client"),
             models.Index(fields=["signing_key", "expires_at"], name="connected_apps_at_key"),
+            models.Index(fields=["issued_at"], name="connected_apps_at_issued"),
         ]
 
 

@@ -1,10 +1,12 @@
 """Field validators. Migrations name them, so they stay importable from here."""
 
+import json
+
 from django.core.exceptions import ValidationError
 from django.core.validators import RegexValidator
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps import uris
+from connected_apps import limits, uris
 
 validate_slug = RegexValidator(
     r"\A[A-Za-z0-9._~-]{2,128}\Z",
@@ -31,3 +33,27 @@ def validate_secure_url(value: str) -> None:
         raise ValidationError(
             _("Enter an https:// URL with no fragment. Plain HTTP is for loopback only."), "invalid"
         )
+
+
+def validate_metadata(value: object) -> None:
+    if not isinstance(value, dict):
+        raise ValidationError(_("Enter a JSON object."), "invalid_metadata")
+    if len(value) > limits.METADATA_KEYS:
+        message = _("Metadata has at most %(limit)d keys.")
+        raise ValidationError(message, "metadata_too_many_keys", {"limit": limits.METADATA_KEYS})
+    if len(storable_json(value)) > limits.METADATA_BYTES:
+        message = _("Metadata takes at most %(limit)d bytes.")
+        raise ValidationError(message, "metadata_too_large", {"limit": limits.METADATA_BYTES})
+
+
+def storable_json(value: object) -> bytes:
+    """Encode a value, refusing what PostgreSQL cannot keep."""
+    try:
+        encoded = json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+        if "\\u0000" not in encoded.replace("\\\\", ""):
+            return encoded.encode()
+    except (TypeError, ValueError, RecursionError):
+        pass
+    raise ValidationError(
+        _("Enter plain JSON, with no NaN, NUL or lone surrogate."), "invalid_metadata"
+    )

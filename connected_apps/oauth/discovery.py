@@ -3,7 +3,6 @@ from typing import Any
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from connected_apps.conf import app_settings
 from connected_apps.core import claims, context, jose, pkce, rbac
 from connected_apps.core.access import FULL_ACCESS
 from connected_apps.models.rbac import BUILT_IN_SCOPES
@@ -11,7 +10,7 @@ from connected_apps.oauth import client_authentication
 from connected_apps.oauth.base import ProtocolEndpoint, cacheable
 from connected_apps.toolkit import engine
 from connected_apps.web.authorization import PROMPTS, RESPONSE_MODES
-from connected_apps.web.serving import public_url
+from connected_apps.web.serving import authorization_endpoint, public_url
 
 
 class DiscoveryView(ProtocolEndpoint):
@@ -23,9 +22,7 @@ class DiscoveryView(ProtocolEndpoint):
         return cacheable(
             {
                 "issuer": context.issuer(),
-                "authorization_endpoint": (
-                    app_settings().AUTHORIZATION_ENDPOINT or public_url("authorize")
-                ),
+                "authorization_endpoint": authorization_endpoint(),
                 "token_endpoint": public_url("token"),
                 "userinfo_endpoint": public_url("userinfo"),
                 "introspection_endpoint": public_url("introspect"),

@@ -1,6 +1,7 @@
 """Request bodies, bounded in size and depth."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping
 from typing import IO, Any, NoReturn
 
@@ -42,7 +43,9 @@ def json_object(text: str, name: str) -> dict[str, Any]:
     except RecursionError:
         raise _too_deep(name) from None
     except ValueError as error:
-        where = f" at character {error.pos}" if isinstance(error, json.JSONDecodeError) else ""
+        where = ""
+        if isinstance(error, json.JSONDecodeError):
+            where = f" at line {error.lineno}, column {error.colno}"
         raise bad_request(f"{name} is not valid JSON{where}.") from None
     if not isinstance(value, dict):
         raise bad_request(f"{name} must be a JSON object.")
@@ -73,7 +76,8 @@ def _read(stream: IO[bytes], parser_context: Mapping[str, Any]) -> str:
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     value = dict(pairs)
     if len(value) < len(pairs):
-        raise bad_request("A key is repeated in a JSON object.")
+        ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+        raise bad_request(f"The key {key[:50]!a} is repeated in a JSON object.")
     return value
 
 

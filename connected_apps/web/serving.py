@@ -75,6 +75,10 @@ def public_url(route: str, *args: str) -> str:
     return uris.origin(context.issuer()) + reverse(f"connected_apps:{route}", args=args)
 
 
+def authorization_endpoint() -> str:
+    return app_settings().AUTHORIZATION_ENDPOINT or public_url("authorize")
+
+
 def error_url(error_type: ErrorType) -> str:
     base = app_settings().ERROR_URL_BASE
     if base is None:

@@ -9,7 +9,7 @@ from django.db import transaction
 
 from connected_apps import uris
 from connected_apps.conf import app_settings
-from connected_apps.core import api_keys, clients
+from connected_apps.core import api_keys, changes, clients
 from connected_apps.models import ApiKey, Client, Resource, Role, Scope
 from connected_apps.sync import sync_member
 from example_project.documents.models import Document
@@ -38,7 +38,8 @@ def load() -> dict[str, Any]:
     redirect_uri = f"{site}/callback"
     secret = _client(SERVER_APP_ID, "Server app", Client.Type.THIRD_PARTY, redirect_uri)
 
-    ApiKey.objects.filter(name="demo").delete()
+    for key in ApiKey.objects.filter(name="demo"):
+        changes.delete(key)
     return {
         "issuer": settings.ISSUER,
         "project_id": app_settings().project_id,
@@ -88,10 +89,8 @@ def _client(client_id: str, name: str, client_type: str, redirect_uri: str) -> s
         return clients.create(
             Client(id=client_id, name=name, type=client_type, redirect_uris=[redirect_uri])
         )
-    client.is_active = True
-    if redirect_uri not in client.redirect_uris:
-        client.redirect_uris.append(redirect_uri)
-    client.save()
+    redirect_uris = list(dict.fromkeys([*client.redirect_uris, redirect_uri]))
+    clients.update(client, is_active=True, redirect_uris=redirect_uris)
     if client.is_public:
         return None
     if client.next_secret_digest:

@@ -82,7 +82,7 @@ def test_secrets_in_the_url_are_refused(app):
         (FORM, "x&" * 2000, 400, "too many parameters"),
         (FORM, b"token=\xff", 400, "not UTF-8"),
         (FORM, "token=%00&code=%00", 400, "NUL"),
-        (JSON, "{", 400, "not valid JSON at character 1"),
+        (JSON, "{", 400, "not valid JSON at line 1, column 2"),
         (JSON, "[]", 400, "JSON object"),
         (JSON, '{"x": NaN}', 400, "not valid JSON"),
         (JSON, '{"x": 1e999}', 400, "not valid JSON"),

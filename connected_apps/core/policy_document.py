@@ -1,0 +1,71 @@
+"""Reading a policy document. Each error names its place, such as roles[1].permissions[0]."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.core.exceptions import ValidationError
+
+from connected_apps.core.policy import SECTIONS
+from connected_apps.models import Resource
+from connected_apps.models.rbac import PolicyEntry
+
+_ENVELOPE = {"request_id", "status_code"}
+
+
+def parse(document: dict[str, Any]) -> list[tuple[str, PolicyEntry]]:
+    """Takes the policy endpoint's response, or just its `policy`."""
+    if "policy" in document:
+        document = _object(document, "the file", {"policy"}, optional=_ENVELOPE)["policy"]
+    _object(document, "policy", set(SECTIONS))
+    entries = []
+    for section, (model, key) in SECTIONS.items():
+        body, seen = "actions" if model is Resource else "permissions", set()
+        for place, item in _items(document[section], section):
+            _object(item, place, {key, body}, optional={"description"})
+            name = _string(item[key], f"{place}.{key}")
+            if name in seen:
+                raise ValidationError(f"{place}: {name} is defined twice.")
+            seen.add(name)
+            read = _actions if model is Resource else _permissions
+            description = _string(item.get("description") or "", f"{place}.description")
+            fields = {"description": description, body: read(item[body], f"{place}.{body}")}
+            entries.append((place, model(id=name, **fields)))
+    return entries
+
+
+def _permissions(value: Any, place: str) -> dict[str, list[str]]:
+    permissions: dict[str, list[str]] = {}
+    for where, item in _items(value, place):
+        _object(item, where, {"resource_id", "actions"})
+        resource = _string(item["resource_id"], f"{where}.resource_id")
+        if resource in permissions:
+            raise ValidationError(f"{where}: {resource} is listed twice.")
+        permissions[resource] = _actions(item["actions"], f"{where}.actions")
+    return permissions
+
+
+def _actions(value: Any, place: str) -> list[str]:
+    return list(dict.fromkeys(_string(item, where) for where, item in _items(value, place)))
+
+
+def _object(value: Any, place: str, required: set[str], optional: Any = ()) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ValidationError(f"{place}: expected an object.")
+    if unknown := value.keys() - required - set(optional):
+        expected = ", ".join(sorted(required))
+        raise ValidationError(f"{place}: unknown key {min(unknown)!r}. Expected {expected}.")
+    if missing := required - value.keys():
+        raise ValidationError(f"{place}: {min(missing)} is missing.")
+    return value
+
+
+def _items(value: Any, place: str) -> Iterator[tuple[str, Any]]:
+    if not isinstance(value, list):
+        raise ValidationError(f"{place}: expected a list.")
+    return ((f"{place}[{index}]", item) for index, item in enumerate(value))
+
+
+def _string(value: Any, place: str) -> str:
+    if not isinstance(value, str):
+        raise ValidationError(f"{place}: expected a string.")
+    return value.strip()
