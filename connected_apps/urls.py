@@ -11,6 +11,7 @@ from connected_apps.oauth.revocation import RevocationView
 from connected_apps.oauth.token import TokenView
 from connected_apps.oauth.userinfo import UserInfoView
 from connected_apps.pages.authorize import AuthorizePage
+from connected_apps.pages.connected_apps import ConnectedAppsPage
 from connected_apps.pages.errors import ErrorReferencePage
 
 
@@ -51,6 +52,7 @@ urlpatterns = [
     path("v1/public/<str:project_id>/", include((protocol + well_known, "legacy"))),
     *well_known,
     path("oauth2/authorize", AuthorizePage.as_view(), name="authorize"),
+    path("oauth2/connected-apps", ConnectedAppsPage.as_view(), name="connected-apps"),
     path("oauth2/errors", ErrorReferencePage.as_view(), name="errors"),
     *under_issuer_path,
 ]

@@ -1,0 +1,68 @@
+"""Time the admin's pages with 100,000 members and 1,000,000 tokens.
+
+python -m benchmarks.admin_pages
+"""
+
+import os
+import statistics
+import time
+
+import django
+from django.core.management import call_command
+from django.db import connection
+
+from benchmarks.database import scratch_database
+
+PAGES = [
+    "overview/",
+    "client/",
+    "client/c-1/change/",
+    "client/c-1/delete/",
+    "signingkey/",
+    "organization/",
+    "member/",
+    "member/?p=900",
+    "member/?q=user99999",
+    "member/?roles__id__exact=editor",
+    "grant/",
+    "grant/?state=active&organization=o-1",
+    "auditevent/",
+    "auditevent/?client=c-1",
+    "role/",
+]
+
+
+def measure() -> None:
+    from django.contrib.auth.models import User
+    from django.test import Client
+    from django.test.utils import CaptureQueriesContext
+
+    from benchmarks import population
+    from example_project.demo import sample_data
+
+    call_command("migrate", verbosity=0)
+    population.add_members(sample_data.load())
+    population.add_tokens(range(1_000_000))
+    browser = Client(headers={"Host": "localhost"})
+    browser.force_login(User.objects.get(username="admin"))
+
+    print("| Page | Median of 5 | Queries |\n|---|--:|--:|")
+    for page in PAGES:
+        seconds = []
+        for _ in range(5):
+            with CaptureQueriesContext(connection) as queries:
+                start = time.perf_counter()
+                response = browser.get(f"/admin/connected_apps/{page}")
+                seconds.append(time.perf_counter() - start)
+            if response.status_code != 200:
+                raise SystemExit(f"{page} answered {response.status_code}.")
+        print(f"| `{page}` | {statistics.median(seconds) * 1000:.0f} ms | {len(queries)} |")
+
+
+if __name__ == "__main__":
+    with scratch_database() as url:
+        os.environ.update(
+            DJANGO_SETTINGS_MODULE="example_project.settings", DATABASE_URL=url, DEBUG="0"
+        )
+        django.setup()
+        measure()

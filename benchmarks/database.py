@@ -1,0 +1,47 @@
+"""A scratch PostgreSQL database, and bulk rows for it."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+from urllib.parse import urlsplit
+
+import psycopg
+from django.db import connection, connections
+
+SERVER = os.environ.get("POSTGRES_URL", "postgres://postgres@127.0.0.1:5432/postgres")
+
+
+@contextmanager
+def scratch_database() -> Iterator[str]:
+    """Yields the URL of a new database, and drops it afterwards."""
+    name = f"connected_apps_benchmark_{uuid.uuid4().hex[:8]}"
+    url = urlsplit(SERVER)
+    with psycopg.connect(url._replace(path="/postgres").geturl(), autocommit=True) as server:
+        server.execute(f"CREATE DATABASE {name}".encode())
+        try:
+            yield url._replace(path=f"/{name}").geturl()
+        finally:
+            connections.close_all()
+            server.execute(f"DROP DATABASE {name} WITH (FORCE)".encode())
+
+
+def multiply(row: Any, numbers: range, **columns: str) -> None:
+    """Insert a copy of a row for each number `n`. `columns` are SQL for what differs."""
+    meta = row._meta
+    names = [f.column for f in meta.concrete_fields if f.column in columns or not f.db_returning]
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"""INSERT INTO {meta.db_table} ("{'", "'.join(names)}")
+            SELECT {", ".join(columns.get(name, f'original."{name}"') for name in names)}
+            FROM {meta.db_table} original, generate_series({numbers[0]}, {numbers[-1]}) n
+            WHERE original.{meta.pk.column} = %s""",  # noqa: S608
+            [row.pk],
+        )
+
+
+def vacuum() -> None:
+    with connection.cursor() as cursor:
+        cursor.execute("VACUUM ANALYZE")
+        cursor.execute("CHECKPOINT")

@@ -1,0 +1,71 @@
+"""A large installation, made by copying the rows of one real authorization."""
+
+from typing import Any
+
+from django.contrib.auth.models import User
+
+from benchmarks.database import multiply, vacuum
+from connected_apps.core import codes, consent
+from connected_apps.core.callbacks import Callback
+from connected_apps.core.issuing import Issuance
+from connected_apps.models import AccessToken, AuditEvent, Client, Grant, Member
+
+MEMBERS = 100_000
+ORGANIZATIONS = 1000
+CLIENTS = 50
+SCOPES = ("openid", "email", "profile", "offline_access", "read:documents")
+
+_FIRST_ID = 10**7  # Clear of the ids that sequences hand out.
+_DIGEST = "encode(sha256(n::text::bytea), 'hex')"
+
+
+def issue_code(client: Client, member: Member) -> str:
+    request = consent.AuthorizationRequest(Callback(client, client.redirect_uris[0]), SCOPES)
+    return consent.approve(request, consent.options(request, [member])[0], None)
+
+
+def add_members(demo: dict[str, Any]) -> None:
+    """Each has a user, a role, a grant with an authorization, and an audit event."""
+    client = Client.objects.get(id=demo["client"]["client_id"])
+    member = Member.objects.get(id=demo["member"]["member_id"])
+    authorization, access = codes.find(issue_code(client, member), client)
+    Issuance("authorization_code", access, authorization, []).save("template", None)
+
+    each, number = range(MEMBERS), f"{_FIRST_ID} + n"
+    organization_id, client_id = f"'o-' || mod(n, {ORGANIZATIONS})", f"'c-' || mod(n, {CLIENTS})"
+    ago = "now() - n * interval '1 minute'"
+    multiply(client, range(CLIENTS), id=client_id, name="'Client ' || n")
+    multiply(member.organization, range(ORGANIZATIONS), id=organization_id, slug=organization_id)
+    multiply(User.objects.get(username="member"), each, id=number, username="'user' || n")
+    multiply(
+        member,
+        each,
+        id="'m-' || n",
+        user_id=number,
+        organization_id=organization_id,
+        email="'user' || n || '@example.com'",
+        created_at=ago,
+    )
+    multiply(Member.roles.through.objects.get(member=member), each, member_id="'m-' || n")
+    grant = Grant.objects.get(member=member, client=client)
+    multiply(
+        grant, each, id="'g-' || n", member_id="'m-' || n", client_id=client_id, updated_at=ago
+    )
+    multiply(authorization, each, id=number, grant_id="'g-' || n", code_digest=_DIGEST)
+    event = AuditEvent.objects.filter(kind="grant.created").first()
+    multiply(event, each, organization_id=organization_id, client_id=client_id, created_at=ago)
+
+
+def add_tokens(numbers: range) -> None:
+    """Access tokens issued over the last two weeks, so nearly all have expired."""
+    issued = f"now() - interval '14 days' * (1 - (n - {numbers[0]}) / {len(numbers)}.0)"
+    multiply(
+        AccessToken.objects.earliest("id"),
+        numbers,
+        digest=_DIGEST,
+        authorization_id=f"{_FIRST_ID} + mod(n, {MEMBERS})",
+        client_id=f"'c-' || mod(n, {CLIENTS})",
+        issued_at=issued,
+        expires_at=f"{issued} + interval '1 hour'",
+    )
+    vacuum()

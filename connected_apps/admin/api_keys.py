@@ -1,0 +1,41 @@
+from typing import Any
+
+from django.contrib import admin
+from django.http import HttpRequest
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps.admin.base import ConsoleAdmin
+from connected_apps.conf import app_settings
+from connected_apps.core import api_keys
+from connected_apps.models import ApiKey
+
+
+class ApiKeyAdmin(ConsoleAdmin):
+    list_display = ["name", "secret", "created_at"]
+    ordering = ["-created_at"]
+
+    @admin.display(description=_("secret"))
+    def secret(self, key: ApiKey) -> str:
+        return f"••••{key.last_four}"
+
+    def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
+        return self.list_display if obj else ["name"]
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def save(self, request: Any, obj: ApiKey, values: dict[str, Any]) -> None:
+        request.new_secret = api_keys.create(obj)
+
+    def response_add(self, request: Any, obj: ApiKey, post_url_continue: Any = None) -> Any:
+        return self.page(
+            request,
+            "secret",
+            title=_("Management API credentials"),
+            subtitle=obj,
+            id_label=_("Project ID"),
+            id=app_settings().project_id,
+            secret_label=_("Secret"),
+            secret=request.new_secret,
+            back=self.admin_url("changelist"),
+        )

@@ -1,0 +1,46 @@
+"""Requests for a client's developer to try, ready to paste."""
+
+import base64
+import hashlib
+import secrets
+import shlex
+
+from connected_apps import uris
+from connected_apps.core import pkce
+from connected_apps.models import Client
+from connected_apps.web import serving
+
+
+def example(client: Client) -> dict[str, str]:
+    if not client.redirect_uris:
+        return {}
+    redirect_uri, verifier = client.redirect_uris[0], secrets.token_urlsafe(32)
+    challenge = base64.urlsafe_b64encode(hashlib.sha256(verifier.encode()).digest())
+    request = {
+        "response_type": "code",
+        "client_id": client.id,
+        "redirect_uri": redirect_uri,
+        "scope": "openid email profile",
+        "code_challenge": challenge.decode().rstrip("="),
+        "code_challenge_method": pkce.METHOD,
+    }
+    return {
+        "authorization_url": uris.with_query(serving.authorization_endpoint(), request),
+        "curl": _curl(
+            client,
+            "-d grant_type=authorization_code",
+            '-d "code=$CODE"',
+            f"-d code_verifier={verifier}",
+            "--data-urlencode " + shlex.quote(f"redirect_uri={redirect_uri}"),
+        ),
+    }
+
+
+def _curl(client: Client, *arguments: str) -> str:
+    client_id = shlex.quote(client.id)
+    identity = (
+        f"-d client_id={client_id}" if client.is_public else f'-u {client_id}:"$CLIENT_SECRET"'
+    )
+    return " \\\n  ".join(
+        [f"curl {shlex.quote(serving.public_url('token'))}", identity, *arguments]
+    )

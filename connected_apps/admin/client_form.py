@@ -1,0 +1,63 @@
+from typing import Any
+
+from django import forms
+from django.utils.html import format_html
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps.admin.forms import LinesField
+from connected_apps.models import Client
+
+_TYPES = {
+    Client.Type.THIRD_PARTY: _(
+        "Another company's app that runs on a server and keeps a secret. Members are asked first."
+    ),
+    Client.Type.THIRD_PARTY_PUBLIC: _(
+        "Another company's mobile, desktop, command-line or browser app. It gets no secret."
+    ),
+    Client.Type.FIRST_PARTY: _(
+        "Your own app that runs on a server and keeps a secret. Members are usually not asked."
+    ),
+    Client.Type.FIRST_PARTY_PUBLIC: _(
+        "Your own mobile, desktop, command-line or browser app. It gets no secret."
+    ),
+}
+
+
+def _explained_types() -> list[tuple[str, str]]:
+    return [
+        (kind.value, format_html("<span><b>{}</b>{}</span>", kind.label, explanation))
+        for kind, explanation in _TYPES.items()
+    ]
+
+
+class ClientForm(forms.ModelForm):  # type: ignore[type-arg]
+    redirect_uris = LinesField(
+        label=_("Redirect URIs"),
+        required=False,
+        help_text=_(
+            "Where members are sent back to, one on each line. The app's developer knows these. "
+            "Use https://, or http:// on 127.0.0.1 or localhost. "
+            "A public app may use its own scheme, such as myapp://callback."
+        ),
+    )
+
+    class Meta:
+        help_texts = {"name": _("Members see the name, description and logo when they are asked.")}
+        widgets = {"description": forms.Textarea({"rows": 2, "class": "vLargeTextField"})}
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if not self.instance._state.adding:
+            return
+        self.fields["name"].required = True
+        self.fields["type"] = forms.ChoiceField(
+            label=_("Type"),
+            choices=_explained_types,
+            widget=forms.RadioSelect({"class": "ca-types"}),
+            help_text=_("It cannot be changed later."),
+        )
+
+    def clean(self) -> Any:
+        if self.instance._state.adding and self.cleaned_data.get("redirect_uris") == []:
+            self.add_error("redirect_uris", _("Enter at least one redirect URI."))
+        return super().clean()

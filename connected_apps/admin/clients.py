@@ -1,0 +1,160 @@
+from collections.abc import Iterable
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import OuterRef, QuerySet, Subquery
+from django.http import HttpRequest, HttpResponse
+from django.utils.translation import gettext_lazy as _
+from django.utils.translation import ngettext
+
+from connected_apps.admin import lists
+from connected_apps.admin.client_example import example
+from connected_apps.admin.client_form import ClientForm
+from connected_apps.admin.operations import OperationsAdmin, operation
+from connected_apps.admin.overview import endpoints
+from connected_apps.core import clients, grants
+from connected_apps.models import AccessToken, Client, Grant
+
+
+def _completion_warning(client: Client) -> Any:
+    warning = _("The old secret will stop working at once.")
+    if client.next_secret_last_used_at:
+        return warning
+    return f"{warning} {_('The new secret has never been used, so the app may not have it yet.')}"
+
+
+def _revocation_warning(client: Client) -> str:
+    count = grants.live().filter(client=client).count()
+    return (
+        ngettext(
+            "%d grant will end, with all its tokens. The member can connect the app again.",
+            "%d grants will end, with all their tokens. Members can connect the app again.",
+            count,
+        )
+        % count
+    )
+
+
+class ClientAdmin(OperationsAdmin):
+    form = ClientForm
+    object_panels = "connected_apps/admin/client.html"
+    list_display = ["client", "type", "is_active", "active_grants", "last_token"]
+    list_filter = ["type", "is_active"]
+    search_fields = ["name", "id"]
+    ordering = ["name", "id"]
+    fieldsets = [
+        (None, {"fields": ["name", "type", "redirect_uris", "description", "logo_url"]}),
+        (
+            _("Tokens and consent"),
+            {
+                "classes": ["collapse"],
+                "fields": [
+                    "access_token_expiry_minutes",
+                    "access_token_custom_audience",
+                    "full_access_allowed",
+                    "bypass_consent_for_offline_access",
+                ],
+            },
+        ),
+    ]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        tokens = AccessToken.objects.filter(client=OuterRef("pk")).order_by("-issued_at")
+        clients: QuerySet[Any] = Client.objects.annotate(
+            active_grants=lists.count(grants.live().filter(client=OuterRef("pk"))),
+            last_token=Subquery(tokens.values("issued_at")[:1]),
+        )
+        return clients.order_by(*self.ordering)
+
+    @admin.display(description=_("name"), ordering="name")
+    def client(self, client: Client) -> str:
+        return str(client)
+
+    @admin.display(description=_("active grants"))
+    def active_grants(self, client: Any) -> Any:
+        return client.active_grants
+
+    @admin.display(description=_("last token issued"))
+    def last_token(self, client: Any) -> Any:
+        return client.last_token
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
+        return ["type"] if obj else []
+
+    def object_context(self, request: HttpRequest, obj: Client) -> dict[str, Any]:
+        return super().object_context(request, obj) | {
+            "endpoints": endpoints(),
+            "example": example(Client.objects.get(pk=obj.pk)),  # `obj` may hold rejected input.
+        }
+
+    def save(self, request: Any, obj: Client, values: dict[str, Any]) -> None:
+        if obj._state.adding:
+            request.new_secret = clients.create(obj)
+        else:
+            clients.update(obj, **values)
+
+    def response_add(self, request: Any, obj: Client, post_url_continue: Any = None) -> Any:
+        return self._reveal(request, obj, request.new_secret)
+
+    def delete(self, obj: Client) -> None:
+        clients.delete(obj)
+
+    def deleted_with(self, objs: Iterable[Any]) -> dict[Any, QuerySet[Any]]:
+        return {
+            _("grants"): Grant.objects.filter(client__in=objs),
+            _("access tokens"): AccessToken.objects.filter(client__in=objs),
+        }
+
+    @operation("rotate_client_secret", _("Start rotation"))
+    def start_rotation(self, request: HttpRequest, client: Client) -> HttpResponse:
+        return self._reveal(request, client, clients.start_secret_rotation(client))
+
+    @operation("rotate_client_secret", _("Complete rotation"), warning=_completion_warning)
+    def complete_rotation(self, request: HttpRequest, client: Client) -> Any:
+        clients.complete_secret_rotation(client)
+        return _("Only the new secret works now.")
+
+    @operation(
+        "rotate_client_secret",
+        _("Cancel rotation"),
+        warning=lambda client: _("The new secret will stop working at once."),
+    )
+    def cancel_rotation(self, request: HttpRequest, client: Client) -> Any:
+        clients.cancel_secret_rotation(client)
+        return _("Only the old secret works now.")
+
+    @operation(
+        "disable_client",
+        _("Disable"),
+        warning=lambda client: _(
+            "The app and all its tokens will stop working until you enable it again."
+        ),
+    )
+    def disable(self, request: HttpRequest, client: Client) -> Any:
+        clients.update(client, is_active=False)
+        return _("The client is disabled.")
+
+    @operation("disable_client", _("Enable"))
+    def enable(self, request: HttpRequest, client: Client) -> Any:
+        clients.update(client, is_active=True)
+        return _("The client is enabled.")
+
+    @operation("revoke_client_grants", _("Revoke all grants"), warning=_revocation_warning)
+    def revoke_grants(self, request: HttpRequest, client: Client) -> str:
+        count = grants.revoke_all(client.grants.all())
+        return ngettext("%d grant was revoked.", "%d grants were revoked.", count) % count
+
+    def _reveal(self, request: HttpRequest, client: Client, secret: str | None) -> HttpResponse:
+        """In the response itself: a message would put the secret in a cookie or the session."""
+        return self.page(
+            request,
+            "secret",
+            title=_("Client credentials"),
+            subtitle=client,
+            id_label=_("Client ID"),
+            id=client.id,
+            secret_label=_("Client secret"),
+            secret=secret,
+            is_rotation=bool(client.next_secret_digest),
+            back=self.admin_url("change", client.pk),
+        )

@@ -1,0 +1,70 @@
+"""Form fields for what the models keep as JSON."""
+
+import re
+from typing import Any
+
+from django import forms
+from django.utils.translation import gettext as _
+
+from connected_apps.models import Resource
+from connected_apps.models.rbac import EVERY_ACTION
+
+
+class LinesField(forms.CharField):
+    """A list of words or URIs, however they were pasted."""
+
+    widget = forms.Textarea({"rows": 3, "class": "vLargeTextField", "spellcheck": "false"})
+    separators = r"[\s\ufeff\u200b]+"
+
+    def prepare_value(self, value: Any) -> Any:
+        return "\n".join(value) if isinstance(value, list) else value
+
+    def clean(self, value: Any) -> list[str]:
+        return self._split(super().clean(value))
+
+    def has_changed(self, initial: Any, data: Any) -> bool:
+        return (initial or []) != self._split(data or "")
+
+    def _split(self, text: str) -> list[str]:
+        return list(dict.fromkeys(filter(None, re.split(self.separators, text))))
+
+
+class WordsField(LinesField):
+    separators = r"[\s\ufeff\u200b,]+"
+
+
+class PermissionsField(forms.MultipleChoiceField):
+    """A row of checkboxes for each resource. A value is "<resource> <action>"."""
+
+    widget = forms.CheckboxSelectMultiple({"class": "ca-permissions"})
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(choices=_permission_choices, required=False, **kwargs)
+
+    def prepare_value(self, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        return [f"{resource} {action}" for resource in value for action in value[resource]]
+
+    def clean(self, value: Any) -> dict[str, list[str]]:
+        permissions: dict[str, list[str]] = {}
+        for resource, action in map(str.split, dict.fromkeys(super().clean(value))):
+            permissions.setdefault(resource, []).append(action)
+        return {
+            resource: [EVERY_ACTION] if EVERY_ACTION in actions else actions
+            for resource, actions in permissions.items()
+        }
+
+    def has_changed(self, initial: Any, data: Any) -> bool:
+        return super().has_changed(self.prepare_value(initial), data)
+
+
+def _permission_choices() -> list[tuple[str, list[tuple[str, str]]]]:
+    return [
+        (
+            resource.id,
+            [(f"{resource.id} {action}", action) for action in resource.actions]
+            + [(f"{resource.id} {EVERY_ACTION}", _("every action, future ones too"))],
+        )
+        for resource in Resource.objects.all()
+    ]

@@ -1,0 +1,79 @@
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps.admin import lists
+from connected_apps.admin.base import ReadOnlyAdmin
+from connected_apps.admin.operations import OperationsAdmin, operation
+from connected_apps.core import grants
+from connected_apps.models import Grant, Organization
+
+
+class StateFilter(admin.SimpleListFilter):
+    title, parameter_name = _("state"), "state"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
+        return [("active", _("Active")), ("revoked", _("Revoked"))]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        if self.value() is None:
+            return queryset
+        return queryset.filter(revoked_at__isnull=self.value() == "active")
+
+
+class GrantAdmin(OperationsAdmin, ReadOnlyAdmin):
+    object_panels = "connected_apps/admin/revoke.html"
+    list_display = ["client", "member", "organization", "scope", "is_active", "updated_at"]
+    list_filter = [
+        StateFilter,
+        lists.by_client("client"),
+        lists.by_organization("member__organization"),
+    ]
+    search_fields = ["id__exact", "member__id__exact"]
+    search_help_text = _("The ID of a grant or a member.")
+    fields = [
+        "id",
+        "client",
+        "member",
+        "organization",
+        "scope",
+        "created_at",
+        "updated_at",
+        "revoked_at",
+    ]
+    ordering = ["-updated_at"]
+    sortable_by = ["updated_at"]
+    list_select_related = ()
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        # Joining before the sort would join every grant, not only those of the page.
+        related = ("client", "member__organization", "member__user")
+        return super().get_queryset(request).prefetch_related(*related)
+
+    @admin.display(description=_("organization"))
+    def organization(self, grant: Grant) -> Organization:
+        return grant.member.organization
+
+    @admin.display(description=_("active"), boolean=True)
+    def is_active(self, grant: Grant) -> bool:
+        return grant.revoked_at is None
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        # Not from our own pages. But a refusal elsewhere would stop the host's admin from
+        # deleting a user, whose grants go with them.
+        match = request.resolver_match
+        return obj is not None and not (match and "connected_apps_grant_" in match.view_name)
+
+    @operation(
+        "revoke_grant",
+        _("Revoke"),
+        warning=lambda grant: _(
+            "The app's tokens for this member will end at once. The member can connect it again."
+        ),
+    )
+    def revoke(self, request: HttpRequest, grant: Grant) -> Any:
+        grants.revoke(grant)
+        return _("The grant is revoked.")

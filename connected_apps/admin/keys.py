@@ -1,0 +1,66 @@
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import OuterRef, QuerySet, Subquery
+from django.http import HttpRequest
+from django.utils.html import format_html
+from django.utils.timesince import timesince, timeuntil
+from django.utils.translation import gettext_lazy as _
+from django.utils.translation import ngettext
+
+from connected_apps.admin.base import ReadOnlyAdmin
+from connected_apps.admin.operations import OperationsAdmin, operation
+from connected_apps.core import keyring, usage
+from connected_apps.models import AccessToken, SigningKey
+
+
+def _revocation_warning(key: SigningKey) -> str:
+    count = usage.live_access_tokens().filter(signing_key=key).count()
+    ending = ngettext(
+        "%d live access token will end at once.", "%d live access tokens will end at once.", count
+    )
+    advice = _(
+        "The key leaves the JWKS for good. Apps with a refresh token can get new tokens. "
+        "Do this if the key may have leaked; otherwise rotate, which disturbs nobody."
+    )
+    return f"{ending % count} {advice}"
+
+
+class SigningKeyAdmin(OperationsAdmin, ReadOnlyAdmin):
+    list_panels = "connected_apps/admin/keys.html"
+    object_panels = "connected_apps/admin/revoke.html"
+    list_display = ["key", "state", "age", "signs_from", "leaves_jwks"]
+    fields = ["kid", "state", "created_at", "signs_from", "signs_until", "revoked_at"]
+    sortable_by = ()
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        tokens = AccessToken.objects.filter(signing_key=OuterRef("pk")).order_by("-expires_at")
+        expiry = Subquery(tokens.values("expires_at")[:1])
+        keys: QuerySet[Any] = super().get_queryset(request).annotate(last_token_expiry=expiry)
+        return keys.defer("encrypted_private_jwk")
+
+    @admin.display(description=_("key ID"))
+    def key(self, key: SigningKey) -> str:
+        return format_html('<code title="{}">{}…</code>', key.kid, key.kid[:12])
+
+    @admin.display(description=_("state"))
+    def state(self, key: SigningKey) -> str:
+        return format_html('<span class="ca-badge {}">{}</span>', key.state.value, key.state.label)
+
+    @admin.display(description=_("age"))
+    def age(self, key: SigningKey) -> str:
+        return timesince(key.created_at, depth=1)
+
+    @admin.display(description=_("leaves the JWKS"))
+    def leaves_jwks(self, key: SigningKey) -> Any:
+        return key.revoked_at or key.published_until()
+
+    @operation("rotate_signingkey", _("Rotate"), takes_object=False)
+    def rotate(self, request: HttpRequest, obj: None) -> Any:
+        wait = timeuntil(keyring.rotate().signs_from)
+        return _("A new key is published. It starts to sign in %(wait)s.") % {"wait": wait}
+
+    @operation("revoke_signingkey", _("Revoke now"), warning=_revocation_warning)
+    def revoke(self, request: HttpRequest, key: SigningKey) -> Any:
+        keyring.revoke(key)
+        return _("The key is revoked.")

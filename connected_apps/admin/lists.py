@@ -1,0 +1,54 @@
+"""Filters and counts that stay quick however many rows there are."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import Func, IntegerField, QuerySet, Subquery
+from django.http import HttpRequest
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps.models import Client, Organization
+
+_LISTED = 20
+
+
+def count(query: QuerySet[Any]) -> Subquery:
+    """A count that the database makes only for the rows of the page, unlike a join."""
+    total = Func("pk", function="COUNT", output_field=IntegerField())
+    return Subquery(query.order_by().annotate(total=total).values("total"))
+
+
+class _ObjectFilter(admin.SimpleListFilter):
+    """Lists the first few objects, with a box for the id of any other."""
+
+    template = "connected_apps/admin/object_filter.html"
+    model: Any
+    path: str
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        objects = list(self.model.objects.order_by("name")[: _LISTED + 1])
+        self.has_more = len(objects) > _LISTED
+        self.other_parameters = [
+            pair for pair in request.GET.items() if pair[0] not in (self.parameter_name, "p")
+        ]
+        chosen = self.model.objects.filter(pk=self._id())
+        return [(each.pk, str(each)) for each in dict.fromkeys([*objects[:_LISTED], *chosen])]
+
+    def has_output(self) -> bool:
+        return True  # The audit log can name an object that no longer exists.
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        return queryset.filter(**{self.path: self._id()}) if self._id() else queryset
+
+    def _id(self) -> str:
+        return (self.value() or "").strip().replace("\x00", "")
+
+
+def by_organization(path: str) -> type[admin.SimpleListFilter]:
+    options = {"title": _("organization"), "parameter_name": "organization", "model": Organization}
+    return type("OrganizationFilter", (_ObjectFilter,), {**options, "path": path})
+
+
+def by_client(path: str) -> type[admin.SimpleListFilter]:
+    options = {"title": _("client"), "parameter_name": "client", "model": Client}
+    return type("ClientFilter", (_ObjectFilter,), {**options, "path": path})

@@ -1,0 +1,92 @@
+from collections.abc import Iterable
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.contrib.auth import get_user_model
+from django.db import models
+from django.db.models import QuerySet
+from django.http import HttpRequest
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps.admin import lists
+from connected_apps.admin.base import ConsoleAdmin
+from connected_apps.core import grants, members
+from connected_apps.models import Grant, Member
+
+
+class MemberForm(forms.ModelForm):  # type: ignore[type-arg]
+    def _get_validation_exclusions(self) -> set[str]:
+        # Read-only fields are left out of uniqueness checks, and ours all involve this one.
+        excluded: set[str] = super()._get_validation_exclusions()  # type: ignore[misc]
+        return excluded if self.instance._state.adding else excluded - {"organization"}
+
+
+class MemberAdmin(ConsoleAdmin):
+    form = MemberForm
+    object_panels = "connected_apps/admin/member.html"
+    list_display = ["member", "email_address", "organization", "role_names", "status"]
+    list_filter = ["status", "roles", lists.by_organization("organization")]
+    list_select_related = ()
+    ordering = ["-created_at"]
+    autocomplete_fields = ["organization"]
+    raw_id_fields = ["user"]  # The host's user model may have no admin to search with.
+    formfield_overrides = {
+        models.ManyToManyField: {"widget": forms.CheckboxSelectMultiple},
+        models.URLField: {"assume_scheme": "https"},
+    }
+    fieldsets = [
+        (None, {"fields": ["organization", "user", "status", "roles", "external_id"]}),
+        (
+            _("Profile"),
+            {
+                "fields": [
+                    "name",
+                    ("email", "email_verified"),
+                    ("phone_number", "phone_number_verified"),
+                ]
+            },
+        ),
+        (
+            _("More profile"),
+            {
+                "classes": ["collapse"],
+                "fields": ["given_name", "middle_name", "family_name", "picture", "locale"],
+            },
+        ),
+    ]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        return super().get_queryset(request).prefetch_related("organization", "user", "roles")
+
+    def get_search_fields(self, request: HttpRequest) -> list[str]:
+        user = get_user_model()
+        wanted = {user.USERNAME_FIELD, user.get_email_field_name()}
+        of_user = [f"user__{field.name}" for field in user._meta.fields if field.name in wanted]
+        return ["name", "email", "id__exact", "external_id__exact", *of_user]
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
+        return ["organization"] if obj else []  # Moving a member would move their tokens.
+
+    @admin.display(description=_("member"))
+    def member(self, member: Member) -> str:
+        return str(member)
+
+    @admin.display(description=_("email"))
+    def email_address(self, member: Member) -> str:
+        return member.effective_email
+
+    @admin.display(description=_("roles"))
+    def role_names(self, member: Member) -> str:
+        return ", ".join(role.id for role in member.roles.all())
+
+    def object_context(self, request: HttpRequest, obj: Member) -> dict[str, Any]:
+        grant_admin: Any = self.admin_site.get_model_admin(Grant)
+        live = grants.live().filter(member=obj).select_related("client").order_by("client__name")
+        return {"connections": [(grant, grant_admin.buttons(request, grant)) for grant in live]}
+
+    def save(self, request: HttpRequest, obj: Member, values: dict[str, Any]) -> None:
+        members.save(obj, **values)
+
+    def deleted_with(self, objs: Iterable[Any]) -> dict[Any, QuerySet[Any]]:
+        return {_("grants"): Grant.objects.filter(member__in=objs)}

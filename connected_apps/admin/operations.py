@@ -1,0 +1,100 @@
+"""Buttons that do something to one object. Each is POST-only and has its own permission."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from django.contrib.admin.utils import unquote
+from django.core.exceptions import PermissionDenied
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
+from django.urls import URLPattern, path
+from django.utils.http import url_has_allowed_host_and_scheme
+from django.views.decorators.http import require_POST
+
+from connected_apps.admin.base import ConsoleAdmin
+
+
+@dataclass(frozen=True)
+class Operation:
+    permission: str
+    label: Any
+    #: What will happen to an object. If given, the admin is asked to confirm.
+    warning: Callable[[Any], Any] | None
+    takes_object: bool
+
+
+def operation(
+    permission: str,
+    label: Any,
+    *,
+    warning: Callable[[Any], Any] | None = None,
+    takes_object: bool = True,
+) -> Callable[[Any], Any]:
+    """Mark a method `(request, obj)`, which returns a message for the admin, or a page."""
+
+    def mark(method: Any) -> Any:
+        method.operation = Operation(f"connected_apps.{permission}", label, warning, takes_object)
+        return method
+
+    return mark
+
+
+class OperationsAdmin(ConsoleAdmin):
+    def own_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view(require_POST(self._operate))
+        return [
+            path(
+                f"<path:object_id>/{name}/" if found.takes_object else f"{name}/",
+                view,
+                {"name": name},
+                name=f"connected_apps_{self.opts.model_name}_{name}",
+            )
+            for name, found in self._operations.items()
+        ]
+
+    def buttons(self, request: HttpRequest, obj: Any = None) -> dict[str, dict[str, Any]]:
+        """The operations that this admin may perform, for _button.html."""
+        return {
+            name: {
+                "label": found.label,
+                "url": self.admin_url(name, *([obj.pk] if obj else [])),
+                "is_destructive": found.warning is not None,
+            }
+            for name, found in self._operations.items()
+            if found.takes_object == (obj is not None) and request.user.has_perm(found.permission)
+        }
+
+    def object_context(self, request: HttpRequest, obj: Any) -> dict[str, Any]:
+        return {"buttons": self.buttons(request, obj)}
+
+    def list_context(self, request: HttpRequest) -> dict[str, Any]:
+        return {"buttons": self.buttons(request)}
+
+    @cached_property
+    def _operations(self) -> dict[str, Operation]:
+        methods = inspect.getmembers_static(type(self), lambda each: hasattr(each, "operation"))
+        return {name: method.operation for name, method in methods}
+
+    def _operate(self, request: HttpRequest, name: str, object_id: str = "") -> HttpResponse:
+        found = self._operations[name]
+        if not request.user.has_perm(found.permission):
+            raise PermissionDenied
+        obj = self.get_object(request, unquote(object_id)) if found.takes_object else None
+        if found.takes_object and obj is None:
+            raise Http404
+        back = request.POST.get("next", "")
+        if not url_has_allowed_host_and_scheme(back, allowed_hosts=None):
+            back = self.admin_url("change", obj.pk) if obj else self.admin_url("changelist")
+        if found.warning and "confirmed" not in request.POST:
+            context = {"title": found.label, "subtitle": obj, "warning": found.warning(obj)}
+            return self.page(request, "confirm", back=back, **context)
+
+        outcome = getattr(self, name)(request, obj)
+        if obj:
+            self.log_change(request, obj, str(found.label))
+        if isinstance(outcome, HttpResponse):
+            return outcome
+        self.message_user(request, outcome)
+        return HttpResponseRedirect(back)

@@ -1,0 +1,59 @@
+from collections.abc import Iterable
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import OuterRef, QuerySet
+from django.http import HttpRequest
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps.admin import lists
+from connected_apps.admin.base import ConsoleAdmin
+from connected_apps.core import organizations
+from connected_apps.models import Grant, Member, Organization
+
+
+class OrganizationAdmin(ConsoleAdmin):
+    object_panels = "connected_apps/admin/organization.html"
+    list_display = ["name", "slug", "member_count", "first_party_apps", "third_party_apps"]
+    search_fields = ["name", "slug", "id__exact", "external_id__exact"]
+    ordering = ["name", "id"]
+    prepopulated_fields = {"slug": ["name"]}
+    autocomplete_fields = ["allowed_clients"]
+    radio_fields = {"first_party_apps": admin.HORIZONTAL, "third_party_apps": admin.HORIZONTAL}
+    fieldsets = [
+        (None, {"fields": ["name", "slug", "external_id"]}),
+        (
+            _("Allowed apps"),
+            {
+                "description": _(
+                    "Which apps members may connect. Saving a stricter choice revokes the grants "
+                    "of the apps that it shuts out."
+                ),
+                "fields": ["first_party_apps", "third_party_apps", "allowed_clients"],
+            },
+        ),
+        (_("Metadata"), {"classes": ["collapse"], "fields": ["trusted_metadata"]}),
+    ]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        members = Member.objects.filter(organization=OuterRef("pk"))
+        query: QuerySet[Any] = (
+            super().get_queryset(request).annotate(member_count=lists.count(members))
+        )
+        return query
+
+    @admin.display(description=_("members"))
+    def member_count(self, organization: Any) -> Any:
+        return organization.member_count
+
+    def save(self, request: HttpRequest, obj: Organization, values: dict[str, Any]) -> None:
+        organizations.save(obj, **values)
+
+    def delete(self, obj: Organization) -> None:
+        organizations.delete(obj)
+
+    def deleted_with(self, objs: Iterable[Any]) -> dict[Any, QuerySet[Any]]:
+        return {
+            _("members"): Member.objects.filter(organization__in=objs),
+            _("grants"): Grant.objects.filter(member__organization__in=objs),
+        }

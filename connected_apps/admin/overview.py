@@ -1,0 +1,75 @@
+from datetime import timedelta
+from typing import Any
+
+from django.core import checks
+from django.http import HttpRequest
+from django.template.response import TemplateResponse
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps.admin.base import SinglePageAdmin
+from connected_apps.conf import app_settings
+from connected_apps.core import context, db, grants, keyring, usage
+from connected_apps.models import Client, Member, Organization
+from connected_apps.web.serving import authorization_endpoint, public_url
+
+_CHART_DAYS = 14
+_OLD_KEY = timedelta(days=180)
+
+
+def endpoints() -> list[tuple[Any, str]]:
+    return [
+        (_("Issuer"), context.issuer()),
+        (_("Discovery"), public_url("openid-configuration")),
+        (_("Authorization"), authorization_endpoint()),
+        (_("Token"), public_url("token")),
+        (_("UserInfo"), public_url("userinfo")),
+        (_("Introspection"), public_url("introspect")),
+        (_("Revocation"), public_url("revoke")),
+        (_("JWKS"), public_url("jwks")),
+    ]
+
+
+class OverviewAdmin(SinglePageAdmin):
+    def show(self, request: HttpRequest) -> TemplateResponse:
+        key = keyring.active_key()
+        return self.page(
+            request,
+            "overview",
+            title=_("Overview"),
+            endpoints=[*endpoints(), (_("Project ID"), app_settings().project_id)],
+            totals=[
+                (_("Clients"), Client.objects.count()),
+                (_("Organizations"), Organization.objects.count()),
+                (_("Members"), Member.objects.count()),
+                (_("Active grants"), grants.live().count()),
+            ],
+            key=key,
+            key_is_old=timezone.now() - key.signs_from > _OLD_KEY,
+            next_key=keyring.next_key(),
+            published=len(keyring.published_keys()),
+            warnings=_warnings(),
+            bars=_bars(),
+        )
+
+
+def _warnings() -> list[checks.CheckMessage]:
+    found = checks.run_checks(
+        tags=["connected_apps"], include_deployment_checks=True, databases=[db.alias()]
+    )
+    return [message for message in found if not message.is_silenced()]
+
+
+def _bars() -> list[dict[str, Any]]:
+    counts = usage.tokens_per_day(_CHART_DAYS)
+    tallest = max(1, *counts.values())
+    return [
+        {"day": day, "count": count, "label": _short(count), "height": -(-100 * count // tallest)}
+        for day, count in counts.items()
+    ]
+
+
+def _short(count: int) -> str:
+    if count >= 1_000_000:
+        return f"{count / 1_000_000:.1f}M"
+    return f"{count // 1000}k" if count >= 10_000 else str(count)

@@ -1,0 +1,21 @@
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.core.management import BaseCommand, CommandError
+
+from connected_apps.core import context
+from connected_apps.errors import Refusal
+
+
+class Command(BaseCommand):
+    """Names itself in the audit log, and reports bad input without a traceback."""
+
+    def execute(self, *args: Any, **options: Any) -> Any:
+        name = type(self).__module__.rpartition(".")[2]
+        try:
+            with context.use(context.Context(request_id="", actor=f"command:{name}")):
+                return super().execute(*args, **options)
+        except Refusal as refusal:
+            raise CommandError(refusal.message) from None
+        except ValidationError as error:
+            raise CommandError(" ".join(error.messages)) from None

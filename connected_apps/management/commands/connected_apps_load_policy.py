@@ -1,0 +1,47 @@
+import codecs
+import sys
+from pathlib import Path
+from typing import Any
+
+from django.core.management import CommandError, CommandParser
+
+from connected_apps.core import policy, policy_document
+from connected_apps.management import base
+from connected_apps.web.parsers import json_object
+
+
+class Command(base.Command):
+    help = "Make the RBAC policy equal to a JSON file, all or nothing, and print the difference."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("file", help="As connected_apps_dump_policy prints it; - for stdin.")
+        parser.add_argument("--dry-run", action="store_true", help="Change nothing.")
+        parser.add_argument(
+            "--drop-assigned-roles",
+            action="store_true",
+            help="Remove a role that the file lacks even if members hold it.",
+        )
+
+    def handle(
+        self, *args: Any, file: str, dry_run: bool, drop_assigned_roles: bool, **options: Any
+    ) -> None:
+        entries = policy_document.parse(json_object(_read(str(file)), str(file)))
+        lines = policy.load(entries, dry_run=dry_run, drop_assigned_roles=drop_assigned_roles)
+        for line in lines:
+            self.stdout.write(line)
+        if not lines:
+            self.stdout.write("No changes.")
+        elif dry_run:
+            self.stdout.write("Dry run: nothing was saved.")
+
+
+def _read(file: str) -> str:
+    try:
+        data = sys.stdin.buffer.read() if file == "-" else Path(file).read_bytes()
+        # PowerShell writes UTF-16 when output is redirected to a file.
+        is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except OSError as error:
+        raise CommandError(f"Cannot read {file}: {error.strerror}.") from None
+    except UnicodeDecodeError as error:
+        raise CommandError(f"{file} is not UTF-8 text (at byte {error.start}).") from None

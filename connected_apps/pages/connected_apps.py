@@ -1,0 +1,45 @@
+"""A member's own list of the apps that they have connected."""
+
+from typing import Any
+
+from django.contrib.auth.decorators import login_required
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.utils.decorators import method_decorator
+from django.views.decorators.csrf import csrf_protect
+
+from connected_apps import uris
+from connected_apps.adapter import get_adapter
+from connected_apps.core import grants, rbac
+from connected_apps.models import Grant
+from connected_apps.pages.base import Page
+from connected_apps.web.parameters import Parameters
+
+
+@method_decorator(csrf_protect, name="dispatch")
+@method_decorator(login_required, name="get")
+@method_decorator(login_required, name="post")
+class ConnectedAppsPage(Page):
+    def get(self, request: HttpRequest) -> HttpResponse:
+        own, policy = self._own_grants(), rbac.current_policy()
+        live = own.filter(revoked_at=None).order_by("member__organization__name", "client__name")
+        revoked = Parameters(request.GET).get("revoked")
+        return self.show(
+            "connected_apps",
+            connections=[(g, [policy.describe(scope) for scope in g.scope.split()]) for g in live],
+            just_revoked=revoked and own.exclude(revoked_at=None).filter(id=revoked).first(),
+        )
+
+    def post(self, request: HttpRequest) -> HttpResponse:
+        grant_id = Parameters(request.POST).require("grant_id")
+        grants.revoke_all(self._own_grants().filter(id=grant_id))
+        return HttpResponseRedirect(
+            uris.with_query(request.path, {"revoked": grant_id}), status=303
+        )
+
+    def _own_grants(self) -> QuerySet[Grant]:
+        user: Any = self.request.user
+        members = [member.id for member in get_adapter().get_members(user)]
+        return Grant.objects.filter(member__in=members).select_related(
+            "client", "member__organization"
+        )

@@ -1,0 +1,99 @@
+"""Headless Chromium."""
+
+import json
+import os
+import shutil
+import subprocess
+
+import pytest
+import time_machine
+from playwright.sync_api import expect
+
+from connected_apps.models import Client, SigningKey
+from tests.support.app import verify
+from tests.support.chromium import sign_in
+from tests.support.console import ROOT, url
+from tests.support.factories import PASSWORD
+from tests.support.user_agent import query_of
+
+
+@pytest.fixture
+def admin_page(issuer, member, page):
+    member.user.is_staff = member.user.is_superuser = True
+    member.user.save()
+    page.goto(f"{issuer}{ROOT}/client/")
+    sign_in(page, member.user.username, PASSWORD)
+    page.wait_for_url(f"{issuer}{ROOT}/client/")
+    return page
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="The example is a curl command.")
+def test_registering_a_client_and_running_its_example(admin_page, issuer, member):
+    page = admin_page
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.get_by_role("link", name="Add client").click()
+    page.get_by_label("Name:").fill("Calendar")
+    page.get_by_label("Third party, confidential").check()
+    page.get_by_label("Redirect URIs").fill(f"{issuer}/callback")
+    page.get_by_role("button", name="Save", exact=True).click()
+
+    page.get_by_role("button", name="Copy Client secret").click()
+    expect(page.get_by_text("Copied")).to_be_visible()
+    secret = page.evaluate("navigator.clipboard.readText()")
+    page.reload()
+    expect(page.get_by_text(f"••••{secret[-4:]}")).to_be_visible()
+    assert Client.objects.count() == 1
+
+    page.get_by_text("For the app's developer").click()
+    command = page.locator("#example-curl code").inner_text()
+    page.get_by_role("link", name="Approve a request").click()
+    page.get_by_role("button", name="Allow").click()
+    page.wait_for_url(f"{issuer}/callback?*")
+    variables = {
+        "PATH": os.environ["PATH"],
+        "CLIENT_SECRET": secret,
+        "CODE": query_of(page.url)["code"],
+    }
+    output = subprocess.run(["sh", "-c", command], env=variables, capture_output=True, timeout=30)
+
+    assert verify(json.loads(output.stdout)["id_token"]).claims["sub"] == member.id
+
+
+def test_rotating_the_secret_and_the_key_disturbs_no_token(admin_page, issuer, app):
+    page, earlier = admin_page, app.tokens()
+
+    page.goto(issuer + url(app.model))
+    page.get_by_role("button", name="Start rotation").click()
+    app.secret = page.locator("#credential-secret code").inner_text()
+    assert app.is_active(earlier["access_token"])
+    page.get_by_role("link", name="Continue").click()
+    page.get_by_role("button", name="Complete rotation").click()
+    expect(page.get_by_text("The old secret will stop working")).to_be_visible()
+    page.get_by_role("button", name="Complete rotation").click()
+    expect(page.get_by_text("Only the new secret works now")).to_be_visible()
+
+    page.get_by_role("link", name="Signing keys").click()
+    page.get_by_role("button", name="Rotate").click()
+    expect(page.get_by_text("A new key is published")).to_be_visible()
+    new = SigningKey.objects.first()
+    with time_machine.travel(new.signs_from):
+        later = app.refresh(earlier["refresh_token"]).json()
+
+        assert verify(later["access_token"]).header["kid"] == new.kid
+        assert verify(earlier["access_token"]).header["kid"] != new.kid
+        assert app.is_active(earlier["access_token"])
+
+
+def test_a_member_revokes_on_a_phone_by_keyboard(issuer, app, member, page):
+    token = app.tokens()["access_token"]
+    page.set_viewport_size({"width": 320, "height": 568})
+    page.goto(f"{issuer}/oauth2/connected-apps")
+    sign_in(page, member.user.username, PASSWORD)
+    page.get_by_role("button", name="Revoke").wait_for()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 320
+
+    for key in ("Tab", "Enter"):
+        page.keyboard.press(key)
+
+    expect(page.get_by_role("status")).to_contain_text("Notes no longer has access in Acme")
+    assert app.call(token).status_code == 401
