@@ -112,6 +112,83 @@ class ErrorType(Enum):
         "The client has a next secret already. Complete or cancel that rotation first.")
     connected_app_not_rotating_secret = 400, "invalid_request", (
         "The client has no next secret. Start a rotation first.")
+    m2m_client_already_rotating_secret = 400, "invalid_request", (
+        "The machine client has a next secret already. Complete or cancel that rotation first.")
+    m2m_client_not_rotating_secret = 400, "invalid_request", (
+        "The machine client has no next secret. Start a rotation first.")
+
+    unauthorized_credentials = 401, "invalid_request", (
+        "Send the project id and a live API key by Basic authentication.")
+    route_not_found = 404, "invalid_request", (
+        "This provider does not implement that route.")
+    not_supported = 400, "invalid_request", (
+        "The request has a field or header for something that this provider does not do.")
+    connected_app_not_found = 404, "invalid_request", (
+        "No connected app has this id, or it has no grant here.")
+    m2m_client_not_found = 404, "invalid_request", (
+        "No machine client has this id.")
+    organization_not_found = 404, "invalid_request", (
+        "No organization has this id, slug or external id.")
+    member_not_found = 404, "invalid_request", (
+        "The organization has no such member.")
+
+    invalid_connected_app_type = 400, "invalid_request", (
+        "The client_type is not one of the four types.")
+    idp_invalid_access_token_expiry_minutes = 400, "invalid_request", (
+        "An access token lasts 1 to 1440 minutes.")
+    idp_invalid_access_token_custom_audience = 400, "invalid_request", (
+        "A custom audience is a string of up to 255 characters.")
+    idp_invalid_access_token_jwt_template = 400, "invalid_request", (
+        "A claim template is malformed, sets a reserved claim or gives more than 4 KB.")
+    third_party_clients_cannot_use_full_access = 400, "invalid_request", (
+        "Only a first-party client can be allowed full_access.")
+    third_party_clients_require_consent_for_offline_access = 400, "invalid_request", (
+        "Only a first-party client can skip consent for offline_access.")
+    connected_app_invalid_redirect_url = 400, "invalid_request", (
+        "A redirect URI is malformed or unsafe, or there are more than 100.")
+    connected_app_redirect_url_must_include_scheme = 400, "invalid_request", (
+        "A redirect URI starts with a scheme, such as https://.")
+    connected_app_redirect_url_http_scheme_must_use_loopback = 400, "invalid_request", (
+        "A plain HTTP redirect URI has to be on 127.0.0.1, [::1] or localhost.")
+    connected_app_redirect_url_must_use_http_or_https_scheme = 400, "invalid_request", (
+        "Only a public client may have a redirect URI with a private scheme.")
+    duplicate_m2m_client_id = 400, "invalid_request", (
+        "A client has this id already.")
+    invalid_m2m_client_scope = 400, "invalid_request", (
+        "A machine scope is built in, or has a space, a quote or a second colon.")
+
+    invalid_organization_name = 400, "invalid_request", (
+        "An organization name has 1 to 128 characters.")
+    invalid_organization_slug = 400, "invalid_request", (
+        "A slug has 2 to 128 letters, digits or -._~ and is neither search nor members.")
+    organization_slug_already_used = 400, "invalid_request", (
+        "The slug is the id, slug or external id of another organization.")
+    organization_external_id_already_used = 400, "invalid_request", (
+        "The external id is the id, slug or external id of another organization.")
+    metadata_too_large = 400, "invalid_request", (
+        "Metadata takes at most 4 KB.")
+    metadata_too_many_keys = 400, "invalid_request", (
+        "Metadata has at most 20 top-level keys.")
+    invalid_email = 400, "invalid_request", (
+        "The email address is missing or malformed.")
+    invalid_role = 400, "invalid_request", (
+        "The policy does not define this role.")
+    duplicate_member_email = 400, "invalid_request", (
+        "A member of the organization has this email, perhaps a deleted one to reactivate.")
+    duplicate_member_external_id = 400, "invalid_request", (
+        "A member of the organization has this external id.")
+    duplicate_member_user = 400, "invalid_request", (
+        "A member of the organization is linked to this user.")
+    email_unverified_for_reactivation = 400, "invalid_request", (
+        "Only a member with a verified email can be reactivated.")
+    no_deleted_member_found_for_reactivation = 400, "invalid_request", (
+        "The member is not deleted.")
+    organization_search_filter_name_not_recognized = 400, "invalid_request", (
+        "Organizations cannot be searched by this filter.")
+    member_search_filter_name_not_recognized = 400, "invalid_request", (
+        "Members cannot be searched by this filter.")
+    m2m_search_filter_name_not_recognized = 400, "invalid_request", (
+        "Machine clients cannot be searched by this filter.")
     # fmt: on
 
 

@@ -50,6 +50,9 @@ app_name = "connected_apps"
 urlpatterns = [
     path("v1/", include(protocol)),
     path("v1/public/<str:project_id>/", include((protocol + well_known, "legacy"))),
+    path("v1/b2b/sessions/jwks/<str:project_id>", JwksView.as_view()),
+    path("v1/sessions/jwks/<str:project_id>", JwksView.as_view()),
+    path("v1/", include("connected_apps.api.urls")),
     *well_known,
     path("oauth2/authorize", AuthorizePage.as_view(), name="authorize"),
     path("oauth2/connected-apps", ConnectedAppsPage.as_view(), name="connected-apps"),

@@ -16,6 +16,7 @@ from connected_apps.models import SigningKey  # noqa: E402
 from example_project.demo.sample_data import load_policy  # noqa: E402
 from tests.support.app import App  # noqa: E402
 from tests.support.factories import MemberFactory  # noqa: E402
+from tests.support.management import Management  # noqa: E402
 from tests.support.user_agent import UserAgent  # noqa: E402
 
 hypothesis_settings.register_profile(
@@ -116,3 +117,13 @@ def page(chromium_path, monkeypatch):
     with open_page(chromium_path) as page:
         yield page
         connections.close_all()  # Those opened under the loop are invisible outside it.
+
+
+@pytest.fixture
+def api(policy, signing_key):
+    return Management()
+
+
+@pytest.fixture
+def machine(policy, signing_key):
+    return App(type="m2m", redirect_uris=[], scopes=["read:documents", "sync"])

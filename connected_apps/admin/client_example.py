@@ -12,6 +12,8 @@ from connected_apps.web import serving
 
 
 def example(client: Client) -> dict[str, str]:
+    if client.is_machine:
+        return {"curl": _curl(client, "-d grant_type=client_credentials")}
     if not client.redirect_uris:
         return {}
     redirect_uri, verifier = client.redirect_uris[0], secrets.token_urlsafe(32)

@@ -20,7 +20,9 @@ _TYPES = {
     Client.Type.FIRST_PARTY_PUBLIC: _(
         "Your own mobile, desktop, command-line or browser app. It gets no secret."
     ),
+    Client.Type.MACHINE: _("A service or script that acts as itself, for no member."),
 }
+_TEMPLATE_WIDGET = forms.Textarea({"rows": 3, "class": "vLargeTextField", "spellcheck": "false"})
 
 
 def _explained_types() -> list[tuple[str, str]]:
@@ -41,12 +43,34 @@ class ClientForm(forms.ModelForm):  # type: ignore[type-arg]
         ),
     )
 
+    post_logout_redirect_uris = LinesField(
+        label=_("Post-logout redirect URIs"),
+        required=False,
+        help_text=_("Where members may be sent after the app has signed them out."),
+    )
+    scopes = LinesField(
+        label=_("Scopes"),
+        required=False,
+        help_text=_("What a machine client may do, one scope on each line."),
+    )
+
     class Meta:
-        help_texts = {"name": _("Members see the name, description and logo when they are asked.")}
-        widgets = {"description": forms.Textarea({"rows": 2, "class": "vLargeTextField"})}
+        help_texts = {
+            "name": _("Members see the name, description and logo when they are asked."),
+            "access_token_template": _(
+                'Extra claims, such as {"roles": {{ member.rbac.roles }} }.'
+            ),
+        }
+        widgets = {
+            "description": forms.Textarea({"rows": 2, "class": "vLargeTextField"}),
+            "access_token_template": _TEMPLATE_WIDGET,
+            "id_token_template": _TEMPLATE_WIDGET,
+        }
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        for name in self.fields.keys() - set(self._meta.fields or ()):
+            del self.fields[name]  # Declared above, but not for this type of client.
         if not self.instance._state.adding:
             return
         self.fields["name"].required = True
@@ -58,6 +82,7 @@ class ClientForm(forms.ModelForm):  # type: ignore[type-arg]
         )
 
     def clean(self) -> Any:
-        if self.instance._state.adding and self.cleaned_data.get("redirect_uris") == []:
+        acts_for_members = self.cleaned_data.get("type") not in (None, Client.Type.MACHINE)
+        if acts_for_members and self.cleaned_data.get("redirect_uris") == []:
             self.add_error("redirect_uris", _("Enter at least one redirect URI."))
         return super().clean()

@@ -42,21 +42,23 @@ class ClientAdmin(OperationsAdmin):
     list_filter = ["type", "is_active"]
     search_fields = ["name", "id"]
     ordering = ["name", "id"]
-    fieldsets = [
-        (None, {"fields": ["name", "type", "redirect_uris", "description", "logo_url"]}),
-        (
-            _("Tokens and consent"),
-            {
-                "classes": ["collapse"],
-                "fields": [
-                    "access_token_expiry_minutes",
-                    "access_token_custom_audience",
-                    "full_access_allowed",
-                    "bypass_consent_for_offline_access",
-                ],
-            },
-        ),
-    ]
+
+    def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
+        main = ["name", "type", "redirect_uris", "scopes", "description", "logo_url"]
+        more = [
+            "access_token_expiry_minutes",
+            "access_token_custom_audience",
+            "access_token_template",
+        ]
+        if obj and obj.is_machine:
+            main = ["name", "type", "scopes", "description"]
+            more += ["trusted_metadata"]
+        else:
+            more += ["id_token_template", "post_logout_redirect_uris"]
+            more += ["full_access_allowed", "bypass_consent_for_offline_access"]
+            main = [name for name in main if name != "scopes" or obj is None]
+        advanced = {"classes": ["collapse"], "fields": more}
+        return [(None, {"fields": main}), (_("Tokens and consent"), advanced)]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         tokens = AccessToken.objects.filter(client=OuterRef("pk")).order_by("-issued_at")

@@ -54,6 +54,10 @@ class MemberAdmin(ConsoleAdmin):
                 "fields": ["given_name", "middle_name", "family_name", "picture", "locale"],
             },
         ),
+        (
+            _("Metadata"),
+            {"classes": ["collapse"], "fields": ["trusted_metadata", "untrusted_metadata"]},
+        ),
     ]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:

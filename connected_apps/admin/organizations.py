@@ -32,7 +32,10 @@ class OrganizationAdmin(ConsoleAdmin):
                 "fields": ["first_party_apps", "third_party_apps", "allowed_clients"],
             },
         ),
-        (_("Metadata"), {"classes": ["collapse"], "fields": ["trusted_metadata"]}),
+        (
+            _("Logo and metadata"),
+            {"classes": ["collapse"], "fields": ["logo_url", "trusted_metadata"]},
+        ),
     ]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:

@@ -11,8 +11,8 @@ from django.utils.module_loading import import_string
 
 from connected_apps import uris
 from connected_apps.adapter import Adapter
+from connected_apps.claim_names import PROTOCOL_CLAIMS, STANDARD_CLAIMS
 from connected_apps.conf import DEFAULT_RATE_LIMITS, SETTING_NAMES
-from connected_apps.core.claims import RESERVED_CLAIMS
 from connected_apps.models.validators import validate_name, validate_slug
 
 Test = Callable[[Any], object]
@@ -71,7 +71,7 @@ _RULES: dict[str, tuple[Test, str]] = {
     "DEFAULT_ROLE": (_matches(validate_name.regex), "the name of a role"),
     "AUTHORIZATION_ENDPOINT": (_optional(_is_url), "an https:// URL"),
     "ORGANIZATION_CLAIM": (
-        lambda value: _matches(r"\S+")(value) and value not in RESERVED_CLAIMS,
+        lambda value: _matches(r"\S+")(value) and value not in {*PROTOCOL_CLAIMS, *STANDARD_CLAIMS},
         "a claim name that has no other meaning",
     ),
     "ACCESS_TOKEN_TYP": (_matches(r"at\+jwt|JWT"), '"at+jwt" or "JWT"'),

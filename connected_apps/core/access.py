@@ -1,6 +1,5 @@
-"""What a client may do for a member, as things stand now."""
+"""What a client may do, as things stand now."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,20 +14,55 @@ FULL_ACCESS = "full_access"
 
 @dataclass(frozen=True)
 class Access:
-    """The same rules decide what a member can grant and what a token is still worth."""
+    """A machine client's own access, limited by the scopes that it is assigned."""
 
     client: Client
-    member: Member
+    member: Member | None
     policy: Policy
-    roles: frozenset[str]
-    #: Whether the member's organization lists the client.
-    listed: bool
     #: The scopes requested or issued, before the limits below.
     nominal_scopes: tuple[str, ...]
 
     def check(self) -> None:
         if not self.client.is_active:
             raise Refusal(ErrorType.connected_app_disabled)
+
+    @property
+    def subject(self) -> str:
+        return (self.member or self.client).id
+
+    @cached_property
+    def scopes(self) -> tuple[str, ...]:
+        return tuple(scope for scope in self.nominal_scopes if self._can_hold(scope))
+
+    @property
+    def withheld_scopes(self) -> list[str]:
+        return [scope for scope in self.nominal_scopes if scope not in self.scopes]
+
+    def covers(self, scope: str) -> bool:
+        return scope in self.scopes
+
+    def granting_scopes(self, resource_id: str, action: str) -> list[str]:
+        return [
+            scope
+            for scope in self.scopes
+            if scope == FULL_ACCESS or (resource_id, action) in self.policy.scopes.get(scope, ())
+        ]
+
+    def _can_hold(self, scope: str) -> bool:
+        return scope in self.client.scopes and scope not in BUILT_IN_SCOPES
+
+
+@dataclass(frozen=True)
+class MemberAccess(Access):
+    """The same rules decide what a member can grant and what their token is still worth."""
+
+    member: Member
+    roles: frozenset[str]
+    #: Whether the member's organization lists the client.
+    listed: bool
+
+    def check(self) -> None:
+        super().check()
         if not is_active(self.member):
             raise Refusal(ErrorType.member_not_active)
         if not self.is_allowed_by_organization:
@@ -39,35 +73,24 @@ class Access:
         return self.member.organization.allows(self.client, listed=self.listed)
 
     @cached_property
-    def scopes(self) -> tuple[str, ...]:
-        return tuple(scope for scope in self.nominal_scopes if self._can_grant(scope))
-
-    def covers(self, scopes: Iterable[str]) -> bool:
-        return all(
-            scope in self.scopes
-            or (FULL_ACCESS in self.scopes and self.policy.can_grant(scope, self._permissions))
-            for scope in scopes
-        )
-
-    def granting_scopes(self, resource_id: str, action: str) -> list[str]:
-        """The scopes that permit an action which a role of the member permits too."""
-        permission = (resource_id, action)
-        if permission not in self._permissions:
-            return []
-        return [
-            scope
-            for scope in self.scopes
-            if scope == FULL_ACCESS or permission in self.policy.scopes.get(scope, ())
-        ]
-
-    @cached_property
-    def _permissions(self) -> frozenset[Permission]:
+    def permissions(self) -> frozenset[Permission]:
+        """All that the member's roles permit."""
         return self.policy.permissions_of(self.roles)
 
-    def _can_grant(self, scope: str) -> bool:
+    def covers(self, scope: str) -> bool:
+        implied = FULL_ACCESS in self.scopes and self.policy.can_grant(scope, self.permissions)
+        return implied or super().covers(scope)
+
+    def granting_scopes(self, resource_id: str, action: str) -> list[str]:
+        """None, unless a role of the member permits the action too."""
+        if (resource_id, action) not in self.permissions:
+            return []
+        return super().granting_scopes(resource_id, action)
+
+    def _can_hold(self, scope: str) -> bool:
         if scope == FULL_ACCESS:
             return may_request_full_access(self.client)
-        return scope in BUILT_IN_SCOPES or self.policy.can_grant(scope, self._permissions)
+        return scope in BUILT_IN_SCOPES or self.policy.can_grant(scope, self.permissions)
 
 
 def may_request_full_access(client: Client) -> bool:

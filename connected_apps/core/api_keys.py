@@ -1,5 +1,6 @@
 from django.views.decorators.debug import sensitive_variables
 
+from connected_apps.conf import app_settings
 from connected_apps.core import changes, secrets
 from connected_apps.models import ApiKey
 
@@ -11,3 +12,9 @@ def create(key: ApiKey) -> str:
     key.digest, key.last_four = secrets.digest(secret), secret[-4:]
     changes.save(key, {})
     return secret
+
+
+def find(project_id: str, secret: str) -> ApiKey | None:
+    if project_id != app_settings().project_id:
+        return None
+    return ApiKey.objects.filter(digest=secrets.digest(secret)).first()

@@ -18,10 +18,7 @@ def save(instance: Model, values: Mapping[str, Any]) -> list[str]:
     """
     created = instance._state.adding
     relations = {field.name for field in instance._meta.many_to_many} & values.keys()
-    with db.atomic():
-        if not created:
-            db.lock(instance)
-            instance.refresh_from_db()
+    with db.atomic() if created else db.locked(instance):
         before = _snapshot(instance)
         for name in values.keys() - relations:
             setattr(instance, name, values[name])

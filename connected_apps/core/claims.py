@@ -3,33 +3,18 @@
 from typing import Any
 
 from connected_apps.adapter import get_adapter
+from connected_apps.claim_names import CLAIMS_BY_SCOPE, STANDARD_CLAIMS
 from connected_apps.conf import app_settings
-from connected_apps.core.access import Access
+from connected_apps.core.access import Access, MemberAccess
 from connected_apps.core.jose import Claims
 from connected_apps.models import Member
 
-# OpenID Connect Core 5.4
-CLAIMS_BY_SCOPE = {
-    "profile": ("name", "given_name", "middle_name", "family_name", "picture", "locale"),
-    "email": ("email", "email_verified"),
-    "phone": ("phone_number", "phone_number_verified"),
-}
-
-#: Names that mean something in a token, in UserInfo or in an introspection response.
-RESERVED_CLAIMS = frozenset(
-    {"iss", "sub", "aud", "exp", "nbf", "iat", "jti", "scope", "client_id", "cnf", "act"}
-    | {"auth_time", "nonce", "acr", "amr", "azp", "at_hash", "c_hash", "sid"}
-    | {"active", "token_type", "verdict", "status_code", "request_id"}
-    | {name for names in CLAIMS_BY_SCOPE.values() for name in names}
-)
-
 
 def supported() -> list[str]:
-    by_scope = [name for names in CLAIMS_BY_SCOPE.values() for name in names]
-    return ["sub", "iss", "auth_time", *by_scope, app_settings().ORGANIZATION_CLAIM]
+    return ["sub", "iss", "auth_time", *STANDARD_CLAIMS, app_settings().ORGANIZATION_CLAIM]
 
 
-def identity(access: Access) -> Claims:
+def identity(access: MemberAccess) -> Claims:
     """The claims that the scopes release, for the ID token and for UserInfo."""
     member = access.member
     values = {**_profile(member), **get_adapter().get_claims(member)}
@@ -45,7 +30,9 @@ def identity(access: Access) -> Claims:
     return {"sub": member.id, **claims}
 
 
-def organization(member: Member) -> Claims:
+def organization(member: Member | None) -> Claims:
+    if member is None:
+        return {}
     value = {"organization_id": member.organization.id, "slug": member.organization.slug}
     return {app_settings().ORGANIZATION_CLAIM: value}
 
@@ -56,7 +43,7 @@ def audience(access: Access, resources: list[str]) -> list[str]:
 
 
 def _profile(member: Member) -> dict[str, Any]:
-    values = {name: getattr(member, name) for names in CLAIMS_BY_SCOPE.values() for name in names}
+    values = {name: getattr(member, name) for name in STANDARD_CLAIMS}
     if not (member.name or member.given_name or member.family_name):
         values["given_name"] = getattr(member.user, "first_name", "")
         values["family_name"] = getattr(member.user, "last_name", "")

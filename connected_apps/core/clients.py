@@ -15,11 +15,11 @@ _LAST_USE_PRECISION = timedelta(minutes=1)
 
 
 @sensitive_variables()
-def create(client: Client) -> str | None:
+def create(client: Client, chosen_secret: str | None = None) -> str | None:
     """Save a new client. Returns a confidential one's secret, which cannot be read again."""
-    secret = None if client.is_public else secrets.generate("cas")
+    secret = None if client.is_public else chosen_secret or secrets.generate("cas")
     if secret:
-        client.secret_digest, client.secret_last_four = secrets.digest(secret), secret[-4:]
+        client.secret_digest, client.secret_last_four = secrets.digest_chosen(secret), secret[-4:]
     changes.save(client, {})
     return secret
 
@@ -38,11 +38,12 @@ def delete(client: Client) -> None:
 def start_secret_rotation(client: Client) -> str:
     """Add a next secret. Both work until the rotation is completed or cancelled."""
     secret = secrets.generate("cas")
-    with db.atomic():
-        _lock(client)
+    with db.locked(client):
         if client.is_public:
             raise Refusal(ErrorType.public_connected_apps_do_not_have_secrets)
         if client.next_secret_digest:
+            if client.is_machine:
+                raise Refusal(ErrorType.m2m_client_already_rotating_secret)
             raise Refusal(ErrorType.connected_app_already_rotating_secret)
         client.next_secret_digest, client.next_secret_last_four = (
             secrets.digest(secret),
@@ -54,8 +55,8 @@ def start_secret_rotation(client: Client) -> str:
 
 
 def complete_secret_rotation(client: Client) -> None:
-    with db.atomic():
-        _lock_rotating(client)
+    with db.locked(client):
+        _check_rotating(client)
         client.secret_digest = client.next_secret_digest
         client.secret_last_four = client.next_secret_last_four
         client.secret_last_used_at = client.next_secret_last_used_at
@@ -64,8 +65,8 @@ def complete_secret_rotation(client: Client) -> None:
 
 
 def cancel_secret_rotation(client: Client) -> None:
-    with db.atomic():
-        _lock_rotating(client)
+    with db.locked(client):
+        _check_rotating(client)
         _drop_next_secret(client)
         audit.record("client.secret_rotation_cancelled", client)
 
@@ -86,14 +87,10 @@ def _note_use(client: Client, slot: str, stored: str) -> None:
         unchanged.update(**{f"{slot}_last_used_at": now})
 
 
-def _lock(client: Client) -> None:
-    db.lock(client)
-    client.refresh_from_db()
-
-
-def _lock_rotating(client: Client) -> None:
-    _lock(client)
+def _check_rotating(client: Client) -> None:
     if not client.next_secret_digest:
+        if client.is_machine:
+            raise Refusal(ErrorType.m2m_client_not_rotating_secret)
         raise Refusal(ErrorType.connected_app_not_rotating_secret)
 
 

@@ -9,7 +9,7 @@ from django.views.decorators.debug import sensitive_variables
 
 from connected_apps import uris
 from connected_apps.core import db, grants, lookups, secrets
-from connected_apps.core.access import Access, is_active
+from connected_apps.core.access import MemberAccess, is_active
 from connected_apps.core.callbacks import Callback
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Authorization, Client, Member, Organization, ResourceServer
@@ -36,7 +36,7 @@ class AuthorizationRequest:
         return self.callback.client
 
 
-def options(request: AuthorizationRequest, members: Sequence[Member]) -> list[Access]:
+def options(request: AuthorizationRequest, members: Sequence[Member]) -> list[MemberAccess]:
     """What these members could grant, leaving out those that the request rules out."""
     found = lookups.members(request.client, [member.id for member in members], request.scopes)
     active = [access for access in found if is_active(access.member)]
@@ -46,11 +46,11 @@ def options(request: AuthorizationRequest, members: Sequence[Member]) -> list[Ac
     return [access for access in active if access.member.organization == named]
 
 
-def can_approve(access: Access) -> bool:
+def can_approve(access: MemberAccess) -> bool:
     return access.is_allowed_by_organization and bool(access.scopes)
 
 
-def is_required(request: AuthorizationRequest, access: Access) -> bool:
+def is_required(request: AuthorizationRequest, access: MemberAccess) -> bool:
     client = request.client
     if "consent" in request.prompt:
         return True
@@ -68,7 +68,7 @@ def is_required(request: AuthorizationRequest, access: Access) -> bool:
 
 
 @sensitive_variables()
-def approve(request: AuthorizationRequest, access: Access, auth_time: int | None) -> str:
+def approve(request: AuthorizationRequest, access: MemberAccess, auth_time: int | None) -> str:
     """Record the member's consent to the scopes that they can grant, and return a code."""
     access.check()
     if not access.scopes:

@@ -1,12 +1,15 @@
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from django.db import router, transaction
 from django.db.models import F, Model, QuerySet
 from django.dispatch import Signal
 
 from connected_apps.models import Grant
+
+_M = TypeVar("_M", bound=Model)
 
 
 def alias() -> str:
@@ -26,6 +29,15 @@ def lock(row: Model) -> None:
     """
     column = next(field.name for field in row._meta.concrete_fields if not field.primary_key)
     type(row)._default_manager.filter(pk=row.pk).update(**{column: F(column)})
+
+
+@contextmanager
+def locked(row: _M) -> Iterator[_M]:
+    """A transaction that holds a row, read again under the lock."""
+    with atomic():
+        lock(row)
+        row.refresh_from_db()
+        yield row
 
 
 def batches(query: QuerySet[Any], size: int = 500) -> Iterator[list[Any]]:

@@ -5,7 +5,7 @@ from django.utils import timezone
 
 from connected_apps import signals
 from connected_apps.core import audit, db
-from connected_apps.core.access import Access
+from connected_apps.core.access import MemberAccess
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Authorization, Grant
 
@@ -14,16 +14,17 @@ def live() -> QuerySet[Grant]:
     return Grant.objects.filter(revoked_at=None)
 
 
-def record_consent(access: Access) -> Grant:
+def record_consent(access: MemberAccess) -> Grant:
     """Add scopes to the member's grant for the client. Call it in a transaction."""
     db.lock(access.member)  # So that two approvals at once make one grant.
     pair = {"member": access.member, "client": access.client}
     grant = live().filter(**pair).first() or Grant(**pair)
     created, before = grant._state.adding, grant.scope.split()
     added = [scope for scope in access.scopes if scope not in before]
-    grant.scope = " ".join(before + added)
+    grant.scope, grant.latest_scope = " ".join(before + added), " ".join(access.scopes)
     # Saving every field could undo a revocation made since the read.
-    grant.save(force_insert=created, update_fields=None if created else ["scope", "updated_at"])
+    changed = None if created else ["scope", "latest_scope", "updated_at"]
+    grant.save(force_insert=created, update_fields=changed)
     if added:
         kind = "grant.created" if created else "grant.extended"
         audit.record(kind, grant, member_id=grant.member_id, scopes=added)

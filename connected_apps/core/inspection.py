@@ -21,11 +21,6 @@ class Finding:
     access: Access | None = None
     expires_at: datetime | None = None
 
-    @property
-    def dropped_scopes(self) -> list[str]:
-        access = self.access
-        return [s for s in access.nominal_scopes if s not in access.scopes] if access else []
-
 
 def inspect(token: str) -> Finding:
     found = tokens.find(token)

@@ -33,7 +33,7 @@ class AuthorizationCheck:
     action: str
 
     def verdict(self, access: Access) -> Claims:
-        if access.member.organization_id != self.organization_id:
+        if access.member is None or access.member.organization_id != self.organization_id:
             raise Refusal(ErrorType.session_authorization_tenancy_error)
         granting_scopes = access.granting_scopes(self.resource_id, self.action)
         if not granting_scopes:
@@ -69,7 +69,7 @@ def issued_claims(token: str, stored: AccessToken | RefreshToken, access: Access
         "iat": issued_at,
         "nbf": issued_at,
         "exp": int(stored.expires_at.timestamp()),
-        "sub": access.member.id,
+        "sub": access.subject,
         "aud": claims.audience(access, stored.authorization.resources),
         "client_id": access.client.id,
         "scope": stored.authorization.scope,

@@ -9,8 +9,8 @@ from django.utils import timezone
 
 from connected_apps import signals
 from connected_apps.conf import app_settings
-from connected_apps.core import claims, context, db, jose, keyring, secrets
-from connected_apps.core.access import Access
+from connected_apps.core import claims, context, db, jose, keyring, secrets, template_claims
+from connected_apps.core.access import Access, MemberAccess
 from connected_apps.core.jose import Claims
 from connected_apps.models import AccessToken, Authorization, Client, RefreshToken, SigningKey
 from connected_apps.models.keys import ID_TOKEN_LIFETIME
@@ -27,8 +27,10 @@ class Issuance:
 
     grant_type: str
     access: Access
-    authorization: Authorization
+    #: None for a machine client.
+    authorization: Authorization | None
     resources: list[str]
+    parameter: template_claims.Parameter = template_claims.no_parameters
     now: datetime = field(default_factory=timezone.now)
 
     @property
@@ -39,8 +41,9 @@ class Issuance:
         """A JWT as RFC 9068 describes."""
         access = self.access
         payload = {
+            **template_claims.for_access_token(access, self.parameter),
             **self._registered_claims(self.lifetime),
-            "sub": access.member.id,
+            "sub": access.subject,
             "aud": claims.audience(access, self.resources),
             "client_id": access.client.id,
             "scope": " ".join(access.scopes),
@@ -50,8 +53,11 @@ class Issuance:
         return jose.sign(self._key, payload, typ=app_settings().ACCESS_TOKEN_TYP)
 
     def id_token(self, *, at_hash: str, nonce: str | None) -> str:
+        if not isinstance(self.access, MemberAccess) or self.authorization is None:
+            raise TypeError("An ID token describes a member.")
         optional = {"nonce": nonce, "auth_time": self.authorization.auth_time}
         payload = {
+            **template_claims.for_id_token(self.access, self.parameter),
             **self._registered_claims(ID_TOKEN_LIFETIME),
             **claims.identity(self.access),
             "aud": [self.access.client.id],
@@ -77,7 +83,7 @@ class Issuance:
             issued_at=self.now,
             expires_at=self.now.replace(microsecond=0) + self.lifetime,
         )
-        if refresh_token:
+        if refresh_token and self.authorization:
             RefreshToken.objects.create(
                 digest=secrets.digest(refresh_token),
                 authorization=self.authorization,

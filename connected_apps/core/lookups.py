@@ -6,7 +6,7 @@ from typing import Any
 from django.db.models import Exists, F, OuterRef, QuerySet
 
 from connected_apps.core import rbac, secrets
-from connected_apps.core.access import Access
+from connected_apps.core.access import Access, MemberAccess
 from connected_apps.models import (
     AccessToken,
     Authorization,
@@ -23,7 +23,9 @@ def client(client_id: str) -> tuple[Client, frozenset[str]] | None:
     return (rows[0], frozenset(row.url for row in rows if row.url)) if rows else None
 
 
-def members(client: Client, ids: Sequence[str], nominal_scopes: tuple[str, ...]) -> list[Access]:
+def members(
+    client: Client, ids: Sequence[str], nominal_scopes: tuple[str, ...]
+) -> list[MemberAccess]:
     """What each of these members could grant a client."""
     query = _with_standing(Member.objects.filter(id__in=ids), "", client.id)
     by_member: dict[str, list[Member]] = {}
@@ -32,7 +34,7 @@ def members(client: Client, ids: Sequence[str], nominal_scopes: tuple[str, ...])
     return [_access(rows, client, rows[0], nominal_scopes) for rows in by_member.values()]
 
 
-def authorization(code: str, client: Client) -> tuple[Authorization, Access] | None:
+def authorization(code: str, client: Client) -> tuple[Authorization, MemberAccess] | None:
     query = Authorization.objects.filter(code_digest=secrets.digest(code), grant__client=client)
     rows = list(_with_standing(query, "grant__member__", client.id))
     if not rows:
@@ -41,7 +43,7 @@ def authorization(code: str, client: Client) -> tuple[Authorization, Access] | N
     return found, _access(rows, client, found.grant.member, found.scope.split())
 
 
-def refresh_token(token: str) -> tuple[RefreshToken, Access] | None:
+def refresh_token(token: str) -> tuple[RefreshToken, MemberAccess] | None:
     query = RefreshToken.objects.filter(digest=secrets.digest(token))
     query = query.select_related("authorization__grant__client")
     client_id = OuterRef("authorization__grant__client")
@@ -59,6 +61,9 @@ def access_token(token: str) -> tuple[AccessToken, Access] | None:
     if not rows:
         return None
     found = rows[0]
+    if found.authorization is None:
+        policy = rbac.policy_at(found.policy_version)
+        return found, Access(found.client, None, policy, tuple(found.scope.split()))
     return found, _access(rows, found.client, found.authorization.grant.member, found.scope.split())
 
 
@@ -73,7 +78,9 @@ def _with_standing(query: QuerySet[Any], member: str, client_id: str | OuterRef)
     return query.select_related(f"{member}organization", f"{member}user")
 
 
-def _access(rows: Sequence[Any], client: Client, member: Member, scopes: Sequence[str]) -> Access:
+def _access(
+    rows: Sequence[Any], client: Client, member: Member, scopes: Sequence[str]
+) -> MemberAccess:
     policy = rbac.policy_at(rows[0].policy_version)
     roles = policy.roles_held(row.role_id for row in rows)
-    return Access(client, member, policy, roles, rows[0].listed, tuple(scopes))
+    return MemberAccess(client, member, policy, tuple(scopes), roles, rows[0].listed)

@@ -10,7 +10,9 @@ from django.core.exceptions import ValidationError
 from connected_apps.adapter import get_adapter
 from connected_apps.conf import app_settings
 from connected_apps.core import audit, changes, db, grants, organizations
+from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Member, Organization, Role
+from connected_apps.models.members import VERIFIABLE
 
 
 def save(member: Member, **values: Any) -> None:
@@ -19,11 +21,27 @@ def save(member: Member, **values: Any) -> None:
         _check_roles({getattr(role, "pk", role) for role in values["roles"]})
     with db.atomic():
         db.lock(member)
-        was_linked = Member.objects.filter(pk=member.pk, user__isnull=False).exists()
+        stored = Member.objects.filter(pk=member.pk).first()
+        was_linked = stored is not None and stored.user_id is not None
         changed = changes.save(member, values)
+        # A new address clears its flag, unless the same call vouches for it.
+        vouched = {
+            f"{name}_verified": True for name in VERIFIABLE if values.get(f"{name}_verified")
+        }
+        if not all(getattr(member, flag) for flag in vouched):
+            changes.save(member, vouched)
         removed = "status" in changed and member.status == Member.Status.DELETED
         if removed or (was_linked and "user" in changed):
             grants.revoke_all(member.grants.all())
+
+
+def reactivate(member: Member) -> None:
+    """Their grants stay revoked."""
+    if member.status != Member.Status.DELETED:
+        raise Refusal(ErrorType.no_deleted_member_found_for_reactivation)
+    if not member.email_verified:
+        raise Refusal(ErrorType.email_unverified_for_reactivation)
+    save(member, status=Member.Status.ACTIVE)
 
 
 def audit_deletion(instance: Member, origin: Any, **kwargs: Any) -> None:

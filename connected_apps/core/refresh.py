@@ -6,7 +6,7 @@ from datetime import timedelta
 from django.utils import timezone
 
 from connected_apps.core import db, grants, lookups, tokens
-from connected_apps.core.access import Access
+from connected_apps.core.access import MemberAccess
 from connected_apps.core.issuing import REFRESH_TOKEN_LIFETIME
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Authorization, Client, RefreshToken
@@ -19,7 +19,7 @@ def rotates(client: Client) -> bool:
     return client.is_public
 
 
-def find(token: str, client: Client) -> tuple[RefreshToken, Access]:
+def find(token: str, client: Client) -> tuple[RefreshToken, MemberAccess]:
     found = lookups.refresh_token(token)
     if found is None or found[1].client.id != client.id:
         raise Refusal(ErrorType.idp_refresh_token_not_found)

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from django.core.exceptions import ValidationError
+from django.utils.functional import SimpleLazyObject
 
 from connected_apps import limits
 from connected_apps.core import rbac
@@ -35,6 +37,15 @@ def check_requested(client: Client, scopes: Iterable[str]) -> None:
             raise _invalid(f"The scope {scope} is not defined.")
         if scope == FULL_ACCESS and not may_request_full_access(client):
             raise _invalid("Only a first-party client that is allowed full_access may ask for it.")
+
+
+def for_machine(client: Client, requested: Sequence[str]) -> Access:
+    """All that a machine client is assigned, or the part that it asks for."""
+    policy: Any = SimpleLazyObject(rbac.current_policy)  # Issuing does not need it.
+    access = Access(client, None, policy, tuple(requested or client.scopes))
+    if requested and access.withheld_scopes:
+        raise _invalid(f"The client is not assigned the scope {access.withheld_scopes[0]}.")
+    return access
 
 
 def resource_servers(urls: Sequence[str]) -> tuple[ResourceServer, ...]:

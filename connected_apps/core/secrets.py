@@ -3,7 +3,10 @@
 import hashlib
 import secrets
 
+from django.contrib.auth.hashers import check_password, make_password
 from django.utils.crypto import constant_time_compare
+
+_STRONG_LENGTH = 32
 
 
 def generate(prefix: str) -> str:
@@ -16,5 +19,12 @@ def digest(value: str) -> str:
     return hashlib.sha256(value.encode()).hexdigest()
 
 
+def digest_chosen(value: str) -> str:
+    """A secret that a caller chose may be guessable, unless it is long."""
+    return digest(value) if len(value) >= _STRONG_LENGTH else make_password(value)
+
+
 def matches(value: str, stored: str) -> bool:
+    if "$" in stored:  # A password hash.
+        return check_password(value, stored)
     return constant_time_compare(digest(value), stored)

@@ -33,7 +33,8 @@ def check_access_token(stored: AccessToken, access: Access) -> None:
         raise Refusal(ErrorType.token_revoked)
     if stored.signing_key.revoked_at:
         raise Refusal(ErrorType.signing_key_revoked)
-    grants.check_family(stored.authorization)
+    if stored.authorization:
+        grants.check_family(stored.authorization)
     access.check()
 
 

@@ -75,6 +75,7 @@ class Migration(migrations.Migration):
                             ("third_party_public", "Third party, public"),
                             ("first_party", "First party, confidential"),
                             ("first_party_public", "First party, public"),
+                            ("m2m", "Machine to machine"),
                         ],
                         default="third_party",
                         max_length=24,
@@ -100,6 +101,13 @@ class Migration(migrations.Migration):
                     "redirect_uris",
                     models.JSONField(blank=True, default=list, verbose_name="redirect URIs"),
                 ),
+                (
+                    "post_logout_redirect_uris",
+                    models.JSONField(
+                        blank=True, default=list, verbose_name="post-logout redirect URIs"
+                    ),
+                ),
+                ("scopes", models.JSONField(blank=True, default=list, verbose_name="scopes")),
                 (
                     "full_access_allowed",
                     models.BooleanField(
@@ -134,6 +142,29 @@ class Migration(migrations.Migration):
                         help_text="Added to the aud claim of this client's access tokens.",
                         max_length=255,
                         verbose_name="custom audience",
+                    ),
+                ),
+                (
+                    "access_token_template",
+                    models.TextField(blank=True, verbose_name="access token claims"),
+                ),
+                ("id_token_template", models.TextField(blank=True, verbose_name="ID token claims")),
+                (
+                    "trusted_metadata",
+                    models.JSONField(
+                        blank=True,
+                        default=dict,
+                        validators=[connected_apps.models.validators.validate_metadata],
+                        verbose_name="trusted metadata",
+                    ),
+                ),
+                (
+                    "creation_method",
+                    models.CharField(
+                        choices=[("manual", "By an admin or the API")],
+                        default="manual",
+                        max_length=32,
+                        verbose_name="registered",
                     ),
                 ),
                 ("secret_digest", models.CharField(blank=True, editable=False, max_length=255)),
@@ -388,6 +419,7 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("scope", models.TextField(verbose_name="scopes")),
+                ("latest_scope", models.TextField(verbose_name="scopes of the last authorization")),
                 (
                     "created_at",
                     models.DateTimeField(
@@ -538,6 +570,24 @@ class Migration(migrations.Migration):
                 ("picture", models.URLField(blank=True, max_length=2048, verbose_name="picture")),
                 ("locale", models.CharField(blank=True, max_length=35, verbose_name="locale")),
                 (
+                    "trusted_metadata",
+                    models.JSONField(
+                        blank=True,
+                        default=dict,
+                        validators=[connected_apps.models.validators.validate_metadata],
+                        verbose_name="trusted metadata",
+                    ),
+                ),
+                (
+                    "untrusted_metadata",
+                    models.JSONField(
+                        blank=True,
+                        default=dict,
+                        validators=[connected_apps.models.validators.validate_metadata],
+                        verbose_name="untrusted metadata",
+                    ),
+                ),
+                (
                     "created_at",
                     models.DateTimeField(
                         default=django.utils.timezone.now, editable=False, verbose_name="created"
@@ -628,6 +678,15 @@ class Migration(migrations.Migration):
                         default=dict,
                         validators=[connected_apps.models.validators.validate_metadata],
                         verbose_name="trusted metadata",
+                    ),
+                ),
+                (
+                    "logo_url",
+                    models.CharField(
+                        blank=True,
+                        max_length=2048,
+                        validators=[connected_apps.models.validators.validate_secure_url],
+                        verbose_name="logo URL",
                     ),
                 ),
                 (
@@ -823,6 +882,7 @@ class Migration(migrations.Migration):
                 (
                     "authorization",
                     models.ForeignKey(
+                        null=True,
                         on_delete=django.db.models.deletion.CASCADE,
                         related_name="access_tokens",
                         to="connected_apps.authorization",
@@ -860,6 +920,10 @@ class Migration(migrations.Migration):
             ),
         ),
         migrations.AddIndex(
+            model_name="organization",
+            index=models.Index(fields=["created_at", "id"], name="connected_apps_org_created"),
+        ),
+        migrations.AddIndex(
             model_name="refreshtoken",
             index=models.Index(
                 fields=["authorization", "replaced_at"], name="connected_apps_rt_family"
@@ -871,16 +935,28 @@ class Migration(migrations.Migration):
                 fields=("digest",), name="connected_apps_refreshtoken_digest"
             ),
         ),
-        migrations.AddConstraint(
+        migrations.AddIndex(
             model_name="member",
-            constraint=models.UniqueConstraint(
-                fields=("organization", "user"), name="connected_apps_member_unique_user"
+            index=models.Index(
+                fields=["organization", "created_at"], name="connected_apps_member_created"
             ),
         ),
         migrations.AddConstraint(
             model_name="member",
             constraint=models.UniqueConstraint(
-                fields=("organization", "email"), name="connected_apps_member_unique_email"
+                fields=("organization", "user"),
+                name="connected_apps_member_unique_user",
+                violation_error_code="duplicate_member_user",
+                violation_error_message="A member with this user already exists in the organization.",
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="member",
+            constraint=models.UniqueConstraint(
+                fields=("organization", "email"),
+                name="connected_apps_member_unique_email",
+                violation_error_code="duplicate_member_email",
+                violation_error_message="A member with this email already exists in the organization.",
             ),
         ),
         migrations.AddConstraint(
@@ -888,6 +964,8 @@ class Migration(migrations.Migration):
             constraint=models.UniqueConstraint(
                 fields=("organization", "external_id"),
                 name="connected_apps_member_unique_external_id",
+                violation_error_code="duplicate_member_external_id",
+                violation_error_message="A member with this external ID already exists in the organization.",
             ),
         ),
         migrations.AddIndex(

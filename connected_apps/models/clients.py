@@ -1,13 +1,13 @@
-from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps import limits, uris
+from connected_apps.models import client_rules
 from connected_apps.models.base import Model
-from connected_apps.models.fields import id_field
-from connected_apps.models.validators import validate_secure_url, validate_string_list
+from connected_apps.models.fields import id_field, metadata_field
+from connected_apps.models.validators import validate_secure_url
 
 
 class Client(Model):
@@ -18,6 +18,10 @@ class Client(Model):
         THIRD_PARTY_PUBLIC = "third_party_public", _("Third party, public")
         FIRST_PARTY = "first_party", _("First party, confidential")
         FIRST_PARTY_PUBLIC = "first_party_public", _("First party, public")
+        MACHINE = "m2m", _("Machine to machine")
+
+    class CreationMethod(models.TextChoices):
+        MANUAL = "manual", _("By an admin or the API")
 
     id = id_field("connected-app", max_length=128)
     type = models.CharField(_("type"), max_length=24, choices=Type, default=Type.THIRD_PARTY)
@@ -29,6 +33,11 @@ class Client(Model):
     is_active = models.BooleanField(_("enabled"), default=True)
 
     redirect_uris = models.JSONField(_("redirect URIs"), default=list, blank=True)
+    post_logout_redirect_uris = models.JSONField(
+        _("post-logout redirect URIs"), default=list, blank=True
+    )
+    #: What a machine client is assigned. Other clients get their scopes from members.
+    scopes = models.JSONField(_("scopes"), default=list, blank=True)
     full_access_allowed = models.BooleanField(
         _("may ask for full access"),
         default=False,
@@ -49,6 +58,13 @@ class Client(Model):
         max_length=255,
         blank=True,
         help_text=_("Added to the aud claim of this client's access tokens."),
+    )
+
+    access_token_template = models.TextField(_("access token claims"), blank=True)
+    id_token_template = models.TextField(_("ID token claims"), blank=True)
+    trusted_metadata = metadata_field(_("trusted metadata"))
+    creation_method = models.CharField(
+        _("registered"), max_length=32, choices=CreationMethod, default=CreationMethod.MANUAL
     )
 
     secret_digest = models.CharField(max_length=255, blank=True, editable=False)
@@ -82,37 +98,18 @@ class Client(Model):
         return self.type in (self.Type.FIRST_PARTY, self.Type.FIRST_PARTY_PUBLIC)
 
     @property
+    def is_machine(self) -> bool:
+        return self.type == self.Type.MACHINE
+
+    @property
     def grant_types(self) -> tuple[str, ...]:
+        if self.is_machine:
+            return ("client_credentials",)
         return ("authorization_code", "refresh_token")
 
     def allows_redirect_to(self, uri: str) -> bool:
         return uris.is_registered(uri, self.redirect_uris, public=self.is_public)
 
     def clean(self) -> None:
-        errors = {}
-        try:
-            self._validate_redirect_uris(self.redirect_uris)
-        except ValidationError as error:
-            errors["redirect_uris"] = error
-        for field, code in (
-            ("full_access_allowed", "third_party_clients_cannot_use_full_access"),
-            (
-                "bypass_consent_for_offline_access",
-                "third_party_clients_require_consent_for_offline_access",
-            ),
-        ):
-            if getattr(self, field) and not self.is_first_party:
-                errors[field] = ValidationError(_("Only a first-party client can have this."), code)
-        if errors:
-            raise ValidationError(errors)
-
-    def _validate_redirect_uris(self, values: list[str]) -> None:
-        validate_string_list(values)
-        if len(values) > limits.REDIRECT_URIS:
-            raise ValidationError(
-                _("A client has at most %(limit)d redirect URIs."),
-                "connected_app_invalid_redirect_url",
-                {"limit": limits.REDIRECT_URIS},
-            )
-        for uri in values:
-            uris.validate_redirect_uri(uri, public=self.is_public)
+        self.trusted_metadata = self.trusted_metadata or {}
+        client_rules.validate(self)

@@ -7,6 +7,8 @@ from django.db import models
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.utils.deconstruct import deconstructible
 
+from connected_apps.models.validators import validate_metadata
+
 _Set = TypeVar("_Set", contravariant=True)
 _Get = TypeVar("_Get", covariant=True)
 
@@ -48,3 +50,7 @@ def id_field(prefix: str, max_length: int = 64) -> ExactCharField[str, str]:
     return ExactCharField(
         "ID", primary_key=True, max_length=max_length, default=PrefixedId(prefix), editable=False
     )
+
+
+def metadata_field(verbose_name: Any) -> models.JSONField:
+    return models.JSONField(verbose_name, default=dict, blank=True, validators=[validate_metadata])

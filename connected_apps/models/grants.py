@@ -24,6 +24,7 @@ class Grant(Model):
     )
     #: All that the member has agreed to under this grant, separated by spaces.
     scope = models.TextField(_("scopes"))
+    latest_scope = models.TextField(_("scopes of the last authorization"))
     created_at = models.DateTimeField(_("first authorized"), default=timezone.now)
     updated_at = models.DateTimeField(_("last authorized"), auto_now=True)
     revoked_at = models.DateTimeField(_("revoked"), null=True, blank=True)

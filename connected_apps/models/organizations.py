@@ -1,14 +1,20 @@
 from typing import Any
 
+from django.core.exceptions import ValidationError
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from connected_apps import limits
 from connected_apps.models.base import Model
 from connected_apps.models.clients import Client
-from connected_apps.models.fields import ExactCharField, id_field
-from connected_apps.models.validators import validate_external_id, validate_metadata, validate_slug
+from connected_apps.models.fields import ExactCharField, id_field, metadata_field
+from connected_apps.models.validators import (
+    validate_external_id,
+    validate_secure_url,
+    validate_slug,
+)
 
 
 class Organization(Model):
@@ -31,8 +37,9 @@ class Organization(Model):
         validators=[validate_external_id],
         help_text=_("This organization's key in your own tables."),
     )
-    trusted_metadata = models.JSONField(
-        _("trusted metadata"), default=dict, blank=True, validators=[validate_metadata]
+    trusted_metadata = metadata_field(_("trusted metadata"))
+    logo_url = models.CharField(
+        _("logo URL"), max_length=limits.URI_LENGTH, blank=True, validators=[validate_secure_url]
     )
     first_party_apps = models.CharField(
         _("first-party apps"), max_length=16, choices=AllowedApps, default=AllowedApps.ALL
@@ -49,6 +56,7 @@ class Organization(Model):
     class Meta(Model.Meta):
         verbose_name = _("organization")
         verbose_name_plural = _("organizations")
+        indexes = [models.Index(fields=["created_at", "id"], name="connected_apps_org_created")]
 
     def __str__(self) -> str:
         return self.name
@@ -59,12 +67,26 @@ class Organization(Model):
 
     def clean(self) -> None:
         self.trusted_metadata = self.trusted_metadata or {}
+        self.external_id = self.external_id or None
+        # Any of the three names an organization, so one must not capture another's.
+        for field, code in (
+            ("slug", "organization_slug_already_used"),
+            ("external_id", "organization_external_id_already_used"),
+        ):
+            value = getattr(self, field)
+            if value and self._named(value).exclude(pk=self.pk).exists():
+                error = ValidationError(_("Another organization goes by this name."), code)
+                raise ValidationError({field: error})
 
     @classmethod
     def find(cls, name: str) -> "Organization | None":
         """By id, slug or external id, in that order, so that no slug can capture an id."""
-        matches = list(cls.objects.filter(Q(id=name) | Q(slug=name) | Q(external_id=name)))
+        matches = cls._named(name)
         return min(matches, key=lambda match: (match.id != name, match.slug != name), default=None)
+
+    @classmethod
+    def _named(cls, name: str) -> "models.QuerySet[Organization]":
+        return cls.objects.filter(Q(id=name) | Q(slug=name) | Q(external_id=name))
 
     def allows(self, client: Client, *, listed: bool) -> bool:
         """`listed` says whether `allowed_clients` holds the client; callers read it in bulk."""

@@ -28,7 +28,10 @@ class Token(Model):
 class AccessToken(Token):
     """The JWT holds the claims. This row is what lets it be revoked."""
 
-    authorization = models.ForeignKey(Authorization, models.CASCADE, related_name="access_tokens")
+    #: NULL for a machine client's token.
+    authorization = models.ForeignKey(
+        Authorization, models.CASCADE, related_name="access_tokens", null=True
+    )
     client = models.ForeignKey(Client, models.CASCADE, related_name="access_tokens", db_index=False)
     signing_key = models.ForeignKey(
         SigningKey, models.PROTECT, related_name="access_tokens", db_index=False

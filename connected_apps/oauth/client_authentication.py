@@ -1,7 +1,7 @@
 """Client authentication (RFC 6749 2.3): by Basic, in the body, or by a public client's id."""
 
 from typing import Any
-from urllib.parse import unquote
+from urllib.parse import unquote, unquote_plus
 
 from django.contrib.auth.models import AnonymousUser
 from rest_framework.authentication import BaseAuthentication
@@ -35,7 +35,8 @@ class ClientAuthentication(BaseAuthentication):
         if found is None:
             raise _failure() if header else self.unknown_client_in_body()
         client, introspects_for = found
-        if not client.is_active or not engine.authenticate(client, given.get("client_secret")):
+        secrets = _readings(given.get("client_secret"), encoded=bool(header))
+        if not client.is_active or not any(engine.authenticate(client, each) for each in secrets):
             raise _failure()
         serving.name_actor(f"client:{client.id}")
         return AnonymousUser(), Caller(client, introspects_for)
@@ -63,11 +64,13 @@ def _basic(request: Request) -> dict[str, str]:
     # Stytch's SDK sends the project's credentials with every call, and the client's in the body.
     if header is None or header[0] == app_settings().project_id:
         return {}
-    # RFC 6749 2.3.1 form-encodes both parts. Many clients do not, so a + stays a +.
-    client_id, secret = map(unquote, header)
-    return Parameters({"client_id": client_id, "client_secret": secret}).pick(
-        "client_id", "client_secret"
-    )
+    given = {"client_id": unquote(header[0]), "client_secret": header[1]}
+    return Parameters(given).pick(*given)
+
+
+def _readings(secret: str | None, *, encoded: bool) -> list[str | None]:
+    """RFC 6749 2.3.1 form-encodes a secret in the header. Many clients do not."""
+    return list(dict.fromkeys([unquote_plus(secret), secret])) if secret and encoded else [secret]
 
 
 def _failure(message: str = "") -> Refusal:

@@ -14,4 +14,5 @@ class TokenView(ClientEndpoint):
         known = self.parameters.pick(
             "grant_type", "code", "redirect_uri", "code_verifier", "refresh_token", "scope"
         )
-        return Response(engine.issue_tokens(self.caller.client, known, self.parameters.resources()))
+        resources, extra = self.parameters.resources(), self.parameters.raw
+        return Response(engine.issue_tokens(self.caller.client, known, resources, extra))

@@ -5,7 +5,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from connected_apps.core import claims, jose, lookups, tokens
-from connected_apps.core.access import Access
+from connected_apps.core.access import Access, MemberAccess
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.oauth.base import ProtocolEndpoint
 from connected_apps.toolkit.http import bearer_challenge
@@ -18,7 +18,7 @@ class UserInfoView(ProtocolEndpoint):
     def get(self, request: Request, **kwargs: Any) -> Response:
         access = _authenticate(self._token())
         ratelimits.count_client(request, "userinfo", access.client)
-        if "openid" not in access.scopes:
+        if not isinstance(access, MemberAccess) or "openid" not in access.scopes:
             message = "UserInfo needs the openid scope."
             raise _challenge(ErrorType.insufficient_scope, message, scope="openid")
         return Response(claims.identity(access))

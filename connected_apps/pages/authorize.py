@@ -8,7 +8,7 @@ from django.views.decorators.csrf import csrf_protect
 from connected_apps import uris
 from connected_apps.adapter import get_adapter
 from connected_apps.core import consent, members
-from connected_apps.core.access import Access
+from connected_apps.core.access import MemberAccess
 from connected_apps.core.callbacks import Callback
 from connected_apps.core.consent import AuthorizationRequest
 from connected_apps.errors import ErrorType, Refusal, bad_request
@@ -66,7 +66,7 @@ class AuthorizePage(Page):
             return self.show("sign_in_again", client=self.callback.client)
         return sign_in.start(self.request)
 
-    def _ask(self, asked: AuthorizationRequest, options: list[Access]) -> HttpResponse:
+    def _ask(self, asked: AuthorizationRequest, options: list[MemberAccess]) -> HttpResponse:
         form = choices.form_context(options)
         return self.show(
             "consent",
@@ -80,7 +80,7 @@ class AuthorizePage(Page):
             **form,
         )
 
-    def _approve(self, asked: AuthorizationRequest, access: Access) -> HttpResponse:
+    def _approve(self, asked: AuthorizationRequest, access: MemberAccess) -> HttpResponse:
         code = consent.approve(asked, access, get_adapter().get_auth_time(self.request))
         return self._answer({"code": code})
 
@@ -93,13 +93,13 @@ class AuthorizePage(Page):
         return redirect_to_client(url, status=303 if self.request.method == "POST" else 302)
 
 
-def _needs_no_answer(asked: AuthorizationRequest, options: list[Access]) -> bool:
+def _needs_no_answer(asked: AuthorizationRequest, options: list[MemberAccess]) -> bool:
     if len(options) != 1 or "select_account" in asked.prompt:
         return False
     return consent.can_approve(options[0]) and not consent.is_required(asked, options[0])
 
 
-def _silent_choice(asked: AuthorizationRequest, options: list[Access]) -> Access:
+def _silent_choice(asked: AuthorizationRequest, options: list[MemberAccess]) -> MemberAccess:
     approvable = [access for access in options if consent.can_approve(access)]
     if not approvable:
         raise Refusal(ErrorType.access_denied)

@@ -9,13 +9,13 @@ from django.http import HttpRequest
 
 from connected_apps import uris
 from connected_apps.core import consent
-from connected_apps.core.access import Access
+from connected_apps.core.access import MemberAccess
 from connected_apps.errors import ErrorType, Refusal
 
 
 @dataclass(frozen=True)
 class Choice:
-    access: Access
+    access: MemberAccess
 
     @property
     def available(self) -> bool:
@@ -27,11 +27,10 @@ class Choice:
 
     @property
     def withheld(self) -> list[str]:
-        access = self.access
-        return [access.policy.describe(s) for s in access.nominal_scopes if s not in access.scopes]
+        return [self.access.policy.describe(scope) for scope in self.access.withheld_scopes]
 
 
-def form_context(options: Sequence[Access]) -> dict[str, Any]:
+def form_context(options: Sequence[MemberAccess]) -> dict[str, Any]:
     choices = [Choice(access) for access in options]
     return {
         "choices": choices,
@@ -39,7 +38,7 @@ def form_context(options: Sequence[Access]) -> dict[str, Any]:
     }
 
 
-def chosen(request: HttpRequest, options: Sequence[Access]) -> Access:
+def chosen(request: HttpRequest, options: Sequence[MemberAccess]) -> MemberAccess:
     for access in options:
         if access.member.id == request.POST.get("member_id"):
             return access

@@ -1,6 +1,5 @@
 from typing import Any
 
-from django.contrib.auth.models import AnonymousUser
 from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.request import Request
 
@@ -22,7 +21,7 @@ class AccessTokenAuthentication(ToolkitAuthentication):
         except Refusal as refusal:
             request.oauth2_error = refusal.as_oauth()  # type: ignore[attr-defined]
             raise AuthenticationFailed(refusal.message, "invalid_token") from None
-        return None if token is None else (token.member.user or AnonymousUser(), token)
+        return None if token is None else (token.user, token)
 
     def authenticate_header(self, request: Request) -> str:
         # RFC 6750 3.1: a request with no token gets no error code.

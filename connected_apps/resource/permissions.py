@@ -18,6 +18,9 @@ class TokenHasPermission(BasePermission):
 
         rbac_resource = "documents"
         rbac_actions = {"GET": "read", "POST": "create"}
+
+    A machine client's token belongs to no organization, so it is refused unless the view sets
+    `allow_machine_tokens = True`.
     """
 
     def has_permission(self, request: Request, view: "APIView") -> bool:
@@ -30,6 +33,9 @@ class TokenHasPermission(BasePermission):
         token = request.auth
         action = actions.get("GET" if request.method == "HEAD" else request.method)
         if not isinstance(token, Token) or action is None:
+            return False
+        if token.member is None and not getattr(view, "allow_machine_tokens", False):
+            self.message = "This needs a member's token."
             return False
         if token.permits(resource, action):
             return True

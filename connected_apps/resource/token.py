@@ -1,6 +1,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from django.contrib.auth.models import AnonymousUser
 from django.http import HttpRequest
 from django.utils import timezone
 from django.utils.encoding import escape_uri_path
@@ -27,12 +28,18 @@ class Token:
         return self._access.client
 
     @property
-    def member(self) -> Member:
+    def member(self) -> Member | None:
+        """None for a machine client's token."""
         return self._access.member
 
     @property
-    def organization(self) -> Organization:
-        return self.member.organization
+    def organization(self) -> Organization | None:
+        return self.member.organization if self.member else None
+
+    @property
+    def user(self) -> Any:
+        """The member's user. Anonymous for a machine client, or a member who has none."""
+        return (self.member and self.member.user) or AnonymousUser()
 
     @property
     def scopes(self) -> tuple[str, ...]:
@@ -50,7 +57,7 @@ class Token:
         return " ".join(self.scopes)
 
     def allow_scopes(self, scopes: Iterable[str] | None) -> bool:
-        return self._access.covers(scopes or ())
+        return all(map(self._access.covers, scopes or ()))
 
     def is_expired(self) -> bool:
         return self._expires_at <= timezone.now()

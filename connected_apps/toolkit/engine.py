@@ -11,6 +11,7 @@ from oauthlib.openid.connect.core import grant_types as openid
 from connected_apps.core import context, refresh, scopes
 from connected_apps.core.callbacks import Callback
 from connected_apps.core.issuing import Issuance
+from connected_apps.core.template_claims import Parameter
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.models import Client
 from connected_apps.toolkit.request import OAuthRequest
@@ -22,6 +23,7 @@ _validator: Any = Validator()
 _GRANTS: dict[str, Any] = {
     "authorization_code": openid.AuthorizationCodeGrant(_validator),
     "refresh_token": openid.RefreshTokenGrant(_validator),
+    "client_credentials": oauth2.ClientCredentialsGrant(_validator),
 }
 GRANT_TYPES = tuple(_GRANTS)
 
@@ -42,9 +44,12 @@ for _name in ("authorization_code", "refresh_token", "client_credentials"):
 
 class _BearerToken(oauth2.BearerToken):
     def create_token(self, request: Any, refresh_token: bool = False, **kwargs: Any) -> Any:
-        authorization = request.authorization
-        access, resources = scopes.bind(request.access, authorization.resources, request.resources)
-        request.issuance = Issuance(request.grant_type, access, authorization, resources)
+        authorization = None if request.access.member is None else request.authorization
+        authorized = authorization.resources if authorization else ()
+        access, resources = scopes.bind(request.access, authorized, request.resources)
+        request.issuance = Issuance(
+            request.grant_type, access, authorization, resources, request.parameter
+        )
         request.scopes = list(access.scopes)
         if request.grant_type == "refresh_token":
             refresh_token = refresh.rotates(request.client.model)
@@ -73,26 +78,35 @@ def authenticate(client: Client, secret: str | None) -> bool:
     return bool(_validator.authenticate_client_id(client.id, request))
 
 
-def validate_authorization(callback: Callback, parameters: Parameters) -> tuple[str, ...]:
+def validate_authorization(
+    callback: Callback, parameters: Parameters, *, checks_pkce: bool = True
+) -> tuple[str, ...]:
     """Check the response type, PKCE and the scopes of a request. Returns the scopes."""
     known = {**_normalized(parameters), "redirect_uri": callback.redirect_uri}
     grant = oauth2.AuthorizationCodeGrant(_validator)
+    request = OAuthRequest(known, callback.client, checks_pkce=checks_pkce)
     try:
-        requested, _ = grant.validate_authorization_request(OAuthRequest(known, callback.client))
+        requested, _ = grant.validate_authorization_request(request)
     except oauth2.OAuth2Error as error:
         raise _refusal(error.error, error.description) from None
     return tuple(requested)
 
 
 def issue_tokens(
-    client: Client, parameters: Parameters, resources: Sequence[str]
+    client: Client, parameters: Parameters, resources: Sequence[str], parameter: Parameter
 ) -> dict[str, Any]:
     if "grant_type" not in parameters:
         raise bad_request("The grant_type parameter is missing.")
     grant = _GRANTS.get(parameters["grant_type"])
     if grant is None:
         raise Refusal(ErrorType.unsupported_grant_type)
-    request = OAuthRequest(_normalized(parameters), client, authenticated=True, resources=resources)
+    request = OAuthRequest(
+        _normalized(parameters),
+        client,
+        authenticated=True,
+        resources=resources,
+        parameter=parameter,
+    )
     _, body, status = grant.create_token_response(request, _bearer)
     answer: dict[str, Any] = json.loads(body)
     if status != 200:

@@ -8,6 +8,7 @@ from oauthlib.common import Request
 
 from connected_apps.core.access import Access
 from connected_apps.core.issuing import Issuance
+from connected_apps.core.template_claims import Parameter, no_parameters
 from connected_apps.models import Authorization, Client, RefreshToken
 
 
@@ -50,8 +51,12 @@ class OAuthRequest(Request):
         *,
         authenticated: bool = False,
         resources: Sequence[str] = (),
+        parameter: Parameter = no_parameters,
+        checks_pkce: bool = True,
     ) -> None:
         super().__init__("", "POST", {**parameters, "client_id": client.id})
         self.client = Application(client)
         self.authenticated = authenticated
         self.resources = resources
+        self.parameter = parameter
+        self.checks_pkce = checks_pkce

@@ -36,7 +36,7 @@ class Validator(OAuth2Validator):
         return grant_type in client.model.grant_types
 
     def is_pkce_required(self, client_id: str, request: OAuthRequest) -> bool:
-        return bool(request.client.model.is_public)
+        return request.checks_pkce and bool(request.client.model.is_public)
 
     # Authorization requests
 
@@ -47,16 +47,22 @@ class Validator(OAuth2Validator):
             raise Refusal(ErrorType.unsupported_response_type)
         if "authorization_code" not in client.model.grant_types:
             return False
-        pkce.check_challenge(client.model, request.code_challenge, request.code_challenge_method)
+        if request.checks_pkce:
+            pkce.check_challenge(
+                client.model, request.code_challenge, request.code_challenge_method
+            )
         return True
 
     def get_default_scopes(self, client_id: str, request: OAuthRequest) -> list[str]:
-        return list(scopes.DEFAULT_SCOPES)
+        return [] if request.client.model.is_machine else list(scopes.DEFAULT_SCOPES)
 
     def validate_scopes(
         self, client_id: str, requested: list[str], client: Any, request: OAuthRequest
     ) -> bool:
-        scopes.check_requested(client.model, requested)
+        if request.grant_type == "client_credentials":
+            request.access = scopes.for_machine(client.model, requested)
+        else:
+            scopes.check_requested(client.model, requested)
         return True
 
     # Code exchange
@@ -119,8 +125,10 @@ class Validator(OAuth2Validator):
         save = partial(request.issuance.save, token["access_token"], token.get("refresh_token"))
         if request.grant_type == "refresh_token":
             refresh.redeem(request.stored_refresh_token, request.client.model, save)
-        else:
+        elif request.grant_type == "authorization_code":
             codes.redeem(request.authorization, save)
+        else:
+            save()
 
     def revoke_token(self, token: str, token_type_hint: str | None, request: OAuthRequest) -> None:
         tokens.revoke(token, request.client.model)

@@ -28,7 +28,9 @@ def read_callback(parameters: Parameters) -> Callback:
     return Callback(client, parameters.require("redirect_uri"), state)
 
 
-def read_request(callback: Callback, parameters: Parameters) -> AuthorizationRequest:
+def read_request(
+    callback: Callback, parameters: Parameters, *, checks_pkce: bool = True
+) -> AuthorizationRequest:
     parameters.get("state")
     if parameters.raw("request"):
         raise Refusal(ErrorType.request_not_supported)
@@ -37,7 +39,7 @@ def read_request(callback: Callback, parameters: Parameters) -> AuthorizationReq
     if parameters.get("response_mode") not in (None, *RESPONSE_MODES):
         raise bad_request(f"The response_mode must be {' or '.join(RESPONSE_MODES)}.")
     known = parameters.pick("response_type", "scope", "code_challenge", "code_challenge_method")
-    requested = engine.validate_authorization(callback, known)
+    requested = engine.validate_authorization(callback, known, checks_pkce=checks_pkce)
     servers = scopes.resource_servers(parameters.resources())
     return AuthorizationRequest(
         callback=callback,

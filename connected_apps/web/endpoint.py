@@ -87,8 +87,6 @@ class Endpoint(APIView):
         match exc:
             case Refusal():
                 return exc
-            case exceptions.MethodNotAllowed():
-                return Refusal(ErrorType.method_not_allowed)
             case exceptions.UnsupportedMediaType():
                 accepted = " or ".join(parser.media_type for parser in self.parser_classes)
                 return bad_request(f"The Content-Type must be {accepted}.")

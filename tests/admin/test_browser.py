@@ -34,7 +34,7 @@ def test_registering_a_client_and_running_its_example(admin_page, issuer, member
     page.get_by_role("link", name="Add client").click()
     page.get_by_label("Name:").fill("Calendar")
     page.get_by_label("Third party, confidential").check()
-    page.get_by_label("Redirect URIs").fill(f"{issuer}/callback")
+    page.get_by_label("Redirect URIs:", exact=True).fill(f"{issuer}/callback")
     page.get_by_role("button", name="Save", exact=True).click()
 
     page.get_by_role("button", name="Copy Client secret").click()

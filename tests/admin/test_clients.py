@@ -36,6 +36,17 @@ def test_a_public_client_gets_no_secret(console):
     assert Client.objects.get().secret_digest == ""
 
 
+def test_a_machine_client(console):
+    fields = {"name": "Sync", "type": "m2m", "scopes": "read:documents\r\nsync"}
+    assert "acts for no member" in errors(console.fill("client/add/", **{**NEW, **fields}))
+
+    assert shown_secret(console.fill("client/add/", **fields))
+    console.fill(url(Client.objects.get()), name="Renamed")
+
+    assert Client.objects.get(name="Renamed").scopes == ["read:documents", "sync"]
+    assert "grant_type=client_credentials" in console.page(url(Client.objects.get())).text
+
+
 def test_redirect_uris_may_be_pasted_any_way(console):
     pasted = "\ufeff https://a.example/cb \r\n\r\nhttps://b.example/cb\rhttps://a.example/cb\u00a0http://localhost/x,y"
 
@@ -58,6 +69,7 @@ def test_redirect_uris_may_be_pasted_any_way(console):
         ({"redirect_uris": " "}, "at least one"),
         ({"full_access_allowed": True}, "Only a first-party"),
         ({"name": ""}, "required"),
+        ({"access_token_template": '{"sub": 1}'}, "reserved"),
         ({"name": "a\x00"}, "Null characters"),
     ],
 )

@@ -39,7 +39,7 @@ def test_an_active_token_however_it_is_pasted(console, app, member):
     page = inspect(console, f'"Authorization: Bearer {token[:70]}\r\n {token[70:]}"\n')
 
     finding = page.context["finding"]
-    assert (finding.active, finding.dropped_scopes) == (True, ["write:documents"])
+    assert (finding.active, finding.access.withheld_scopes) == (True, ["write:documents"])
     assert member.id in page.text
     assert token[-40:] not in page.text
 

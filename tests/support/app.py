@@ -100,6 +100,9 @@ class App:
         }
         return self.post("token", **{**parameters, **overrides})
 
+    def own_tokens(self, **extra):
+        return self.post("token", grant_type="client_credentials", **extra)
+
     def refresh(self, token, **extra):
         return self.post("token", grant_type="refresh_token", refresh_token=token, **extra)
 

@@ -35,4 +35,7 @@ def run_every_flow(agent):
             app.verifier,
             *(value for name, value in issued if name.endswith("_token")),
         ]
-    return secrets
+    machine = App(type="m2m", redirect_uris=[], scopes=["sync"])
+    token = ok(machine.own_tokens())["access_token"]
+    assert machine.is_active(token)
+    return [*secrets, machine.secret, token]

@@ -1,0 +1,107 @@
+"""/v1/b2b/idp/oauth/authorize, for hosts that draw their own consent page."""
+
+from typing import Any
+
+from rest_framework import serializers
+
+from connected_apps.api import paths
+from connected_apps.api.base import ManagementEndpoint, contract
+from connected_apps.api.client_fields import TextOrNull
+from connected_apps.api.member_fields import OneMember, one_member
+from connected_apps.api.serializers import Input, Output, Strings, Text
+from connected_apps.core import consent, pkce
+from connected_apps.core.access import MemberAccess
+from connected_apps.core.consent import AuthorizationRequest
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.web import authorization
+from connected_apps.web.parameters import Parameters
+
+
+class StartInput(Input):
+    client_id = serializers.CharField()
+    redirect_uri = serializers.CharField()
+    response_type = serializers.CharField()
+    scopes = Strings(required=True)
+    organization_id = serializers.CharField()
+    member_id = serializers.CharField()
+    prompt = serializers.ChoiceField(["consent"], required=False, allow_blank=True)
+    resources = Strings(source="resource")
+
+
+class SubmitInput(StartInput):
+    consent_granted = serializers.BooleanField()
+    state = Text(trim_whitespace=False)
+    nonce = Text(trim_whitespace=False)
+    code_challenge = Text()
+
+
+class ClientSummary(Output):
+    client_id = serializers.CharField(source="id")
+    client_name = serializers.CharField(source="name")
+    client_description = serializers.CharField(source="description")
+    client_type = serializers.CharField(source="type")
+    logo_url = TextOrNull()
+
+
+class ScopeResult(Output):
+    scope = serializers.CharField()
+    description = serializers.CharField()
+    is_grantable = serializers.BooleanField()
+
+
+class StartOutput(OneMember):
+    client = ClientSummary()
+    consent_required = serializers.BooleanField()
+    scope_results = ScopeResult(many=True)
+
+
+class SubmitOutput(Output):
+    redirect_uri = serializers.CharField()
+    authorization_code = serializers.CharField(required=False)
+
+
+class Start(ManagementEndpoint):
+    @contract(StartInput, returns=StartOutput)
+    def post(self, data: dict[str, Any]) -> Any:
+        """Check an authorization request, and get what the consent page has to show."""
+        asked, access = _read(data, checks_pkce=False)  # The challenge comes with the submission.
+        return {
+            **one_member(access.member),
+            "client": asked.client,
+            "consent_required": consent.is_required(asked, access),
+            "scope_results": [
+                {
+                    "scope": s,
+                    "description": access.policy.describe(s),
+                    "is_grantable": s in access.scopes,
+                }
+                for s in asked.scopes
+            ],
+        }
+
+
+class Submit(ManagementEndpoint):
+    @contract(SubmitInput, returns=SubmitOutput)
+    def post(self, data: dict[str, Any]) -> Any:
+        """Record the member's answer, and get the URL to send them to."""
+        asked, access = _read(data, checks_pkce=True)
+        # Stytch's own page sends false when it had nothing to ask.
+        declined = not data["consent_granted"] and consent.is_required(asked, access)
+        if declined or not consent.can_approve(access):
+            return {"redirect_uri": asked.callback.url(Refusal(ErrorType.access_denied).as_oauth())}
+        code = consent.approve(asked, access, auth_time=None)
+        return {"redirect_uri": asked.callback.url({"code": code}), "authorization_code": code}
+
+
+def _read(data: dict[str, Any], *, checks_pkce: bool) -> tuple[AuthorizationRequest, MemberAccess]:
+    paths.connected_app(data["client_id"])
+    method = pkce.METHOD if data.get("code_challenge") else None  # This API has no such field.
+    given = Parameters({**data, "scope": " ".join(data["scopes"]), "code_challenge_method": method})
+    asked = authorization.read_request(
+        authorization.read_callback(given), given, checks_pkce=checks_pkce
+    )
+    options = consent.options(asked, [paths.member(data["organization_id"], data["member_id"])])
+    if not options:
+        raise Refusal(ErrorType.member_not_active)
+    options[0].check()
+    return asked, options[0]

@@ -1,0 +1,95 @@
+"""Authentication, and the path from a request through its serializers."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from django.contrib.auth.models import AnonymousUser
+from rest_framework.authentication import BaseAuthentication
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from connected_apps import limits
+from connected_apps.api.serializers import Input, Output
+from connected_apps.core import api_keys
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import ApiKey, Client, Member, Organization
+from connected_apps.web import credentials, serving
+from connected_apps.web.endpoint import Endpoint
+from connected_apps.web.parameters import Parameters
+from connected_apps.web.parsers import JSONParser, check_text
+
+_MEMBER_SESSION_HEADERS = ("X-Stytch-Member-Session", "X-Stytch-Member-SessionJWT")
+
+_NOT_FOUND: dict[Any, ErrorType] = {
+    Client: ErrorType.connected_app_not_found,
+    Member: ErrorType.member_not_found,
+    Organization: ErrorType.organization_not_found,
+}
+
+
+class ProjectAuthentication(BaseAuthentication):
+    def authenticate(self, request: Request) -> tuple[AnonymousUser, ApiKey]:
+        given = credentials.basic(request, ErrorType.unauthorized_credentials)
+        key = given and api_keys.find(*(part.strip() for part in given))
+        if not key:
+            raise credentials.refuse_basic(ErrorType.unauthorized_credentials)
+        serving.name_actor(key.id)
+        return AnonymousUser(), key
+
+
+class ManagementEndpoint(Endpoint):
+    authentication_classes = (ProjectAuthentication,)
+    parser_classes = (JSONParser,)
+    max_body_bytes = limits.MANAGEMENT_BODY_BYTES
+    http_method_names = ["get", "post", "put", "delete"]
+
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        super().initial(request, *args, **kwargs)
+        check_text(request.path, "The path")
+        for header in _MEMBER_SESSION_HEADERS:
+            # It asks us to limit the call to a member's rights. Ignoring it would lift that limit.
+            if header in request.headers:
+                raise Refusal(ErrorType.not_supported, f"The {header} header is not supported.")
+
+    def as_refusal(self, exc: Exception) -> Refusal | None:
+        # The object was deleted between our finding it and our locking it.
+        for model, error_type in _NOT_FOUND.items():
+            if isinstance(exc, model.DoesNotExist):
+                return Refusal(error_type)
+        return super().as_refusal(exc)
+
+    def input(self) -> dict[str, Any]:
+        """The query of a GET, else the body. The SDK repeats path values there; the path wins."""
+        query = Parameters(self.request.query_params)
+        in_query = {name: query.get(name) for name in self.request.query_params}
+        if self.request.method == "GET":
+            given = in_query
+        elif stray := in_query.keys() - self.kwargs.keys():
+            raise Refusal(ErrorType.not_supported, f"Send {min(stray)[:50]!a} in the JSON body.")
+        else:
+            given = dict(self.request.data.items())  # type: ignore[union-attr]
+        return {name: value for name, value in given.items() if name not in self.kwargs}
+
+
+class UnknownRoute(ManagementEndpoint):
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        raise Refusal(ErrorType.route_not_found)
+
+
+def contract(accepts: type[Input] = Input, *, returns: type[Output]) -> Callable[[Any], Any]:
+    """Wrap a handler that takes validated data and path values, and returns a plain dict."""
+
+    def decorate(handler: Callable[..., Any]) -> Callable[..., Response]:
+        @wraps(handler)
+        def wrapper(view: ManagementEndpoint, request: Request, **path: str) -> Response:
+            serializer = accepts(data=view.input())
+            with serializer.refusing():
+                serializer.is_valid(raise_exception=True)
+                result = handler(view, dict(serializer.validated_data), **path)
+            return Response(dict(returns(result).data))
+
+        wrapper.accepts, wrapper.returns = accepts, returns  # type: ignore[attr-defined]
+        return wrapper
+
+    return decorate

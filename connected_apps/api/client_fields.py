@@ -1,0 +1,64 @@
+"""What connected apps and machine clients have in common."""
+
+from typing import Any
+
+from rest_framework import serializers
+
+from connected_apps.api.serializers import Input, Output, Text
+from connected_apps.errors import ErrorType
+
+
+class Status(serializers.ChoiceField):
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(["active", "inactive"], **{"source": "is_active", **kwargs})
+
+    def to_internal_value(self, data: Any) -> Any:
+        return super().to_internal_value(data) == "active"
+
+    def to_representation(self, value: Any) -> str:
+        return "active" if value else "inactive"
+
+
+class TextOrNull(serializers.CharField):
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**{"allow_null": True, **kwargs})
+
+    def to_representation(self, value: str) -> Any:
+        return value or None
+
+
+class ClientInput(Input):
+    client_name = Text(source="name")
+    client_description = Text(source="description", max_length=1000)
+    status = Status(required=False)
+    access_token_expiry_minutes = serializers.IntegerField(required=False)
+    access_token_custom_audience = Text()
+    access_token_template_content = Text(source="access_token_template")
+
+    error_types = {
+        "client_type": ErrorType.invalid_connected_app_type,
+        "redirect_urls": ErrorType.connected_app_invalid_redirect_url,
+        "scopes": ErrorType.invalid_m2m_client_scope,
+        "access_token_expiry_minutes": ErrorType.idp_invalid_access_token_expiry_minutes,
+        "access_token_custom_audience": ErrorType.idp_invalid_access_token_custom_audience,
+    }
+
+
+class ClientOutput(Output):
+    client_id = serializers.CharField(source="id")
+    client_name = serializers.CharField(source="name")
+    client_description = serializers.CharField(source="description")
+    status = Status()
+    access_token_expiry_minutes = serializers.IntegerField()
+    access_token_custom_audience = TextOrNull()
+    access_token_template_content = serializers.CharField(source="access_token_template")
+    client_secret_last_four = TextOrNull(source="secret_last_four")
+    next_client_secret_last_four = TextOrNull(source="next_secret_last_four")
+    # Present only in the one response that made them.
+    client_secret = serializers.CharField(required=False)
+    next_client_secret = serializers.CharField(required=False)
+
+
+def revealing(client: Any, **secrets: str | None) -> Any:
+    vars(client).update({name: secret for name, secret in secrets.items() if secret})
+    return client

@@ -1,0 +1,96 @@
+"""/v1/connected_apps/clients"""
+
+from typing import Any
+
+from rest_framework import serializers
+
+from connected_apps.api import paths, search
+from connected_apps.api.base import ManagementEndpoint, contract
+from connected_apps.api.client_fields import ClientInput, ClientOutput, TextOrNull, revealing
+from connected_apps.api.serializers import Output, Strings, Text
+from connected_apps.core import clients, grants
+from connected_apps.models import Client
+
+TYPES = [value for value in Client.Type.values if value != Client.Type.MACHINE]
+
+
+class ConnectedAppUpdate(ClientInput):
+    redirect_urls = Strings(source="redirect_uris")
+    post_logout_redirect_urls = Strings(source="post_logout_redirect_uris")
+    logo_url = Text()
+    full_access_allowed = serializers.BooleanField(required=False)
+    bypass_consent_for_offline_access = serializers.BooleanField(required=False)
+    id_token_template_content = Text(source="id_token_template")
+
+
+class ConnectedAppCreate(ConnectedAppUpdate):
+    client_type = serializers.ChoiceField(TYPES, source="type")
+
+
+class ConnectedApp(ClientOutput):
+    client_type = serializers.ChoiceField(TYPES, source="type")
+    redirect_urls = Strings(source="redirect_uris", required=True)
+    post_logout_redirect_urls = Strings(source="post_logout_redirect_uris", required=True)
+    logo_url = TextOrNull()
+    full_access_allowed = serializers.BooleanField()
+    bypass_consent_for_offline_access = serializers.BooleanField()
+    id_token_template_content = serializers.CharField(source="id_token_template")
+    creation_method = serializers.CharField()
+
+
+class OneConnectedApp(Output):
+    connected_app = ConnectedApp()
+
+
+class ConnectedAppPage(search.PageOutput):
+    connected_apps = ConnectedApp(many=True)
+
+
+class DeletedClient(Output):
+    client_id = serializers.CharField()
+
+
+class RevokedGrants(Output):
+    revoked = serializers.IntegerField()
+
+
+class Create(ManagementEndpoint):
+    @contract(ConnectedAppCreate, returns=OneConnectedApp)
+    def post(self, data: dict[str, Any]) -> Any:
+        """Register a connected app. A confidential one's secret is shown this once."""
+        client = Client(**data)
+        return {"connected_app": revealing(client, client_secret=clients.create(client))}
+
+
+class Search(ManagementEndpoint):
+    @contract(search.PageInput, returns=ConnectedAppPage)
+    def post(self, data: dict[str, Any]) -> Any:
+        """List connected apps."""
+        return search.page("connected_apps", paths.connected_apps(), data)
+
+
+class Detail(ManagementEndpoint):
+    @contract(returns=OneConnectedApp)
+    def get(self, data: dict[str, Any], client_id: str) -> Any:
+        """Get a connected app."""
+        return {"connected_app": paths.connected_app(client_id)}
+
+    @contract(ConnectedAppUpdate, returns=OneConnectedApp)
+    def put(self, data: dict[str, Any], client_id: str) -> Any:
+        """Change the given fields of a connected app."""
+        client = paths.connected_app(client_id)
+        clients.update(client, **data)
+        return {"connected_app": client}
+
+    @contract(returns=DeletedClient)
+    def delete(self, data: dict[str, Any], client_id: str) -> Any:
+        """Delete a connected app, with its grants and tokens."""
+        clients.delete(paths.connected_app(client_id))
+        return {"client_id": client_id}
+
+
+class RevokeGrants(ManagementEndpoint):
+    @contract(returns=RevokedGrants)
+    def post(self, data: dict[str, Any], client_id: str) -> Any:
+        """Revoke every member's grant to a connected app."""
+        return {"revoked": grants.revoke_all(paths.connected_app(client_id).grants.all())}

@@ -1,0 +1,86 @@
+"""The apps that an organization's members have connected."""
+
+from typing import Any
+
+from rest_framework import serializers
+
+from connected_apps.api import paths
+from connected_apps.api.base import ManagementEndpoint, contract
+from connected_apps.api.client_fields import TextOrNull
+from connected_apps.api.serializers import Output, Strings
+from connected_apps.core import grants
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Client
+
+
+class AppSummary(Output):
+    connected_app_id = serializers.CharField(source="client.id")
+    name = serializers.CharField(source="client.name")
+    description = serializers.CharField(source="client.description")
+    client_type = serializers.CharField(source="client.type")
+    logo_url = TextOrNull(source="client.logo_url")
+
+
+class ActiveMember(Output):
+    member_id = serializers.CharField()
+    granted_scopes = Strings(required=True)
+
+
+class AppDetails(AppSummary):
+    active_members = ActiveMember(many=True)
+
+
+class MemberApp(AppSummary):
+    scopes_granted = serializers.CharField(source="latest_scope")
+
+
+class OrganizationAppList(Output):
+    connected_apps = AppSummary(many=True)
+
+
+class MemberAppList(Output):
+    connected_apps = MemberApp(many=True)
+
+
+class OrganizationApps(ManagementEndpoint):
+    @contract(returns=OrganizationAppList)
+    def get(self, data: dict[str, Any], organization_id: str) -> Any:
+        """List the apps that have a live grant in an organization."""
+        live = grants.live().filter(member__organization=paths.organization(organization_id))
+        clients = Client.objects.filter(id__in=live.values("client")).order_by("name", "id")
+        return {"connected_apps": [{"client": client} for client in clients]}
+
+
+class OrganizationApp(ManagementEndpoint):
+    @contract(returns=AppDetails)
+    def get(self, data: dict[str, Any], organization_id: str, connected_app_id: str) -> Any:
+        """Get an app, and the organization's members who have connected it."""
+        organization = paths.organization(organization_id)
+        client = paths.connected_app(connected_app_id)
+        live = grants.live().filter(member__organization=organization, client=client)
+        rows = live.order_by("created_at").values_list("member", "latest_scope")
+        if not rows:
+            raise Refusal(ErrorType.connected_app_not_found)
+        members = [{"member_id": id, "granted_scopes": scope.split()} for id, scope in rows]
+        return {"client": client, "active_members": members}
+
+
+class MemberApps(ManagementEndpoint):
+    @contract(returns=MemberAppList)
+    def get(self, data: dict[str, Any], organization_id: str, member_id: str) -> Any:
+        """List the apps that a member has connected."""
+        live = grants.live().filter(member=paths.member(organization_id, member_id))
+        return {"connected_apps": live.select_related("client").order_by("created_at")}
+
+
+class Revoke(ManagementEndpoint):
+    @contract(returns=Output)
+    def post(
+        self, data: dict[str, Any], organization_id: str, member_id: str, connected_app_id: str
+    ) -> Any:
+        """Revoke a member's grant to an app, with all its tokens."""
+        given = paths.member(organization_id, member_id).grants.filter(client=connected_app_id)
+        if not given.exists():
+            raise Refusal(ErrorType.connected_app_not_found)
+        grants.revoke_all(given)
+        return {}

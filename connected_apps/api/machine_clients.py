@@ -1,0 +1,92 @@
+"""/v1/m2m/clients"""
+
+from typing import Any
+
+from django.db.models import Q
+from rest_framework import serializers
+
+from connected_apps.api import paths, search
+from connected_apps.api.base import ManagementEndpoint, contract
+from connected_apps.api.client_fields import ClientInput, ClientOutput, revealing
+from connected_apps.api.connected_apps import DeletedClient
+from connected_apps.api.serializers import Metadata, Output, Strings, merge_metadata
+from connected_apps.core import clients, db
+from connected_apps.errors import ErrorType
+from connected_apps.models import Client
+from connected_apps.models.fields import PrefixedId
+
+
+class MachineClientUpdate(ClientInput):
+    scopes = Strings()
+    trusted_metadata = Metadata()
+
+
+class MachineClientCreate(MachineClientUpdate):
+    scopes = Strings(required=True)
+    client_id = serializers.CharField(source="id", required=False)
+    client_secret = serializers.CharField(required=False, min_length=8, max_length=512)
+
+
+class MachineClient(ClientOutput):
+    scopes = Strings(required=True)
+    trusted_metadata = Metadata(required=True)
+
+
+class OneMachineClient(Output):
+    m2m_client = MachineClient()
+
+
+class MachineClientPage(search.PageOutput):
+    m2m_clients = MachineClient(many=True)
+
+
+def _has_any_scope(wanted: list[str]) -> Q:
+    # In Python, because SQLite cannot look inside a JSON array.
+    assigned = paths.machine_clients().values_list("id", "scopes")
+    return Q(id__in=[id for id, scopes in assigned if set(scopes) & set(wanted)])
+
+
+_FILTERS = {
+    "client_id": search.one_of(lambda ids: Q(id__in=ids)),
+    "client_name": search.one_of(lambda names: Q(name__in=names)),
+    "scopes": search.one_of(_has_any_scope),
+}
+
+
+class Create(ManagementEndpoint):
+    @contract(MachineClientCreate, returns=OneMachineClient)
+    def post(self, data: dict[str, Any]) -> Any:
+        """Register a machine client, or import one with its id and secret."""
+        chosen_secret = data.pop("client_secret", None)
+        client = Client(**{"id": PrefixedId("m2m-client")(), **data}, type=Client.Type.MACHINE)
+        secret = clients.create(client, chosen_secret)
+        return {"m2m_client": revealing(client, client_secret=secret)}
+
+
+class Search(ManagementEndpoint):
+    @contract(search.SearchInput, returns=MachineClientPage)
+    def post(self, data: dict[str, Any]) -> Any:
+        """Search machine clients."""
+        found = search.condition(data, _FILTERS, ErrorType.m2m_search_filter_name_not_recognized)
+        return search.page("m2m_clients", paths.machine_clients().filter(found), data)
+
+
+class Detail(ManagementEndpoint):
+    @contract(returns=OneMachineClient)
+    def get(self, data: dict[str, Any], client_id: str) -> Any:
+        """Get a machine client."""
+        return {"m2m_client": paths.machine_client(client_id)}
+
+    @contract(MachineClientUpdate, returns=OneMachineClient)
+    def put(self, data: dict[str, Any], client_id: str) -> Any:
+        """Change the given fields of a machine client."""
+        with db.locked(paths.machine_client(client_id)) as client:
+            merge_metadata(client, data)
+            clients.update(client, **data)
+        return {"m2m_client": client}
+
+    @contract(returns=DeletedClient)
+    def delete(self, data: dict[str, Any], client_id: str) -> Any:
+        """Delete a machine client, with its tokens."""
+        clients.delete(paths.machine_client(client_id))
+        return {"client_id": client_id}

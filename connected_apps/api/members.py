@@ -1,0 +1,150 @@
+"""/v1/b2b/organizations/{organization_id}/members"""
+
+from typing import Any
+
+from django.db.models import Q, QuerySet
+from rest_framework import serializers
+
+from connected_apps.api import paths, search
+from connected_apps.api.base import ManagementEndpoint, contract
+from connected_apps.api.member_fields import (
+    MemberCreate,
+    MemberObject,
+    MemberUpdate,
+    OneMember,
+    one_member,
+)
+from connected_apps.api.organizations import OrganizationObject
+from connected_apps.api.serializers import Input, Output, Strings, Text, merge_metadata
+from connected_apps.core import db, members
+from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.models import Member
+
+
+class MemberQuery(Input):
+    member_id = Text()
+    email_address = Text()
+
+
+class AnyMemberQuery(Input):
+    include_deleted = serializers.BooleanField(default=False)
+
+
+class MemberSearch(search.SearchInput):
+    organization_ids = Strings(required=True, min_length=1, max_length=100)
+
+
+class MemberPage(search.PageOutput):
+    members = MemberObject(many=True)
+    organizations = serializers.DictField(child=OrganizationObject())
+
+
+class DeletedMember(Output):
+    member_id = serializers.CharField()
+
+
+_FILTERS = {
+    "member_ids": search.one_of(lambda ids: Q(id__in=ids)),
+    "member_emails": search.one_of(lambda emails: Q(address__in=[e.lower() for e in emails])),
+    "member_email_fuzzy": search.fuzzy(lambda text: Q(address__contains=text.lower())),
+    "statuses": (
+        serializers.ListField(child=serializers.ChoiceField(Member.Status.values), max_length=4),
+        lambda statuses: Q(status__in=statuses),
+    ),
+}
+
+
+def _addressed(**conditions: Any) -> QuerySet[Any]:
+    return Member.objects.alias(address=Member.email_expression()).filter(**conditions)
+
+
+class Create(ManagementEndpoint):
+    @contract(MemberCreate, returns=OneMember)
+    def post(self, data: dict[str, Any], organization_id: str) -> Any:
+        """Create a member."""
+        pending = data.pop("create_member_as_pending")
+        with db.locked(paths.organization(organization_id)) as organization:
+            member = Member(organization=organization, status="pending" if pending else "active")
+            _save(member, data)
+        return one_member(member)
+
+
+class Get(ManagementEndpoint):
+    @contract(MemberQuery, returns=OneMember)
+    def get(self, data: dict[str, Any], organization_id: str) -> Any:
+        """Get a member by id, external id or email."""
+        if len(data) != 1:
+            raise bad_request("Send either member_id or email_address.")
+        if "member_id" in data:
+            return one_member(paths.member(organization_id, data["member_id"]))
+        organization, email = paths.organization(organization_id), data["email_address"].lower()
+        matches = paths.undeleted(_addressed(organization=organization, address=email))
+        # A member's own address wins over one that another's user happens to have.
+        return one_member(matches.filter(email=email).first() or paths.one_member(matches))
+
+
+class GetAnywhere(ManagementEndpoint):
+    @contract(AnyMemberQuery, returns=OneMember)
+    def get(self, data: dict[str, Any], member_id: str) -> Any:
+        """Get a member by id, with no check of the organization."""
+        found = Member.objects.filter(id=member_id)
+        return one_member(
+            paths.one_member(found if data["include_deleted"] else paths.undeleted(found))
+        )
+
+
+class Detail(ManagementEndpoint):
+    @contract(MemberUpdate, returns=OneMember)
+    def put(self, data: dict[str, Any], organization_id: str, member_id: str) -> Any:
+        """Change the given fields of a member."""
+        with db.locked(paths.member(organization_id, member_id)) as member:
+            _save(member, data)
+        return one_member(member)
+
+    @contract(returns=DeletedMember)
+    def delete(self, data: dict[str, Any], organization_id: str, member_id: str) -> Any:
+        """Mark a member as deleted, and revoke their grants."""
+        member = paths.member(organization_id, member_id)
+        members.save(member, status=Member.Status.DELETED)
+        return {"member_id": member.id}
+
+
+class Reactivate(ManagementEndpoint):
+    @contract(returns=OneMember)
+    def put(self, data: dict[str, Any], organization_id: str, member_id: str) -> Any:
+        """Bring back a deleted member whose email is verified."""
+        member = paths.one_member(paths.organization(organization_id).members.filter(id=member_id))
+        members.reactivate(member)
+        return one_member(member)
+
+
+class Search(ManagementEndpoint):
+    @contract(MemberSearch, returns=MemberPage)
+    def post(self, data: dict[str, Any]) -> Any:
+        """Search the members of some organizations. Deleted ones need the `statuses` filter."""
+        rows = _addressed(organization__in=[*map(paths.organization, data["organization_ids"])])
+        if not any(
+            o["filter_name"] == "statuses" for o in data.get("query", {}).get("operands", ())
+        ):
+            rows = paths.undeleted(rows)
+        found = search.condition(data, _FILTERS, ErrorType.member_search_filter_name_not_recognized)
+        rows = rows.filter(found).prefetch_related("user", "roles", "organization__allowed_clients")
+        page = search.page("members", rows, data)
+        return {
+            **page,
+            "organizations": {m.organization_id: m.organization for m in page["members"]},
+        }
+
+
+def _save(member: Member, data: dict[str, Any]) -> None:
+    merge_metadata(member, data)
+    others = _addressed(organization=member.organization).exclude(id=member.id)
+    # A deleted member who can never be reactivated would hold these for ever.
+    stuck = others.filter(status=Member.Status.DELETED, email_verified=False)
+    for field in ("email", "external_id"):
+        if value := data.get(field):
+            for holder in stuck.filter(**{field: value.lower() if field == "email" else value}):
+                members.save(holder, **{field: None})
+    if "email" in data and paths.undeleted(others.filter(address=data["email"].lower())).exists():
+        raise Refusal(ErrorType.duplicate_member_email)
+    members.save(member, **data)

@@ -1,0 +1,52 @@
+"""The objects that a request names. A member is only ever looked for in their organization."""
+
+from django.db.models import Q, QuerySet
+
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Client, Member, Organization
+
+
+def organization(name: str) -> Organization:
+    found = Organization.find(name)
+    if found is None:
+        raise Refusal(ErrorType.organization_not_found)
+    return found
+
+
+def member(organization_name: str, name: str) -> Member:
+    """By id or external id."""
+    members = undeleted(organization(organization_name).members.all())
+    return one_member(members.filter(Q(id=name) | Q(external_id=name)), name)
+
+
+def one_member(candidates: QuerySet[Member], name: str = "") -> Member:
+    found = min(candidates[:10], key=lambda member: member.id != name, default=None)
+    if found is None:
+        raise Refusal(ErrorType.member_not_found)
+    return found
+
+
+def undeleted(members: QuerySet[Member]) -> QuerySet[Member]:
+    return members.exclude(status=Member.Status.DELETED)
+
+
+def connected_apps() -> QuerySet[Client]:
+    return Client.objects.exclude(type=Client.Type.MACHINE)
+
+
+def machine_clients() -> QuerySet[Client]:
+    return Client.objects.filter(type=Client.Type.MACHINE)
+
+
+def connected_app(client_id: str) -> Client:
+    found = connected_apps().filter(id=client_id).first()
+    if found is None:
+        raise Refusal(ErrorType.connected_app_not_found)
+    return found
+
+
+def machine_client(client_id: str) -> Client:
+    found = machine_clients().filter(id=client_id).first()
+    if found is None:
+        raise Refusal(ErrorType.m2m_client_not_found)
+    return found

@@ -1,0 +1,59 @@
+from django.urls import include, path, re_path
+
+from connected_apps.api import (
+    authorize,
+    connected_apps,
+    grants,
+    machine_clients,
+    members,
+    organizations,
+    paths,
+    rbac,
+    secret_rotation,
+)
+from connected_apps.api.base import UnknownRoute
+
+apps = [
+    path("search", connected_apps.Search.as_view()),
+    path("<str:client_id>", connected_apps.Detail.as_view()),
+    path("<str:client_id>/grants/revoke", connected_apps.RevokeGrants.as_view()),
+    *secret_rotation.routes(paths.connected_app, "connected_app", connected_apps.OneConnectedApp),
+]
+machines = [
+    path("search", machine_clients.Search.as_view()),
+    path("<str:client_id>", machine_clients.Detail.as_view()),
+    *secret_rotation.routes(paths.machine_client, "m2m_client", machine_clients.OneMachineClient),
+]
+in_organization = [
+    path("connected_apps", grants.OrganizationApps.as_view()),
+    path("connected_apps/<str:connected_app_id>", grants.OrganizationApp.as_view()),
+    path("member", members.Get.as_view()),
+    path("members", members.Create.as_view()),
+    path("members/<str:member_id>", members.Detail.as_view()),
+    path("members/<str:member_id>/reactivate", members.Reactivate.as_view()),
+    path("members/<str:member_id>/connected_apps", grants.MemberApps.as_view()),
+    path(
+        "members/<str:member_id>/connected_apps/<str:connected_app_id>/revoke",
+        grants.Revoke.as_view(),
+    ),
+]
+
+urlpatterns = [
+    path("connected_apps/clients", connected_apps.Create.as_view()),
+    path("connected_apps/clients/", include(apps)),
+    path("m2m/clients", machine_clients.Create.as_view()),
+    path("m2m/clients/", include(machines)),
+    path("b2b/idp/oauth/authorize/start", authorize.Start.as_view()),
+    path("b2b/idp/oauth/authorize", authorize.Submit.as_view()),
+    path("b2b/rbac/policy", rbac.GetPolicy.as_view()),
+    path("b2b/organizations", organizations.Create.as_view()),
+    path("b2b/organizations/search", organizations.Search.as_view()),
+    path("b2b/organizations/members/search", members.Search.as_view()),
+    path(
+        "b2b/organizations/members/dangerously_get/<str:member_id>", members.GetAnywhere.as_view()
+    ),
+    path("b2b/organizations/<str:organization_id>", organizations.Detail.as_view()),
+    path("b2b/organizations/<str:organization_id>/", include(in_organization)),
+    # So that the SDK's other calls fail with an error that it can read.
+    re_path(r"^(?:b2b|m2m|connected_apps)/", UnknownRoute.as_view()),
+]

@@ -1,0 +1,98 @@
+"""The rules of a client that depend on its type."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from django.core.exceptions import ValidationError
+from django.utils.translation import gettext as _
+
+from connected_apps import claim_templates, limits, uris
+from connected_apps.conf import app_settings
+from connected_apps.models.rbac import BUILT_IN_SCOPES
+from connected_apps.models.validators import validate_name, validate_string_list
+
+if TYPE_CHECKING:
+    from connected_apps.models.clients import Client
+
+
+def validate(client: "Client") -> None:
+    errors = {}
+    for field, rule in _RULES.items():
+        try:
+            if value := getattr(client, field):
+                rule(client, value)
+        except ValidationError as error:
+            errors[field] = error
+    if errors:
+        raise ValidationError(errors)
+
+
+def _id(client: "Client", id: str) -> None:
+    """An import chooses its id. It is a machine's `sub`, so it must not pass for a member's."""
+    if not client._state.adding:
+        return
+    taken = id.startswith("member-") or id in ("search", app_settings().project_id)
+    if taken or not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._~@|+=-]*", id):
+        raise ValidationError(_("This id is reserved, or has a character that URLs cannot carry."))
+    if type(client).objects.filter(id=id).exists():
+        raise ValidationError(_("A client has this id already."), "duplicate_m2m_client_id")
+
+
+def _redirect_uris(client: "Client", values: list[str]) -> None:
+    _not_for_machines(client)
+    validate_string_list(values)
+    if len(values) > limits.REDIRECT_URIS:
+        message = _("A client has at most %d redirect URIs.") % limits.REDIRECT_URIS
+        raise ValidationError(message, "connected_app_invalid_redirect_url")
+    for uri in values:
+        uris.validate_redirect_uri(uri, public=client.is_public)
+
+
+def _scopes(client: "Client", scopes: list[str]) -> None:
+    code = "invalid_m2m_client_scope"
+    if not client.is_machine:
+        raise ValidationError(_("Only a machine client is assigned scopes."), code)
+    validate_string_list(scopes)
+    if len(scopes) > limits.SCOPES:
+        raise ValidationError(_("A client has at most %d scopes.") % limits.SCOPES, code)
+    for scope in scopes:
+        # Stytch's SDK fails on a token that has a scope with two colons.
+        if (
+            scope in BUILT_IN_SCOPES
+            or scope.count(":") > 1
+            or not re.match(validate_name.regex, scope)
+        ):
+            message = _("%(scope)s is built in, or has a space, a quote or a second colon.")
+            raise ValidationError(message, code, {"scope": scope[:128]})
+
+
+def _first_party_only(code: str, client: "Client", value: bool) -> None:
+    if not client.is_first_party:
+        raise ValidationError(_("Only a first-party client can have this."), code)
+
+
+def _template(client: "Client", template: str, *, in_identity: bool) -> None:
+    if in_identity:
+        _not_for_machines(client)
+    claim_templates.validate(template, machine=client.is_machine, in_identity=in_identity)
+
+
+def _not_for_machines(client: "Client") -> None:
+    if client.is_machine:
+        raise ValidationError(_("A machine client acts for no member, so this has no effect."))
+
+
+_RULES: dict[str, Callable[["Client", Any], None]] = {
+    "id": _id,
+    "redirect_uris": _redirect_uris,
+    "post_logout_redirect_uris": _redirect_uris,
+    "scopes": _scopes,
+    "full_access_allowed": partial(_first_party_only, "third_party_clients_cannot_use_full_access"),
+    "bypass_consent_for_offline_access": partial(
+        _first_party_only, "third_party_clients_require_consent_for_offline_access"
+    ),
+    "access_token_template": partial(_template, in_identity=False),
+    "id_token_template": partial(_template, in_identity=True),
+}

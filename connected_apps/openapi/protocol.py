@@ -1,0 +1,103 @@
+"""The shapes of the protocol endpoints, which read their parameters without serializers."""
+
+from typing import Any
+
+from connected_apps.errors import ErrorType
+from connected_apps.oauth import discovery, introspection, jwks, revocation, token, userinfo
+from connected_apps.toolkit import engine
+
+Schema = dict[str, Any]
+
+STRING: Schema = {"type": "string"}
+INTEGER: Schema = {"type": "integer"}
+BOOLEAN: Schema = {"type": "boolean"}
+STRINGS: Schema = {"type": "array", "items": STRING}
+
+
+def shape(*required: str, **properties: Schema) -> Schema:
+    """An object. A required property that is not described is a string."""
+    described = {**dict.fromkeys(required, STRING), **properties}
+    return {"type": "object", "properties": described} | (
+        {"required": list(required)} if required else {}
+    )
+
+
+def _strings(names: str) -> dict[str, Schema]:
+    return dict.fromkeys(names.split(), STRING)
+
+
+ERROR = shape(
+    "error_type",
+    "error_message",
+    "error_url",
+    error_type={"type": "string", "enum": sorted(ErrorType.__members__)},
+    **_strings("error error_description"),
+)
+
+_CLIENT = _strings("client_id client_secret")
+_CHECK = shape("organization_id", "resource_id", "action")
+_JWK = shape(
+    "kty", "use", "alg", "kid", "n", "e", "x5t#S256", "x5tS256", key_ops=STRINGS, x5c=STRINGS
+)
+
+#: view: (summary, request body, response body)
+ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
+    token.TokenView: (
+        "Get tokens.",
+        shape(
+            "grant_type",
+            grant_type={"type": "string", "enum": list(engine.GRANT_TYPES)},
+            **_strings("code redirect_uri code_verifier refresh_token scope resource"),
+            **_CLIENT,
+        ),
+        shape(
+            "access_token",
+            "token_type",
+            "expires_in",
+            "scope",
+            expires_in=INTEGER,
+            **_strings("id_token refresh_token"),
+        ),
+    ),
+    introspection.IntrospectionView: (
+        "Ask whether a token is active.",
+        shape(
+            "token",
+            token_type_hint=STRING,
+            authorization_check={"anyOf": [_CHECK, STRING]},
+            **_CLIENT,
+        ),
+        shape(
+            "active",
+            active=BOOLEAN,
+            aud=STRINGS,
+            verdict=shape(
+                "authorized", "granting_scopes", authorized=BOOLEAN, granting_scopes=STRINGS
+            ),
+            **_strings("iss sub client_id scope token_type"),
+            **dict.fromkeys(("exp", "iat", "nbf"), INTEGER),
+        ),
+    ),
+    revocation.RevocationView: (
+        "Revoke a token.",
+        shape("token", token_type_hint=STRING, **_CLIENT),
+        shape(),
+    ),
+    userinfo.UserInfoView: ("Get the member's claims.", shape(access_token=STRING), shape("sub")),
+    jwks.JwksView: (
+        "Get the public keys.",
+        None,
+        shape("keys", keys={"type": "array", "items": _JWK}),
+    ),
+    discovery.DiscoveryView: (
+        "Get the provider's metadata.",
+        None,
+        shape(
+            "issuer",
+            "authorization_endpoint",
+            "token_endpoint",
+            "jwks_uri",
+            scopes_supported=STRINGS,
+        ),
+    ),
+}

@@ -1,0 +1,68 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from connected_apps.conf import app_settings
+from tests.api.test_every_route import DOCUMENT
+from tests.support.app import App, basic
+
+CHECKS = ",".join(
+    [
+        "not_a_server_error",
+        "status_code_conformance",
+        "content_type_conformance",
+        "response_schema_conformance",
+    ]
+)
+
+
+@pytest.mark.parametrize("surface", ["protocol", "management"])
+def test_no_server_error_and_no_response_outside_the_schema(
+    issuer, api, app, member, configure, tmp_path, caplog, surface
+):
+    caplog.set_level("INFO", "connected_apps")
+    configure(RATE_LIMITS={"failed_authentication": None})
+    token, project_id = app.tokens()["access_token"], app_settings().project_id
+    machine = App(type="m2m", redirect_uris=[], scopes=["sync"])
+    ids = {"project_id": project_id, "organization_id": "acme", "member_id": member.id}
+    ids |= {"client_id": app.id, "connected_app_id": app.id}
+    header = (
+        basic(machine.id, machine.secret)
+        if surface == "protocol"
+        else basic(project_id, api.secret)
+    )
+    parameters = ", ".join(f"{name} = {json.dumps(id)}" for name, id in ids.items())
+    # Real ids take the generated bodies past the 404s. Nothing may delete those objects.
+    (tmp_path / "schemathesis.toml").write_text(
+        f"headers = {{ Authorization = {json.dumps(header)} }}\n"
+        "[[operations]]\n"
+        'exclude-method = "DELETE"\n'
+        f"parameters = {{ {parameters} }}\n"
+        "[[operations]]\n"
+        'include-path-regex = "^/v1/m2m/.*(rotate|start|cancel)$"\n'
+        f"parameters = {{ client_id = {json.dumps(machine.id)} }}\n"
+        "[[operations]]\n"
+        'include-path-regex = "userinfo"\n'
+        f"headers = {{ Authorization = {json.dumps(f'Bearer {token}')} }}\n"
+    )
+    selection = "--include-tag" if surface == "protocol" else "--exclude-tag"
+    command = [
+        sys.executable,
+        "-m",
+        "schemathesis.cli",
+        "run",
+        DOCUMENT,
+        "--url",
+        issuer,
+        selection,
+        "protocol",
+    ]
+    command += ["--checks", CHECKS, "--seed", "1", "--max-examples", "20", "--phases", "fuzzing"]
+    command += ["--generation-database", "none", "--suppress-health-check", "all", "--no-color"]
+
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert sum(" 200 ok" in line for line in caplog.messages) > 50, "It never got in."
