@@ -5,6 +5,7 @@ from typing import Any
 from django.contrib.auth.models import User
 
 from benchmarks.database import multiply, vacuum
+from connected_apps.adapter import Authentication
 from connected_apps.core import codes, consent
 from connected_apps.core.callbacks import Callback
 from connected_apps.core.issuing import Issuance
@@ -21,7 +22,7 @@ _DIGEST = "encode(sha256(n::text::bytea), 'hex')"
 
 def issue_code(client: Client, member: Member) -> str:
     request = consent.AuthorizationRequest(Callback(client, client.redirect_uris[0]), SCOPES)
-    return consent.approve(request, consent.options(request, [member])[0], None)
+    return consent.approve(request, consent.options(request, [member])[0], Authentication())
 
 
 def add_members(demo: dict[str, Any]) -> None:

@@ -1,21 +1,37 @@
 """The one class that a host overrides, named by the ADAPTER setting."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from django.conf import settings
 from django.contrib.auth.base_user import AbstractBaseUser
 from django.http import HttpRequest
+from django.shortcuts import resolve_url
 from django.utils.module_loading import import_string
 
+from connected_apps import uris
 from connected_apps.conf import app_settings
 from connected_apps.models import Member
 
 _AUTH_TIME = "connected_apps.auth_time"
 
 
+@dataclass(frozen=True)
+class Authentication:
+    """How a user signed in: the ID token's `auth_time`, `acr` and `amr`, as far as known."""
+
+    auth_time: int | None = None
+    acr: str = ""
+    amr: Sequence[str] = ()
+
+
 class Adapter:
+    #: The `acr` values that `get_authentication` can give, for discovery to advertise.
+    acr_values: Sequence[str] = ()
+
     def get_members(self, user: AbstractBaseUser) -> Iterable[Member]:
         """The memberships that a signed-in user may act as. Inactive ones are ignored."""
         return Member.objects.filter(user=user.pk)
@@ -24,13 +40,20 @@ class Adapter:
         """Asked on every use of a token whose member is linked to a user."""
         return user.is_active
 
-    def get_auth_time(self, request: HttpRequest) -> int | None:
-        """When this browser's user last proved who they are, in Unix seconds, if known."""
-        auth_time: int | None = request.session.get(_AUTH_TIME)
-        return auth_time
+    def get_login_url(self, request: HttpRequest, hints: dict[str, str]) -> str:
+        """`hints` has the client's `login_hint`, `acr_values` and `ui_locales`, if it sent them."""
+        return uris.with_query(resolve_url(settings.LOGIN_URL), hints)
+
+    def get_authentication(self, request: HttpRequest, acr_values: Sequence[str]) -> Authentication:
+        """Describe this browser's sign-in. `acr_values` are those that the client prefers."""
+        return Authentication(request.session.get(_AUTH_TIME))
 
     def get_claims(self, member: Member) -> dict[str, Any]:
-        """Standard claims that replace the member's own. Each still needs its scope."""
+        """Claims that replace the member's own. Scopes and visibility still decide who sees them.
+
+        Keys are standard claims, `custom_attributes`, `is_verified`, `is_anonymous` and
+        `can_reauthenticate`.
+        """
         return {}
 
 

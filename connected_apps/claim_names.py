@@ -4,9 +4,22 @@ from connected_apps.conf import app_settings
 
 # OpenID Connect Core 5.4
 CLAIMS_BY_SCOPE = {
-    "profile": ("name", "given_name", "middle_name", "family_name", "picture", "locale"),
+    "profile": (
+        *("name", "given_name", "middle_name", "family_name", "nickname", "preferred_username"),
+        *(
+            "profile",
+            "picture",
+            "website",
+            "gender",
+            "birthdate",
+            "zoneinfo",
+            "locale",
+            "updated_at",
+        ),
+    ),
     "email": ("email", "email_verified"),
     "phone": ("phone_number", "phone_number_verified"),
+    "address": ("address",),
 }
 STANDARD_CLAIMS = tuple(name for names in CLAIMS_BY_SCOPE.values() for name in names)
 
@@ -22,4 +35,9 @@ def is_reserved(name: str, *, in_identity: bool) -> bool:
     """In the ID token and UserInfo, the standard claims are reserved as well."""
     if name in PROTOCOL_CLAIMS or name == app_settings().ORGANIZATION_CLAIM:
         return True
-    return in_identity and name in STANDARD_CLAIMS
+    ours = name == "custom_attributes" or name.startswith(namespace(app_settings().ISSUER or ""))
+    return in_identity and (ours or name in STANDARD_CLAIMS)
+
+
+def namespace(issuer: str) -> str:
+    return app_settings().CLAIM_NAMESPACE or f"{issuer}/claims/user/"

@@ -1,7 +1,7 @@
 """The CONNECTED_APPS setting and its defaults."""
 
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache, cached_property
 from typing import Any
@@ -27,6 +27,9 @@ class AppSettings:
     DEFAULT_ROLE: str = "stytch_member"
     AUTHORIZATION_ENDPOINT: str | None = None
     ORGANIZATION_CLAIM: str = "https://stytch.com/organization"
+    CLAIM_NAMESPACE: str | None = None
+    WITHHELD_CLAIMS: Collection[str] = ()
+    ID_TOKEN_PROFILE: bool = True
     ACCESS_TOKEN_TYP: str = "at+jwt"
     ENCRYPTION_KEYS: Sequence[str] = field(default=(), repr=False)
     JWKS_CACHE_SECONDS: int = 300

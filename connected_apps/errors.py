@@ -54,6 +54,8 @@ class ErrorType(Enum):
         "The member has to sign in, which prompt=none does not allow.")
     consent_required = 400, "consent_required", (
         "The member has to consent, which prompt=none does not allow.")
+    unmet_authentication_requirements = 400, "unmet_authentication_requirements", (
+        "The member did not sign in by any of the essential acr values.")
     account_selection_required = 400, "account_selection_required", (
         "The member belongs to several organizations. Send organization_id.")
 

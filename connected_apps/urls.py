@@ -13,6 +13,7 @@ from connected_apps.oauth.userinfo import UserInfoView
 from connected_apps.pages.authorize import AuthorizePage
 from connected_apps.pages.connected_apps import ConnectedAppsPage
 from connected_apps.pages.errors import ErrorReferencePage
+from connected_apps.pages.logout import LogoutPage
 
 
 class IssuerPathConverter(PathConverter):
@@ -55,6 +56,7 @@ urlpatterns = [
     path("v1/", include("connected_apps.api.urls")),
     *well_known,
     path("oauth2/authorize", AuthorizePage.as_view(), name="authorize"),
+    path("oauth2/logout", LogoutPage.as_view(), name="logout"),
     path("oauth2/connected-apps", ConnectedAppsPage.as_view(), name="connected-apps"),
     path("oauth2/errors", ErrorReferencePage.as_view(), name="errors"),
     *under_issuer_path,

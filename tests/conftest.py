@@ -1,5 +1,4 @@
 import os
-import shutil
 from datetime import UTC, datetime
 
 import pytest
@@ -17,6 +16,7 @@ from example_project.demo.sample_data import load_policy  # noqa: E402
 from tests.support.app import App  # noqa: E402
 from tests.support.factories import MemberFactory  # noqa: E402
 from tests.support.management import Management  # noqa: E402
+from tests.support.programs import require  # noqa: E402
 from tests.support.user_agent import UserAgent  # noqa: E402
 
 hypothesis_settings.register_profile(
@@ -99,13 +99,7 @@ def issuer(live_server, configure, settings):
 
 @pytest.fixture(scope="session")
 def chromium_path():
-    names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
-    path = next(filter(None, map(shutil.which, names)), None)
-    if path is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(
-            "Chromium is not on PATH. Install it, or set CHROMIUM to its path."
-        )
-    return path
+    return require(os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ from django.contrib import admin
 from connected_apps import models
 from connected_apps.admin import (
     api_keys,
+    attributes,
     audit,
     clients,
     grants,
@@ -27,6 +28,7 @@ def register(site: admin.AdminSite) -> None:
     site.register(models.ApiKey, api_keys.ApiKeyAdmin)
     site.register(models.AuditEvent, audit.AuditEventAdmin)
     site.register(models.Client, clients.ClientAdmin)
+    site.register(models.CustomAttribute, attributes.CustomAttributeAdmin)
     site.register(models.Grant, grants.GrantAdmin)
     site.register(models.Member, members.MemberAdmin)
     site.register(models.Organization, organizations.OrganizationAdmin)

@@ -47,6 +47,12 @@ class ConsoleAdmin(ModelAdmin):
     def save(self, request: HttpRequest, obj: Any, values: dict[str, Any]) -> None:
         changes.save(obj, values)
 
+    def changed_values(self, obj: Any, form: Any) -> dict[str, Any]:
+        changed = set(form.changed_data)
+        fields = {f.name: getattr(obj, f.name) for f in self.opts.fields if f.name in changed}
+        relations = changed.intersection(field.name for field in self.opts.many_to_many)
+        return fields | {name: form.cleaned_data[name] for name in relations}
+
     def delete(self, obj: Any) -> None:
         changes.delete(obj)
 
@@ -122,13 +128,7 @@ class ConsoleAdmin(ModelAdmin):
         return response
 
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
-        names = [name for name in form.changed_data if name in form.Meta.fields]
-        relations = {field.name for field in self.opts.many_to_many}
-        values = {
-            name: form.cleaned_data[name] if name in relations else getattr(obj, name)
-            for name in names
-        }
-        self.save(request, obj, values)
+        self.save(request, obj, self.changed_values(obj, form))
 
     def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
         """`save_model` has saved them."""

@@ -9,7 +9,7 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps.admin import lists
+from connected_apps.admin import attributes, lists
 from connected_apps.admin.base import ConsoleAdmin
 from connected_apps.core import grants, members
 from connected_apps.models import Grant, Member
@@ -20,6 +20,14 @@ class MemberForm(forms.ModelForm):  # type: ignore[type-arg]
         # Read-only fields are left out of uniqueness checks, and ours all involve this one.
         excluded: set[str] = super()._get_validation_exclusions()  # type: ignore[misc]
         return excluded if self.instance._state.adding else excluded - {"organization"}
+
+    def clean(self) -> Any:
+        values = dict(self.instance.custom_attributes)
+        for name in self.changed_data:
+            if attribute := getattr(self.fields[name], "attribute_name", None):
+                values[attribute] = self.cleaned_data.get(name)
+        self.instance.custom_attributes = {k: v for k, v in values.items() if v not in (None, "")}
+        return super().clean()
 
 
 class MemberAdmin(ConsoleAdmin):
@@ -33,7 +41,7 @@ class MemberAdmin(ConsoleAdmin):
     raw_id_fields = ["user"]  # The host's user model may have no admin to search with.
     formfield_overrides = {
         models.ManyToManyField: {"widget": forms.CheckboxSelectMultiple},
-        models.URLField: {"assume_scheme": "https"},
+        models.TextField: {"widget": forms.Textarea({"rows": 2, "class": "vLargeTextField"})},
     }
     fieldsets = [
         (None, {"fields": ["organization", "user", "status", "roles", "external_id"]}),
@@ -51,7 +59,17 @@ class MemberAdmin(ConsoleAdmin):
             _("More profile"),
             {
                 "classes": ["collapse"],
-                "fields": ["given_name", "middle_name", "family_name", "picture", "locale"],
+                "fields": [
+                    *("given_name", "middle_name", "family_name", "nickname", "preferred_username"),
+                    *("profile", "picture", "website", "gender", "birthdate", "zoneinfo", "locale"),
+                ],
+            },
+        ),
+        (
+            _("Address"),
+            {
+                "classes": ["collapse"],
+                "fields": ["street_address", "locality", "region", "postal_code", "country"],
             },
         ),
         (
@@ -59,6 +77,27 @@ class MemberAdmin(ConsoleAdmin):
             {"classes": ["collapse"], "fields": ["trusted_metadata", "untrusted_metadata"]},
         ),
     ]
+
+    def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
+        fieldsets: list[Any] = list(self.fieldsets or ())
+        names = list(attributes.form_fields(obj))
+        if names and obj and not self.has_change_permission(request, obj):
+            names = ["custom_attributes"]  # Django can show only model fields read-only.
+        if names:
+            fieldsets.insert(2, (_("Custom attributes"), {"fields": names}))
+        return fieldsets
+
+    def get_form(
+        self, request: HttpRequest, obj: Any = None, change: bool = False, **kwargs: Any
+    ) -> Any:
+        form = type("MemberForm", (self.form,), attributes.form_fields(obj))
+        return super().get_form(request, obj, change, **{**kwargs, "form": form})
+
+    def changed_values(self, obj: Member, form: Any) -> dict[str, Any]:
+        values = super().changed_values(obj, form)
+        if any(hasattr(form.fields[name], "attribute_name") for name in form.changed_data):
+            values["custom_attributes"] = obj.custom_attributes
+        return values
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         return super().get_queryset(request).prefetch_related("organization", "user", "roles")

@@ -26,6 +26,7 @@ def endpoints() -> list[tuple[Any, str]]:
         (_("UserInfo"), public_url("userinfo")),
         (_("Introspection"), public_url("introspect")),
         (_("Revocation"), public_url("revoke")),
+        (_("Sign-out"), public_url("logout")),
         (_("JWKS"), public_url("jwks")),
     ]
 

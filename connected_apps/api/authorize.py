@@ -4,6 +4,7 @@ from typing import Any
 
 from rest_framework import serializers
 
+from connected_apps.adapter import Authentication
 from connected_apps.api import paths
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.client_fields import TextOrNull
@@ -89,7 +90,7 @@ class Submit(ManagementEndpoint):
         declined = not data["consent_granted"] and consent.is_required(asked, access)
         if declined or not consent.can_approve(access):
             return {"redirect_uri": asked.callback.url(Refusal(ErrorType.access_denied).as_oauth())}
-        code = consent.approve(asked, access, auth_time=None)
+        code = consent.approve(asked, access, Authentication())
         return {"redirect_uri": asked.callback.url({"code": code}), "authorization_code": code}
 
 

@@ -45,8 +45,8 @@ class DeletedMember(Output):
 
 _FILTERS = {
     "member_ids": search.one_of(lambda ids: Q(id__in=ids)),
-    "member_emails": search.one_of(lambda emails: Q(address__in=[e.lower() for e in emails])),
-    "member_email_fuzzy": search.fuzzy(lambda text: Q(address__contains=text.lower())),
+    "member_emails": search.one_of(lambda emails: Q(mailbox__in=[e.lower() for e in emails])),
+    "member_email_fuzzy": search.fuzzy(lambda text: Q(mailbox__contains=text.lower())),
     "statuses": (
         serializers.ListField(child=serializers.ChoiceField(Member.Status.values), max_length=4),
         lambda statuses: Q(status__in=statuses),
@@ -55,7 +55,7 @@ _FILTERS = {
 
 
 def _addressed(**conditions: Any) -> QuerySet[Any]:
-    return Member.objects.alias(address=Member.email_expression()).filter(**conditions)
+    return Member.objects.alias(mailbox=Member.email_expression()).filter(**conditions)
 
 
 class Create(ManagementEndpoint):
@@ -78,7 +78,7 @@ class Get(ManagementEndpoint):
         if "member_id" in data:
             return one_member(paths.member(organization_id, data["member_id"]))
         organization, email = paths.organization(organization_id), data["email_address"].lower()
-        matches = paths.undeleted(_addressed(organization=organization, address=email))
+        matches = paths.undeleted(_addressed(organization=organization, mailbox=email))
         # A member's own address wins over one that another's user happens to have.
         return one_member(matches.filter(email=email).first() or paths.one_member(matches))
 
@@ -145,6 +145,6 @@ def _save(member: Member, data: dict[str, Any]) -> None:
         if value := data.get(field):
             for holder in stuck.filter(**{field: value.lower() if field == "email" else value}):
                 members.save(holder, **{field: None})
-    if "email" in data and paths.undeleted(others.filter(address=data["email"].lower())).exists():
+    if "email" in data and paths.undeleted(others.filter(mailbox=data["email"].lower())).exists():
         raise Refusal(ErrorType.duplicate_member_email)
     members.save(member, **data)

@@ -99,7 +99,7 @@ class DeletedOrganization(Output):
 
 
 def _having_member(**email: Any) -> Q:
-    members = paths.undeleted(Member.objects.alias(address=Member.email_expression()))
+    members = paths.undeleted(Member.objects.alias(mailbox=Member.email_expression()))
     return Q(id__in=members.filter(**email).values("organization"))
 
 
@@ -109,9 +109,9 @@ _FILTERS = {
     "organization_name_fuzzy": search.fuzzy(lambda text: Q(name__icontains=text)),
     "organization_slug_fuzzy": search.fuzzy(lambda text: Q(lower_slug__contains=text.lower())),
     "member_emails": search.one_of(
-        lambda all: _having_member(address__in=[e.lower() for e in all])
+        lambda all: _having_member(mailbox__in=[e.lower() for e in all])
     ),
-    "member_email_fuzzy": search.fuzzy(lambda text: _having_member(address__contains=text.lower())),
+    "member_email_fuzzy": search.fuzzy(lambda text: _having_member(mailbox__contains=text.lower())),
 }
 
 

@@ -74,6 +74,14 @@ _RULES: dict[str, tuple[Test, str]] = {
         lambda value: _matches(r"\S+")(value) and value not in {*PROTOCOL_CLAIMS, *STANDARD_CLAIMS},
         "a claim name that has no other meaning",
     ),
+    "CLAIM_NAMESPACE": (_optional(_matches(r"\S+[/:#]")), "a URI that ends in /, : or #"),
+    "WITHHELD_CLAIMS": (
+        lambda value: (
+            isinstance(value, list | tuple | set) and all(name in STANDARD_CLAIMS for name in value)
+        ),
+        f"a list of some of {', '.join(STANDARD_CLAIMS)}",
+    ),
+    "ID_TOKEN_PROFILE": (_is_bool, "True or False"),
     "ACCESS_TOKEN_TYP": (_matches(r"at\+jwt|JWT"), '"at+jwt" or "JWT"'),
     "ENCRYPTION_KEYS": (_are_keys, "a list of random strings of 32 characters or more"),
     "JWKS_CACHE_SECONDS": (_is_count, "a whole number of seconds"),

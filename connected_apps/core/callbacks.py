@@ -15,6 +15,7 @@ class Callback:
     client: Client
     redirect_uri: str
     state: str | None = None
+    response_mode: str = "query"
 
     def __post_init__(self) -> None:
         if not self.client.allows_redirect_to(self.redirect_uri):

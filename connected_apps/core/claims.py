@@ -2,32 +2,49 @@
 
 from typing import Any
 
+from connected_apps import claim_names
 from connected_apps.adapter import get_adapter
 from connected_apps.claim_names import CLAIMS_BY_SCOPE, STANDARD_CLAIMS
 from connected_apps.conf import app_settings
+from connected_apps.core import attributes, context, rbac
 from connected_apps.core.access import Access, MemberAccess
 from connected_apps.core.jose import Claims
-from connected_apps.models import Member
+from connected_apps.models import CustomAttribute, Member
+from connected_apps.models.profile import VERIFIABLE
+
+_STATE_CLAIMS = ("is_verified", "is_anonymous", "can_reauthenticate")
+
+
+def identity(access: MemberAccess, *, with_attributes: bool = False) -> Claims:
+    """The claims that the scopes release. Only UserInfo has the custom attributes."""
+    member, supplied = access.member, get_adapter().get_claims(access.member)
+    values = _values(member, supplied)
+    claims = {"sub": member.id}
+    for scope in access.scopes:
+        claims |= {name: values[name] for name in _released(scope) if name in values}
+    if "profile" in access.scopes:
+        claims |= organization(member) | _state(access, values)
+        if with_attributes:
+            claims |= attributes.claims(access, supplied.get("custom_attributes", {}))
+    return claims
+
+
+def scopes_releasing(names: set[str]) -> list[str]:
+    """The scopes that a `claims` request stands for."""
+    return [scope for scope in CLAIMS_BY_SCOPE if names.intersection(_released(scope))]
 
 
 def supported() -> list[str]:
-    return ["sub", "iss", "auth_time", *STANDARD_CLAIMS, app_settings().ORGANIZATION_CLAIM]
-
-
-def identity(access: MemberAccess) -> Claims:
-    """The claims that the scopes release, for the ID token and for UserInfo."""
-    member = access.member
-    values = {**_profile(member), **get_adapter().get_claims(member)}
-    claims = {
-        name: values[name]
-        for scope in access.scopes
-        for name in CLAIMS_BY_SCOPE.get(scope, ())
-        if values.get(name) not in (None, "")
-    }
-    for name in ("email", "phone_number"):
-        if name not in claims:
-            claims.pop(f"{name}_verified", None)
-    return {"sub": member.id, **claims}
+    hidden = CustomAttribute.Visibility.NOBODY
+    visible = [each for each in rbac.current_policy().attributes if each.visibility != hidden]
+    return [
+        *("sub", "iss", "auth_time"),
+        *(["acr"] if get_adapter().acr_values else []),
+        *(name for scope in CLAIMS_BY_SCOPE for name in _released(scope)),
+        app_settings().ORGANIZATION_CLAIM,
+        *(_namespace() + name for name in (*_STATE_CLAIMS, "roles")),
+        *dict.fromkeys(each.id if each.is_top_level else "custom_attributes" for each in visible),
+    ]
 
 
 def organization(member: Member | None) -> Claims:
@@ -42,15 +59,46 @@ def audience(access: Access, resources: list[str]) -> list[str]:
     return [name for name in dict.fromkeys(names) if name]
 
 
-def _profile(member: Member) -> dict[str, Any]:
+def _released(scope: str) -> list[str]:
+    withheld = app_settings().WITHHELD_CLAIMS
+    return [
+        name
+        for name in CLAIMS_BY_SCOPE.get(scope, ())
+        if name not in withheld and name.removesuffix("_verified") not in withheld
+    ]
+
+
+def _values(member: Member, supplied: dict[str, Any]) -> dict[str, Any]:
+    """Every claim that has a value, from the adapter, else the member, else the user."""
     values = {name: getattr(member, name) for name in STANDARD_CLAIMS}
+    values["name"], values["email"] = member.effective_name, member.effective_email
+    values["updated_at"] = int(member.updated_at.timestamp())
     if not (member.name or member.given_name or member.family_name):
         values["given_name"] = getattr(member.user, "first_name", "")
         values["family_name"] = getattr(member.user, "last_name", "")
-    return {
-        **values,
-        "name": member.effective_name,
-        "email": member.effective_email,
-        # The flag speaks for the member's own address. The user's can change behind it.
-        "email_verified": member.email_verified and bool(member.email),
+    values |= supplied
+    for name in VERIFIABLE:
+        flag = f"{name}_verified"
+        if not values[name]:
+            values[flag] = None
+        elif flag not in supplied and values[name] != getattr(member, name):
+            values[flag] = False  # The member's flag speaks for the member's own value only.
+    return {name: value for name, value in values.items() if value not in (None, "", {})}
+
+
+def _state(access: MemberAccess, values: dict[str, Any]) -> Claims:
+    user = access.member.user
+    state: Claims = {
+        "is_verified": any(values.get(f"{name}_verified") for name in VERIFIABLE),
+        "is_anonymous": user is None and not any(name in values for name in VERIFIABLE),
+        "can_reauthenticate": user is not None and user.has_usable_password(),
     }
+    state |= {name: values[name] for name in _STATE_CLAIMS if name in values}
+    if access.client.is_first_party:
+        state["roles"] = sorted(access.roles)
+    namespace = _namespace()
+    return {namespace + name: value for name, value in state.items()}
+
+
+def _namespace() -> str:
+    return claim_names.namespace(context.issuer())

@@ -1,13 +1,14 @@
 """When a member is asked, and what their approval creates."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from datetime import timedelta
 
 from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps import uris
+from connected_apps.adapter import Authentication
 from connected_apps.core import db, grants, lookups, secrets
 from connected_apps.core.access import MemberAccess, is_active
 from connected_apps.core.callbacks import Callback
@@ -30,6 +31,12 @@ class AuthorizationRequest:
     max_age: int | None = None
     #: The id, slug or external id of the organization, when the client chooses it.
     organization: str | None = None
+    #: If any, the client wants one of these members.
+    member_ids: frozenset[str] = frozenset()
+    acr_values: tuple[str, ...] = ()
+    requires_acr: bool = False
+    #: For the host's login page.
+    login_hints: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def client(self) -> Client:
@@ -38,7 +45,8 @@ class AuthorizationRequest:
 
 def options(request: AuthorizationRequest, members: Sequence[Member]) -> list[MemberAccess]:
     """What these members could grant, leaving out those that the request rules out."""
-    found = lookups.members(request.client, [member.id for member in members], request.scopes)
+    ids = [m.id for m in members if not request.member_ids or m.id in request.member_ids]
+    found = lookups.members(request.client, ids, request.scopes)
     active = [access for access in found if is_active(access.member)]
     if request.organization is None:
         return active
@@ -68,7 +76,9 @@ def is_required(request: AuthorizationRequest, access: MemberAccess) -> bool:
 
 
 @sensitive_variables()
-def approve(request: AuthorizationRequest, access: MemberAccess, auth_time: int | None) -> str:
+def approve(
+    request: AuthorizationRequest, access: MemberAccess, authentication: Authentication
+) -> str:
     """Record the member's consent to the scopes that they can grant, and return a code."""
     access.check()
     if not access.scopes:
@@ -79,7 +89,7 @@ def approve(request: AuthorizationRequest, access: MemberAccess, auth_time: int 
             grant=grants.record_consent(access),
             scope=" ".join(access.scopes),
             resources=[server.url for server in request.resources],
-            auth_time=auth_time,
+            authentication={name: value for name, value in asdict(authentication).items() if value},
             code_digest=secrets.digest(code),
             code_expires_at=timezone.now() + CODE_LIFETIME,
             code_challenge=request.code_challenge,

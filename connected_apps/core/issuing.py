@@ -55,15 +55,15 @@ class Issuance:
     def id_token(self, *, at_hash: str, nonce: str | None) -> str:
         if not isinstance(self.access, MemberAccess) or self.authorization is None:
             raise TypeError("An ID token describes a member.")
-        optional = {"nonce": nonce, "auth_time": self.authorization.auth_time}
         payload = {
             **template_claims.for_id_token(self.access, self.parameter),
             **self._registered_claims(ID_TOKEN_LIFETIME),
-            **claims.identity(self.access),
+            **(claims.identity(self.access) if app_settings().ID_TOKEN_PROFILE else {}),
+            "sub": self.access.subject,
             "aud": [self.access.client.id],
             "at_hash": at_hash,
-            **{name: value for name, value in optional.items() if value},
-            **claims.organization(self.access.member),
+            **({"nonce": nonce} if nonce else {}),
+            **self.authorization.authentication,
         }
         return jose.sign(self._key, payload, typ="JWT")
 

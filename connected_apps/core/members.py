@@ -12,7 +12,7 @@ from connected_apps.conf import app_settings
 from connected_apps.core import audit, changes, db, grants, organizations
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Member, Organization, Role
-from connected_apps.models.members import VERIFIABLE
+from connected_apps.models.profile import VERIFIABLE
 
 
 def save(member: Member, **values: Any) -> None:

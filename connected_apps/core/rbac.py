@@ -1,13 +1,13 @@
 """The RBAC policy, compiled to sets and cached per process under its version."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 from django.db.models import Subquery
 
 from connected_apps.conf import app_settings
-from connected_apps.models import PolicyVersion, Resource, Role, Scope
+from connected_apps.models import CustomAttribute, PolicyVersion, Resource, Role, Scope
 from connected_apps.models.rbac import BUILT_IN_SCOPES, EVERY_ACTION
 
 #: (resource id, action)
@@ -19,6 +19,7 @@ class Policy:
     roles: Mapping[str, frozenset[Permission]]
     scopes: Mapping[str, frozenset[Permission]]
     descriptions: Mapping[str, str]
+    attributes: Sequence[CustomAttribute]
 
     def defines(self, scope: str) -> bool:
         return scope in BUILT_IN_SCOPES or scope in self.scopes
@@ -65,4 +66,5 @@ def policy_at(version: str | None) -> Policy:
         roles={role.id: expand(role.permissions) & defined for role in Role.objects.all()},
         scopes={scope.id: expand(scope.permissions) for scope in scopes},
         descriptions={scope.id: scope.description for scope in scopes},
+        attributes=tuple(CustomAttribute.objects.all()),
     )

@@ -5,6 +5,7 @@ from django.conf import settings
 from django.db import migrations, models
 
 import connected_apps.models.fields
+import connected_apps.models.profile
 import connected_apps.models.validators
 
 
@@ -195,6 +196,83 @@ class Migration(migrations.Migration):
                     ("disable_client", "Can disable or enable a client"),
                     ("revoke_client_grants", "Can revoke all of a client's grants"),
                 ],
+                "abstract": False,
+                "base_manager_name": "objects",
+            },
+        ),
+        migrations.CreateModel(
+            name="CustomAttribute",
+            fields=[
+                (
+                    "id",
+                    connected_apps.models.fields.ExactCharField(
+                        max_length=128,
+                        primary_key=True,
+                        serialize=False,
+                        validators=[
+                            django.core.validators.RegexValidator(
+                                "\\A[!#-\\[\\]-~]{1,128}\\Z",
+                                "Use up to 128 ASCII characters, with no space, double quote or backslash.",
+                            )
+                        ],
+                        verbose_name="name",
+                    ),
+                ),
+                (
+                    "description",
+                    models.CharField(blank=True, max_length=255, verbose_name="description"),
+                ),
+                (
+                    "type",
+                    models.CharField(
+                        choices=[
+                            ("string", "Text"),
+                            ("number", "Number"),
+                            ("boolean", "Yes or no"),
+                            ("choice", "Choice"),
+                            ("json", "JSON"),
+                        ],
+                        default="string",
+                        max_length=16,
+                        verbose_name="type",
+                    ),
+                ),
+                ("choices", models.JSONField(blank=True, default=list, verbose_name="choices")),
+                (
+                    "visibility",
+                    models.CharField(
+                        choices=[
+                            ("nobody", "No app"),
+                            ("first_party", "First-party apps with the profile scope"),
+                            ("any", "Any app with the profile scope"),
+                        ],
+                        default="nobody",
+                        max_length=16,
+                        verbose_name="visible to",
+                    ),
+                ),
+                (
+                    "is_top_level",
+                    models.BooleanField(
+                        default=False,
+                        help_text="At the top level of UserInfo, instead of under custom_attributes.",
+                        verbose_name="publish as a claim of its own",
+                    ),
+                ),
+                (
+                    "default",
+                    models.JSONField(
+                        blank=True,
+                        help_text='For members who have no value. Written as JSON: "text", 1, true.',
+                        null=True,
+                        verbose_name="default",
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "custom attribute",
+                "verbose_name_plural": "custom attributes",
+                "ordering": ["id"],
                 "abstract": False,
                 "base_manager_name": "objects",
             },
@@ -458,7 +536,7 @@ class Migration(migrations.Migration):
                 ),
                 ("scope", models.TextField()),
                 ("resources", models.JSONField(default=list)),
-                ("auth_time", models.BigIntegerField(null=True)),
+                ("authentication", models.JSONField(default=dict)),
                 ("code_digest", models.CharField(max_length=64)),
                 ("code_expires_at", models.DateTimeField()),
                 ("code_challenge", models.CharField(blank=True, max_length=43)),
@@ -484,6 +562,138 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Member",
             fields=[
+                (
+                    "email",
+                    models.EmailField(
+                        blank=True,
+                        help_text="Leave empty to use the user's.",
+                        max_length=254,
+                        null=True,
+                        verbose_name="email",
+                    ),
+                ),
+                (
+                    "email_verified",
+                    models.BooleanField(default=False, verbose_name="email verified"),
+                ),
+                (
+                    "phone_number",
+                    models.CharField(
+                        blank=True,
+                        max_length=32,
+                        validators=[
+                            django.core.validators.RegexValidator(
+                                "\\A\\+[1-9][0-9]{1,14}\\Z",
+                                "Start with + and the country code, as in +15555550100.",
+                            )
+                        ],
+                        verbose_name="phone number",
+                    ),
+                ),
+                (
+                    "phone_number_verified",
+                    models.BooleanField(default=False, verbose_name="phone number verified"),
+                ),
+                (
+                    "name",
+                    models.CharField(
+                        blank=True,
+                        help_text="Leave empty to use the user's.",
+                        max_length=255,
+                        verbose_name="name",
+                    ),
+                ),
+                (
+                    "given_name",
+                    models.CharField(blank=True, max_length=150, verbose_name="given name"),
+                ),
+                (
+                    "middle_name",
+                    models.CharField(blank=True, max_length=150, verbose_name="middle name"),
+                ),
+                (
+                    "family_name",
+                    models.CharField(blank=True, max_length=150, verbose_name="family name"),
+                ),
+                ("nickname", models.CharField(blank=True, max_length=150, verbose_name="nickname")),
+                (
+                    "preferred_username",
+                    models.CharField(blank=True, max_length=150, verbose_name="preferred username"),
+                ),
+                (
+                    "profile",
+                    models.CharField(
+                        blank=True,
+                        max_length=2048,
+                        validators=[django.core.validators.URLValidator(["http", "https"])],
+                        verbose_name="profile page",
+                    ),
+                ),
+                (
+                    "picture",
+                    models.CharField(
+                        blank=True,
+                        max_length=2048,
+                        validators=[django.core.validators.URLValidator(["http", "https"])],
+                        verbose_name="picture",
+                    ),
+                ),
+                (
+                    "website",
+                    models.CharField(
+                        blank=True,
+                        max_length=2048,
+                        validators=[django.core.validators.URLValidator(["http", "https"])],
+                        verbose_name="website",
+                    ),
+                ),
+                ("gender", models.CharField(blank=True, max_length=64, verbose_name="gender")),
+                (
+                    "birthdate",
+                    models.CharField(
+                        blank=True,
+                        max_length=10,
+                        validators=[connected_apps.models.profile.validate_birthdate],
+                        verbose_name="birthdate",
+                    ),
+                ),
+                (
+                    "zoneinfo",
+                    models.CharField(
+                        blank=True,
+                        max_length=64,
+                        validators=[connected_apps.models.profile.validate_zoneinfo],
+                        verbose_name="time zone",
+                    ),
+                ),
+                (
+                    "locale",
+                    models.CharField(
+                        blank=True,
+                        max_length=35,
+                        validators=[
+                            django.core.validators.RegexValidator(
+                                "(?ai)\\A[a-z]{2,3}(-[a-z]{3}){0,3}(-[a-z]{4})?(-([a-z]{2}|[0-9]{3}))?(-([a-z0-9]{5,8}|[0-9][a-z0-9]{3}))*(-[a-z0-9](-[a-z0-9]{1,8}){1,4}){0,2}\\Z",
+                                "Enter a language tag, such as en or fr-CA.",
+                            )
+                        ],
+                        verbose_name="locale",
+                    ),
+                ),
+                (
+                    "street_address",
+                    models.TextField(blank=True, max_length=500, verbose_name="street address"),
+                ),
+                ("locality", models.CharField(blank=True, max_length=150, verbose_name="city")),
+                (
+                    "region",
+                    models.CharField(blank=True, max_length=150, verbose_name="state or region"),
+                ),
+                (
+                    "postal_code",
+                    models.CharField(blank=True, max_length=32, verbose_name="postal code"),
+                ),
+                ("country", models.CharField(blank=True, max_length=150, verbose_name="country")),
                 (
                     "id",
                     connected_apps.models.fields.ExactCharField(
@@ -525,50 +735,9 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 (
-                    "email",
-                    models.EmailField(
-                        blank=True,
-                        help_text="Leave empty to use the user's.",
-                        max_length=254,
-                        null=True,
-                        verbose_name="email",
-                    ),
+                    "custom_attributes",
+                    models.JSONField(blank=True, default=dict, verbose_name="custom attributes"),
                 ),
-                (
-                    "email_verified",
-                    models.BooleanField(default=False, verbose_name="email verified"),
-                ),
-                (
-                    "phone_number",
-                    models.CharField(blank=True, max_length=32, verbose_name="phone number"),
-                ),
-                (
-                    "phone_number_verified",
-                    models.BooleanField(default=False, verbose_name="phone number verified"),
-                ),
-                (
-                    "name",
-                    models.CharField(
-                        blank=True,
-                        help_text="Leave empty to use the user's.",
-                        max_length=255,
-                        verbose_name="name",
-                    ),
-                ),
-                (
-                    "given_name",
-                    models.CharField(blank=True, max_length=150, verbose_name="given name"),
-                ),
-                (
-                    "middle_name",
-                    models.CharField(blank=True, max_length=150, verbose_name="middle name"),
-                ),
-                (
-                    "family_name",
-                    models.CharField(blank=True, max_length=150, verbose_name="family name"),
-                ),
-                ("picture", models.URLField(blank=True, max_length=2048, verbose_name="picture")),
-                ("locale", models.CharField(blank=True, max_length=35, verbose_name="locale")),
                 (
                     "trusted_metadata",
                     models.JSONField(

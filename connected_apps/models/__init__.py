@@ -1,4 +1,5 @@
 from connected_apps.models.api_keys import ApiKey
+from connected_apps.models.attributes import CustomAttribute
 from connected_apps.models.audit import AuditEvent
 from connected_apps.models.clients import Client
 from connected_apps.models.console import Overview, TokenInspector
@@ -16,6 +17,7 @@ __all__ = [
     "AuditEvent",
     "Authorization",
     "Client",
+    "CustomAttribute",
     "Grant",
     "Member",
     "Organization",

@@ -110,6 +110,9 @@ class Client(Model):
     def allows_redirect_to(self, uri: str) -> bool:
         return uris.is_registered(uri, self.redirect_uris, public=self.is_public)
 
+    def allows_post_logout_redirect_to(self, uri: str) -> bool:
+        return uris.is_registered(uri, self.post_logout_redirect_uris, public=self.is_public)
+
     def clean(self) -> None:
         self.trusted_metadata = self.trusted_metadata or {}
         client_rules.validate(self)

@@ -45,7 +45,8 @@ class Authorization(Model):
     grant = models.ForeignKey(Grant, models.CASCADE, related_name="authorizations")
     scope = models.TextField()
     resources = models.JSONField(default=list)
-    auth_time = models.BigIntegerField(null=True)
+    #: The ID token's auth_time, acr and amr, as far as they are known.
+    authentication = models.JSONField(default=dict)
 
     code_digest = models.CharField(max_length=64)
     code_expires_at = models.DateTimeField()

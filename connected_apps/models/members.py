@@ -1,5 +1,3 @@
-from typing import Any
-
 from django.conf import settings
 from django.contrib.auth import get_user_model
 from django.core.exceptions import ValidationError
@@ -9,17 +7,15 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps import limits
-from connected_apps.models.base import Model
+from connected_apps.models.attributes import validate_values
 from connected_apps.models.fields import ExactCharField, id_field, metadata_field
 from connected_apps.models.organizations import Organization
+from connected_apps.models.profile import Profile
 from connected_apps.models.rbac import Role
-from connected_apps.models.validators import validate_external_id
-
-#: Each has a `_verified` flag, which a change of the value clears.
-VERIFIABLE = ("email", "phone_number")
+from connected_apps.models.validators import storable_json, validate_external_id
 
 
-class Member(Model):
+class Member(Profile):
     """One person in one organization. Its id is the `sub` of their tokens."""
 
     class Status(models.TextChoices):
@@ -50,29 +46,14 @@ class Member(Model):
         _("external ID"), max_length=128, null=True, blank=True, validators=[validate_external_id]
     )
 
-    # NULL when unset, so that the unique constraint ignores it.
-    email = models.EmailField(  # noqa: DJ001
-        _("email"), null=True, blank=True, help_text=_("Leave empty to use the user's.")
-    )
-    email_verified = models.BooleanField(_("email verified"), default=False)
-    phone_number = models.CharField(_("phone number"), max_length=32, blank=True)
-    phone_number_verified = models.BooleanField(_("phone number verified"), default=False)
-    name = models.CharField(
-        _("name"), max_length=255, blank=True, help_text=_("Leave empty to use the user's.")
-    )
-    given_name = models.CharField(_("given name"), max_length=150, blank=True)
-    middle_name = models.CharField(_("middle name"), max_length=150, blank=True)
-    family_name = models.CharField(_("family name"), max_length=150, blank=True)
-    picture = models.URLField(_("picture"), max_length=limits.URI_LENGTH, blank=True)
-    locale = models.CharField(_("locale"), max_length=35, blank=True)
-
+    custom_attributes = models.JSONField(_("custom attributes"), default=dict, blank=True)
     trusted_metadata = metadata_field(_("trusted metadata"))
     untrusted_metadata = metadata_field(_("untrusted metadata"))
 
     created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
     updated_at = models.DateTimeField(_("updated"), auto_now=True)
 
-    class Meta(Model.Meta):
+    class Meta(Profile.Meta):
         verbose_name = _("member")
         verbose_name_plural = _("members")
         constraints = [
@@ -100,37 +81,22 @@ class Member(Model):
     def __str__(self) -> str:
         return self.effective_name or self.effective_email or self.id
 
-    def save(self, *args: Any, **kwargs: Any) -> None:
-        self._normalize()
-        if (fields := kwargs.get("update_fields")) is not None:
-            kwargs["update_fields"] = {
-                *fields,
-                *(f"{f}_verified" for f in fields if f in VERIFIABLE),
-            }
-        super().save(*args, **kwargs)
-
-    def clean_fields(self, exclude: Any = None) -> None:
-        self._normalize()
-        super().clean_fields(exclude)
-
     def clean(self) -> None:
-        for name in VERIFIABLE:
-            if getattr(self, f"{name}_verified") and not getattr(self, name):
-                raise ValidationError(
-                    _("Enter the email or phone number that is marked as verified.")
-                )
+        super().clean()
+        values = self.custom_attributes
+        if not isinstance(values, dict) or len(storable_json(values)) > limits.ATTRIBUTES_BYTES:
+            message = _("Custom attributes are a JSON object of at most %(limit)d bytes.")
+            raise ValidationError(message, params={"limit": limits.ATTRIBUTES_BYTES})
+        if values:  # A value that its definition no longer allows must not block other changes.
+            stored = Member.objects.filter(pk=self.pk).values_list("custom_attributes", flat=True)
+            before = stored.first() or {}
+            validate_values({k: v for k, v in values.items() if k not in before or before[k] != v})
 
-    def _normalize(self) -> None:
-        self.email = (self.email or "").strip().lower() or None
+    def normalize(self) -> None:
+        super().normalize()
         self.external_id = self.external_id or None
-        self.trusted_metadata = self.trusted_metadata or {}
-        self.untrusted_metadata = self.untrusted_metadata or {}
-        for name in VERIFIABLE:
-            flag = f"{name}_verified"
-            if getattr(self, flag) and not self._state.adding:
-                was_verified = Member.objects.filter(pk=self.pk, **{flag: True})
-                if set(was_verified.values_list(name, flat=True)) - {getattr(self, name)}:
-                    setattr(self, flag, False)
+        for name in ("custom_attributes", "trusted_metadata", "untrusted_metadata"):
+            setattr(self, name, getattr(self, name) or {})
 
     @staticmethod
     def email_expression() -> models.Expression:

@@ -19,6 +19,7 @@ BUILT_IN_SCOPES = {
     "profile": _("See your name and profile"),
     "email": _("See your email address"),
     "phone": _("See your phone number"),
+    "address": _("See your postal address"),
     "offline_access": _("Stay connected while you are away"),
     "full_access": _("Do everything that you can do"),
 }
@@ -44,6 +45,12 @@ def _bump_version(using: str, **kwargs: Any) -> None:
     versions, version = PolicyVersion.objects.using(using), uuid.uuid4().hex
     if not versions.update(version=version):
         versions.update_or_create(id=1, defaults={"version": version})
+
+
+def watch(model: type[_M]) -> type[_M]:
+    post_save.connect(_bump_version, sender=model)
+    post_delete.connect(_bump_version, sender=model)
+    return model
 
 
 class PolicyQuerySet(PrimaryQuerySet[_M]):
@@ -74,6 +81,7 @@ class PolicyEntry(Model):
         return self.id
 
 
+@watch
 class Resource(PolicyEntry):
     """A kind of thing in the host product, and what can be done to it."""
 
@@ -108,6 +116,7 @@ class PermissionSet(PolicyEntry):
             raise ValidationError({"permissions": error}) from None
 
 
+@watch
 class Role(PermissionSet):
     """What a member may do."""
 
@@ -116,6 +125,7 @@ class Role(PermissionSet):
         verbose_name_plural = _("roles")
 
 
+@watch
 class Scope(PermissionSet):
     """What an app may ask for. A member can grant it if their roles cover all of it."""
 
@@ -142,8 +152,3 @@ def _validate_permissions(permissions: object) -> None:
                 _("The resource %(id)s has no action %(action)s."),
                 params={"id": resource, "action": min(unknown)},
             )
-
-
-for _model in (Resource, Role, Scope):
-    post_save.connect(_bump_version, sender=_model)
-    post_delete.connect(_bump_version, sender=_model)

@@ -3,6 +3,7 @@ from typing import Any
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from connected_apps.adapter import get_adapter
 from connected_apps.core import claims, context, jose, pkce, rbac
 from connected_apps.core.access import FULL_ACCESS
 from connected_apps.models.rbac import BUILT_IN_SCOPES
@@ -19,6 +20,7 @@ class DiscoveryView(ProtocolEndpoint):
     def get(self, request: Request, **kwargs: Any) -> Response:
         # Some clients request all that is advertised, and few may have full_access.
         built_in_scopes = [scope for scope in BUILT_IN_SCOPES if scope != FULL_ACCESS]
+        acr_values = get_adapter().acr_values
         return cacheable(
             {
                 "issuer": context.issuer(),
@@ -27,6 +29,7 @@ class DiscoveryView(ProtocolEndpoint):
                 "userinfo_endpoint": public_url("userinfo"),
                 "introspection_endpoint": public_url("introspect"),
                 "revocation_endpoint": public_url("revoke"),
+                "end_session_endpoint": public_url("logout"),
                 "jwks_uri": public_url("jwks"),
                 "scopes_supported": [*built_in_scopes, *rbac.current_policy().scopes],
                 "claims_supported": claims.supported(),
@@ -41,6 +44,8 @@ class DiscoveryView(ProtocolEndpoint):
                 "introspection_endpoint_auth_methods_supported": client_authentication.METHODS,
                 "revocation_endpoint_auth_methods_supported": client_authentication.METHODS,
                 "authorization_response_iss_parameter_supported": True,
+                **({"acr_values_supported": acr_values} if acr_values else {}),
+                "claims_parameter_supported": True,
                 "request_parameter_supported": False,
                 "request_uri_parameter_supported": False,
             }

@@ -21,7 +21,7 @@ class UserInfoView(ProtocolEndpoint):
         if not isinstance(access, MemberAccess) or "openid" not in access.scopes:
             message = "UserInfo needs the openid scope."
             raise _challenge(ErrorType.insufficient_scope, message, scope="openid")
-        return Response(claims.identity(access))
+        return Response(claims.identity(access, with_attributes=True))
 
     def post(self, request: Request, **kwargs: Any) -> Response:
         return self.get(request)

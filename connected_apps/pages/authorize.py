@@ -1,70 +1,68 @@
 """The authorization endpoint and its consent page."""
 
 from django.contrib.auth import logout
-from django.http import HttpRequest, HttpResponse
-from django.utils.decorators import method_decorator
-from django.views.decorators.csrf import csrf_protect
+from django.http import HttpResponse
 
 from connected_apps import uris
-from connected_apps.adapter import get_adapter
 from connected_apps.core import consent, members
 from connected_apps.core.access import MemberAccess
 from connected_apps.core.callbacks import Callback
 from connected_apps.core.consent import AuthorizationRequest
 from connected_apps.errors import ErrorType, Refusal, bad_request
-from connected_apps.pages import choices, sign_in
-from connected_apps.pages.base import Page
-from connected_apps.toolkit.http import redirect_to_client
+from connected_apps.models import Member
+from connected_apps.pages import choices
+from connected_apps.pages.protocol import ProtocolPage
+from connected_apps.pages.sign_in import SignIn
 from connected_apps.web import authorization
 from connected_apps.web.parameters import Parameters
 
 
-@method_decorator(csrf_protect, name="dispatch")
-class AuthorizePage(Page):
-    """The request stays in the query throughout, and is validated again at each step."""
-
+class AuthorizePage(ProtocolPage):
     callback: Callback
-    silent = False
+    silent: bool
 
-    def get(self, request: HttpRequest) -> HttpResponse:
-        parameters = Parameters(request.GET)
+    def respond(self, parameters: Parameters, decision: str | None) -> HttpResponse:
         self.callback = authorization.read_callback(parameters)
-        self.silent = request.GET.get("prompt", "").strip() == "none"
+        self.silent = self.request.GET.get("prompt", "").strip() == "none"
         try:
-            return self._advance(authorization.read_request(self.callback, parameters))
+            return self._advance(authorization.read_request(self.callback, parameters), decision)
         except Refusal as refusal:
             return self._answer(_as_error(refusal))
 
-    def post(self, request: HttpRequest) -> HttpResponse:
-        return self.get(request)
-
-    def _advance(self, asked: AuthorizationRequest) -> HttpResponse:
-        request = self.request
-        decision = request.POST.get("decision")
+    def _advance(self, asked: AuthorizationRequest, decision: str | None) -> HttpResponse:
+        if decision not in (None, "allow", "deny", "sign_in"):
+            raise bad_request("The decision must be allow or deny.")
         if decision == "deny":
             raise Refusal(ErrorType.access_denied, "The member declined.")
         if decision == "sign_in":
-            logout(request)
-        if sign_in.is_needed(request, asked):
-            return self._sign_in()
+            logout(self.request)
 
-        options = consent.options(asked, members.memberships(request.user))  # type: ignore[arg-type]
+        sign_in = SignIn(self.request, asked)
+        if sign_in.is_needed:
+            return self._send_to(sign_in)
+        own = members.memberships(self.request.user)  # type: ignore[arg-type]
+        if unmet := _unmet_requirement(sign_in, own):
+            if self.silent or sign_in.just_happened:
+                raise unmet
+            return self._send_to(sign_in)
+
+        options = consent.options(asked, own)
         if decision == "allow":
-            return self._approve(asked, choices.chosen(request, options))
-        if decision is not None:
-            raise bad_request("The decision must be allow or deny.")
-        if self.silent:
-            return self._approve(asked, _silent_choice(asked, options))
-        if _needs_no_answer(asked, options):
-            return self._approve(asked, options[0])
-        return self._ask(asked, options)
+            access = choices.chosen(self.request, options)
+        elif self.silent:
+            access = _silent_choice(asked, options)
+        elif _needs_no_answer(asked, options):
+            access = options[0]
+        else:
+            return self._ask(asked, options)
+        return self._answer({"code": consent.approve(asked, access, sign_in.authentication)})
 
-    def _sign_in(self) -> HttpResponse:
+    def _send_to(self, sign_in: SignIn) -> HttpResponse:
         if self.silent:
             raise Refusal(ErrorType.login_required)
-        if sign_in.was_skipped(self.request):
+        if sign_in.was_skipped:
             return self.show("sign_in_again", client=self.callback.client)
-        return sign_in.start(self.request)
+        return sign_in.start()
 
     def _ask(self, asked: AuthorizationRequest, options: list[MemberAccess]) -> HttpResponse:
         form = choices.form_context(options)
@@ -80,17 +78,24 @@ class AuthorizePage(Page):
             **form,
         )
 
-    def _approve(self, asked: AuthorizationRequest, access: MemberAccess) -> HttpResponse:
-        code = consent.approve(asked, access, get_adapter().get_auth_time(self.request))
-        return self._answer({"code": code})
-
     def _answer(self, response: dict[str, str]) -> HttpResponse:
-        url = self.callback.url(response)
-        # Under `form-action 'self'`, Chromium blocks a redirect that leaves the site after one
-        # of its forms, the login form included. A page that moves on by itself is not blocked.
-        if not self.silent and self.request.headers.get("Sec-Fetch-Site") == "same-origin":
-            return self.show("returning", client=self.callback.client, url=url)
-        return redirect_to_client(url, status=303 if self.request.method == "POST" else 302)
+        callback = self.callback
+        if callback.response_mode == "form_post":
+            fields = callback.response(response)
+            return self.show(
+                "form_post", client=callback.client, url=callback.redirect_uri, fields=fields
+            )
+        return self.leave(callback.url(response), callback.client, silently=self.silent)
+
+
+def _unmet_requirement(sign_in: SignIn, own: list[Member]) -> Refusal | None:
+    """What the client insists on, and another sign-in might provide."""
+    asked = sign_in.asked
+    if asked.member_ids and asked.member_ids.isdisjoint(member.id for member in own):
+        return Refusal(ErrorType.login_required, "Another user is signed in.")
+    if asked.requires_acr and sign_in.authentication.acr not in asked.acr_values:
+        return Refusal(ErrorType.unmet_authentication_requirements)
+    return None
 
 
 def _needs_no_answer(asked: AuthorizationRequest, options: list[MemberAccess]) -> bool:

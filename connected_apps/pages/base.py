@@ -29,7 +29,7 @@ class Page(View):
             response = self.show_refusal(refusal)
         add_never_cache_headers(response)
         response["X-Frame-Options"] = "DENY"
-        response["Referrer-Policy"] = "same-origin"
+        response["Referrer-Policy"] = "strict-origin"
         if app_settings().STRICT_CSP:
             response["Content-Security-Policy"] = _content_security_policy()
         return response

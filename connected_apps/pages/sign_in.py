@@ -1,12 +1,14 @@
 """Sending a member to the host's login page, and knowing whether they signed in there."""
 
 import time
+from dataclasses import dataclass
+from functools import cached_property
 
 from django.contrib.auth.views import redirect_to_login
 from django.core import signing
 from django.http import HttpRequest, HttpResponse
 
-from connected_apps.adapter import get_adapter
+from connected_apps.adapter import Authentication, get_adapter
 from connected_apps.core.consent import AuthorizationRequest
 
 # Added to the URL that the login page returns to: when we asked for the sign-in.
@@ -15,37 +17,47 @@ _SALT = "connected_apps.login_requested"
 _VALID_SECONDS = 15 * 60
 
 
-def is_needed(request: HttpRequest, authorization: AuthorizationRequest) -> bool:
-    if not request.user.is_authenticated:
-        return True
-    if "login" not in authorization.prompt and authorization.max_age is None:
-        return False
-    auth_time = get_adapter().get_auth_time(request)
-    if auth_time is None:
-        return True
-    # A sign-in made for this very request is fresh enough, or max_age=0 would loop.
-    asked_at = _asked_at(request)
-    if asked_at is not None and auth_time >= asked_at:
-        return False
-    max_age = authorization.max_age
-    return "login" in authorization.prompt or not max_age or time.time() - auth_time > max_age
+@dataclass
+class SignIn:
+    request: HttpRequest
+    asked: AuthorizationRequest
 
+    @cached_property
+    def authentication(self) -> Authentication:
+        return get_adapter().get_authentication(self.request, self.asked.acr_values)
 
-def was_skipped(request: HttpRequest) -> bool:
-    """Some login pages send a signed-in user straight back."""
-    return request.user.is_authenticated and _asked_at(request) is not None
+    @property
+    def is_needed(self) -> bool:
+        if not self.request.user.is_authenticated:
+            return True
+        # A sign-in made for this very request is fresh enough, or max_age=0 would loop.
+        if self.just_happened:
+            return False
+        max_age, auth_time = self.asked.max_age, self.authentication.auth_time
+        if "login" in self.asked.prompt or max_age == 0:
+            return True
+        return max_age is not None and (auth_time is None or time.time() - auth_time > max_age)
 
+    @property
+    def just_happened(self) -> bool:
+        auth_time = self.authentication.auth_time
+        return self._asked_at is not None and auth_time is not None and auth_time >= self._asked_at
 
-def start(request: HttpRequest) -> HttpResponse:
-    query = request.GET.copy()
-    query[_ASKED_AT] = signing.dumps(int(time.time()), salt=_SALT)
-    return redirect_to_login(f"{request.path}?{query.urlencode()}")
+    @property
+    def was_skipped(self) -> bool:
+        """Some login pages send a signed-in user straight back."""
+        return self.request.user.is_authenticated and self._asked_at is not None
 
+    def start(self) -> HttpResponse:
+        query = self.request.GET.copy()
+        query[_ASKED_AT] = signing.dumps(int(time.time()), salt=_SALT)
+        login_url = get_adapter().get_login_url(self.request, dict(self.asked.login_hints))
+        return redirect_to_login(f"{self.request.path}?{query.urlencode()}", login_url)
 
-def _asked_at(request: HttpRequest) -> int | None:
-    try:
-        return int(
-            signing.loads(request.GET.get(_ASKED_AT, ""), salt=_SALT, max_age=_VALID_SECONDS)
-        )
-    except signing.BadSignature:
-        return None
+    @cached_property
+    def _asked_at(self) -> int | None:
+        marker = self.request.GET.get(_ASKED_AT, "")
+        try:
+            return int(signing.loads(marker, salt=_SALT, max_age=_VALID_SECONDS))
+        except signing.BadSignature:
+            return None

@@ -11,6 +11,7 @@ from connected_apps.web.parsers import check_text
 
 _LENGTHS = {
     "access_token": limits.TOKEN_LENGTH,
+    "id_token_hint": limits.TOKEN_LENGTH,
     "token": limits.TOKEN_LENGTH,
     "scope": limits.SCOPES * 129,
 }

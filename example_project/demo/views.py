@@ -2,6 +2,7 @@ from django.conf import settings
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.views.decorators.cache import never_cache
+from django.views.decorators.csrf import csrf_exempt
 
 from example_project.demo import sample_data
 
@@ -12,7 +13,10 @@ def sample_app(request: HttpRequest) -> HttpResponse:
     return render(request, "demo/sample_app.html", context)
 
 
+@csrf_exempt  # For response_mode=form_post.
 @never_cache
 def callback(request: HttpRequest) -> HttpResponse:
     """The redirect URI of the confidential client, for trying the flow by hand."""
-    return render(request, "demo/callback.html", {"response": request.GET.items()})
+    return render(
+        request, "demo/callback.html", {"response": (request.POST or request.GET).items()}
+    )

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import subprocess
 
 import pytest
@@ -14,6 +13,7 @@ from tests.support.app import verify
 from tests.support.chromium import sign_in
 from tests.support.console import ROOT, url
 from tests.support.factories import PASSWORD
+from tests.support.programs import require
 from tests.support.user_agent import query_of
 
 
@@ -27,8 +27,8 @@ def admin_page(issuer, member, page):
     return page
 
 
-@pytest.mark.skipif(not shutil.which("curl"), reason="The example is a curl command.")
 def test_registering_a_client_and_running_its_example(admin_page, issuer, member):
+    require("curl")
     page = admin_page
     page.context.grant_permissions(["clipboard-read", "clipboard-write"])
     page.get_by_role("link", name="Add client").click()

@@ -43,7 +43,7 @@ def populate(name):
     token = app.tokens()["access_token"]
     ResourceServerFactory(name=name)
     api_keys.create(models.ApiKey(name=name))
-    for model in (models.Resource, models.Role, models.Scope):
+    for model in (models.Resource, models.Role, models.Scope, models.CustomAttribute):
         model.objects.create(id=f"entry{model.objects.count()}", description=name)
     return app, token
 

@@ -10,6 +10,7 @@ from tests.support.app import App
 from tests.support.chromium import sign_in
 from tests.support.factories import PASSWORD
 from tests.support.live import fresh_server
+from tests.support.user_agent import query_of
 
 
 @pytest.fixture
@@ -94,3 +95,26 @@ def test_the_callback_is_reached_under_form_action_self(
             page.get_by_role("button", name="Allow").click()
 
         expect(page).to_have_url(re.compile(f"^{other_origin}/callback\\?code="))
+
+
+def test_a_posted_request_keeps_the_session_and_gets_a_posted_response(issuer, member, page):
+    other_site = issuer.replace("localhost", "127.0.0.1")
+    app = App(type="first_party", redirect_uris=[f"{other_site}/callback"])
+    page.goto(f"{issuer}/accounts/login/?next=/callback")
+    sign_in(page, member.user.username, PASSWORD)
+    page.wait_for_url(f"{issuer}/callback")
+    fields = query_of(app.authorization_url(scope="openid", response_mode="form_post"))
+    inputs = "".join(f'<input name="{name}" value="{value}">' for name, value in fields.items())
+    form = (
+        f'<form method="post" action="{issuer}/oauth2/authorize">{inputs}<button>Go</button></form>'
+    )
+    page.route(
+        f"{other_site}/start", lambda route: route.fulfill(body=form, content_type="text/html")
+    )
+    page.goto(f"{other_site}/start")
+
+    with page.expect_request(app.redirect_uri) as posted:
+        page.get_by_role("button", name="Go").click()
+
+    assert posted.value.method == "POST"
+    assert app.exchange(posted.value.post_data_json["code"]).status_code == 200

@@ -9,6 +9,7 @@ from django.core import mail, serializers
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils.log import AdminEmailHandler
+from django.views.debug import ExceptionReporter
 
 from connected_apps.adapter import Adapter
 from tests.support.app import App, ok, refusal, verify
@@ -80,6 +81,8 @@ class FailingAdapter(Adapter):
     def get_claims(self, member):
         raise RuntimeError("The host's directory is down.")
 
+    get_members = get_claims
+
 
 def test_a_failure_leaks_nothing_to_the_caller_or_the_error_report(app, configure, settings):
     tokens, code = app.tokens(), app.code()
@@ -105,6 +108,18 @@ def test_a_failure_leaks_nothing_to_the_caller_or_the_error_report(app, configur
         assert response["X-Request-ID"] in text
         assert not re.search(r"ca[scr]_[\w-]{43}|eyJhbGci|Basic \w{20}", text)
         assert app.verifier not in text
+
+
+def test_a_failing_page_keeps_the_id_token_hint_out_of_the_report(app, configure):
+    hint = app.tokens()["id_token"]
+    configure(ADAPTER=f"{__name__}.FailingAdapter")
+    app.agent.raise_request_exception = False
+
+    response = app.authorize(id_token_hint=hint)
+
+    report = ExceptionReporter(response.wsgi_request, *response.exc_info).get_traceback_html()
+    assert "directory is down" in report
+    assert hint[-40:] not in report
 
 
 def test_a_failure_while_issuing_does_not_spend_the_code(agent, configure):

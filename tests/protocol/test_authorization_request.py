@@ -137,4 +137,4 @@ def test_a_signed_out_member_is_sent_to_the_hosts_login_page(app):
 def test_an_unknown_method_is_refused(app):
     response = app.http.put(app.authorization_url(), "", FORM)
 
-    assert response.status_code in (403, 405)
+    assert response.status_code == 405

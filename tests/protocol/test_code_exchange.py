@@ -55,7 +55,6 @@ def test_the_id_token(clock, app, member):
         "auth_time": now,
         "nonce": " n-1 ",
         "at_hash": create_half_hash(tokens["access_token"], "RS256").decode(),
-        ORGANIZATION: {"organization_id": member.organization_id, "slug": "acme"},
     }
 
 

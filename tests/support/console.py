@@ -38,11 +38,7 @@ class Console(Client):
         """Open a form, change some fields and save it."""
         page = self.page(path)
         values = {field.name: field.value() for field in page.context["adminform"].form}
-        values = {
-            name: value
-            for name, value in {**values, **changes}.items()
-            if value not in (None, False)
-        }
+        values = {name: value for name, value in {**values, **changes}.items() if value is not None}
         return self.post(page.wsgi_request.path, values)
 
     def operate(self, obj, name):

@@ -3,39 +3,14 @@ from django.contrib.auth.models import User
 
 from connected_apps.adapter import Adapter
 from connected_apps.models import Client, Member
-from tests.support.app import FORM, ok, refusal, verify
+from tests.support.app import FORM, App, ok, refusal, verify
 
 URL = "/v1/oauth2/userinfo"
-PROFILE = {
-    "name": "Tést M. Member",
-    "given_name": "Tést",
-    "middle_name": "M.",
-    "family_name": "Member",
-    "picture": "https://example.com/me.png",
-    "locale": "fr-CA",
-}
-EMAIL = {"email": "own@example.com", "email_verified": True}
-PHONE = {"phone_number": "+15555550100", "phone_number_verified": False}
 
 
 def claims(app, scope):
     body = ok(app.userinfo(app.tokens(scope=scope)["access_token"]))
     return {name: body[name] for name in body.keys() - {"request_id", "status_code"}}
-
-
-@pytest.mark.parametrize(
-    ("scope", "expected"), [("", {}), ("profile", PROFILE), ("email", EMAIL), ("phone", PHONE)]
-)
-def test_each_scope_releases_its_claims_here_and_in_the_id_token(app, member, scope, expected):
-    everything = {**PROFILE, **EMAIL, **PHONE}
-    Member.objects.update(**everything)
-
-    for released in (
-        claims(app, f"openid {scope}"),
-        verify(app.tokens(scope=f"openid {scope}")["id_token"]).claims,
-    ):
-        assert released["sub"] == member.id
-        assert {name: released[name] for name in everything if name in released} == expected
 
 
 def test_a_linked_member_follows_the_user_and_is_not_verified_by_that(app):
@@ -113,3 +88,71 @@ def test_only_a_genuine_token_learns_that_its_client_was_deleted(app):
 
     assert refusal(app.userinfo(token)) == (404, "invalid_client", "idp_client_not_found")
     assert app.userinfo(token[:-8] + "A" * 8).status_code == 401
+
+
+class OtherAddressAdapter(Adapter):
+    def get_claims(self, member):
+        return {"email": "other@example.com"}
+
+
+def test_the_members_flag_does_not_vouch_for_the_adapters_address(app, configure):
+    Member.objects.update(email="own@example.com", email_verified=True)
+    configure(ADAPTER=f"{__name__}.OtherAddressAdapter")
+
+    assert claims(app, "openid email")["email_verified"] is False
+
+
+def test_a_withheld_claim_is_in_no_response(app, configure):
+    configure(WITHHELD_CLAIMS=["email", "family_name"])
+    withheld = {"email", "email_verified", "family_name"}
+
+    for names in (
+        claims(app, "openid email profile"),
+        verify(app.tokens()["id_token"]).claims,
+        ok(app.http.get("/.well-known/openid-configuration"))["claims_supported"],
+    ):
+        assert "given_name" in names
+        assert withheld.isdisjoint(names)
+
+
+class TestState:
+    NAMESPACE = "https://authgear.com/claims/user/"
+
+    @pytest.fixture(autouse=True)
+    def _namespace(self, configure):
+        configure(CLAIM_NAMESPACE=self.NAMESPACE)
+
+    def state(self, app, token):
+        body = ok(app.userinfo(token)).items()
+        return {k.removeprefix(self.NAMESPACE): v for k, v in body if k.startswith(self.NAMESPACE)}
+
+    def test_follows_the_member_and_the_user(self, app):
+        token = app.tokens()["access_token"]
+        expected = {"is_verified": False, "is_anonymous": False, "can_reauthenticate": True}
+        assert self.state(app, token) == expected
+
+        Member.objects.update(phone_number="+15555550100", phone_number_verified=True)
+        User.objects.update(password="!")
+        assert self.state(app, token) == {
+            **expected,
+            "is_verified": True,
+            "can_reauthenticate": False,
+        }
+
+        Member.objects.update(user=None, phone_number="")
+        assert self.state(app, token) == {
+            "is_verified": False,
+            "is_anonymous": True,
+            "can_reauthenticate": False,
+        }
+
+    def test_only_a_first_party_sees_the_roles(self, agent):
+        app = App(agent, type="first_party")
+
+        assert self.state(app, app.tokens()["access_token"])["roles"] == ["editor"]
+        assert self.state(app, app.tokens(scope="openid")["access_token"]) == {}
+
+    def test_the_default_namespace_is_the_issuers(self, app, configure):
+        configure(CLAIM_NAMESPACE=None)
+
+        assert "https://provider.example/claims/user/is_verified" in claims(app, "openid profile")

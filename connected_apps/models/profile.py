@@ -1,0 +1,126 @@
+"""The standard claims of OpenID Connect Core 5.1, as fields of a member."""
+
+import re
+from datetime import date
+from functools import cache
+from typing import Any
+from zoneinfo import available_timezones
+
+from django.core.exceptions import ValidationError
+from django.core.validators import RegexValidator, URLValidator
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps import limits
+from connected_apps.models.base import Model
+
+#: Each has a `_verified` flag, which a change of the value clears.
+VERIFIABLE = ("email", "phone_number")
+
+validate_phone_number = RegexValidator(
+    r"\A\+[1-9][0-9]{1,14}\Z", _("Start with + and the country code, as in +15555550100.")
+)
+# BCP 47: language, extended language, script, region, variants, extensions and private use.
+validate_locale = RegexValidator(
+    r"(?ai)\A[a-z]{2,3}(-[a-z]{3}){0,3}(-[a-z]{4})?(-([a-z]{2}|[0-9]{3}))?"
+    r"(-([a-z0-9]{5,8}|[0-9][a-z0-9]{3}))*(-[a-z0-9](-[a-z0-9]{1,8}){1,4}){0,2}\Z",
+    _("Enter a language tag, such as en or fr-CA."),
+)
+_time_zones = cache(available_timezones)
+
+
+def validate_zoneinfo(value: str) -> None:
+    if value not in _time_zones():
+        raise ValidationError(_("Enter a time zone's name, such as Europe/Paris."))
+
+
+def validate_birthdate(value: str) -> None:
+    parts = re.fullmatch(r"(?a)(\d{4})-(\d\d)-(\d\d)|(?!0000)\d{4}", value)
+    try:
+        if parts and parts[1]:
+            date(int(parts[1]) or 2000, int(parts[2]), int(parts[3]))  # 2000 has a 29 February.
+    except ValueError:
+        parts = None
+    if not parts:
+        raise ValidationError(_("Enter YYYY-MM-DD, only YYYY, or 0000-MM-DD to hide the year."))
+
+
+def _text(label: Any, max_length: int = 150, *validators: Any) -> "models.CharField[str, str]":
+    return models.CharField(label, max_length=max_length, blank=True, validators=validators)
+
+
+def _url(label: Any) -> "models.CharField[str, str]":
+    return _text(label, limits.URI_LENGTH, URLValidator(["http", "https"]))
+
+
+class Profile(Model):
+    # NULL when unset, so that a unique constraint ignores it.
+    email = models.EmailField(  # noqa: DJ001
+        _("email"), null=True, blank=True, help_text=_("Leave empty to use the user's.")
+    )
+    email_verified = models.BooleanField(_("email verified"), default=False)
+    phone_number = _text(_("phone number"), 32, validate_phone_number)
+    phone_number_verified = models.BooleanField(_("phone number verified"), default=False)
+
+    name = models.CharField(
+        _("name"), max_length=255, blank=True, help_text=_("Leave empty to use the user's.")
+    )
+    given_name = _text(_("given name"))
+    middle_name = _text(_("middle name"))
+    family_name = _text(_("family name"))
+    nickname = _text(_("nickname"))
+    preferred_username = _text(_("preferred username"))
+    profile = _url(_("profile page"))
+    picture = _url(_("picture"))
+    website = _url(_("website"))
+    gender = _text(_("gender"), 64)
+    birthdate = _text(_("birthdate"), 10, validate_birthdate)
+    zoneinfo = _text(_("time zone"), 64, validate_zoneinfo)
+    locale = _text(_("locale"), 35, validate_locale)
+
+    street_address = models.TextField(_("street address"), max_length=500, blank=True)
+    locality = _text(_("city"))
+    region = _text(_("state or region"))
+    postal_code = _text(_("postal code"), 32)
+    country = _text(_("country"))
+
+    class Meta(Model.Meta):
+        abstract = True
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        self.normalize()
+        if (fields := kwargs.get("update_fields")) is not None:
+            flags = (f"{name}_verified" for name in fields if name in VERIFIABLE)
+            kwargs["update_fields"] = {*fields, *flags}
+        super().save(*args, **kwargs)
+
+    def clean_fields(self, exclude: Any = None) -> None:
+        self.normalize()
+        super().clean_fields(exclude)
+
+    def clean(self) -> None:
+        if any(
+            getattr(self, f"{name}_verified") and not getattr(self, name) for name in VERIFIABLE
+        ):
+            raise ValidationError(_("Enter the email or phone number that is marked as verified."))
+
+    def normalize(self) -> None:
+        """Accept values as people and other systems write them."""
+        self.email = (self.email or "").strip().lower() or None
+        self.phone_number = re.sub(r"[\s().-]", "", (self.phone_number or "").replace("(0)", ""))
+        self.locale = (self.locale or "").strip().replace("_", "-")
+        for name in VERIFIABLE:
+            flag = f"{name}_verified"
+            if getattr(self, flag) and not self._state.adding:
+                was_verified = type(self)._default_manager.filter(pk=self.pk, **{flag: True})
+                if set(was_verified.values_list(name, flat=True)) - {getattr(self, name)}:
+                    setattr(self, flag, False)
+
+    @property
+    def address(self) -> dict[str, str]:
+        """The `address` claim (OpenID Connect Core 5.1.1)."""
+        names = ("street_address", "locality", "region", "postal_code", "country")
+        parts = {name: value for name in names if (value := getattr(self, name))}
+        town = " ".join(parts[name] for name in names[1:4] if name in parts)
+        lines = filter(None, [*self.street_address.splitlines(), town, self.country])
+        return {"formatted": "\n".join(lines), **parts} if parts else {}

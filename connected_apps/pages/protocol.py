@@ -1,0 +1,69 @@
+"""The base of the pages that a client sends a member to."""
+
+from typing import Any
+
+from django.core.exceptions import SuspiciousOperation
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, QueryDict
+from django.views.decorators.csrf import csrf_exempt, csrf_protect
+
+from connected_apps import limits
+from connected_apps.errors import Refusal, bad_request
+from connected_apps.models import Client
+from connected_apps.pages.base import Page
+from connected_apps.toolkit.http import redirect_to_client
+from connected_apps.web.parameters import Parameters
+
+
+class ProtocolPage(Page):
+    """The client's request stays in the query, and is validated again at each step.
+
+    Our own forms post a `decision` to that same URL.
+    """
+
+    @classmethod
+    def as_view(cls, **initkwargs: Any) -> Any:
+        return csrf_exempt(super().as_view(**initkwargs))  # A client's POST has no CSRF token.
+
+    def respond(self, parameters: Parameters, decision: str | None) -> HttpResponse:
+        raise NotImplementedError
+
+    def get(self, request: HttpRequest) -> HttpResponse:
+        return self._protected(request, None)
+
+    def post(self, request: HttpRequest) -> HttpResponse:
+        try:
+            decision = request.POST.get("decision")
+        except SuspiciousOperation:
+            raise bad_request("The body is too large, or has too many parameters.") from None
+        if decision is not None:
+            return self._protected(request, decision)
+        # A browser sends no SameSite=Lax cookie with another site's POST, but does with a GET.
+        query = request.POST.urlencode()
+        if len(query) > limits.POSTED_QUERY_LENGTH:
+            raise bad_request(
+                f"The parameters take more than {limits.POSTED_QUERY_LENGTH} characters."
+            )
+        return HttpResponseRedirect(f"{request.path}?{query}", status=303)
+
+    def leave(self, url: str, client: Client, *, silently: bool = False) -> HttpResponse:
+        # Under `form-action 'self'`, Chromium blocks a redirect that leaves the site after one
+        # of its forms, the login form included. A page that moves on by itself is not blocked.
+        if not silently and self.request.headers.get("Sec-Fetch-Site") == "same-origin":
+            return self.show("returning", client=client, url=url)
+        return redirect_to_client(url, status=303 if self.request.method == "POST" else 302)
+
+    def _protected(self, request: HttpRequest, decision: str | None) -> HttpResponse:
+        @csrf_protect
+        def view(request: HttpRequest) -> HttpResponse:
+            return self.respond(Parameters(request.GET), decision)
+
+        try:
+            return view(request)
+        except Refusal:
+            raise
+        except Exception:
+            # Django's error report quotes the query, which may hold an ID token.
+            request.GET, request.META["QUERY_STRING"] = QueryDict(), ""
+            for header in ("RAW_URI", "REQUEST_URI", "HTTP_REFERER"):
+                request.META.pop(header, None)
+            raise

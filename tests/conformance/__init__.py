@@ -1,0 +1,1 @@
+"""Our own tests after the OpenID Foundation's plans. Each carries the name of a module."""

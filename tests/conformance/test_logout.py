@@ -1,0 +1,137 @@
+"""The RP-initiated logout plan, then the rules that it leaves open."""
+
+import pytest
+from joserfc import jwt
+from joserfc.jwk import RSAKey
+
+from tests.conformance.relying_party import LOGOUT_URI, RelyingParty
+from tests.conformance.test_basic_and_form_post import unsigned
+from tests.support.app import FORM, App, encode, ok
+from tests.support.factories import MemberFactory
+
+URL = "/oauth2/logout"
+
+
+@pytest.fixture
+def rp(member):
+    rp = RelyingParty(member)
+    rp.first = rp.sign_in()
+    return rp
+
+
+def query(rp, **overrides):
+    defaults = {
+        "id_token_hint": rp.first["id_token"],
+        "post_logout_redirect_uri": LOGOUT_URI,
+        "state": "s 1",
+    }
+    return encode({**defaults, **overrides})
+
+
+def log_out(rp, **overrides):
+    return rp.agent.get(f"{URL}?{query(rp, **overrides)}")
+
+
+def is_signed_in(rp):
+    return rp.answer(rp.agent.get(rp.url(prompt="none"))).get("error") != "login_required"
+
+
+def check_refused(rp, **overrides):
+    response = log_out(rp, **overrides)
+    assert (response.status_code, response.get("Location")) == (400, None)
+    assert is_signed_in(rp)
+
+
+def check_confirmed(rp, **parameters):
+    question = rp.agent.get(URL, parameters)
+    assert is_signed_in(rp)
+    assert "You are signed out" in rp.agent.submit(question, decision="sign_out").text
+    assert not is_signed_in(rp)
+
+
+def test_oidcc_rp_initiated_logout_discovery_endpoint_verification(rp):
+    metadata = ok(rp.http.get("/.well-known/openid-configuration"))
+
+    assert metadata["end_session_endpoint"] == f"https://provider.example{URL}"
+
+
+def test_oidcc_rp_initiated_logout(rp):
+    assert log_out(rp)["Location"] == f"{LOGOUT_URI}?state=s+1"
+    assert not is_signed_in(rp)
+
+
+def test_oidcc_rp_initiated_logout_no_state(rp):
+    assert log_out(rp, state=None)["Location"] == LOGOUT_URI
+    assert not is_signed_in(rp)
+
+
+def test_oidcc_rp_initiated_logout_bad_post_logout_redirect_uri(rp):
+    check_refused(rp, post_logout_redirect_uri=rp.redirect_uri)
+
+
+def test_oidcc_rp_initiated_logout_query_added_to_post_logout_redirect_uri(rp):
+    check_refused(rp, post_logout_redirect_uri=f"{LOGOUT_URI}?foo=bar")
+
+
+def test_oidcc_rp_initiated_logout_modified_id_token_hint(rp):
+    check_refused(rp, id_token_hint=unsigned(**rp.first["claims"]))
+
+
+def test_oidcc_rp_initiated_logout_bad_id_token_hint(rp):
+    check_refused(
+        rp, id_token_hint=jwt.encode(rp.first["header"], rp.first["claims"], RSAKey.generate_key())
+    )
+
+
+def test_oidcc_rp_initiated_logout_no_id_token_hint(rp):
+    check_refused(rp, id_token_hint=None)
+
+
+def test_oidcc_rp_initiated_logout_no_params(rp):
+    check_confirmed(rp)
+
+
+def test_oidcc_rp_initiated_logout_no_post_logout_redirect_uri(rp):
+    assert "You are signed out" in log_out(rp, post_logout_redirect_uri=None).text
+    assert not is_signed_in(rp)
+
+
+def test_oidcc_rp_initiated_logout_only_state(rp):
+    check_confirmed(rp, state="s")
+
+
+def test_by_post_and_with_an_expired_hint(clock, rp):
+    clock.shift(7200)
+
+    response = rp.agent.get(rp.agent.post(URL, query(rp), FORM)["Location"])
+
+    assert response["Location"].startswith(LOGOUT_URI)
+    assert not is_signed_in(rp)
+
+
+def test_a_client_id_alone_needs_the_members_confirmation(rp):
+    question = log_out(rp, id_token_hint=None, client_id=rp.id)
+
+    assert "still signed in" in rp.agent.submit(question, decision="stay").text
+    assert rp.agent.submit(question, decision="sign_out", csrfmiddlewaretoken="").status_code == 403
+    assert is_signed_in(rp)
+    assert rp.agent.submit(question, decision="sign_out")["Location"].startswith(LOGOUT_URI)
+
+
+def test_another_users_hint_signs_nobody_out(rp):
+    response = log_out(rp, id_token_hint=RelyingParty(MemberFactory()).sign_in()["id_token"])
+
+    assert "Sign out?" in response.text
+    assert is_signed_in(rp)
+
+
+def test_an_access_token_or_another_clients_id_is_refused(rp):
+    check_refused(rp, id_token_hint=rp.first["access_token"])
+    check_refused(rp, client_id=App().id)
+
+
+def test_tokens_outlive_the_session(rp):
+    log_out(rp)
+
+    assert log_out(rp)["Location"].startswith(LOGOUT_URI)
+    assert rp.is_active(rp.first["access_token"])
