@@ -16,6 +16,8 @@ class ErrorType(Enum):
         "A parameter is missing, repeated, malformed or too long.")
     request_too_large = 413, "invalid_request", (
         "The request body is larger than this endpoint accepts.")
+    length_required = 411, "invalid_request", (
+        "This server cannot read a chunked body. Send Content-Length.")
     method_not_allowed = 405, "invalid_request", (
         "This endpoint does not accept that HTTP method.")
     project_not_found = 404, "invalid_request", (
@@ -182,7 +184,7 @@ class ErrorType(Enum):
     duplicate_member_user = 400, "invalid_request", (
         "A member of the organization is linked to this user.")
     email_unverified_for_reactivation = 400, "invalid_request", (
-        "Only a member with a verified email can be reactivated.")
+        "Only a member with a verified email or a linked user can be reactivated.")
     no_deleted_member_found_for_reactivation = 400, "invalid_request", (
         "The member is not deleted.")
     organization_search_filter_name_not_recognized = 400, "invalid_request", (

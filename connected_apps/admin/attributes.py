@@ -11,7 +11,7 @@ from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin.base import ConsoleAdmin
-from connected_apps.admin.forms import LinesField
+from connected_apps.admin.forms import LinesField, StorableJSONField
 from connected_apps.core import attributes
 from connected_apps.models import CustomAttribute, Member
 
@@ -81,5 +81,5 @@ def _field(attribute: CustomAttribute, **options: Any) -> Any:
             choices = [("", "---------"), *((each, each) for each in attribute.choices)]
             return forms.ChoiceField(choices=choices, **options)
         case CustomAttribute.Type.JSON:
-            return forms.JSONField(widget=_JSON_WIDGET, **options)
+            return StorableJSONField(widget=_JSON_WIDGET, **options)
     return forms.CharField(widget=forms.TextInput({"class": "vTextField"}), **options)

@@ -1,23 +1,30 @@
 """What every page of the console has in common."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from functools import wraps
 from typing import TYPE_CHECKING, Any
 
 from django.contrib import admin, messages
 from django.contrib.admin.utils import quote
 from django.core.exceptions import PermissionDenied, ValidationError
-from django.db.models import QuerySet
+from django.db.models import JSONField, QuerySet
+from django.forms import model_to_dict
 from django.http import HttpRequest, HttpResponseBadRequest, HttpResponseRedirect
 from django.http.response import HttpResponseBase
 from django.template.response import TemplateResponse
 from django.urls import URLPattern, path, reverse
+from django.utils.crypto import salted_hmac
 from django.utils.text import capfirst
+from django.utils.translation import gettext as _
 from django.views.decorators.debug import sensitive_post_parameters, sensitive_variables
 
+from connected_apps.admin.forms import StorableJSONField
 from connected_apps.core import changes, db
 from connected_apps.errors import Refusal
 from connected_apps.web import serving
+
+_VERSION = "_version"
 
 if TYPE_CHECKING:
     ModelAdmin = admin.ModelAdmin[Any]
@@ -96,15 +103,26 @@ class ConsoleAdmin(ModelAdmin):
             with serving.serve(request):
                 serving.name_actor(f"user:{request.user.pk}")
                 try:
-                    return view(request, *args, **kwargs)
+                    with db.atomic() if request.method == "POST" else nullcontext():
+                        return view(request, *args, **kwargs)
                 except (Refusal, ValidationError) as error:  # Someone else changed it first.
                     texts = error.messages if isinstance(error, ValidationError) else [str(error)]
                     self.message_user(request, " ".join(texts), messages.ERROR)
-                    return HttpResponseRedirect(self.admin_url("changelist"))
+                    is_form = _VERSION in request.POST
+                    return HttpResponseRedirect(
+                        request.path if is_form else self.admin_url("changelist")
+                    )
 
         return wrapper
 
+    def lookup_allowed(self, lookup: str, value: Any, request: Any = None) -> bool:
+        """Filtering by prefix would spell out a column, one character at a time."""
+        is_secret = "digest" in lookup or "encrypted" in lookup
+        return not is_secret and super().lookup_allowed(lookup, value, request)
+
     def formfield_for_dbfield(self, db_field: Any, request: Any, **kwargs: Any) -> Any:
+        if isinstance(db_field, JSONField):
+            kwargs["form_class"] = StorableJSONField
         field: Any = super().formfield_for_dbfield(db_field, request, **kwargs)
         for link in ("can_add_related", "can_change_related", "can_delete_related"):
             if hasattr(getattr(field, "widget", None), link):
@@ -116,6 +134,7 @@ class ConsoleAdmin(ModelAdmin):
     ) -> Any:
         if obj := kwargs.get("obj"):
             context.update(self.object_context(request, obj), panels=self.object_panels)
+            context["version"] = request.POST.get(_VERSION) or self._version(obj)
         return super().render_change_form(request, context, *args, **kwargs)
 
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> Any:
@@ -128,7 +147,18 @@ class ConsoleAdmin(ModelAdmin):
         return response
 
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        # A form posts every field, so an old one would undo what has changed since it was opened.
+        if change and request.POST.get(_VERSION) not in (None, self._version(obj)):
+            raise ValidationError(
+                _("This was changed while you had it open, so nothing was saved.")
+            )
         self.save(request, obj, self.changed_values(obj, form))
+
+    def _version(self, obj: Any) -> str:
+        stored = model_to_dict(self.model.objects.get(pk=obj.pk))
+        for field in self.opts.many_to_many:
+            stored[field.name] = sorted(related.pk for related in stored[field.name])
+        return salted_hmac(_VERSION, repr(stored), algorithm="sha256").hexdigest()
 
     def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
         """`save_model` has saved them."""

@@ -4,10 +4,12 @@ import re
 from typing import Any
 
 from django import forms
+from django.forms.fields import InvalidJSONInput
 from django.utils.translation import gettext as _
 
 from connected_apps.models import Resource
 from connected_apps.models.rbac import EVERY_ACTION
+from connected_apps.models.validators import storable_json
 
 
 class LinesField(forms.CharField):
@@ -31,6 +33,27 @@ class LinesField(forms.CharField):
 
 class WordsField(LinesField):
     separators = r"[\s\ufeff\u200b,]+"
+
+
+class StorableJSONField(forms.JSONField):
+    def to_python(self, value: Any) -> Any:
+        try:
+            parsed = super().to_python(value)
+        except (ValueError, RecursionError):
+            raise forms.ValidationError(self.error_messages["invalid"]) from None
+        storable_json(parsed)
+        return parsed
+
+    def bound_data(self, data: Any, initial: Any) -> Any:
+        try:
+            return self.to_python(data)
+        except forms.ValidationError:
+            return InvalidJSONInput(data)  # Shown again as it was typed.
+
+    def has_changed(self, initial: Any, data: Any) -> bool:
+        return isinstance(self.bound_data(data, initial), InvalidJSONInput) or super().has_changed(
+            initial, data
+        )
 
 
 class PermissionsField(forms.MultipleChoiceField):

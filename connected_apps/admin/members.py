@@ -131,5 +131,8 @@ class MemberAdmin(ConsoleAdmin):
     def save(self, request: HttpRequest, obj: Member, values: dict[str, Any]) -> None:
         members.save(obj, **values)
 
+    def delete(self, obj: Member) -> None:
+        members.delete(obj)
+
     def deleted_with(self, objs: Iterable[Any]) -> dict[Any, QuerySet[Any]]:
         return {_("grants"): Grant.objects.filter(member__in=objs)}

@@ -55,6 +55,12 @@ class OrganizationAdmin(ConsoleAdmin):
     def delete(self, obj: Organization) -> None:
         organizations.delete(obj)
 
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        listed, counts, lacking, protected = super().get_deleted_objects(objs, request)
+        if _("members") in counts and not request.user.has_perm("connected_apps.delete_member"):
+            lacking = {Member._meta.verbose_name}
+        return listed, counts, lacking, protected
+
     def deleted_with(self, objs: Iterable[Any]) -> dict[Any, QuerySet[Any]]:
         return {
             _("members"): Member.objects.filter(organization__in=objs),

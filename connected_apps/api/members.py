@@ -112,7 +112,7 @@ class Detail(ManagementEndpoint):
 class Reactivate(ManagementEndpoint):
     @contract(returns=OneMember)
     def put(self, data: dict[str, Any], organization_id: str, member_id: str) -> Any:
-        """Bring back a deleted member whose email is verified."""
+        """Bring back a deleted member who has a verified email or a linked user."""
         member = paths.one_member(paths.organization(organization_id).members.filter(id=member_id))
         members.reactivate(member)
         return one_member(member)
@@ -123,11 +123,12 @@ class Search(ManagementEndpoint):
     def post(self, data: dict[str, Any]) -> Any:
         """Search the members of some organizations. Deleted ones need the `statuses` filter."""
         rows = _addressed(organization__in=[*map(paths.organization, data["organization_ids"])])
+        found = search.condition(data, _FILTERS, ErrorType.member_search_filter_name_not_recognized)
+        operands = data.get("query", {}).get("operands", ())
         if not any(
-            o["filter_name"] == "statuses" for o in data.get("query", {}).get("operands", ())
+            o["filter_name"] == "statuses" and "deleted" in o["filter_value"] for o in operands
         ):
             rows = paths.undeleted(rows)
-        found = search.condition(data, _FILTERS, ErrorType.member_search_filter_name_not_recognized)
         rows = rows.filter(found).prefetch_related("user", "roles", "organization__allowed_clients")
         page = search.page("members", rows, data)
         return {
@@ -140,7 +141,7 @@ def _save(member: Member, data: dict[str, Any]) -> None:
     merge_metadata(member, data)
     others = _addressed(organization=member.organization).exclude(id=member.id)
     # A deleted member who can never be reactivated would hold these for ever.
-    stuck = others.filter(status=Member.Status.DELETED, email_verified=False)
+    stuck = others.filter(status=Member.Status.DELETED, email_verified=False, user=None)
     for field in ("email", "external_id"):
         if value := data.get(field):
             for holder in stuck.filter(**{field: value.lower() if field == "email" else value}):

@@ -1,5 +1,6 @@
 """/v1/b2b/organizations"""
 
+import re
 import secrets
 from typing import Any
 
@@ -20,6 +21,7 @@ from connected_apps.api.serializers import (
     Timestamp,
     merge_metadata,
 )
+from connected_apps.conf import app_settings
 from connected_apps.core import db, organizations
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Member, Organization
@@ -106,7 +108,8 @@ def _having_member(**email: Any) -> Q:
 _FILTERS = {
     "organization_ids": search.one_of(lambda ids: Q(id__in=ids)),
     "organization_slugs": search.one_of(lambda slugs: Q(slug__in=slugs)),
-    "organization_name_fuzzy": search.fuzzy(lambda text: Q(name__icontains=text)),
+    # Not icontains, which on SQLite folds the case of ASCII letters only.
+    "organization_name_fuzzy": search.fuzzy(lambda text: Q(name__iregex=re.escape(text))),
     "organization_slug_fuzzy": search.fuzzy(lambda text: Q(lower_slug__contains=text.lower())),
     "member_emails": search.one_of(
         lambda all: _having_member(mailbox__in=[e.lower() for e in all])
@@ -190,6 +193,7 @@ def _checked(client_ids: list[str], name: str) -> list[str]:
 
 def _free_slug(name: str) -> str:
     slug = slugify(name)[:100]
-    if len(slug) > 1 and slug not in _ROUTE_NAMES and Organization.find(slug) is None:
+    reserved = (*_ROUTE_NAMES, app_settings().DEFAULT_ORGANIZATION)
+    if len(slug) > 1 and slug not in reserved and Organization.find(slug) is None:
         return slug
     return f"{slug or 'organization'}-{secrets.token_hex(4)}"

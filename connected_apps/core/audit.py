@@ -1,6 +1,6 @@
 from typing import Any
 
-from django.db.models import Model
+from django.db.models import Model, QuerySet
 
 from connected_apps import signals
 from connected_apps.core import context, db
@@ -10,6 +10,11 @@ from connected_apps.models import AuditEvent, Client, Grant, Member, Organizatio
 def record(kind: str, subject: Model, **details: Any) -> None:
     """Add to the audit log, in the caller's transaction. Never pass a secret."""
     record_all([event(kind, subject, **details)])
+
+
+def record_each(kind: str, subjects: QuerySet[Any], **details: Any) -> None:
+    for ids in db.batches(subjects):
+        record_all([event(kind, subject, **details) for subject in subjects.filter(pk__in=ids)])
 
 
 def record_all(events: list[AuditEvent]) -> None:

@@ -1,14 +1,22 @@
 """Creating, changing and deleting what admins manage: validated, atomic and audited."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from copy import deepcopy
 from typing import Any
 
+from django.core.exceptions import ValidationError
 from django.db import IntegrityError
 from django.db.models import Model
 from django.utils.text import camel_case_to_spaces
 
 from connected_apps.core import audit, db
+
+# These decide access, so the audit log gets their new values. Other fields may be personal.
+_LOGGED = frozenset(
+    {"is_active", "status", "roles", "scopes", "permissions", "actions", "visibility"}
+    | {"first_party_apps", "third_party_apps", "allowed_clients", "introspection_clients"}
+    | {"redirect_uris", "full_access_allowed", "bypass_consent_for_offline_access", "url"}
+)
 
 
 def save(instance: Model, values: Mapping[str, Any]) -> list[str]:
@@ -19,21 +27,26 @@ def save(instance: Model, values: Mapping[str, Any]) -> list[str]:
     created = instance._state.adding
     relations = {field.name for field in instance._meta.many_to_many} & values.keys()
     with db.atomic() if created else db.locked(instance):
-        before = _snapshot(instance)
+        before = {} if created else _snapshot(instance)
         for name in values.keys() - relations:
             setattr(instance, name, values[name])
-        instance.full_clean()
-        after = _snapshot(instance)
-        changed = [name for name in after if after[name] != before[name]]
+        _validate(instance, values.keys())
+        changed = {k: v for k, v in _snapshot(instance).items() if created or v != before[k]}
         if created:
             _write(instance)
-        changed += [name for name in sorted(relations) if _relate(instance, name, values[name])]
-        if changed and not created:
+        for name in sorted(relations):
+            manager = getattr(instance, name)
+            wanted = sorted({getattr(each, "pk", each) for each in values[name]})
+            if wanted != sorted(manager.values_list("pk", flat=True)):
+                manager.set(wanted)
+                changed[name] = wanted
+        logged = {name: value for name, value in changed.items() if name in _LOGGED}
+        if created:
+            audit.record(_kind(instance, "created"), instance, **logged)
+        elif changed:
             _write(instance)
-        if created or changed:
-            event = "created" if created else "updated"
-            audit.record(_kind(instance, event), instance, changed=changed)
-    return changed
+            audit.record(_kind(instance, "updated"), instance, changed=list(changed), **logged)
+    return [] if created else list(changed)
 
 
 def delete(instance: Model) -> None:
@@ -47,6 +60,24 @@ def _snapshot(instance: Model) -> dict[str, Any]:
     return {field.name: deepcopy(field.value_from_object(instance)) for field in fields}
 
 
+def _validate(instance: Model, given: Collection[str]) -> None:
+    """A fault that was stored earlier must not stop a change such as removing a member."""
+    errors = _errors(instance)
+    if errors and not instance._state.adding:
+        old = _errors(type(instance)._default_manager.get(pk=instance.pk))
+        errors = {name: e for name, e in errors.items() if name in given or e != old.get(name)}
+    if errors:
+        raise ValidationError(errors)
+
+
+def _errors(instance: Model) -> dict[str, Any]:
+    try:
+        instance.full_clean()
+    except ValidationError as error:
+        return error.error_dict
+    return {}
+
+
 def _write(instance: Model) -> None:
     try:
         with db.atomic():
@@ -54,15 +85,6 @@ def _write(instance: Model) -> None:
     except IntegrityError:
         instance.full_clean()  # A rival took a unique value. This names it.
         raise
-
-
-def _relate(instance: Model, name: str, related: Any) -> bool:
-    manager = getattr(instance, name)
-    wanted = {getattr(each, "pk", each) for each in related}
-    if wanted == set(manager.values_list("pk", flat=True)):
-        return False
-    manager.set(wanted)
-    return True
 
 
 def _kind(instance: Model, event: str) -> str:

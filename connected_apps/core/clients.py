@@ -20,6 +20,8 @@ def create(client: Client, chosen_secret: str | None = None) -> str | None:
     secret = None if client.is_public else chosen_secret or secrets.generate("cas")
     if secret:
         client.secret_digest, client.secret_last_four = secrets.digest_chosen(secret), secret[-4:]
+        if len(secret) < 12:  # Four characters would give too much of it away.
+            client.secret_last_four = "****"
     changes.save(client, {})
     return secret
 
@@ -31,6 +33,8 @@ def update(client: Client, **values: Any) -> None:
 def delete(client: Client) -> None:
     with db.atomic():
         grants.purge(client.grants.all())
+        # From here on, a token that is being issued waits, and then finds its client gone.
+        list(Client.objects.select_for_update().filter(pk=client.pk).values_list("pk"))
         changes.delete(client)
 
 

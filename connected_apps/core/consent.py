@@ -80,11 +80,9 @@ def approve(
     request: AuthorizationRequest, access: MemberAccess, authentication: Authentication
 ) -> str:
     """Record the member's consent to the scopes that they can grant, and return a code."""
-    access.check()
-    if not access.scopes:
-        raise Refusal(ErrorType.access_denied, "The member's roles cover no requested scope.")
     code = secrets.generate("cac")
     with db.atomic():
+        access = _hold(access)
         Authorization.objects.create(
             grant=grants.record_consent(access),
             scope=" ".join(access.scopes),
@@ -97,3 +95,17 @@ def approve(
             nonce=request.nonce,
         )
     return code
+
+
+def _hold(shown: MemberAccess) -> MemberAccess:
+    """Check again under lock, or a grant could slip past a change that revokes grants."""
+    member = shown.member
+    db.lock(member.organization)
+    db.lock(member)
+    current = lookups.members(shown.client, [member.id], shown.scopes)
+    if not current or current[0].member.user_id != member.user_id:
+        raise Refusal(ErrorType.member_not_active)
+    current[0].check()
+    if not current[0].scopes:
+        raise Refusal(ErrorType.access_denied, "The member's roles cover no requested scope.")
+    return current[0]

@@ -3,7 +3,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
-from django.db import router, transaction
+from django.db import connections, router, transaction
 from django.db.models import F, Model, QuerySet
 from django.dispatch import Signal
 
@@ -17,15 +17,22 @@ def alias() -> str:
     return router.db_for_write(Grant)
 
 
-def atomic() -> transaction.Atomic:
-    return transaction.atomic(using=alias())
+@contextmanager
+def atomic() -> Iterator[None]:
+    connection = connections[alias()]
+    begins_on_sqlite = connection.vendor == "sqlite" and not connection.in_atomic_block
+    with transaction.atomic(using=connection.alias):
+        if begins_on_sqlite:
+            # Take the write lock now. A transaction that has already read does not wait for
+            # it, but fails with "database is locked".
+            Grant.objects.filter(pk="").update(scope="")
+        yield
 
 
 def lock(row: Model) -> None:
-    """Hold a row until the transaction ends.
+    """Hold a row until the transaction ends. Lock an organization before its member.
 
-    By a write, because SQLite ignores FOR UPDATE, and answers "database is locked" without
-    waiting when a transaction that began with a read goes on to write.
+    Unlike FOR UPDATE, a write that changes nothing lets others go on inserting its children.
     """
     column = next(field.name for field in row._meta.concrete_fields if not field.primary_key)
     type(row)._default_manager.filter(pk=row.pk).update(**{column: F(column)})

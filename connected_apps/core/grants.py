@@ -15,8 +15,7 @@ def live() -> QuerySet[Grant]:
 
 
 def record_consent(access: MemberAccess) -> Grant:
-    """Add scopes to the member's grant for the client. Call it in a transaction."""
-    db.lock(access.member)  # So that two approvals at once make one grant.
+    """Add scopes to the member's grant for the client. Lock the member first."""
     pair = {"member": access.member, "client": access.client}
     grant = live().filter(**pair).first() or Grant(**pair)
     created, before = grant._state.adding, grant.scope.split()
@@ -61,10 +60,13 @@ def _announce_revocation(grants: list[Grant]) -> None:
 
 
 def purge(grants: QuerySet[Grant]) -> None:
-    """Delete grants in batches. A cascade would first load all their authorizations."""
+    """Revoke and delete grants, in batches. Call it in a transaction."""
+    revoke_all(grants)
     for ids in db.batches(grants):
         for family_ids in db.batches(Authorization.objects.filter(grant__in=ids)):
-            Authorization.objects.filter(pk__in=family_ids).delete()
+            families = Authorization.objects.filter(pk__in=family_ids)
+            families.update(revoked_at=timezone.now())  # Waits for refreshes that are under way.
+            families.delete()
         Grant.objects.filter(pk__in=ids).delete()
 
 
@@ -85,6 +87,6 @@ def end_replayed_family(authorization: Authorization, credential: str) -> None:
     """Call it outside any transaction that the refusal will roll back."""
     grant = authorization.grant
     with db.atomic():
-        if revoke_family(authorization):
-            audit.record(f"{credential}.replayed", grant, member_id=grant.member_id)
-            db.send_on_commit(signals.replay_detected, Grant, grant=grant)
+        revoke_family(authorization)
+        audit.record(f"{credential}.replayed", grant, member_id=grant.member_id)
+        db.send_on_commit(signals.replay_detected, Grant, grant=grant)

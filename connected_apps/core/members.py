@@ -35,11 +35,17 @@ def save(member: Member, **values: Any) -> None:
             grants.revoke_all(member.grants.all())
 
 
+def delete(member: Member) -> None:
+    with db.locked(member):
+        grants.purge(member.grants.all())
+        changes.delete(member)
+
+
 def reactivate(member: Member) -> None:
     """Their grants stay revoked."""
     if member.status != Member.Status.DELETED:
         raise Refusal(ErrorType.no_deleted_member_found_for_reactivation)
-    if not member.email_verified:
+    if not member.email_verified and member.user_id is None:
         raise Refusal(ErrorType.email_unverified_for_reactivation)
     save(member, status=Member.Status.ACTIVE)
 
@@ -92,8 +98,14 @@ def sync_member(
 
 
 def _organization(slug: str, name: str | None) -> Organization:
+    if found := Organization.objects.filter(slug=slug).first():
+        return found
     name = name or slug
-    Organization(slug=slug, name=name).clean_fields()
+    try:
+        Organization(slug=slug, name=name).full_clean()
+    except ValidationError:
+        if not Organization.objects.filter(slug=slug).exists():  # Else a rival has just made it.
+            raise
     organization, created = Organization.objects.get_or_create(slug=slug, defaults={"name": name})
     if created:
         audit.record("organization.created", organization)

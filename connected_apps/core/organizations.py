@@ -1,6 +1,6 @@
 from typing import Any
 
-from connected_apps.core import changes, db, grants
+from connected_apps.core import audit, changes, db, grants
 from connected_apps.models import Client, Grant, Organization
 
 _POLICY_FIELDS = {"first_party_apps", "third_party_apps", "allowed_clients"}
@@ -21,6 +21,9 @@ def save(organization: Organization, **values: Any) -> None:
 
 
 def delete(organization: Organization) -> None:
-    with db.atomic():
+    with db.locked(organization):
         grants.purge(Grant.objects.filter(member__organization=organization))
+        audit.record_each(
+            "member.deleted", organization.members.all(), cause="organization deleted"
+        )
         changes.delete(organization)

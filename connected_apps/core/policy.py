@@ -7,7 +7,7 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from connected_apps.core import changes, db
+from connected_apps.core import audit, changes, db
 from connected_apps.models import Resource, Role, Scope
 from connected_apps.models.rbac import EVERY_ACTION, PolicyEntry
 
@@ -38,7 +38,12 @@ def delete(entry: PolicyEntry) -> None:
             _("%(entry)s cannot be removed. It is used by: %(users)s."),
             params={"entry": _label(entry), "users": ", ".join(users)},
         )
-    changes.delete(entry)
+    with db.atomic():
+        if isinstance(entry, Role):
+            audit.record_each(
+                "member.updated", entry.members.all(), changed=["roles"], lost=entry.id
+            )
+        changes.delete(entry)
 
 
 def dump() -> dict[str, list[dict[str, Any]]]:

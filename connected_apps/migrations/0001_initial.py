@@ -895,6 +895,7 @@ class Migration(migrations.Migration):
                     "allowed_clients",
                     models.ManyToManyField(
                         blank=True,
+                        limit_choices_to=models.Q(("type", "m2m"), _negated=True),
                         related_name="listing_organizations",
                         to="connected_apps.client",
                         verbose_name="listed apps",
@@ -1010,6 +1011,7 @@ class Migration(migrations.Migration):
                     models.ManyToManyField(
                         blank=True,
                         help_text="Confidential clients that may ask about any access token bound to it.",
+                        limit_choices_to=models.Q(("type__endswith", "_public"), _negated=True),
                         related_name="introspects_for",
                         to="connected_apps.client",
                         verbose_name="clients that may introspect",

@@ -82,7 +82,6 @@ class Member(Profile):
         return self.effective_name or self.effective_email or self.id
 
     def clean(self) -> None:
-        super().clean()
         values = self.custom_attributes
         if not isinstance(values, dict) or len(storable_json(values)) > limits.ATTRIBUTES_BYTES:
             message = _("Custom attributes are a JSON object of at most %(limit)d bytes.")
@@ -91,6 +90,7 @@ class Member(Profile):
             stored = Member.objects.filter(pk=self.pk).values_list("custom_attributes", flat=True)
             before = stored.first() or {}
             validate_values({k: v for k, v in values.items() if k not in before or before[k] != v})
+        super().clean()
 
     def normalize(self) -> None:
         super().normalize()

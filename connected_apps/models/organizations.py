@@ -7,6 +7,7 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps import limits
+from connected_apps.conf import app_settings
 from connected_apps.models.base import Model
 from connected_apps.models.clients import Client
 from connected_apps.models.fields import ExactCharField, id_field, metadata_field
@@ -48,7 +49,11 @@ class Organization(Model):
         _("third-party apps"), max_length=16, choices=AllowedApps, default=AllowedApps.ALL
     )
     allowed_clients = models.ManyToManyField(
-        Client, verbose_name=_("listed apps"), related_name="listing_organizations", blank=True
+        Client,
+        verbose_name=_("listed apps"),
+        related_name="listing_organizations",
+        blank=True,
+        limit_choices_to=~Q(type="m2m"),
     )
     created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
     updated_at = models.DateTimeField(_("updated"), auto_now=True)
@@ -69,14 +74,17 @@ class Organization(Model):
         self.trusted_metadata = self.trusted_metadata or {}
         self.external_id = self.external_id or None
         # Any of the three names an organization, so one must not capture another's.
+        errors = {}
         for field, code in (
             ("slug", "organization_slug_already_used"),
             ("external_id", "organization_external_id_already_used"),
         ):
             value = getattr(self, field)
-            if value and self._named(value).exclude(pk=self.pk).exists():
-                error = ValidationError(_("Another organization goes by this name."), code)
-                raise ValidationError({field: error})
+            reserved = value != self.slug and value == app_settings().DEFAULT_ORGANIZATION
+            if value and (reserved or self._named(value).exclude(pk=self.pk).exists()):
+                errors[field] = ValidationError(_("Another organization goes by this name."), code)
+        if errors:
+            raise ValidationError(errors)
 
     @classmethod
     def find(cls, name: str) -> "Organization | None":

@@ -35,6 +35,7 @@ class ResourceServer(Model):
     introspection_clients = models.ManyToManyField(
         Client,
         related_name="introspects_for",
+        limit_choices_to=~models.Q(type__endswith="_public"),
         blank=True,
         verbose_name=_("clients that may introspect"),
         help_text=_("Confidential clients that may ask about any access token bound to it."),

@@ -50,10 +50,16 @@ def storable_json(value: object) -> bytes:
     """Encode a value, refusing what PostgreSQL cannot keep."""
     try:
         encoded = json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
-        if "\\u0000" not in encoded.replace("\\\\", ""):
+        if "\\u0000" not in encoded.replace("\\\\", "") and _depth(value) <= limits.JSON_DEPTH:
             return encoded.encode()
     except (TypeError, ValueError, RecursionError):
         pass
     raise ValidationError(
-        _("Enter plain JSON, with no NaN, NUL or lone surrogate."), "invalid_metadata"
+        _("Enter plain JSON, with no NaN, NUL, lone surrogate or deep nesting."), "invalid_metadata"
     )
+
+
+def _depth(value: object) -> int:
+    if not isinstance(value, dict | list):
+        return 0
+    return 1 + max(map(_depth, value.values() if isinstance(value, dict) else value), default=0)

@@ -6,10 +6,12 @@ from functools import cached_property
 
 from django.contrib.auth.views import redirect_to_login
 from django.core import signing
+from django.core.exceptions import DisallowedRedirect
 from django.http import HttpRequest, HttpResponse
 
 from connected_apps.adapter import Authentication, get_adapter
 from connected_apps.core.consent import AuthorizationRequest
+from connected_apps.errors import bad_request
 
 # Added to the URL that the login page returns to: when we asked for the sign-in.
 _ASKED_AT = "login_requested"
@@ -52,7 +54,10 @@ class SignIn:
         query = self.request.GET.copy()
         query[_ASKED_AT] = signing.dumps(int(time.time()), salt=_SALT)
         login_url = get_adapter().get_login_url(self.request, dict(self.asked.login_hints))
-        return redirect_to_login(f"{self.request.path}?{query.urlencode()}", login_url)
+        try:
+            return redirect_to_login(f"{self.request.path}?{query.urlencode()}", login_url)
+        except DisallowedRedirect:
+            raise bad_request("The request is too long to carry through the login page.") from None
 
     @cached_property
     def _asked_at(self) -> int | None:

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from django.db import IntegrityError
 from oauthlib import oauth2
 from oauthlib.openid.connect.core import grant_types as openid
 
@@ -107,7 +108,10 @@ def issue_tokens(
         resources=resources,
         parameter=parameter,
     )
-    _, body, status = grant.create_token_response(request, _bearer)
+    try:
+        _, body, status = grant.create_token_response(request, _bearer)
+    except IntegrityError:  # The client, or the grant, was deleted a moment ago.
+        raise Refusal(ErrorType.token_revoked) from None
     answer: dict[str, Any] = json.loads(body)
     if status != 200:
         raise _refusal(answer["error"], answer.get("error_description"))

@@ -5,6 +5,7 @@ import logging
 from typing import Any
 
 from django.core.exceptions import SuspiciousOperation
+from django.core.handlers.asgi import ASGIRequest
 from django.core.signals import got_request_exception
 from django.http import HttpResponse, UnreadablePostError
 from django.utils.log import log_response
@@ -42,6 +43,17 @@ class AlwaysJSON(DefaultContentNegotiation):
         return renderers[0], renderers[0].media_type
 
 
+def _unsized_body(request: Request) -> Any:
+    """DRF takes a body with no Content-Length for an empty one, which would drop a change."""
+    if isinstance(request._request, ASGIRequest):
+        return request._request if request.content_type else None
+    if "HTTP_TRANSFER_ENCODING" not in request.META:
+        return None
+    if not request.META.get("wsgi.input_terminated"):
+        raise Refusal(ErrorType.length_required)
+    return request.META["wsgi.input"]
+
+
 class Endpoint(APIView):
     """Names every DRF policy, so that the host's REST_FRAMEWORK setting changes nothing."""
 
@@ -66,6 +78,8 @@ class Endpoint(APIView):
             raise Refusal(ErrorType.project_not_found)
         if request.method not in self.allowed_methods:
             raise Refusal(ErrorType.method_not_allowed)
+        if request.method in ("POST", "PUT") and not request.META.get("CONTENT_LENGTH"):
+            request._stream = _unsized_body(request)
         super().initial(request, *args, **kwargs)
 
     def get_format_suffix(self, **kwargs: Any) -> None:
@@ -114,7 +128,8 @@ class Endpoint(APIView):
         if "Cache-Control" not in response:
             response["Cache-Control"], response["Pragma"] = "no-store", "no-cache"
         outcome = data["error_type"] if data and status >= 400 else "ok"
-        logger.info("%s %s %d %s", request_id, type(self).__name__, status, outcome)
+        route = getattr(request.resolver_match, "route", "")  # The path is the caller's text.
+        logger.info("%s %s /%s %d %s", request_id, request.method, route, status, outcome)
         return super().finalize_response(request, response, *args, **kwargs)  # type: ignore[arg-type]
 
     def _refuse(self, refusal: Refusal) -> Response:

@@ -31,7 +31,7 @@ class JSONParser(BaseParser):
     def parse(
         self, stream: IO[Any], media_type: Any = None, parser_context: Any = None
     ) -> dict[str, Any]:
-        return json_object(_read(stream, parser_context), "The body")
+        return json_object(_read(stream, parser_context) or "{}", "The body")
 
 
 def json_object(text: str, name: str) -> dict[str, Any]:

@@ -73,3 +73,15 @@ def test_an_api_key_is_shown_once(console):
         "api_key.created",
         "api_key.deleted",
     ]
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "signingkey/?encrypted_private_jwk__startswith=g",
+        "client/?next_secret_digest__gt=a",
+        "apikey/?digest__gt=a",
+    ],
+)
+def test_secret_columns_cannot_be_probed_through_filters(console, query):
+    assert console.get(f"{ROOT}/{query}").status_code == 400

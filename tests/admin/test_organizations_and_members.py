@@ -35,7 +35,15 @@ def test_creating_an_organization_and_a_member(console):
 
 @pytest.mark.parametrize(
     ("metadata", "cause"),
-    [("[1]", "JSON object"), ('{"a": "\\u0000"}', "NUL"), ('{"a": NaN}', "NaN")],
+    [
+        ("[1]", "JSON object"),
+        ('{"a": "\\u0000"}', "NUL"),
+        ('{"a": NaN}', "NaN"),
+        ('{"a": "\\ud800"}', "surrogate"),
+        ('{"a": ' + "[" * 40 + "]" * 40 + "}", "nesting"),
+        ("[" * 5000, "valid JSON"),
+        ("9" * 5000, "valid JSON"),
+    ],
 )
 def test_bad_metadata_is_explained(console, member, metadata, cause):
     assert cause in errors(console.fill(url(member.organization), trusted_metadata=metadata))
@@ -47,7 +55,10 @@ def test_changing_roles_is_audited_and_felt_at_once(console, app, member):
     console.fill(url(member), roles=[])
 
     assert app.call(token).status_code == 403
-    assert AuditEvent.objects.get(kind="member.updated").details == {"changed": ["roles"]}
+    assert AuditEvent.objects.get(kind="member.updated").details == {
+        "changed": ["roles"],
+        "roles": [],
+    }
 
 
 def test_an_email_in_another_case_is_a_duplicate(console, member):
@@ -89,13 +100,32 @@ def test_an_operation_never_returns_to_another_site(console, app):
     assert response["Location"] == url(app.model)
 
 
-def test_deleting_an_organization_counts_what_goes_with_it(console, app, member):
+def test_deleting_an_organization_counts_what_goes_with_it(console, staff, app, member):
     token = app.tokens()["access_token"]
     assert "Members: 1" in console.page(url(member.organization, "delete")).text
+
+    assert staff("delete_organization").remove(member.organization).status_code == 403
 
     console.remove(member.organization)
 
     assert not app.is_active(token)
+    assert [event.kind for event in AuditEvent.objects.order_by("-id")[:3]] == [
+        "organization.deleted",
+        "member.deleted",
+        "grant.revoked",
+    ]
+
+
+def test_a_form_that_was_open_during_a_change_does_not_undo_it(console, member):
+    stale = console.page(url(member)).context["version"]
+    Member.objects.update(status="deleted")
+
+    console.fill(url(member), status="active", locale="fr", _version=stale)
+    assert "changed while you had it open" in console.page(url(member)).text
+    assert Member.objects.values_list("status", "locale").get() == ("deleted", "")
+
+    console.fill(url(member), locale="fr", _version=console.page(url(member)).context["version"])
+    assert Member.objects.get().locale == "fr"
 
 
 def test_the_hosts_admin_can_delete_a_user_who_has_grants(console, app, member):

@@ -60,3 +60,4 @@ def test_deleting_a_role_says_who_loses_it(console):
     console.remove(role)
 
     assert AuditEvent.objects.get(kind="role.deleted").object_id == "editor"
+    assert AuditEvent.objects.get(kind="member.updated").details["lost"] == "editor"

@@ -127,6 +127,16 @@ def test_the_audit_log_names_the_key(api):
         (lambda api: api.post(f"{APPS}/search?limit=1"), (400, "not_supported")),
         (lambda api: api.http.post(APPS, {"client_type": "third_party"}), (400, "bad_request")),
         (lambda api: api.get(f"{APPS}/%00"), (400, "bad_request")),
+        (
+            lambda api: api.http.post(
+                f"{APPS}/search",
+                "{}",
+                "application/json",
+                CONTENT_LENGTH="",
+                HTTP_TRANSFER_ENCODING="chunked",
+            ),
+            (411, "length_required"),
+        ),
         (lambda api: api.get(APPS), (405, "method_not_allowed")),
         (lambda api: api.get("/v1/b2b/rbac/organizations/acme"), (404, "route_not_found")),
     ],

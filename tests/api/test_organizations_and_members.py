@@ -148,3 +148,29 @@ def test_an_unverified_member_cannot_come_back_and_frees_their_email(api, member
 def test_get_takes_exactly_one_name(api, member):
     for query in ({}, {"member_id": member.id, "email_address": "a@example.com"}):
         assert error(api.get(f"{ACME}/member", **query)) == (400, "bad_request")
+
+
+def test_a_fault_stored_earlier_does_not_block_removal(api, app, member):
+    token = app.tokens()["access_token"]
+    Member.objects.update(external_id="not valid")
+    assert error(api.put(f"{ACME}/members/{member.id}", external_id="still not"))[0] == 400
+
+    ok(api.delete(f"{ACME}/members/{member.id}"))
+
+    assert not app.is_active(token)
+    assert ok(api.put(f"{ACME}/members/{member.id}/reactivate"))  # They have a linked user.
+
+
+def test_the_default_organizations_name_is_not_taken_by_accident(api, configure):
+    configure(DEFAULT_ORGANIZATION="default")
+
+    assert (
+        ok(api.post(ORGANIZATIONS, organization_name="Default"))["organization"][
+            "organization_slug"
+        ]
+        != "default"
+    )
+    assert (
+        error(api.post(ORGANIZATIONS, organization_name="X", organization_external_id="default"))[0]
+        == 400
+    )

@@ -17,6 +17,17 @@ CHECKS = ",".join(
     ]
 )
 
+MUST_REACH = {
+    "protocol": ["POST /v1/oauth2/introspect", "POST /v1/oauth2/revoke", "GET /v1/oauth2/userinfo"],
+    "management": [
+        "PUT /v1/connected_apps/clients/",
+        "PUT /v1/m2m/clients/",
+        "PUT /v1/b2b/organizations/<str:organization_id> ",
+        "PUT /v1/b2b/organizations/<str:organization_id>/members/",
+        "POST /v1/b2b/organizations/search",
+    ],
+}
+
 
 @pytest.mark.parametrize("surface", ["protocol", "management"])
 def test_no_server_error_and_no_response_outside_the_schema(
@@ -38,11 +49,13 @@ def test_no_server_error_and_no_response_outside_the_schema(
     (tmp_path / "schemathesis.toml").write_text(
         f"headers = {{ Authorization = {json.dumps(header)} }}\n"
         "[[operations]]\n"
+        'include-path-regex = "^/v1/m2m/clients/[{]"\n'
+        'exclude-method = "DELETE"\n'
+        f"parameters = {{ client_id = {json.dumps(machine.id)} }}\n"
+        "[[operations]]\n"
+        'exclude-path-regex = "^/v1/m2m/"\n'
         'exclude-method = "DELETE"\n'
         f"parameters = {{ {parameters} }}\n"
-        "[[operations]]\n"
-        'include-path-regex = "^/v1/m2m/.*(rotate|start|cancel)$"\n'
-        f"parameters = {{ client_id = {json.dumps(machine.id)} }}\n"
         "[[operations]]\n"
         'include-path-regex = "userinfo"\n'
         f"headers = {{ Authorization = {json.dumps(f'Bearer {token}')} }}\n"
@@ -59,10 +72,11 @@ def test_no_server_error_and_no_response_outside_the_schema(
         selection,
         "protocol",
     ]
-    command += ["--checks", CHECKS, "--seed", "1", "--max-examples", "20", "--phases", "fuzzing"]
+    command += ["--checks", CHECKS, "--seed", "1", "--max-examples", "20", "--phases", "coverage,fuzzing"]
     command += ["--generation-database", "none", "--suppress-health-check", "all", "--no-color"]
 
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
 
     assert result.returncode == 0, result.stdout + result.stderr
-    assert sum(" 200 ok" in line for line in caplog.messages) > 50, "It never got in."
+    reached = "\n".join(line for line in caplog.messages if line.endswith(" 200 ok"))
+    assert [route for route in MUST_REACH[surface] if route not in reached] == []

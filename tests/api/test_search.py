@@ -44,7 +44,7 @@ def test_a_cursor_works_only_where_it_came_from(api):
 
 @pytest.fixture
 def members(api):
-    acme = OrganizationFactory(name="Acme Corp", slug="Acme")
+    acme = OrganizationFactory(name="Acme Corp École", slug="Acme")
     MemberFactory(organization=acme, name="own", email="own@example.com")
     MemberFactory(organization=acme, name="inherited", user__email="User@Example.org")
     MemberFactory(organization=acme, name="deleted", email="gone@example.com", status="deleted")
@@ -57,6 +57,7 @@ def members(api):
         (query(), ["Acme", "globex"]),
         (query(organization_slugs=["globex", "acme"]), ["globex"]),
         (query(organization_ids=[]), []),
+        (query(organization_name_fuzzy="p école"), ["Acme"]),
         (query(organization_name_fuzzy="CORP", organization_slug_fuzzy="glo"), []),
         (
             query("OR", organization_slug_fuzzy="acM", organization_slugs=["globex"]),
@@ -79,6 +80,7 @@ def test_organization_filters(api, members, search, expected):
     [
         (None, ["own", "inherited"]),
         (query(statuses=["deleted"]), ["deleted"]),
+        (query("OR", statuses=["pending"], member_email_fuzzy="gone"), []),
         (query(member_email_fuzzy="example.org"), ["inherited"]),
         (query("OR", member_emails=["OWN@example.com"], member_ids=["x"]), ["own"]),
     ],

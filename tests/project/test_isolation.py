@@ -73,7 +73,7 @@ def test_no_secret_is_stored_or_logged_even_at_debug_level(agent, caplog):
     models = apps.get_app_config("connected_apps").get_models()
     stored = serializers.serialize("json", [row for m in models for row in m.objects.all()])
     assert "code.replayed" in stored
-    assert "TokenView" in caplog.text
+    assert "POST /v1/oauth2/token" in caplog.text
     assert [secret for secret in secrets if secret in stored + caplog.text] == []
 
 

@@ -3,10 +3,16 @@
 from functools import partial
 
 import pytest
+from django.db import connection
 
-from connected_apps.core import grants, keyring
+from connected_apps.adapter import Authentication
+from connected_apps.core import consent, grants, keyring, members, organizations
+from connected_apps.core.callbacks import Callback
+from connected_apps.errors import Refusal
 from connected_apps.models import AccessToken, Grant, RefreshToken, SigningKey
 from tests.support.app import App, ok, refusal
+from tests.support.factories import UserFactory
+from tests.support.management import APPS, MACHINES, ORGANIZATIONS
 from tests.support.races import at_once
 from tests.support.user_agent import UserAgent
 
@@ -65,3 +71,43 @@ def test_simultaneous_first_starts_make_one_key():
 def test_simultaneous_rotations_stage_one_key(signing_key):
     assert len(set(at_once(*[keyring.rotate] * 4))) == 1
     assert [key.state for key in SigningKey.objects.all()] == ["next", "active"]
+
+
+@pytest.mark.parametrize("target", ["machine", "client", "organization"])
+def test_deleting_what_is_in_use_fails_no_request(api, app, machine, target):
+    token = app.tokens()["refresh_token"]
+    use = machine.own_tokens if target == "machine" else partial(app.refresh, token)
+    path = {
+        "machine": f"{MACHINES}/{machine.id}",
+        "client": f"{APPS}/{app.id}",
+        "organization": f"{ORGANIZATIONS}/acme",
+    }
+
+    deletion, *statuses = at_once(
+        partial(api.delete, path[target]), *[lambda: {use().status_code for _ in range(15)}] * 3
+    )
+
+    assert deletion.status_code == 200
+    assert set().union(*statuses) <= {200, 400, 401}
+
+
+@pytest.mark.parametrize("change", ["relink", "forbid"])
+def test_an_approval_cannot_slip_past_a_change_that_revokes(app, member, change):
+    request = consent.AuthorizationRequest(Callback(app.model, app.redirect_uri), ("openid",))
+    (shown,) = consent.options(request, [member])
+    if change == "relink":
+        members.save(member, user=UserFactory())
+    else:
+        organizations.save(member.organization, third_party_apps="NOT_ALLOWED")
+
+    with pytest.raises(Refusal):
+        consent.approve(request, shown, Authentication())
+
+
+def test_simultaneous_writes_work_with_djangos_default_sqlite_options(api, monkeypatch):
+    monkeypatch.delitem(connection.settings_dict["OPTIONS"], "transaction_mode", raising=False)
+
+    def create():
+        return {api.post(ORGANIZATIONS, organization_name="名").status_code for _ in range(8)}
+
+    assert at_once(create, create, create) == [{200}] * 3

@@ -127,3 +127,9 @@ def test_the_login_marker_cannot_be_forged(own_app):
 
 def test_select_account_shows_the_choice(own_app):
     assert own_app.authorize(scope="openid", prompt="select_account").status_code == 200
+
+
+def test_a_request_too_long_for_the_login_redirect_goes_back_to_the_client(app):
+    response = UserAgent().get(app.authorization_url(nonce="€" * 2000))
+
+    assert callback(response)["error"] == "invalid_request"
