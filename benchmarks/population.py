@@ -21,8 +21,13 @@ _DIGEST = "encode(sha256(n::text::bytea), 'hex')"
 
 
 def issue_code(client: Client, member: Member) -> str:
-    request = consent.AuthorizationRequest(Callback(client, client.redirect_uris[0]), SCOPES)
-    return consent.approve(request, consent.options(request, [member])[0], Authentication())
+    request, callback = (
+        consent.AuthorizationRequest(client, SCOPES),
+        Callback(client, client.redirect_uris[0]),
+    )
+    return consent.approve(
+        request, callback, consent.options(request, [member])[0], Authentication()
+    )
 
 
 def add_members(demo: dict[str, Any]) -> None:

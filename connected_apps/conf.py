@@ -15,6 +15,8 @@ DEFAULT_RATE_LIMITS: Mapping[str, str | None] = {
     "introspection": "60000/m",
     "userinfo": "60000/m",
     "failed_authentication": "120/m",
+    "registration": "120/h",
+    "wrong_device_code": "10/m",
 }
 
 
@@ -26,6 +28,8 @@ class AppSettings:
     DEFAULT_ORGANIZATION: str | None = None
     DEFAULT_ROLE: str = "stytch_member"
     AUTHORIZATION_ENDPOINT: str | None = None
+    DYNAMIC_REGISTRATION: bool = False
+    CLIENT_ID_METADATA_DOCUMENTS: bool = False
     ORGANIZATION_CLAIM: str = "https://stytch.com/organization"
     CLAIM_NAMESPACE: str | None = None
     WITHHELD_CLAIMS: Collection[str] = ()

@@ -32,7 +32,7 @@ class ErrorType(Enum):
     idp_client_not_found = 404, "invalid_client", (
         "No client has this id. It may have been deleted.")
     unauthorized_client = 400, "unauthorized_client", (
-        "This kind of client may not use this grant type.")
+        "This client may not use this grant type.")
 
     connected_app_supplied_redirect_url_not_found_in_client = 400, "invalid_request", (
         "The redirect_uri is not one that is registered for this client.")
@@ -83,6 +83,28 @@ class ErrorType(Enum):
         "The refresh token has expired. It lasts 90 days from its last use.")
     idp_refresh_token_already_used = 400, "invalid_grant", (
         "The refresh token has been replaced. Using it again revokes its successors.")
+
+    authorization_pending = 400, "authorization_pending", (
+        "The member has not answered yet. Poll again after the interval.")
+    slow_down = 400, "slow_down", (
+        "The device polls too often. Add 5 seconds to the interval.")
+    device_code_not_found = 400, "invalid_grant", (
+        "The device code is unknown, or belongs to another client.")
+    device_code_expired = 400, "expired_token", (
+        "The device code has expired, or was answered meanwhile. Start again.")
+    device_request_declined = 400, "access_denied", (
+        "The member declined the device's request.")
+
+    dynamic_client_registration_not_enabled = 400, "invalid_request", (
+        "Clients cannot register themselves here. Ask an admin to register yours.")
+    invalid_redirect_uri = 400, "invalid_redirect_uri", (
+        "A redirect URI in the client's metadata is missing, malformed or unsafe.")
+    invalid_client_metadata = 400, "invalid_client_metadata", (
+        "A value in the client's metadata is not acceptable.")
+    client_metadata_document_unavailable = 400, "invalid_client", (
+        "The client_id URL did not give a JSON object of up to 16 KB from a public address.")
+    resource_not_found = 404, "invalid_target", (
+        "No resource server is registered at this path.")
 
     token_expired = 400, "invalid_grant", (
         "The token has expired.")

@@ -59,6 +59,15 @@ def origin(url: str) -> str:
     return f"{parts.scheme}://{parts.netloc}"
 
 
+def canonical_resource(url: str) -> str:
+    """Clients vary the host's case, name the default port, and add a slash to an empty path."""
+    parts = parse(url)
+    if parts is None or parts.scheme not in WEB_SCHEMES:
+        return url
+    host = parts.netloc.lower().removesuffix(":443" if parts.scheme == "https" else ":80")
+    return parts._replace(netloc=host, path="" if parts.path == "/" else parts.path).geturl()
+
+
 def with_query(uri: str, parameters: dict[str, str]) -> str:
     """Add parameters, keeping the URI's own query byte for byte (RFC 6749 3.1.2)."""
     if not parameters:

@@ -4,14 +4,18 @@ from django.urls import include, path, register_converter
 from django.urls.converters import PathConverter
 
 from connected_apps.conf import app_settings
+from connected_apps.oauth.device_authorization import DeviceAuthorizationView
 from connected_apps.oauth.discovery import DiscoveryView
 from connected_apps.oauth.introspection import IntrospectionView
 from connected_apps.oauth.jwks import JwksView
+from connected_apps.oauth.registration import RegisteredClientView, RegistrationView
+from connected_apps.oauth.resource_metadata import ResourceMetadataView
 from connected_apps.oauth.revocation import RevocationView
 from connected_apps.oauth.token import TokenView
 from connected_apps.oauth.userinfo import UserInfoView
 from connected_apps.pages.authorize import AuthorizePage
 from connected_apps.pages.connected_apps import ConnectedAppsPage
+from connected_apps.pages.device import DevicePage
 from connected_apps.pages.errors import ErrorReferencePage
 from connected_apps.pages.logout import LogoutPage
 
@@ -28,12 +32,22 @@ class IssuerPathConverter(PathConverter):
 register_converter(IssuerPathConverter, "connected_apps_issuer")
 
 discovery = DiscoveryView.as_view()
+resource_metadata = ResourceMetadataView.as_view()
 
 protocol = [
     path("oauth2/token", TokenView.as_view(), name="token"),
     path("oauth2/introspect", IntrospectionView.as_view(), name="introspect"),
     path("oauth2/revoke", RevocationView.as_view(), name="revoke"),
     path("oauth2/userinfo", UserInfoView.as_view(), name="userinfo"),
+    path(
+        "oauth2/device_authorization",
+        DeviceAuthorizationView.as_view(),
+        name="device-authorization",
+    ),
+    path("oauth2/register", RegistrationView.as_view(), name="register"),
+    path(
+        "oauth2/register/<str:client_id>", RegisteredClientView.as_view(), name="registered-client"
+    ),
 ]
 well_known = [
     path(".well-known/jwks.json", JwksView.as_view(), name="jwks"),
@@ -55,7 +69,10 @@ urlpatterns = [
     path("v1/sessions/jwks/<str:project_id>", JwksView.as_view()),
     path("v1/", include("connected_apps.api.urls")),
     *well_known,
+    path(".well-known/oauth-protected-resource", resource_metadata, name="resource-metadata"),
+    path(".well-known/oauth-protected-resource/<path:resource_path>", resource_metadata),
     path("oauth2/authorize", AuthorizePage.as_view(), name="authorize"),
+    path("oauth2/device", DevicePage.as_view(), name="device"),
     path("oauth2/logout", LogoutPage.as_view(), name="logout"),
     path("oauth2/connected-apps", ConnectedAppsPage.as_view(), name="connected-apps"),
     path("oauth2/errors", ErrorReferencePage.as_view(), name="errors"),

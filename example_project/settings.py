@@ -27,7 +27,7 @@ INSTALLED_APPS = [
     "connected_apps",
 ]
 
-CONNECTED_APPS = {"ISSUER": ISSUER, "HIDE_TOOLKIT_ADMIN": True}
+CONNECTED_APPS = {"ISSUER": ISSUER, "DYNAMIC_REGISTRATION": True, "HIDE_TOOLKIT_ADMIN": True}
 
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",

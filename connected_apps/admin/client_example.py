@@ -20,7 +20,7 @@ def example(client: Client) -> dict[str, str]:
     challenge = base64.urlsafe_b64encode(hashlib.sha256(verifier.encode()).digest())
     request = {
         "response_type": "code",
-        "client_id": client.id,
+        "client_id": client.client_id,
         "redirect_uri": redirect_uri,
         "scope": "openid email profile",
         "code_challenge": challenge.decode().rstrip("="),
@@ -39,7 +39,7 @@ def example(client: Client) -> dict[str, str]:
 
 
 def _curl(client: Client, *arguments: str) -> str:
-    client_id = shlex.quote(client.id)
+    client_id = shlex.quote(client.client_id)
     identity = (
         f"-d client_id={client_id}" if client.is_public else f'-u {client_id}:"$CLIENT_SECRET"'
     )

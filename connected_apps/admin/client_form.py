@@ -83,6 +83,10 @@ class ClientForm(forms.ModelForm):  # type: ignore[type-arg]
 
     def clean(self) -> Any:
         acts_for_members = self.cleaned_data.get("type") not in (None, Client.Type.MACHINE)
-        if acts_for_members and self.cleaned_data.get("redirect_uris") == []:
-            self.add_error("redirect_uris", _("Enter at least one redirect URI."))
+        needs_uri = acts_for_members and not self.cleaned_data.get("device_grant_allowed")
+        if needs_uri and self.cleaned_data.get("redirect_uris") == []:
+            self.add_error(
+                "redirect_uris",
+                _("Enter at least one redirect URI, or allow the device grant below."),
+            )
         return super().clean()

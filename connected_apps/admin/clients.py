@@ -2,7 +2,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import OuterRef, QuerySet, Subquery
+from django.db.models import OuterRef, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.utils.translation import gettext_lazy as _
 from django.utils.translation import ngettext
@@ -38,9 +38,9 @@ def _revocation_warning(client: Client) -> str:
 class ClientAdmin(OperationsAdmin):
     form = ClientForm
     object_panels = "connected_apps/admin/client.html"
-    list_display = ["client", "type", "is_active", "active_grants", "last_token"]
-    list_filter = ["type", "is_active"]
-    search_fields = ["name", "id"]
+    list_display = ["client", "type", "is_active", "active_grants", "last_token_at"]
+    list_filter = ["type", "is_active", "creation_method"]
+    search_fields = ["name", "id", "metadata_url"]
     ordering = ["name", "id"]
 
     def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
@@ -55,16 +55,18 @@ class ClientAdmin(OperationsAdmin):
             more += ["trusted_metadata"]
         else:
             more += ["id_token_template", "post_logout_redirect_uris"]
-            more += ["full_access_allowed", "bypass_consent_for_offline_access"]
+            more += [
+                "device_grant_allowed",
+                "full_access_allowed",
+                "bypass_consent_for_offline_access",
+            ]
             main = [name for name in main if name != "scopes" or obj is None]
         advanced = {"classes": ["collapse"], "fields": more}
         return [(None, {"fields": main}), (_("Tokens and consent"), advanced)]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
-        tokens = AccessToken.objects.filter(client=OuterRef("pk")).order_by("-issued_at")
         clients: QuerySet[Any] = Client.objects.annotate(
             active_grants=lists.count(grants.live().filter(client=OuterRef("pk"))),
-            last_token=Subquery(tokens.values("issued_at")[:1]),
         )
         return clients.order_by(*self.ordering)
 
@@ -75,10 +77,6 @@ class ClientAdmin(OperationsAdmin):
     @admin.display(description=_("active grants"))
     def active_grants(self, client: Any) -> Any:
         return client.active_grants
-
-    @admin.display(description=_("last token issued"))
-    def last_token(self, client: Any) -> Any:
-        return client.last_token
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
         return ["type"] if obj else []

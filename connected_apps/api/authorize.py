@@ -12,6 +12,7 @@ from connected_apps.api.member_fields import OneMember, one_member
 from connected_apps.api.serializers import Input, Output, Strings, Text
 from connected_apps.core import consent, pkce
 from connected_apps.core.access import MemberAccess
+from connected_apps.core.callbacks import Callback
 from connected_apps.core.consent import AuthorizationRequest
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.web import authorization
@@ -41,7 +42,8 @@ class ClientSummary(Output):
     client_name = serializers.CharField(source="name")
     client_description = serializers.CharField(source="description")
     client_type = serializers.CharField(source="type")
-    logo_url = TextOrNull()
+    logo_url = TextOrNull(source="trusted_logo_url")
+    is_verified = serializers.BooleanField()
 
 
 class ScopeResult(Output):
@@ -65,11 +67,13 @@ class Start(ManagementEndpoint):
     @contract(StartInput, returns=StartOutput)
     def post(self, data: dict[str, Any]) -> Any:
         """Check an authorization request, and get what the consent page has to show."""
-        asked, access = _read(data, checks_pkce=False)  # The challenge comes with the submission.
+        asked, callback, access = _read(
+            data, checks_pkce=False
+        )  # The challenge comes with the submission.
         return {
             **one_member(access.member),
             "client": asked.client,
-            "consent_required": consent.is_required(asked, access),
+            "consent_required": consent.is_required(asked, callback, access),
             "scope_results": [
                 {
                     "scope": s,
@@ -85,24 +89,26 @@ class Submit(ManagementEndpoint):
     @contract(SubmitInput, returns=SubmitOutput)
     def post(self, data: dict[str, Any]) -> Any:
         """Record the member's answer, and get the URL to send them to."""
-        asked, access = _read(data, checks_pkce=True)
+        asked, callback, access = _read(data, checks_pkce=True)
         # Stytch's own page sends false when it had nothing to ask.
-        declined = not data["consent_granted"] and consent.is_required(asked, access)
+        declined = not data["consent_granted"] and consent.is_required(asked, callback, access)
         if declined or not consent.can_approve(access):
-            return {"redirect_uri": asked.callback.url(Refusal(ErrorType.access_denied).as_oauth())}
-        code = consent.approve(asked, access, Authentication())
-        return {"redirect_uri": asked.callback.url({"code": code}), "authorization_code": code}
+            return {"redirect_uri": callback.url(Refusal(ErrorType.access_denied).as_oauth())}
+        code = consent.approve(asked, callback, access, Authentication())
+        return {"redirect_uri": callback.url({"code": code}), "authorization_code": code}
 
 
-def _read(data: dict[str, Any], *, checks_pkce: bool) -> tuple[AuthorizationRequest, MemberAccess]:
-    paths.connected_app(data["client_id"])
+def _read(
+    data: dict[str, Any], *, checks_pkce: bool
+) -> tuple[AuthorizationRequest, Callback, MemberAccess]:
+    if not data["client_id"].startswith("https://"):
+        paths.connected_app(data["client_id"])
     method = pkce.METHOD if data.get("code_challenge") else None  # This API has no such field.
     given = Parameters({**data, "scope": " ".join(data["scopes"]), "code_challenge_method": method})
-    asked = authorization.read_request(
-        authorization.read_callback(given), given, checks_pkce=checks_pkce
-    )
+    callback = authorization.read_callback(given)
+    asked = authorization.read_request(callback, given, checks_pkce=checks_pkce)
     options = consent.options(asked, [paths.member(data["organization_id"], data["member_id"])])
     if not options:
         raise Refusal(ErrorType.member_not_active)
     options[0].check()
-    return asked, options[0]
+    return asked, callback, options[0]

@@ -20,6 +20,7 @@ class ConnectedAppUpdate(ClientInput):
     logo_url = Text()
     full_access_allowed = serializers.BooleanField(required=False)
     bypass_consent_for_offline_access = serializers.BooleanField(required=False)
+    device_grant_allowed = serializers.BooleanField(required=False)
     id_token_template_content = Text(source="id_token_template")
 
 
@@ -35,6 +36,8 @@ class ConnectedApp(ClientOutput):
     full_access_allowed = serializers.BooleanField()
     bypass_consent_for_offline_access = serializers.BooleanField()
     id_token_template_content = serializers.CharField(source="id_token_template")
+    device_grant_allowed = serializers.BooleanField()
+    client_id_metadata_url = TextOrNull(source="metadata_url")
     creation_method = serializers.CharField()
 
 

@@ -18,7 +18,7 @@ class AppSummary(Output):
     name = serializers.CharField(source="client.name")
     description = serializers.CharField(source="client.description")
     client_type = serializers.CharField(source="client.type")
-    logo_url = TextOrNull(source="client.logo_url")
+    logo_url = TextOrNull(source="client.trusted_logo_url")
 
 
 class ActiveMember(Output):

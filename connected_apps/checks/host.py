@@ -55,7 +55,13 @@ def check_default_permissions(**kwargs: Any) -> list[CheckMessage]:
 def check_routes(**kwargs: Any) -> list[CheckMessage]:
     if not apps.is_installed("oauth2_provider") or not getattr(settings, "ROOT_URLCONF", None):
         return []
-    names = ("jwks", "openid-configuration", "oauth-authorization-server", "authorize")
+    names = (
+        "jwks",
+        "openid-configuration",
+        "oauth-authorization-server",
+        "resource-metadata",
+        "authorize",
+    )
     try:
         paths = [reverse(f"connected_apps:{name}") for name in names]
     except NoReverseMatch:

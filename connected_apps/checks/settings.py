@@ -70,6 +70,8 @@ _RULES: dict[str, tuple[Test, str]] = {
     "DEFAULT_ORGANIZATION": (_optional(_matches(validate_slug.regex)), 'a slug, such as "default"'),
     "DEFAULT_ROLE": (_matches(validate_name.regex), "the name of a role"),
     "AUTHORIZATION_ENDPOINT": (_optional(_is_url), "an https:// URL"),
+    "DYNAMIC_REGISTRATION": (_is_bool, "True or False"),
+    "CLIENT_ID_METADATA_DOCUMENTS": (_is_bool, "True or False"),
     "ORGANIZATION_CLAIM": (
         lambda value: _matches(r"\S+")(value) and value not in {*PROTOCOL_CLAIMS, *STANDARD_CLAIMS},
         "a claim name that has no other meaning",

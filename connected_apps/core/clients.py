@@ -79,16 +79,15 @@ def check_secret(client: Client, secret: str) -> bool:
     for slot in ("secret", "next_secret"):
         stored = getattr(client, f"{slot}_digest")
         if stored and secrets.matches(secret, stored):
-            _note_use(client, slot, stored)
+            note_use(client, f"{slot}_last_used_at", **{f"{slot}_digest": stored})
             return True
     return False
 
 
-def _note_use(client: Client, slot: str, stored: str) -> None:
-    now, last = timezone.now(), getattr(client, f"{slot}_last_used_at")
+def note_use(client: Client, column: str, **unchanged: str) -> None:
+    now, last = timezone.now(), getattr(client, column)
     if last is None or now - last > _LAST_USE_PRECISION:
-        unchanged = Client.objects.filter(pk=client.pk, **{f"{slot}_digest": stored})
-        unchanged.update(**{f"{slot}_last_used_at": now})
+        Client.objects.filter(pk=client.pk, **unchanged).update(**{column: now})
 
 
 def _check_rotating(client: Client) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
@@ -22,7 +22,7 @@ CODE_LIFETIME = timedelta(seconds=60)
 class AuthorizationRequest:
     """A request that has passed every check which does not depend on the member."""
 
-    callback: Callback
+    client: Client
     scopes: tuple[str, ...]
     resources: tuple[ResourceServer, ...] = ()
     code_challenge: str = ""
@@ -37,10 +37,6 @@ class AuthorizationRequest:
     requires_acr: bool = False
     #: For the host's login page.
     login_hints: Mapping[str, str] = field(default_factory=dict)
-
-    @property
-    def client(self) -> Client:
-        return self.callback.client
 
 
 def options(request: AuthorizationRequest, members: Sequence[Member]) -> list[MemberAccess]:
@@ -58,7 +54,7 @@ def can_approve(access: MemberAccess) -> bool:
     return access.is_allowed_by_organization and bool(access.scopes)
 
 
-def is_required(request: AuthorizationRequest, access: MemberAccess) -> bool:
+def is_required(request: AuthorizationRequest, callback: Callback, access: MemberAccess) -> bool:
     client = request.client
     if "consent" in request.prompt:
         return True
@@ -69,7 +65,7 @@ def is_required(request: AuthorizationRequest, access: MemberAccess) -> bool:
     if client.is_first_party:
         return False
     # Any program on the device could pose as this client (RFC 8252 8.6).
-    if client.is_public and uris.reaches_device(request.callback.redirect_uri):
+    if client.is_public and uris.reaches_device(callback.redirect_uri):
         return True
     grant = grants.live().filter(member=access.member, client=client).first()
     return grant is None or not set(access.scopes) <= set(grant.scope.split())
@@ -77,24 +73,44 @@ def is_required(request: AuthorizationRequest, access: MemberAccess) -> bool:
 
 @sensitive_variables()
 def approve(
-    request: AuthorizationRequest, access: MemberAccess, authentication: Authentication
+    request: AuthorizationRequest,
+    callback: Callback,
+    access: MemberAccess,
+    authentication: Authentication,
 ) -> str:
-    """Record the member's consent to the scopes that they can grant, and return a code."""
+    """Record the member's consent, and return a code for the callback."""
     code = secrets.generate("cac")
+    record(
+        request,
+        access,
+        authentication,
+        timezone.now() + CODE_LIFETIME,
+        code_digest=secrets.digest(code),
+        redirect_uri=callback.redirect_uri,
+    )
+    return code
+
+
+def record(
+    request: AuthorizationRequest,
+    access: MemberAccess,
+    authentication: Authentication,
+    expires_at: datetime,
+    **code: str,
+) -> Authorization:
+    """Record the member's consent to the scopes that they can grant."""
     with db.atomic():
         access = _hold(access)
-        Authorization.objects.create(
+        return Authorization.objects.create(
             grant=grants.record_consent(access),
             scope=" ".join(access.scopes),
             resources=[server.url for server in request.resources],
             authentication={name: value for name, value in asdict(authentication).items() if value},
-            code_digest=secrets.digest(code),
-            code_expires_at=timezone.now() + CODE_LIFETIME,
+            code_expires_at=expires_at,
             code_challenge=request.code_challenge,
-            redirect_uri=request.callback.redirect_uri,
             nonce=request.nonce,
+            **code,
         )
-    return code
 
 
 def _hold(shown: MemberAccess) -> MemberAccess:

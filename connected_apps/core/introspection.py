@@ -71,7 +71,7 @@ def issued_claims(token: str, stored: AccessToken | RefreshToken, access: Access
         "exp": int(stored.expires_at.timestamp()),
         "sub": access.subject,
         "aud": claims.audience(access, stored.authorization.resources),
-        "client_id": access.client.id,
+        "client_id": access.client.client_id,
         "scope": stored.authorization.scope,
         "token_type": "refresh_token",
     }

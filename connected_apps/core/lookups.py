@@ -19,7 +19,9 @@ from connected_apps.models import (
 
 def client(client_id: str) -> tuple[Client, frozenset[str]] | None:
     """A client, and the resource servers that it may introspect for."""
-    rows = list(Client.objects.filter(id=client_id).annotate(url=F("introspects_for__url")))
+    rows = list(
+        Client.objects.filter(id=Client.key_of(client_id)).annotate(url=F("introspects_for__url"))
+    )
     return (rows[0], frozenset(row.url for row in rows if row.url)) if rows else None
 
 
@@ -34,8 +36,8 @@ def members(
     return [_access(rows, client, rows[0], nominal_scopes) for rows in by_member.values()]
 
 
-def authorization(code: str, client: Client) -> tuple[Authorization, MemberAccess] | None:
-    query = Authorization.objects.filter(code_digest=secrets.digest(code), grant__client=client)
+def authorization(client: Client, **key: Any) -> tuple[Authorization, MemberAccess] | None:
+    query = Authorization.objects.filter(grant__client=client, **key)
     rows = list(_with_standing(query, "grant__member__", client.id))
     if not rows:
         return None

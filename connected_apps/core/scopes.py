@@ -8,7 +8,7 @@ from django.core.exceptions import ValidationError
 from django.utils.functional import SimpleLazyObject
 
 from connected_apps import limits
-from connected_apps.core import rbac
+from connected_apps.core import rbac, resource_servers
 from connected_apps.core.access import FULL_ACCESS, Access, may_request_full_access
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client, ResourceServer
@@ -48,22 +48,9 @@ def for_machine(client: Client, requested: Sequence[str]) -> Access:
     return access
 
 
-def resource_servers(urls: Sequence[str]) -> tuple[ResourceServer, ...]:
-    """The servers that `resource` values name (RFC 8707 2)."""
-    wanted = list(dict.fromkeys(map(ResourceServer.canonical_url, urls)))
-    if not wanted:
-        return ()
-    servers = ResourceServer.objects.filter(url__in=wanted).prefetch_related("scopes")
-    found = {server.url: server for server in servers}
-    for url in wanted:
-        if url not in found:
-            raise Refusal(ErrorType.invalid_target, f"{url[:200]} is not a registered resource.")
-    return tuple(found[url] for url in wanted)
-
-
 def accepted_by(servers: Sequence[ResourceServer], scopes: tuple[str, ...]) -> tuple[str, ...]:
     """Leave out the policy scopes that none of these servers uses."""
-    lists = [{scope.id for scope in server.scopes.all()} for server in servers]
+    lists = [resource_servers.scopes_of(server) for server in servers]
     if not lists or not all(lists):
         return scopes
     accepted = set(BUILT_IN_SCOPES).union(*lists)
@@ -74,7 +61,7 @@ def bind(
     access: Access, authorized: Sequence[str], urls: Sequence[str]
 ) -> tuple[Access, list[str]]:
     """A new token's access and resources: those asked for, if authorized (RFC 8707 2.2)."""
-    servers = resource_servers(urls or authorized)
+    servers = resource_servers.named(urls or authorized)
     resources = [server.url for server in servers]
     # An unbound authorization works everywhere, so binding its token only narrows it.
     if authorized and not set(resources) <= set(authorized):

@@ -6,7 +6,7 @@ from django.conf import settings
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from connected_apps.models import AccessToken
+from connected_apps.models import AccessToken, DeletedTokenCount
 
 
 def live_access_tokens() -> QuerySet[AccessToken]:
@@ -22,11 +22,12 @@ def live_access_tokens() -> QuerySet[AccessToken]:
 def tokens_per_day(days: int) -> dict[date, int]:
     """Access tokens issued on each of the last days, in the site's time zone."""
     today = day_of(timezone.now())
-    counts = {}
+    recent = DeletedTokenCount.objects.filter(day__gt=today - timedelta(days=days))
+    counts, deleted = {}, dict(recent.values_list("day", "count"))
     # A range for each day, because that is read from the index alone.
     for day in (today - timedelta(days=ago) for ago in reversed(range(days))):
         span = {"issued_at__gte": _start(day), "issued_at__lt": _start(day + timedelta(days=1))}
-        counts[day] = AccessToken.objects.filter(**span).count()
+        counts[day] = AccessToken.objects.filter(**span).count() + deleted.get(day, 0)
     return counts
 
 

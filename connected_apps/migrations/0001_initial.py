@@ -55,6 +55,32 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="Authorization",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("scope", models.TextField()),
+                ("resources", models.JSONField(default=list)),
+                ("authentication", models.JSONField(default=dict)),
+                ("code_digest", models.CharField(max_length=64, null=True)),
+                ("code_expires_at", models.DateTimeField()),
+                ("code_challenge", models.CharField(blank=True, max_length=43)),
+                ("redirect_uri", models.TextField()),
+                ("nonce", models.TextField(blank=True)),
+                ("used_at", models.DateTimeField(null=True)),
+                ("revoked_at", models.DateTimeField(null=True)),
+            ],
+            options={
+                "abstract": False,
+                "default_permissions": (),
+                "base_manager_name": "objects",
+            },
+        ),
+        migrations.CreateModel(
             name="Client",
             fields=[
                 (
@@ -110,6 +136,14 @@ class Migration(migrations.Migration):
                 ),
                 ("scopes", models.JSONField(blank=True, default=list, verbose_name="scopes")),
                 (
+                    "device_grant_allowed",
+                    models.BooleanField(
+                        default=False,
+                        help_text="For command-line tools and devices with no browser, which show a code to enter.",
+                        verbose_name="may use the device grant",
+                    ),
+                ),
+                (
                     "full_access_allowed",
                     models.BooleanField(
                         default=False,
@@ -162,10 +196,35 @@ class Migration(migrations.Migration):
                 (
                     "creation_method",
                     models.CharField(
-                        choices=[("manual", "By an admin or the API")],
+                        choices=[
+                            ("manual", "By an admin or the API"),
+                            ("dynamic_registration", "By itself, unverified"),
+                            ("metadata_document", "By its metadata document, unverified"),
+                        ],
                         default="manual",
                         max_length=32,
                         verbose_name="registered",
+                    ),
+                ),
+                (
+                    "client_uri",
+                    models.CharField(
+                        blank=True,
+                        max_length=2048,
+                        validators=[connected_apps.models.validators.validate_web_url],
+                    ),
+                ),
+                ("token_endpoint_auth_method", models.CharField(blank=True, max_length=32)),
+                (
+                    "registration_token_digest",
+                    models.CharField(blank=True, editable=False, max_length=64),
+                ),
+                ("metadata_url", models.TextField(blank=True, editable=False)),
+                ("metadata_expires_at", models.DateTimeField(editable=False, null=True)),
+                (
+                    "last_token_at",
+                    models.DateTimeField(
+                        editable=False, null=True, verbose_name="last token issued"
                     ),
                 ),
                 ("secret_digest", models.CharField(blank=True, editable=False, max_length=255)),
@@ -274,6 +333,18 @@ class Migration(migrations.Migration):
                 "verbose_name_plural": "custom attributes",
                 "ordering": ["id"],
                 "abstract": False,
+                "base_manager_name": "objects",
+            },
+        ),
+        migrations.CreateModel(
+            name="DeletedTokenCount",
+            fields=[
+                ("day", models.DateField(primary_key=True, serialize=False)),
+                ("count", models.PositiveBigIntegerField(default=0)),
+            ],
+            options={
+                "abstract": False,
+                "default_permissions": (),
                 "base_manager_name": "objects",
             },
         ),
@@ -483,6 +554,47 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="DeviceCode",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("digest", models.CharField(max_length=64, unique=True)),
+                ("user_code_digest", models.CharField(max_length=64, unique=True)),
+                ("scope", models.TextField()),
+                ("resources", models.JSONField(default=list)),
+                ("organization", models.TextField(blank=True)),
+                ("expires_at", models.DateTimeField()),
+                ("interval", models.PositiveIntegerField()),
+                ("polled_at", models.DateTimeField(null=True)),
+                ("answered_at", models.DateTimeField(null=True)),
+                (
+                    "authorization",
+                    models.OneToOneField(
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        to="connected_apps.authorization",
+                    ),
+                ),
+                (
+                    "client",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="device_codes",
+                        to="connected_apps.client",
+                    ),
+                ),
+            ],
+            options={
+                "abstract": False,
+                "default_permissions": (),
+                "base_manager_name": "objects",
+            },
+        ),
+        migrations.CreateModel(
             name="Grant",
             fields=[
                 (
@@ -525,39 +637,14 @@ class Migration(migrations.Migration):
                 "base_manager_name": "objects",
             },
         ),
-        migrations.CreateModel(
-            name="Authorization",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("scope", models.TextField()),
-                ("resources", models.JSONField(default=list)),
-                ("authentication", models.JSONField(default=dict)),
-                ("code_digest", models.CharField(max_length=64)),
-                ("code_expires_at", models.DateTimeField()),
-                ("code_challenge", models.CharField(blank=True, max_length=43)),
-                ("redirect_uri", models.TextField()),
-                ("nonce", models.TextField(blank=True)),
-                ("used_at", models.DateTimeField(null=True)),
-                ("revoked_at", models.DateTimeField(null=True)),
-                (
-                    "grant",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="authorizations",
-                        to="connected_apps.grant",
-                    ),
-                ),
-            ],
-            options={
-                "abstract": False,
-                "default_permissions": (),
-                "base_manager_name": "objects",
-            },
+        migrations.AddField(
+            model_name="authorization",
+            name="grant",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.CASCADE,
+                related_name="authorizations",
+                to="connected_apps.grant",
+            ),
         ),
         migrations.CreateModel(
             name="Member",
@@ -1141,7 +1228,7 @@ class Migration(migrations.Migration):
         ),
         migrations.AddIndex(
             model_name="accesstoken",
-            index=models.Index(fields=["client", "issued_at"], name="connected_apps_at_client"),
+            index=models.Index(fields=["client"], name="connected_apps_at_client"),
         ),
         migrations.AddIndex(
             model_name="accesstoken",

@@ -3,13 +3,14 @@ from connected_apps.models.attributes import CustomAttribute
 from connected_apps.models.audit import AuditEvent
 from connected_apps.models.clients import Client
 from connected_apps.models.console import Overview, TokenInspector
+from connected_apps.models.devices import DeviceCode
 from connected_apps.models.grants import Authorization, Grant
 from connected_apps.models.keys import SigningKey
 from connected_apps.models.members import Member
 from connected_apps.models.organizations import Organization
 from connected_apps.models.rbac import PolicyVersion, Resource, Role, Scope
 from connected_apps.models.resource_servers import ResourceServer
-from connected_apps.models.tokens import AccessToken, RefreshToken
+from connected_apps.models.tokens import AccessToken, DeletedTokenCount, RefreshToken
 
 __all__ = [
     "AccessToken",
@@ -18,6 +19,8 @@ __all__ = [
     "Authorization",
     "Client",
     "CustomAttribute",
+    "DeletedTokenCount",
+    "DeviceCode",
     "Grant",
     "Member",
     "Organization",

@@ -89,6 +89,7 @@ _RULES: dict[str, Callable[["Client", Any], None]] = {
     "redirect_uris": _redirect_uris,
     "post_logout_redirect_uris": _redirect_uris,
     "scopes": _scopes,
+    "device_grant_allowed": lambda client, value: _not_for_machines(client),
     "full_access_allowed": partial(_first_party_only, "third_party_clients_cannot_use_full_access"),
     "bypass_consent_for_offline_access": partial(
         _first_party_only, "third_party_clients_require_consent_for_offline_access"

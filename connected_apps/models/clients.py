@@ -1,3 +1,7 @@
+import hashlib
+import uuid
+from urllib.parse import urlsplit
+
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.utils import timezone
@@ -7,11 +11,13 @@ from connected_apps import limits, uris
 from connected_apps.models import client_rules
 from connected_apps.models.base import Model
 from connected_apps.models.fields import id_field, metadata_field
-from connected_apps.models.validators import validate_secure_url
+from connected_apps.models.validators import validate_secure_url, validate_web_url
+
+DEVICE_CODE = "urn:ietf:params:oauth:grant-type:device_code"
 
 
 class Client(Model):
-    """An app that asks for tokens. Its id is its `client_id`."""
+    """An app that asks for tokens."""
 
     class Type(models.TextChoices):
         THIRD_PARTY = "third_party", _("Third party, confidential")
@@ -22,6 +28,8 @@ class Client(Model):
 
     class CreationMethod(models.TextChoices):
         MANUAL = "manual", _("By an admin or the API")
+        DYNAMIC = "dynamic_registration", _("By itself, unverified")
+        METADATA_DOCUMENT = "metadata_document", _("By its metadata document, unverified")
 
     id = id_field("connected-app", max_length=128)
     type = models.CharField(_("type"), max_length=24, choices=Type, default=Type.THIRD_PARTY)
@@ -38,6 +46,13 @@ class Client(Model):
     )
     #: What a machine client is assigned. Other clients get their scopes from members.
     scopes = models.JSONField(_("scopes"), default=list, blank=True)
+    device_grant_allowed = models.BooleanField(
+        _("may use the device grant"),
+        default=False,
+        help_text=_(
+            "For command-line tools and devices with no browser, which show a code to enter."
+        ),
+    )
     full_access_allowed = models.BooleanField(
         _("may ask for full access"),
         default=False,
@@ -67,6 +82,16 @@ class Client(Model):
         _("registered"), max_length=32, choices=CreationMethod, default=CreationMethod.MANUAL
     )
 
+    # Only for clients that register themselves.
+    client_uri = models.CharField(
+        max_length=limits.URI_LENGTH, blank=True, validators=[validate_web_url]
+    )
+    token_endpoint_auth_method = models.CharField(max_length=32, blank=True)
+    registration_token_digest = models.CharField(max_length=64, blank=True, editable=False)
+    metadata_url = models.TextField(blank=True, editable=False)
+    metadata_expires_at = models.DateTimeField(null=True, editable=False)
+
+    last_token_at = models.DateTimeField(_("last token issued"), null=True, editable=False)
     secret_digest = models.CharField(max_length=255, blank=True, editable=False)
     secret_last_four = models.CharField(max_length=4, blank=True, editable=False)
     secret_last_used_at = models.DateTimeField(null=True, editable=False)
@@ -89,6 +114,32 @@ class Client(Model):
     def __str__(self) -> str:
         return self.name or self.id
 
+    @staticmethod
+    def key_of(client_id: str) -> str:
+        """A URL can be too long for a key, so its client is stored under a digest of it."""
+        if not client_id.startswith("https://"):
+            return client_id
+        return f"connected-app-{uuid.UUID(bytes=hashlib.sha256(client_id.encode()).digest()[:16])}"
+
+    @property
+    def client_id(self) -> str:
+        return self.metadata_url or self.id
+
+    @property
+    def is_verified(self) -> bool:
+        """Whether someone on our side stands behind its name and logo."""
+        return self.creation_method == self.CreationMethod.MANUAL
+
+    @property
+    def trusted_logo_url(self) -> str:
+        """An unverified client's logo could imitate another's, and track members who load it."""
+        return self.logo_url if self.is_verified else ""
+
+    @property
+    def publisher(self) -> str:
+        """The host of its metadata document: the one thing about it that we have checked."""
+        return urlsplit(self.metadata_url).netloc
+
     @property
     def is_public(self) -> bool:
         return self.type in (self.Type.FIRST_PARTY_PUBLIC, self.Type.THIRD_PARTY_PUBLIC)
@@ -105,7 +156,8 @@ class Client(Model):
     def grant_types(self) -> tuple[str, ...]:
         if self.is_machine:
             return ("client_credentials",)
-        return ("authorization_code", "refresh_token")
+        device = (DEVICE_CODE,) if self.device_grant_allowed else ()
+        return ("authorization_code", "refresh_token", *device)
 
     def allows_redirect_to(self, uri: str) -> bool:
         return uris.is_registered(uri, self.redirect_uris, public=self.is_public)

@@ -48,7 +48,8 @@ class Authorization(Model):
     #: The ID token's auth_time, acr and amr, as far as they are known.
     authentication = models.JSONField(default=dict)
 
-    code_digest = models.CharField(max_length=64)
+    #: NULL when a device code stands in for the code.
+    code_digest = models.CharField(max_length=64, null=True)  # noqa: DJ001
     code_expires_at = models.DateTimeField()
     code_challenge = models.CharField(max_length=43, blank=True)
     redirect_uri = models.TextField()

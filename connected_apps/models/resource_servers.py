@@ -1,5 +1,4 @@
 from typing import Any
-from urllib.parse import urlsplit
 
 from django.core.exceptions import ValidationError
 from django.db import models
@@ -16,11 +15,13 @@ from connected_apps.models.validators import validate_secure_url
 class ResourceServer(Model):
     """An API that tokens can be bound to with the `resource` parameter (RFC 8707)."""
 
+    URL_LENGTH = 255
+
     id = id_field("resource-server")
     name = models.CharField(_("name"), max_length=128)
     url = ExactCharField(
         _("URL"),
-        max_length=255,
+        max_length=URL_LENGTH,
         unique=True,
         validators=[validate_secure_url],
         help_text=_("Tokens bound to it work at this URL and below it, and nowhere else."),
@@ -49,19 +50,10 @@ class ResourceServer(Model):
         return self.name
 
     def save(self, *args: Any, **kwargs: Any) -> None:
-        self.url = self.canonical_url(self.url)
+        self.url = uris.canonical_resource(self.url)
         super().save(*args, **kwargs)
 
     def clean(self) -> None:
         if "?" in self.url:
             raise ValidationError({"url": _("A resource URL has no query.")})
-        self.url = self.canonical_url(self.url)
-
-    @staticmethod
-    def canonical_url(url: str) -> str:
-        """Clients vary the case of the host, and add a slash to a URL that has no path."""
-        if uris.parse(url) is None:
-            return url
-        parts = urlsplit(url)
-        path = "" if parts.path == "/" else parts.path
-        return parts._replace(netloc=parts.netloc.lower(), path=path).geturl()
+        self.url = uris.canonical_resource(self.url)

@@ -42,7 +42,7 @@ class AccessToken(Token):
 
     class Meta(Token.Meta):
         indexes = [
-            models.Index(fields=["client", "issued_at"], name="connected_apps_at_client"),
+            models.Index(fields=["client"], name="connected_apps_at_client"),
             models.Index(fields=["signing_key", "expires_at"], name="connected_apps_at_key"),
             models.Index(fields=["issued_at"], name="connected_apps_at_issued"),
         ]
@@ -59,3 +59,16 @@ class RefreshToken(Token):
         indexes = [
             models.Index(fields=["authorization", "replaced_at"], name="connected_apps_rt_family")
         ]
+
+
+class DeletedTokenCount(Model):
+    """How many of a day's access tokens cleanup has deleted, so that the chart keeps them."""
+
+    day = models.DateField(primary_key=True)
+    count = models.PositiveBigIntegerField(default=0)
+
+    class Meta(Model.Meta):
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"{self.day}: {self.count}"

@@ -11,7 +11,9 @@ from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.web.endpoint import Endpoint
 from connected_apps.web.parameters import Parameters
 
-_CREDENTIALS = frozenset({"access_token", "client_secret", "code", "refresh_token", "token"})
+_CREDENTIALS = frozenset(
+    {"access_token", "client_secret", "code", "device_code", "refresh_token", "token"}
+)
 
 
 class ProtocolEndpoint(Endpoint):

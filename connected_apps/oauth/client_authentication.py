@@ -11,12 +11,11 @@ from connected_apps.conf import app_settings
 from connected_apps.core import lookups
 from connected_apps.core.introspection import Caller
 from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.models import Client
 from connected_apps.oauth.base import ProtocolEndpoint
 from connected_apps.toolkit import engine
-from connected_apps.web import credentials, ratelimits, serving
+from connected_apps.web import client_ids, credentials, ratelimits, serving
 from connected_apps.web.parameters import Parameters
-
-METHODS = ("client_secret_basic", "client_secret_post", "none")
 
 
 class ClientAuthentication(BaseAuthentication):
@@ -31,7 +30,7 @@ class ClientAuthentication(BaseAuthentication):
         if body.get("client_id", given["client_id"]) != given["client_id"]:
             raise _failure("The client_id in the body is not the one in the Basic header.")
 
-        found = lookups.client(given["client_id"])
+        found = self.find(given["client_id"])
         if found is None:
             raise _failure() if header else self.unknown_client_in_body()
         client, introspects_for = found
@@ -40,6 +39,10 @@ class ClientAuthentication(BaseAuthentication):
             raise _failure()
         serving.name_actor(f"client:{client.id}")
         return AnonymousUser(), Caller(client, introspects_for)
+
+    def find(self, client_id: str) -> tuple[Client, frozenset[str]] | None:
+        found = lookups.client(client_id)
+        return found if found and client_ids.is_usable_as(found[0], client_id) else None
 
     def unknown_client_in_body(self) -> Refusal:
         return _failure()
@@ -56,7 +59,7 @@ class ClientEndpoint(ProtocolEndpoint):
 
     def check_throttles(self, request: Request) -> None:
         if request.method != "OPTIONS":
-            ratelimits.count_client(request, self.rate_limit, self.caller.client)
+            ratelimits.count_client(self.rate_limit, self.caller.client)
 
 
 def _basic(request: Request) -> dict[str, str]:

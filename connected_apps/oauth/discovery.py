@@ -4,10 +4,11 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from connected_apps.adapter import get_adapter
+from connected_apps.conf import app_settings
 from connected_apps.core import claims, context, jose, pkce, rbac
 from connected_apps.core.access import FULL_ACCESS
+from connected_apps.core.client_metadata import AUTH_METHODS
 from connected_apps.models.rbac import BUILT_IN_SCOPES
-from connected_apps.oauth import client_authentication
 from connected_apps.oauth.base import ProtocolEndpoint, cacheable
 from connected_apps.toolkit import engine
 from connected_apps.web.authorization import PROMPTS, RESPONSE_MODES
@@ -20,7 +21,7 @@ class DiscoveryView(ProtocolEndpoint):
     def get(self, request: Request, **kwargs: Any) -> Response:
         # Some clients request all that is advertised, and few may have full_access.
         built_in_scopes = [scope for scope in BUILT_IN_SCOPES if scope != FULL_ACCESS]
-        acr_values = get_adapter().acr_values
+        settings, acr_values = app_settings(), get_adapter().acr_values
         return cacheable(
             {
                 "issuer": context.issuer(),
@@ -29,6 +30,13 @@ class DiscoveryView(ProtocolEndpoint):
                 "userinfo_endpoint": public_url("userinfo"),
                 "introspection_endpoint": public_url("introspect"),
                 "revocation_endpoint": public_url("revoke"),
+                "device_authorization_endpoint": public_url("device-authorization"),
+                **(
+                    {"registration_endpoint": public_url("register")}
+                    if settings.DYNAMIC_REGISTRATION
+                    else {}
+                ),
+                "client_id_metadata_document_supported": settings.CLIENT_ID_METADATA_DOCUMENTS,
                 "end_session_endpoint": public_url("logout"),
                 "jwks_uri": public_url("jwks"),
                 "scopes_supported": [*built_in_scopes, *rbac.current_policy().scopes],
@@ -40,9 +48,9 @@ class DiscoveryView(ProtocolEndpoint):
                 "subject_types_supported": ["public"],
                 "id_token_signing_alg_values_supported": [jose.ALGORITHM],
                 "code_challenge_methods_supported": [pkce.METHOD],
-                "token_endpoint_auth_methods_supported": client_authentication.METHODS,
-                "introspection_endpoint_auth_methods_supported": client_authentication.METHODS,
-                "revocation_endpoint_auth_methods_supported": client_authentication.METHODS,
+                "token_endpoint_auth_methods_supported": AUTH_METHODS,
+                "introspection_endpoint_auth_methods_supported": AUTH_METHODS,
+                "revocation_endpoint_auth_methods_supported": AUTH_METHODS,
                 "authorization_response_iss_parameter_supported": True,
                 **({"acr_values_supported": acr_values} if acr_values else {}),
                 "claims_parameter_supported": True,

@@ -12,7 +12,13 @@ class TokenView(ClientEndpoint):
 
     def post(self, request: Request, **kwargs: Any) -> Response:
         known = self.parameters.pick(
-            "grant_type", "code", "redirect_uri", "code_verifier", "refresh_token", "scope"
+            "grant_type",
+            "code",
+            "redirect_uri",
+            "code_verifier",
+            "refresh_token",
+            "device_code",
+            "scope",
         )
         resources, extra = self.parameters.resources(), self.parameters.raw
         return Response(engine.issue_tokens(self.caller.client, known, resources, extra))

@@ -17,10 +17,10 @@ class UserInfoView(ProtocolEndpoint):
 
     def get(self, request: Request, **kwargs: Any) -> Response:
         access = _authenticate(self._token())
-        ratelimits.count_client(request, "userinfo", access.client)
+        ratelimits.count_client("userinfo", access.client)
         if not isinstance(access, MemberAccess) or "openid" not in access.scopes:
             message = "UserInfo needs the openid scope."
-            raise _challenge(ErrorType.insufficient_scope, message, scope="openid")
+            raise credentials.refuse_bearer(ErrorType.insufficient_scope, message, scope="openid")
         return Response(claims.identity(access, with_attributes=True))
 
     def post(self, request: Request, **kwargs: Any) -> Response:
@@ -47,15 +47,9 @@ def _authenticate(token: str) -> Access:
         client_id = jose.verified_claims(token).get("client_id")
         if client_id and lookups.client(client_id) is None:  # As Stytch documents it.
             raise Refusal(ErrorType.idp_client_not_found)
-        raise _challenge(ErrorType.invalid_token)
+        raise credentials.refuse_bearer(ErrorType.invalid_token)
     try:
         tokens.check_access_token(*found)
     except Refusal as cause:
-        raise _challenge(ErrorType.invalid_token, cause.message) from None
+        raise credentials.refuse_bearer(ErrorType.invalid_token, cause.message) from None
     return found[1]
-
-
-def _challenge(error_type: ErrorType, message: str = "", **attributes: str) -> Refusal:
-    refusal = Refusal(error_type, message)
-    refusal.headers["WWW-Authenticate"] = bearer_challenge({**refusal.as_oauth(), **attributes})
-    return refusal

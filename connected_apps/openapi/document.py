@@ -10,6 +10,7 @@ from connected_apps import urls
 from connected_apps.api.base import ManagementEndpoint, UnknownRoute
 from connected_apps.api.serializers import Input
 from connected_apps.oauth.client_authentication import ClientEndpoint
+from connected_apps.oauth.registration import RegisteredClientView, RegistrationView
 from connected_apps.oauth.userinfo import UserInfoView
 from connected_apps.openapi import protocol
 from connected_apps.web.endpoint import Endpoint
@@ -81,7 +82,9 @@ class _Schema(AutoSchema):
             return [{"project": []}]
         if isinstance(self.view, ClientEndpoint):
             return [{"client": []}, {}]
-        return [{"bearer": []}] if isinstance(self.view, UserInfoView) else []
+        return (
+            [{"bearer": []}] if isinstance(self.view, UserInfoView | RegisteredClientView) else []
+        )
 
     def get_override_parameters(self) -> list[Any]:
         accepted = self.get_request_serializer()
@@ -102,7 +105,10 @@ class _Schema(AutoSchema):
             component = self.resolve_serializer(self.get_response_serializers()(), "response")
             success = component.ref if component else protocol.shape()
         error = {"description": "A refusal.", **_enveloped({"$ref": "#/components/schemas/Error"})}
-        return {"200": {"description": "Success.", **_enveloped(success)}, "4XX": error}
+        if isinstance(self.view, RegisteredClientView) and self.method == "DELETE":
+            return {"204": {"description": "Deleted."}, "4XX": error}
+        status = "201" if isinstance(self.view, RegistrationView) else "200"
+        return {status: {"description": "Success.", **_enveloped(success)}, "4XX": error}
 
 
 class _Enumerator(EndpointEnumerator):

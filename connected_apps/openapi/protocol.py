@@ -3,7 +3,17 @@
 from typing import Any
 
 from connected_apps.errors import ErrorType
-from connected_apps.oauth import discovery, introspection, jwks, revocation, token, userinfo
+from connected_apps.oauth import (
+    device_authorization,
+    discovery,
+    introspection,
+    jwks,
+    registration,
+    resource_metadata,
+    revocation,
+    token,
+    userinfo,
+)
 from connected_apps.toolkit import engine
 
 Schema = dict[str, Any]
@@ -39,6 +49,19 @@ _CHECK = shape("organization_id", "resource_id", "action")
 _JWK = shape(
     "kty", "use", "alg", "kid", "n", "e", "x5t#S256", "x5tS256", key_ops=STRINGS, x5c=STRINGS
 )
+_METADATA = {
+    **_strings("client_name client_uri logo_uri token_endpoint_auth_method"),
+    **dict.fromkeys(
+        ("redirect_uris", "post_logout_redirect_uris", "grant_types", "response_types"), STRINGS
+    ),
+}
+_REGISTERED = shape(
+    "client_id",
+    "registration_access_token",
+    "registration_client_uri",
+    client_secret=STRING,
+    **_METADATA,
+)
 
 #: view: (summary, request body, response body)
 ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
@@ -47,7 +70,7 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
         shape(
             "grant_type",
             grant_type={"type": "string", "enum": list(engine.GRANT_TYPES)},
-            **_strings("code redirect_uri code_verifier refresh_token scope resource"),
+            **_strings("code redirect_uri code_verifier refresh_token device_code scope resource"),
             **_CLIENT,
         ),
         shape(
@@ -84,6 +107,36 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
         shape(),
     ),
     userinfo.UserInfoView: ("Get the member's claims.", shape(access_token=STRING), shape("sub")),
+    device_authorization.DeviceAuthorizationView: (
+        "Start the device grant.",
+        shape(**_strings("scope resource organization_id"), **_CLIENT),
+        shape(
+            "device_code",
+            "user_code",
+            "verification_uri",
+            "verification_uri_complete",
+            "expires_in",
+            "interval",
+            expires_in=INTEGER,
+            interval=INTEGER,
+        ),
+    ),
+    registration.RegistrationView: ("Register a client.", shape(**_METADATA), _REGISTERED),
+    registration.RegisteredClientView: (
+        "Manage a registration.",
+        shape("client_id", **_METADATA),
+        _REGISTERED,
+    ),
+    resource_metadata.ResourceMetadataView: (
+        "Get a resource server's metadata.",
+        None,
+        shape(
+            "resource",
+            "authorization_servers",
+            authorization_servers=STRINGS,
+            scopes_supported=STRINGS,
+        ),
+    ),
     jwks.JwksView: (
         "Get the public keys.",
         None,

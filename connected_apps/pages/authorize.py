@@ -27,7 +27,27 @@ class AuthorizePage(ProtocolPage):
         try:
             return self._advance(authorization.read_request(self.callback, parameters), decision)
         except Refusal as refusal:
-            return self._answer(_as_error(refusal))
+            error = _as_error(refusal)
+        if decision is None and self._would_be_an_open_redirect():
+            destination, url = (
+                choices.destination(self.callback.redirect_uri),
+                self.callback.url(error),
+            )
+            return self.show(
+                "leaving",
+                status=400,
+                description=error["error_description"],
+                destination=destination,
+                url=url,
+            )
+        return self._answer(error)
+
+    def _would_be_an_open_redirect(self) -> bool:
+        """Anyone can register a client, and then link to a request that fails (RFC 9700 4.11.2)."""
+        callback = self.callback
+        in_browser = self.request.headers.get("Sec-Fetch-Dest") == "document"
+        is_trusted = callback.client.is_verified or uris.reaches_device(callback.redirect_uri)
+        return in_browser and not is_trusted and not self.silent
 
     def _advance(self, asked: AuthorizationRequest, decision: str | None) -> HttpResponse:
         if decision not in (None, "allow", "deny", "sign_in"):
@@ -40,7 +60,7 @@ class AuthorizePage(ProtocolPage):
         sign_in = SignIn(self.request, asked)
         if sign_in.is_needed:
             return self._send_to(sign_in)
-        own = members.memberships(self.request.user)  # type: ignore[arg-type]
+        own = members.memberships(self.user)
         if unmet := _unmet_requirement(sign_in, own):
             if self.silent or sign_in.just_happened:
                 raise unmet
@@ -50,12 +70,14 @@ class AuthorizePage(ProtocolPage):
         if decision == "allow":
             access = choices.chosen(self.request, options)
         elif self.silent:
-            access = _silent_choice(asked, options)
-        elif _needs_no_answer(asked, options):
+            access = _silent_choice(asked, self.callback, options)
+        elif _needs_no_answer(asked, self.callback, options):
             access = options[0]
         else:
             return self._ask(asked, options)
-        return self._answer({"code": consent.approve(asked, access, sign_in.authentication)})
+        return self._answer(
+            {"code": consent.approve(asked, self.callback, access, sign_in.authentication)}
+        )
 
     def _send_to(self, sign_in: SignIn) -> HttpResponse:
         if self.silent:
@@ -65,17 +87,11 @@ class AuthorizePage(ProtocolPage):
         return sign_in.start()
 
     def _ask(self, asked: AuthorizationRequest, options: list[MemberAccess]) -> HttpResponse:
-        form = choices.form_context(options)
         return self.show(
             "consent",
-            status=200 if form["preselected"] else 403,
-            client=asked.client,
-            username=self.request.user.get_username(),
-            resources=asked.resources,
-            organization_requested=asked.organization is not None,
             destination=choices.destination(self.callback.redirect_uri),
             on_device=uris.reaches_device(self.callback.redirect_uri),
-            **form,
+            **choices.form_context(self.request, asked, options),
         )
 
     def _answer(self, response: dict[str, str]) -> HttpResponse:
@@ -98,17 +114,23 @@ def _unmet_requirement(sign_in: SignIn, own: list[Member]) -> Refusal | None:
     return None
 
 
-def _needs_no_answer(asked: AuthorizationRequest, options: list[MemberAccess]) -> bool:
+def _needs_no_answer(
+    asked: AuthorizationRequest, callback: Callback, options: list[MemberAccess]
+) -> bool:
     if len(options) != 1 or "select_account" in asked.prompt:
         return False
-    return consent.can_approve(options[0]) and not consent.is_required(asked, options[0])
+    return consent.can_approve(options[0]) and not consent.is_required(asked, callback, options[0])
 
 
-def _silent_choice(asked: AuthorizationRequest, options: list[MemberAccess]) -> MemberAccess:
+def _silent_choice(
+    asked: AuthorizationRequest, callback: Callback, options: list[MemberAccess]
+) -> MemberAccess:
     approvable = [access for access in options if consent.can_approve(access)]
     if not approvable:
         raise Refusal(ErrorType.access_denied)
-    consented = [access for access in approvable if not consent.is_required(asked, access)]
+    consented = [
+        access for access in approvable if not consent.is_required(asked, callback, access)
+    ]
     if not consented:
         raise Refusal(ErrorType.consent_required)
     if len(consented) > 1:

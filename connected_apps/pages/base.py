@@ -1,13 +1,17 @@
 from typing import Any
 
+from django.contrib.auth.views import redirect_to_login
 from django.http import HttpRequest, HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import render
 from django.templatetags.static import static
 from django.utils.cache import add_never_cache_headers
+from django.utils.decorators import method_decorator
 from django.views import View
+from django.views.decorators.csrf import csrf_protect
 
 from connected_apps import uris
+from connected_apps.adapter import get_adapter
 from connected_apps.conf import app_settings
 from connected_apps.errors import Refusal
 from connected_apps.web import serving
@@ -34,6 +38,10 @@ class Page(View):
             response["Content-Security-Policy"] = _content_security_policy()
         return response
 
+    @property
+    def user(self) -> Any:
+        return self.request.user
+
     def show(self, template: str, status: int = 200, **context: Any) -> HttpResponse:
         return render(self.request, f"connected_apps/{template}.html", context, status=status)
 
@@ -48,6 +56,18 @@ class Page(View):
         for name, value in refusal.headers.items():
             response[name] = value
         return response
+
+
+@method_decorator(csrf_protect, name="dispatch")
+class MemberPage(Page):
+    """A page for a signed-in user."""
+
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        if not request.user.is_authenticated:
+            return redirect_to_login(
+                request.get_full_path(), get_adapter().get_login_url(request, {})
+            )
+        return super().dispatch(request, *args, **kwargs)
 
 
 def _content_security_policy() -> str:

@@ -10,6 +10,7 @@ from django.http import HttpRequest
 from connected_apps import uris
 from connected_apps.core import consent
 from connected_apps.core.access import MemberAccess
+from connected_apps.core.consent import AuthorizationRequest
 from connected_apps.errors import ErrorType, Refusal
 
 
@@ -30,11 +31,19 @@ class Choice:
         return [self.access.policy.describe(scope) for scope in self.access.withheld_scopes]
 
 
-def form_context(options: Sequence[MemberAccess]) -> dict[str, Any]:
+def form_context(
+    request: HttpRequest, asked: AuthorizationRequest, options: Sequence[MemberAccess]
+) -> dict[str, Any]:
     choices = [Choice(access) for access in options]
+    preselected = next((choice for choice in choices if choice.available), None)
     return {
+        "status": 200 if preselected else 403,
+        "client": asked.client,
+        "username": request.user.get_username(),
+        "resources": asked.resources,
+        "organization_requested": asked.organization is not None,
         "choices": choices,
-        "preselected": next((choice for choice in choices if choice.available), None),
+        "preselected": preselected,
     }
 
 

@@ -1,25 +1,17 @@
 """A member's own list of the apps that they have connected."""
 
-from typing import Any
-
-from django.contrib.auth.decorators import login_required
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
-from django.utils.decorators import method_decorator
-from django.views.decorators.csrf import csrf_protect
 
 from connected_apps import uris
 from connected_apps.adapter import get_adapter
 from connected_apps.core import grants, rbac
 from connected_apps.models import Grant
-from connected_apps.pages.base import Page
+from connected_apps.pages.base import MemberPage
 from connected_apps.web.parameters import Parameters
 
 
-@method_decorator(csrf_protect, name="dispatch")
-@method_decorator(login_required, name="get")
-@method_decorator(login_required, name="post")
-class ConnectedAppsPage(Page):
+class ConnectedAppsPage(MemberPage):
     def get(self, request: HttpRequest) -> HttpResponse:
         own, policy = self._own_grants(), rbac.current_policy()
         live = own.filter(revoked_at=None).order_by("member__organization__name", "client__name")
@@ -38,8 +30,7 @@ class ConnectedAppsPage(Page):
         )
 
     def _own_grants(self) -> QuerySet[Grant]:
-        user: Any = self.request.user
-        members = [member.id for member in get_adapter().get_members(user)]
+        members = [member.id for member in get_adapter().get_members(self.user)]
         return Grant.objects.filter(member__in=members).select_related(
             "client", "member__organization"
         )

@@ -1,7 +1,5 @@
 """OpenID Connect RP-Initiated Logout 1.0. It ends the browser's session, and no tokens."""
 
-from typing import Any
-
 from django.contrib.auth import logout
 from django.http import HttpResponse
 
@@ -10,7 +8,7 @@ from connected_apps.adapter import get_adapter
 from connected_apps.core import id_token_hints
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.pages.protocol import ProtocolPage
-from connected_apps.web import authorization
+from connected_apps.web import client_ids
 from connected_apps.web.parameters import Parameters
 
 
@@ -19,7 +17,7 @@ class LogoutPage(ProtocolPage):
         token, client_id = parameters.get("id_token_hint"), parameters.get("client_id")
         hint = id_token_hints.read(token, client_id) if token else None
         client_id = hint.client_id if hint else client_id
-        client = authorization.read_client(client_id) if client_id else None
+        client = client_ids.resolve(client_id, fetch=False) if client_id else None
         uri, state = parameters.get("post_logout_redirect_uri"), parameters.pick("state")
         if uri and client is None:
             raise bad_request("A post_logout_redirect_uri needs an id_token_hint or a client_id.")
@@ -29,7 +27,7 @@ class LogoutPage(ProtocolPage):
                 ErrorType.connected_app_supplied_redirect_url_not_found_in_client, message
             )
 
-        user: Any = self.request.user
+        user = self.user
         if user.is_authenticated and decision != "sign_out":
             # Without this user's ID token, any site could sign them out with a link.
             own = {member.id for member in get_adapter().get_members(user)}

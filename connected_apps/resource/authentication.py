@@ -3,10 +3,13 @@ from typing import Any
 from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.request import Request
 
-from connected_apps.errors import ErrorType, Refusal
+from connected_apps.errors import Refusal
+from connected_apps.resource.permissions import requirements_of
+from connected_apps.resource.requirements import challenge
 from connected_apps.resource.token import Token, authenticate
-from connected_apps.toolkit.http import ToolkitAuthentication, bearer_challenge
-from connected_apps.web import credentials
+from connected_apps.toolkit.http import ToolkitAuthentication
+
+__all__ = ["AccessTokenAuthentication"]
 
 
 class AccessTokenAuthentication(ToolkitAuthentication):
@@ -19,11 +22,14 @@ class AccessTokenAuthentication(ToolkitAuthentication):
         try:
             token = authenticate(request._request)
         except Refusal as refusal:
-            request.oauth2_error = refusal.as_oauth()  # type: ignore[attr-defined]
+            # DRF asks a new instance for the challenge.
+            request._connected_apps_refusal = refusal  # type: ignore[attr-defined]
             raise AuthenticationFailed(refusal.message, "invalid_token") from None
         return None if token is None else (token.user, token)
 
     def authenticate_header(self, request: Request) -> str:
-        # RFC 6750 3.1: a request with no token gets no error code.
-        default = Refusal(ErrorType.invalid_token).as_oauth() if credentials.bearer(request) else {}
-        return bearer_challenge(getattr(request, "oauth2_error", None) or default)
+        view = (request.parser_context or {}).get("view")
+        needed = requirements_of(request, view) if view else []
+        return challenge(
+            request._request, needed, getattr(request, "_connected_apps_refusal", None)
+        )

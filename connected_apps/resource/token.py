@@ -4,14 +4,12 @@ from typing import Any
 from django.contrib.auth.models import AnonymousUser
 from django.http import HttpRequest
 from django.utils import timezone
-from django.utils.encoding import escape_uri_path
 from django.views.decorators.debug import sensitive_variables
 
-from connected_apps.core import context, jose, lookups, tokens
+from connected_apps.core import context, jose, lookups, resource_servers, tokens
 from connected_apps.core.access import Access
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import AccessToken, Client, Member, Organization
-from connected_apps.toolkit.http import is_within
 from connected_apps.web import credentials, serving
 
 
@@ -73,23 +71,18 @@ def authenticate(request: HttpRequest) -> Token | None:
     if not encoded:
         return None
     with serving.serve(request):
-        issuer = context.issuer()
-    if jose.unverified_claims(encoded).get("iss") != issuer:
-        return None
-    found = lookups.access_token(encoded)
-    if found is None:
-        raise Refusal(ErrorType.invalid_token)
-    stored, access = found
-    try:
-        tokens.check_access_token(stored, access)
-    except Refusal as cause:
-        raise Refusal(ErrorType.invalid_token, cause.message) from None
-    if stored.resources and not is_within(_url(request, issuer), stored.resources):
-        raise Refusal(ErrorType.invalid_token, "The token is bound to another resource.")
+        if jose.unverified_claims(encoded).get("iss") != context.issuer():
+            return None
+        found = lookups.access_token(encoded)
+        if found is None:
+            raise Refusal(ErrorType.invalid_token)
+        stored, access = found
+        try:
+            tokens.check_access_token(stored, access)
+        except Refusal as cause:
+            raise Refusal(ErrorType.invalid_token, cause.message) from None
+        if stored.resources:
+            server = resource_servers.serving(serving.url_on_this_host(request, request.path))
+            if server is None or server.url not in stored.resources:
+                raise Refusal(ErrorType.invalid_token, "The token is bound to another resource.")
     return Token(encoded, stored, access)
-
-
-def _url(request: HttpRequest, issuer: str) -> str:
-    """With the issuer's scheme, because a proxy may have ended the TLS connection."""
-    scheme = issuer.partition(":")[0]
-    return f"{scheme}://{request.get_host()}{escape_uri_path(request.path)}"

@@ -1,4 +1,4 @@
 """django-oauth-toolkit and oauthlib as the protocol engine. No other package imports them.
 
-Nothing here reads the host's OAUTH2_PROVIDER setting or touches the toolkit's tables.
+Nothing here touches the toolkit's tables. Only its fetcher reads OAUTH2_PROVIDER.
 """

@@ -7,24 +7,33 @@ from typing import Any
 
 from django.db import IntegrityError
 from oauthlib import oauth2
+from oauthlib.oauth2.rfc8628 import grant_types as rfc8628
 from oauthlib.openid.connect.core import grant_types as openid
 
-from connected_apps.core import context, refresh, scopes
+from connected_apps.core import clients, context, refresh, scopes
 from connected_apps.core.callbacks import Callback
 from connected_apps.core.issuing import Issuance
 from connected_apps.core.template_claims import Parameter
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.models import Client
+from connected_apps.models.clients import DEVICE_CODE
 from connected_apps.toolkit.request import OAuthRequest
 from connected_apps.toolkit.validator import Validator
 
 Parameters = Mapping[str, str]
+
+
+class _DeviceCodeGrant(rfc8628.DeviceCodeGrant):
+    def validate_scopes(self, request: Any) -> None:
+        """They were settled when the member consented."""
+
 
 _validator: Any = Validator()
 _GRANTS: dict[str, Any] = {
     "authorization_code": openid.AuthorizationCodeGrant(_validator),
     "refresh_token": openid.RefreshTokenGrant(_validator),
     "client_credentials": oauth2.ClientCredentialsGrant(_validator),
+    DEVICE_CODE: _DeviceCodeGrant(_validator),
 }
 GRANT_TYPES = tuple(_GRANTS)
 
@@ -37,10 +46,13 @@ _ERROR_TYPES = {
 }
 
 # At DEBUG these loggers print codes and tokens. The host's own use of oauthlib still logs.
-for _name in ("authorization_code", "refresh_token", "client_credentials"):
-    logging.getLogger(f"oauthlib.oauth2.rfc6749.grant_types.{_name}").addFilter(
-        lambda record: context.current() is None
-    )
+for _grant in (
+    oauth2.AuthorizationCodeGrant,
+    oauth2.RefreshTokenGrant,
+    oauth2.ClientCredentialsGrant,
+    rfc8628.DeviceCodeGrant,
+):
+    logging.getLogger(_grant.__module__).addFilter(lambda record: context.current() is None)
 
 
 class _BearerToken(oauth2.BearerToken):
@@ -56,7 +68,10 @@ class _BearerToken(oauth2.BearerToken):
             refresh_token = refresh.rotates(request.client.model)
         else:
             refresh_token = "offline_access" in request.scopes
-        return super().create_token(request, refresh_token)
+        token = super().create_token(request, refresh_token)
+        if request.grant_type == DEVICE_CODE:  # oauthlib's device grant knows no OpenID Connect.
+            token = _GRANTS["refresh_token"].add_id_token(token, self, request)
+        return token
 
 
 def _issuance(request: Any) -> Issuance:
@@ -115,6 +130,7 @@ def issue_tokens(
     answer: dict[str, Any] = json.loads(body)
     if status != 200:
         raise _refusal(answer["error"], answer.get("error_description"))
+    clients.note_use(client, "last_token_at")
     return {**answer, "token_type": "bearer"}
 
 

@@ -5,7 +5,6 @@ from urllib.parse import urlsplit
 from django.http import HttpResponse
 from oauth2_provider.contrib.rest_framework import OAuth2Authentication
 from oauth2_provider.http import OAuth2ResponseRedirect
-from oauth2_provider.oauth2_validators import validate_resource_as_url_prefix
 from oauth2_provider.www_authenticate import build_bearer_challenge
 
 
@@ -22,8 +21,3 @@ def redirect_to_client(url: str, status: int) -> HttpResponse:
     """For a checked redirect URI, whose scheme may be one that Django refuses."""
     response: HttpResponse = OAuth2ResponseRedirect(url, [urlsplit(url).scheme], status=status)
     return response
-
-
-def is_within(url: str, resources: list[str]) -> bool:
-    """Whether a URL is at or below one of the resources."""
-    return bool(resources) and bool(validate_resource_as_url_prefix(url, resources))

@@ -6,7 +6,7 @@ from typing import Any
 
 from oauth2_provider.oauth2_validators import OAuth2Validator
 
-from connected_apps.core import clients, codes, pkce, refresh, scopes, tokens
+from connected_apps.core import clients, codes, devices, pkce, refresh, scopes, tokens
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client
 from connected_apps.toolkit.request import OAuthRequest
@@ -99,6 +99,13 @@ class Validator(OAuth2Validator):
     ) -> None:
         """Too late to stop a race. `save_bearer_token` has claimed the code already."""
 
+    # Device grant
+
+    def validate_device_code(self, client_id: str, code: str, request: OAuthRequest) -> str:
+        request.authorization, request.access = devices.poll(code, request.client.model)
+        request.scopes = list(request.access.scopes)
+        return "authorized"
+
     # Refresh
 
     def validate_refresh_token(self, token: str, client: Any, request: OAuthRequest) -> bool:
@@ -125,10 +132,10 @@ class Validator(OAuth2Validator):
         save = partial(request.issuance.save, token["access_token"], token.get("refresh_token"))
         if request.grant_type == "refresh_token":
             refresh.redeem(request.stored_refresh_token, request.client.model, save)
-        elif request.grant_type == "authorization_code":
-            codes.redeem(request.authorization, save)
-        else:
+        elif request.grant_type == "client_credentials":
             save()
+        else:
+            codes.redeem(request.authorization, save)
 
     def revoke_token(self, token: str, token_type_hint: str | None, request: OAuthRequest) -> None:
         tokens.revoke(token, request.client.model)

@@ -5,13 +5,13 @@ import sys
 from contextlib import suppress
 
 from connected_apps import uris
-from connected_apps.core import claims, id_token_hints, scopes
+from connected_apps.core import claims, id_token_hints, resource_servers, scopes
 from connected_apps.core.callbacks import Callback
 from connected_apps.core.consent import AuthorizationRequest
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.models import Client
 from connected_apps.toolkit import engine
-from connected_apps.web import claims_request
+from connected_apps.web import claims_request, client_ids
 from connected_apps.web.claims_request import ClaimsRequest
 from connected_apps.web.parameters import Parameters
 
@@ -19,18 +19,9 @@ PROMPTS = ("none", "login", "consent", "select_account")
 RESPONSE_MODES = ("query", "form_post")
 
 
-def read_client(client_id: str) -> Client:
-    client = Client.objects.filter(id=client_id).first()
-    if client is None:
-        raise Refusal(ErrorType.idp_client_not_found)
-    if not client.is_active:
-        raise Refusal(ErrorType.connected_app_disabled)
-    return client
-
-
 def read_callback(parameters: Parameters) -> Callback:
     """What this refuses must never be redirected (RFC 6749 4.1.2.1)."""
-    client = read_client(parameters.require("client_id"))
+    client = client_ids.resolve(parameters.require("client_id"))
     redirect_uri = parameters.require("redirect_uri")
     state, mode = None, "query"
     # If one of these is bad, read_request tells the client so.
@@ -52,14 +43,14 @@ def read_request(
         raise Refusal(ErrorType.request_uri_not_supported)
     known = parameters.pick("response_type", "scope", "code_challenge", "code_challenge_method")
     requested = engine.validate_authorization(callback, known, checks_pkce=checks_pkce)
-    servers = scopes.resource_servers(parameters.resources())
+    servers = resource_servers.named(parameters.resources())
 
     # A requested claim becomes the scope that releases it, so the member sees it and consents.
     wishes = claims_request.parse(parameters.get("claims") if "openid" in requested else None)
     requested = tuple(dict.fromkeys([*requested, *claims.scopes_releasing(wishes.names)]))
     acr_values = wishes.values("acr") or tuple((parameters.get("acr_values") or "").split())
     return AuthorizationRequest(
-        callback=callback,
+        client=callback.client,
         scopes=scopes.accepted_by(servers, requested),
         resources=servers,
         code_challenge=known.get("code_challenge", ""),
@@ -105,7 +96,7 @@ def _member_ids(hint: str | None, wishes: ClaimsRequest, client: Client) -> froz
     wanted = frozenset(wishes.values("sub"))
     if hint is None:
         return wanted
-    hinted = id_token_hints.read(hint, client.id).member_id
+    hinted = id_token_hints.read(hint, client.client_id).member_id
     if wanted and hinted not in wanted:
         raise bad_request("The id_token_hint and the claims parameter name different members.")
     return frozenset({hinted})

@@ -7,6 +7,7 @@ from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.request import Request
 
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.toolkit.http import bearer_challenge
 
 _BASIC_CHALLENGE = {"WWW-Authenticate": 'Basic realm="connected_apps"'}
 
@@ -30,3 +31,9 @@ def refuse_basic(error_type: ErrorType, message: str = "") -> Refusal:
 def bearer(request: Any) -> str | None:
     scheme, _, token = get_authorization_header(request).strip().partition(b" ")
     return token.strip().decode("latin-1") if scheme.lower() == b"bearer" else None
+
+
+def refuse_bearer(error_type: ErrorType, message: str = "", **attributes: str) -> Refusal:
+    refusal = Refusal(error_type, message)
+    refusal.headers["WWW-Authenticate"] = bearer_challenge({**refusal.as_oauth(), **attributes})
+    return refusal

@@ -92,7 +92,7 @@ class Endpoint(APIView):
         if self.is_failed_authentication(refusal):
             # Counted only on failure, so valid credentials from the same address still work.
             try:
-                ratelimits.count(self.request, "failed_authentication", ratelimits.network())
+                ratelimits.count("failed_authentication", ratelimits.network())
             except Refusal as too_many:
                 refusal = too_many
         return self._refuse(refusal)

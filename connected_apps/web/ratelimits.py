@@ -4,7 +4,6 @@ import ipaddress
 import logging
 
 from django_ratelimit.core import get_usage
-from rest_framework.request import Request
 
 from connected_apps.conf import app_settings
 from connected_apps.core import context
@@ -15,19 +14,19 @@ from connected_apps.web import serving
 logger = logging.getLogger("connected_apps")
 
 
-def count_client(request: Request, limit: str, client: Client) -> None:
+def count_client(limit: str, client: Client) -> None:
     # Anyone can send a public client's id, so each address gets an allowance of its own.
-    count(request, limit, f"{client.id} {network()}" if client.is_public else client.id)
+    count(limit, f"{client.id} {network()}" if client.is_public else client.id)
 
 
-def count(request: object, limit: str, key: str) -> None:
-    """Count one use, and refuse it if that is over the limit."""
+def count(limit: str, key: str, *, spend: bool = True) -> None:
+    """Refuse a use that is over the limit. Without `spend`, only look."""
     rate = app_settings().rate_limit(limit)
     if rate is None:
         return
     try:
         usage = get_usage(
-            request, f"connected_apps.{limit}", key=lambda *_: key, rate=rate, increment=True
+            None, f"connected_apps.{limit}", key=lambda *_: key, rate=rate, increment=spend
         )
     except Exception as error:  # Each cache backend has exceptions of its own.
         _log_outage(type(error).__name__)
@@ -36,7 +35,7 @@ def count(request: object, limit: str, key: str) -> None:
         return
     if usage["time_left"] < 0:
         _log_outage("no answer")
-    elif usage["should_limit"]:
+    elif usage["count"] + (0 if spend else 1) > usage["limit"]:
         raise Refusal(
             ErrorType.too_many_requests,
             f"The {limit} limit of {rate} was reached.",

@@ -12,6 +12,7 @@ from django.db import transaction
 from django.http import HttpRequest
 from django.http.response import HttpResponseBase
 from django.urls import reverse
+from django.utils.encoding import escape_uri_path
 from django.views.decorators.debug import sensitive_post_parameters, sensitive_variables
 
 from connected_apps import uris
@@ -73,6 +74,12 @@ def client_address(request: HttpRequest) -> str | None:
 def public_url(route: str, *args: str) -> str:
     """Built on the issuer, never on the request, which a proxy may have rewritten."""
     return uris.origin(context.issuer()) + reverse(f"connected_apps:{route}", args=args)
+
+
+def url_on_this_host(request: HttpRequest, path: str) -> str:
+    """With the issuer's scheme, because a proxy may have ended the TLS connection."""
+    scheme = context.issuer().partition(":")[0]
+    return f"{scheme}://{request.get_host()}{escape_uri_path(path)}"
 
 
 def authorization_endpoint() -> str:

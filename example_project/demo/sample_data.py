@@ -10,12 +10,13 @@ from django.db import transaction
 from connected_apps import uris
 from connected_apps.conf import app_settings
 from connected_apps.core import api_keys, changes, clients
-from connected_apps.models import ApiKey, Client, Resource, Role, Scope
+from connected_apps.models import ApiKey, Client, Resource, ResourceServer, Role, Scope
 from connected_apps.sync import sync_member
 from example_project.documents.models import Document
 
 SAMPLE_APP_ID = "connected-app-5a3b1e00-0000-4000-8000-000000000001"
 SERVER_APP_ID = "connected-app-5a3b1e00-0000-4000-8000-000000000002"
+MCP_URL = "http://127.0.0.1:8001/mcp"
 
 _DOCUMENTS = {"acme": ["Acme roadmap", "Acme price list"], "globex": ["Globex annual report"]}
 
@@ -33,6 +34,7 @@ def load() -> dict[str, Any]:
             for title in _DOCUMENTS[organization.slug]:
                 Document.objects.create(organization=organization, title=title)
 
+    ResourceServer.objects.get_or_create(url=MCP_URL, defaults={"name": "Example MCP server"})
     site = uris.origin(settings.ISSUER)
     _client(SAMPLE_APP_ID, "Sample app", Client.Type.THIRD_PARTY_PUBLIC, f"{site}/")
     redirect_uri = f"{site}/callback"
@@ -87,7 +89,13 @@ def _client(client_id: str, name: str, client_type: str, redirect_uri: str) -> s
     client = Client.objects.filter(id=client_id).first()
     if client is None:
         return clients.create(
-            Client(id=client_id, name=name, type=client_type, redirect_uris=[redirect_uri])
+            Client(
+                id=client_id,
+                name=name,
+                type=client_type,
+                redirect_uris=[redirect_uri],
+                device_grant_allowed=True,
+            )
         )
     redirect_uris = list(dict.fromkeys([*client.redirect_uris, redirect_uri]))
     clients.update(client, is_active=True, redirect_uris=redirect_uris)

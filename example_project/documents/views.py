@@ -1,9 +1,11 @@
 from typing import Any
 
 from django.db.models import QuerySet
+from django.http import JsonResponse
 from rest_framework import generics, renderers, serializers
 
 from connected_apps.resource.authentication import AccessTokenAuthentication
+from connected_apps.resource.decorators import token_required
 from connected_apps.resource.permissions import TokenHasPermission
 from example_project.documents.models import Document
 
@@ -28,3 +30,8 @@ class DocumentList(generics.ListCreateAPIView[Document]):
 
     def perform_create(self, serializer: Any) -> None:
         serializer.save(organization=self.request.auth.organization)
+
+
+@token_required("read:documents")
+def count_documents(request: Any) -> JsonResponse:
+    return JsonResponse({"count": request.auth.organization.documents.count()})

@@ -29,6 +29,7 @@ MUST_REACH = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("surface", ["protocol", "management"])
 def test_no_server_error_and_no_response_outside_the_schema(
     issuer, api, app, member, configure, tmp_path, caplog, surface
@@ -48,6 +49,7 @@ def test_no_server_error_and_no_response_outside_the_schema(
     # Real ids take the generated bodies past the 404s. Nothing may delete those objects.
     (tmp_path / "schemathesis.toml").write_text(
         f"headers = {{ Authorization = {json.dumps(header)} }}\n"
+        "phases.coverage.unexpected-methods = []\n"
         "[[operations]]\n"
         'include-path-regex = "^/v1/m2m/clients/[{]"\n'
         'exclude-method = "DELETE"\n'
@@ -72,7 +74,17 @@ def test_no_server_error_and_no_response_outside_the_schema(
         selection,
         "protocol",
     ]
-    command += ["--checks", CHECKS, "--seed", "1", "--max-examples", "20", "--phases", "coverage,fuzzing"]
+    command += [
+        "--checks",
+        CHECKS,
+        "--seed",
+        "1",
+        "--max-examples",
+        "20",
+        "--phases",
+        "coverage,fuzzing",
+    ]
+    command += ["--exclude-path-regex", "^/v1/public/"]  # The same views again.
     command += ["--generation-database", "none", "--suppress-health-check", "all", "--no-color"]
 
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)

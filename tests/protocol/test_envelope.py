@@ -8,7 +8,17 @@ from tests.support.app import FORM, ISSUER, basic, ok, refusal
 
 JSON = "application/json"
 PATHS = [
-    *(f"/v1/oauth2/{name}" for name in ("token", "introspect", "revoke", "userinfo")),
+    *(
+        f"/v1/oauth2/{name}"
+        for name in (
+            "token",
+            "introspect",
+            "revoke",
+            "userinfo",
+            "register",
+            "device_authorization",
+        )
+    ),
     "/.well-known/jwks.json",
     "/.well-known/openid-configuration",
 ]

@@ -19,8 +19,13 @@ from tests.support.user_agent import UserAgent
 pytestmark = pytest.mark.django_db(transaction=True)
 
 
-def test_twenty_exchanges_of_one_code_issue_one_set_of_tokens(app):
-    responses = at_once(*[partial(app.exchange, app.code())] * 20)
+@pytest.mark.parametrize("kind", ["code", "device code"])
+def test_twenty_exchanges_of_one_code_issue_one_set_of_tokens(agent, kind):
+    app = App(agent, device_grant_allowed=True)
+    app.answer_device(codes := app.device_codes())
+    exchange = partial(app.exchange, app.code()) if kind == "code" else partial(app.poll, codes)
+
+    responses = at_once(*[exchange] * 20)
 
     losers = [refusal(response)[:2] for response in responses if response.status_code != 200]
     assert losers == [(400, "invalid_grant")] * 19
@@ -93,7 +98,7 @@ def test_deleting_what_is_in_use_fails_no_request(api, app, machine, target):
 
 @pytest.mark.parametrize("change", ["relink", "forbid"])
 def test_an_approval_cannot_slip_past_a_change_that_revokes(app, member, change):
-    request = consent.AuthorizationRequest(Callback(app.model, app.redirect_uri), ("openid",))
+    request = consent.AuthorizationRequest(app.model, ("openid",))
     (shown,) = consent.options(request, [member])
     if change == "relink":
         members.save(member, user=UserFactory())
@@ -101,7 +106,7 @@ def test_an_approval_cannot_slip_past_a_change_that_revokes(app, member, change)
         organizations.save(member.organization, third_party_apps="NOT_ALLOWED")
 
     with pytest.raises(Refusal):
-        consent.approve(request, shown, Authentication())
+        consent.approve(request, Callback(app.model, app.redirect_uri), shown, Authentication())
 
 
 def test_simultaneous_writes_work_with_djangos_default_sqlite_options(api, monkeypatch):

@@ -15,6 +15,7 @@ ISSUER = "https://provider.example"
 ORGANIZATION = "https://stytch.com/organization"
 REDIRECT_URI = "https://app.example/callback"
 EVERYTHING = "openid profile email offline_access read:documents write:documents"
+DEVICE_CODE = "urn:ietf:params:oauth:grant-type:device_code"
 FORM = "application/x-www-form-urlencoded"
 
 
@@ -51,11 +52,17 @@ def ok(response):
 class App:
     """A registered client, and the requests that its code would make."""
 
-    def __init__(self, agent=None, **fields):
-        self.model = Client(**{"name": "Notes", "redirect_uris": [REDIRECT_URI], **fields})
-        self.secret = clients.create(self.model)
-        self.id = self.model.id
-        self.redirect_uri = next(iter(self.model.redirect_uris), None)
+    def __init__(self, agent=None, known=None, **fields):
+        """`known` is the metadata of a client that has registered itself."""
+        if known is None:
+            self.model = Client(**{"name": "Notes", "redirect_uris": [REDIRECT_URI], **fields})
+            known = {
+                "client_secret": clients.create(self.model),
+                "client_id": self.model.id,
+                "redirect_uris": self.model.redirect_uris,
+            }
+        self.id, self.secret = known["client_id"], known.get("client_secret")
+        self.redirect_uri = next(iter(known["redirect_uris"]), None)
         self.verifier = secrets.token_urlsafe(48)
         self.agent = agent
         self.http = test.Client(enforce_csrf_checks=True)
@@ -102,6 +109,16 @@ class App:
 
     def own_tokens(self, **extra):
         return self.post("token", grant_type="client_credentials", **extra)
+
+    def device_codes(self, **extra):
+        return ok(self.post("device_authorization", **{"scope": EVERYTHING, **extra}))
+
+    def answer_device(self, codes, decision="allow"):
+        page = self.agent.get(codes["verification_uri_complete"])
+        return self.agent.submit(page, decision=decision)
+
+    def poll(self, codes):
+        return self.post("token", grant_type=DEVICE_CODE, device_code=codes["device_code"])
 
     def refresh(self, token, **extra):
         return self.post("token", grant_type="refresh_token", refresh_token=token, **extra)

@@ -1,4 +1,4 @@
-from tests.support.app import App, ok, verify
+from tests.support.app import DEVICE_CODE, App, ok, verify
 from tests.support.user_agent import callback
 
 
@@ -38,4 +38,15 @@ def run_every_flow(agent):
     machine = App(type="m2m", redirect_uris=[], scopes=["sync"])
     token = ok(machine.own_tokens())["access_token"]
     assert machine.is_active(token)
-    return [*secrets, machine.secret, token]
+    secrets += [machine.secret, token]
+
+    metadata = {"grant_types": [DEVICE_CODE]}
+    registered = machine.http.post("/v1/oauth2/register", metadata, "application/json").json()
+    device = App(agent, registered)
+    codes = device.device_codes()
+    assert device.poll(codes).status_code == 400
+    device.answer_device(codes)
+    token = ok(device.poll(codes))["access_token"]
+    assert ok(agent.get("/.well-known/oauth-protected-resource"))
+    secrets += [device.secret, registered["registration_access_token"], token]
+    return [*secrets, codes["device_code"], codes["user_code"]]

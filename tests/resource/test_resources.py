@@ -76,3 +76,23 @@ def test_a_bound_token_works_at_its_resource_and_at_userinfo_only(app, url, stat
 
     assert app.call(token).status_code == status
     assert app.userinfo(token).status_code == 200
+
+
+def test_a_server_inside_anothers_path_is_a_resource_of_its_own(app):
+    outer, inner = (
+        ResourceServerFactory(url=f"https://testserver/api{p}") for p in ("", "/documents/count")
+    )
+    tokens = [app.tokens(resource=server.url)["access_token"] for server in (outer, inner)]
+
+    assert [app.call(token).status_code for token in tokens] == [200, 401]
+    assert [app.call(token, "/api/documents/count").status_code for token in tokens] == [401, 200]
+
+
+def test_a_token_ends_with_its_resource_server(app):
+    server = ResourceServerFactory(url="https://testserver/api/")
+    tokens = app.tokens(resource=server.url)
+
+    server.delete()
+
+    assert app.call(tokens["access_token"]).status_code == 401
+    assert refusal(app.refresh(tokens["refresh_token"]))[1] == "invalid_target"

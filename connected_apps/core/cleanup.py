@@ -1,0 +1,77 @@
+"""Deleting what can no longer matter, a batch at a time."""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import Any
+
+from django.db import reset_queries
+from django.db.models import Exists, F, OuterRef, QuerySet
+from django.utils import timezone
+
+from connected_apps.core import clients, db, usage
+from connected_apps.models import (
+    AccessToken,
+    Authorization,
+    Client,
+    DeletedTokenCount,
+    DeviceCode,
+    RefreshToken,
+)
+
+# Meanwhile a client that presents one, and the token inspector, are told that it has expired.
+KEPT_AFTER_EXPIRY = timedelta(days=1)
+UNUSED_CLIENT_LIFETIME = timedelta(days=7)
+
+
+def steps() -> dict[str, QuerySet[Any]]:
+    """What is to go, in order."""
+    now = timezone.now()
+    cutoff = now - KEPT_AFTER_EXPIRY
+    has_tokens = [
+        Exists(m.objects.filter(authorization=OuterRef("pk"))) for m in (AccessToken, RefreshToken)
+    ]
+    return {
+        "access tokens": AccessToken.objects.filter(expires_at__lt=cutoff),
+        # A replaced one stays until it would have expired, so that its reuse is noticed.
+        "refresh tokens": RefreshToken.objects.filter(expires_at__lt=cutoff),
+        "device codes": DeviceCode.objects.filter(expires_at__lt=cutoff),
+        # A spent code stays while there is a token that its replay should end.
+        "codes": Authorization.objects.filter(
+            ~has_tokens[0], ~has_tokens[1], code_expires_at__lt=cutoff
+        ),
+        # One that an admin has disabled or listed stays, or that decision would be lost.
+        "unused clients": Client.objects.exclude(
+            creation_method=Client.CreationMethod.MANUAL
+        ).filter(
+            created_at__lt=now - UNUSED_CLIENT_LIFETIME,
+            last_token_at=None,
+            is_active=True,
+            grants=None,
+            listing_organizations=None,
+            introspects_for=None,
+        ),
+    }
+
+
+def delete(rows: QuerySet[Any], batch_size: int) -> Iterator[int]:
+    """Yields the size of each batch. Each has a short transaction of its own."""
+    for ids in db.batches(rows, batch_size):
+        batch = rows.filter(pk__in=ids)
+        with db.atomic():
+            if rows.model is Client:
+                for client in batch:
+                    clients.delete(client)
+            else:
+                if rows.model is AccessToken:
+                    _keep_count(batch)
+                batch.delete()
+        reset_queries()  # Under DEBUG, Django would keep the text of each.
+        yield len(ids)
+
+
+def _keep_count(tokens: QuerySet[AccessToken]) -> None:
+    issued = tokens.select_for_update().values_list("issued_at", flat=True)
+    for day, count in sorted(Counter(map(usage.day_of, issued)).items()):
+        DeletedTokenCount.objects.get_or_create(day=day)
+        DeletedTokenCount.objects.filter(day=day).update(count=F("count") + count)

@@ -1,0 +1,47 @@
+"""Clients whose client_id is the URL of a document that describes them."""
+
+from datetime import timedelta
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.utils import timezone
+
+from connected_apps.core import client_metadata, clients
+from connected_apps.models import Client
+
+
+def is_fresh(client: Client | None) -> bool:
+    expires_at = client.metadata_expires_at if client else None
+    return expires_at is not None and timezone.now() < expires_at
+
+
+def store(url: str, document: dict[str, Any], max_age: int) -> Client:
+    if document.get("client_id") != url:
+        raise client_metadata.invalid("The document's client_id must equal its URL.")
+    if (
+        document.get("token_endpoint_auth_method") not in (None, "none")
+        or "client_secret" in document
+    ):
+        raise client_metadata.invalid(
+            "A client with a metadata document is public, with no secret."
+        )
+    fields = client_metadata.read({**document, "token_endpoint_auth_method": "none"})
+    if not fields["name"]:
+        raise client_metadata.invalid("client_name is required.")
+
+    row = Client.objects.filter(id=Client.key_of(url))
+    with client_metadata.refusing():
+        if not row.exists():
+            _create(url, fields)
+        clients.update(row.get(), **fields)
+    row.update(metadata_expires_at=timezone.now() + timedelta(seconds=max_age))
+    return row.get()
+
+
+def _create(url: str, fields: dict[str, Any]) -> None:
+    key, method = Client.key_of(url), Client.CreationMethod.METADATA_DOCUMENT
+    try:
+        clients.create(Client(id=key, metadata_url=url, creation_method=method, **fields))
+    except ValidationError:
+        if not Client.objects.filter(id=key).exists():  # Else another request was first.
+            raise

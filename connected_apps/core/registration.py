@@ -1,0 +1,39 @@
+"""Clients that register themselves (RFC 7591, RFC 7592). They are always third party."""
+
+from typing import Any
+
+from connected_apps.core import client_metadata, clients, secrets
+from connected_apps.models import Client
+
+
+def register(metadata: dict[str, Any]) -> tuple[Client, str | None, str]:
+    """Returns the client, its secret if it has one, and its registration access token."""
+    token = secrets.generate("cam")
+    client = Client(
+        **client_metadata.read(metadata),
+        creation_method=Client.CreationMethod.DYNAMIC,
+        registration_token_digest=secrets.digest(token),
+    )
+    with client_metadata.refusing():
+        return client, clients.create(client), token
+
+
+def find(client_id: str, token: str) -> Client | None:
+    client = Client.objects.filter(id=client_id, is_active=True).first()
+    return client if client and secrets.matches(token, client.registration_token_digest) else None
+
+
+def replace(client: Client, metadata: dict[str, Any]) -> None:
+    """RFC 7592 2.2: what the request leaves out is cleared."""
+    if metadata.get("client_id") != client.id:
+        raise client_metadata.invalid("client_id must be this client's.")
+    secret = metadata.get("client_secret")
+    if secret is not None and not (
+        isinstance(secret, str) and clients.check_secret(client, secret)
+    ):
+        raise client_metadata.invalid("client_secret must be the current one.")
+    fields = client_metadata.read(metadata)
+    if fields.pop("type") != client.type:
+        raise client_metadata.invalid("A client cannot change between public and confidential.")
+    with client_metadata.refusing():
+        clients.update(client, **fields)

@@ -1,0 +1,38 @@
+import time
+from typing import Any
+
+from django.core.management import CommandError, CommandParser
+
+from connected_apps.core import cleanup
+from connected_apps.management import base
+
+_PROGRESS_SECONDS = 2
+
+
+class Command(base.Command):
+    help = "Delete expired tokens and codes, and self-registered clients that were never used."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument(
+            "--batch-size", type=int, default=1000, help="Rows in each transaction."
+        )
+        parser.add_argument("--dry-run", action="store_true", help="Only count what has expired.")
+
+    def handle(
+        self, *args: Any, batch_size: int, dry_run: bool, verbosity: int, **options: Any
+    ) -> None:
+        if not 1 <= batch_size <= 10_000:
+            raise CommandError("--batch-size takes 1 to 10000.")
+        say = self.stdout.write if verbosity else lambda line: None
+        for name, rows in cleanup.steps().items():
+            total, done, reported = rows.count(), 0, time.monotonic()
+            if dry_run:
+                say(f"{name}: {total} to delete")
+                continue
+            for size in cleanup.delete(rows, batch_size):
+                done += size
+                if verbosity > 1 or time.monotonic() - reported > _PROGRESS_SECONDS:
+                    say(f"{name}: {done} of {total}")
+                    self.stdout.flush()
+                    reported = time.monotonic()
+            say(f"{name}: {done} deleted")

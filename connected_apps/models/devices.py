@@ -1,0 +1,30 @@
+from django.db import models
+
+from connected_apps.models.base import Model
+from connected_apps.models.clients import Client
+from connected_apps.models.grants import Authorization
+
+
+class DeviceCode(Model):
+    """A device's request (RFC 8628), waiting for a member's answer or holding it."""
+
+    digest = models.CharField(max_length=64, unique=True)
+    user_code_digest = models.CharField(max_length=64, unique=True)
+    client = models.ForeignKey(Client, models.CASCADE, related_name="device_codes")
+    scope = models.TextField()
+    resources = models.JSONField(default=list)
+    organization = models.TextField(blank=True)
+    expires_at = models.DateTimeField()
+
+    interval = models.PositiveIntegerField()
+    polled_at = models.DateTimeField(null=True)
+
+    answered_at = models.DateTimeField(null=True)
+    #: NULL once answered means that the member declined.
+    authorization = models.OneToOneField(Authorization, models.CASCADE, null=True)
+
+    class Meta(Model.Meta):
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"device code {self.pk}"

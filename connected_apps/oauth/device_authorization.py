@@ -1,0 +1,58 @@
+from typing import Any
+
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from connected_apps import uris
+from connected_apps.core import devices, resource_servers, scopes
+from connected_apps.core.consent import AuthorizationRequest
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.oauth.client_authentication import ClientAuthentication, ClientEndpoint
+from connected_apps.web import client_ids, serving
+
+
+class DeviceAuthentication(ClientAuthentication):
+    def find(self, client_id: str) -> Any:
+        if client_id.startswith("https://"):  # This may be the first that we hear of it.
+            try:
+                client_ids.resolve(client_id)
+            except Refusal as refusal:
+                if refusal.error_type is ErrorType.too_many_requests:
+                    raise
+                return None
+        return super().find(client_id)
+
+
+class DeviceAuthorizationView(ClientEndpoint):
+    """RFC 8628 3.1"""
+
+    authentication_classes = (DeviceAuthentication,)
+
+    def post(self, request: Request, **kwargs: Any) -> Response:
+        client = self.caller.client
+        if not client.device_grant_allowed:
+            raise Refusal(
+                ErrorType.unauthorized_client, "This client is not allowed the device grant."
+            )
+        requested = scopes.parse(self.parameters.get("scope") or "") or scopes.DEFAULT_SCOPES
+        scopes.check_requested(client, requested)
+        servers = resource_servers.named(self.parameters.resources())
+        device_code, user_code = devices.start(
+            AuthorizationRequest(
+                client,
+                scopes.accepted_by(servers, requested),
+                resources=servers,
+                organization=self.parameters.get("organization_id"),
+            )
+        )
+        page = serving.public_url("device")
+        return Response(
+            {
+                "device_code": device_code,
+                "user_code": user_code,
+                "verification_uri": page,
+                "verification_uri_complete": uris.with_query(page, {"user_code": user_code}),
+                "expires_in": int(devices.LIFETIME.total_seconds()),
+                "interval": devices.INTERVAL_SECONDS,
+            }
+        )

@@ -1,0 +1,71 @@
+from typing import Any
+
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from connected_apps.conf import app_settings
+from connected_apps.core import client_metadata, clients, registration
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Client
+from connected_apps.oauth.base import ProtocolEndpoint
+from connected_apps.web import credentials, ratelimits, serving
+from connected_apps.web.parsers import JSONParser, check_text
+
+
+class _RegistrationEndpoint(ProtocolEndpoint):
+    parser_classes = (JSONParser,)
+
+    def check_permissions(self, request: Request) -> None:
+        if request.method != "OPTIONS" and not app_settings().DYNAMIC_REGISTRATION:
+            raise Refusal(ErrorType.dynamic_client_registration_not_enabled)
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        return dict(self.request.data.items())  # type: ignore[union-attr]
+
+
+class RegistrationView(_RegistrationEndpoint):
+    """RFC 7591"""
+
+    def post(self, request: Request, **kwargs: Any) -> Response:
+        ratelimits.count("registration", ratelimits.network())
+        client, secret, token = registration.register(self.metadata)
+        secrets = {"client_secret": secret, "client_secret_expires_at": 0} if secret else {}
+        return Response({**_information(client, token), **secrets}, status=201)
+
+
+class RegisteredClientView(_RegistrationEndpoint):
+    """RFC 7592"""
+
+    def get(self, request: Request, client_id: str, **kwargs: Any) -> Response:
+        return Response(_information(*self._authenticate(client_id)))
+
+    def put(self, request: Request, client_id: str, **kwargs: Any) -> Response:
+        client, token = self._authenticate(client_id)
+        ratelimits.count("registration", ratelimits.network())
+        registration.replace(client, self.metadata)
+        return Response(_information(client, token))
+
+    def delete(self, request: Request, client_id: str, **kwargs: Any) -> Response:
+        clients.delete(self._authenticate(client_id)[0])
+        return Response(status=204)
+
+    def _authenticate(self, client_id: str) -> tuple[Client, str]:
+        check_text(client_id, "The path")
+        token = credentials.bearer(self.request) or ""
+        client = registration.find(client_id, token)
+        if client is None:
+            message = "The registration access token is missing, or is not this client's."
+            raise credentials.refuse_bearer(ErrorType.invalid_token, message)
+        serving.name_actor(f"client:{client.id}")
+        return client, token
+
+
+def _information(client: Client, token: str) -> dict[str, Any]:
+    return {
+        "client_id": client.id,
+        "client_id_issued_at": int(client.created_at.timestamp()),
+        **client_metadata.write(client),
+        "registration_access_token": token,
+        "registration_client_uri": serving.public_url("registered-client", client.id),
+    }

@@ -1,0 +1,53 @@
+"""Where a member enters a device's code (RFC 8628 3.3)."""
+
+from django.http import HttpRequest, HttpResponse
+
+from connected_apps.adapter import get_adapter
+from connected_apps.core import consent, devices, members
+from connected_apps.models import DeviceCode
+from connected_apps.pages import choices
+from connected_apps.pages.base import MemberPage
+from connected_apps.web import ratelimits
+from connected_apps.web.parameters import Parameters
+
+_LIMIT = "wrong_device_code"
+
+
+class DevicePage(MemberPage):
+    def get(self, request: HttpRequest) -> HttpResponse:
+        return self._respond(None)
+
+    def post(self, request: HttpRequest) -> HttpResponse:
+        return self._respond(request.POST.get("decision"))
+
+    def _respond(self, decision: str | None) -> HttpResponse:
+        typed = Parameters(self.request.GET).get("user_code")
+        if typed is None:
+            return self.show("device")
+        device = self._find(typed)
+        if device is None:
+            return self.show("device", status=400, typed=typed)
+        if decision == "deny":
+            devices.decline(device)
+            return self.show("device_done", client=device.client)
+
+        # Always asked, even for a first party: the code may have come from someone else's device.
+        asked = devices.request_of(device)
+        options = consent.options(asked, members.memberships(self.user))
+        if decision != "allow":
+            form = choices.form_context(self.request, asked, options)
+            return self.show("device_consent", user_code=devices.canonical(typed), **form)
+        authentication = get_adapter().get_authentication(self.request, ())
+        devices.approve(device, choices.chosen(self.request, options), authentication)
+        return self.show("device_done", client=device.client, approved=True)
+
+    def _find(self, typed: str) -> DeviceCode | None:
+        # A user who has guessed too often is stopped before the look-up, or guessing could go on.
+        # An address is only counted, so that others behind it can still enter a right code.
+        user = f"user:{self.user.pk}"
+        ratelimits.count(_LIMIT, user, spend=False)
+        device = devices.find_pending(typed)
+        if device is None:
+            ratelimits.count(_LIMIT, user)
+            ratelimits.count(_LIMIT, ratelimits.network())
+        return device

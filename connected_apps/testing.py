@@ -1,0 +1,52 @@
+"""For the host's tests."""
+
+from collections.abc import Sequence
+
+from django.utils import timezone
+
+from connected_apps.adapter import Authentication
+from connected_apps.core import clients, consent, rbac, resource_servers, scopes
+from connected_apps.core.issuing import Issuance
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Client, Member
+
+__all__ = ["access_token"]
+
+_CLIENT_ID = "connected-app-test"
+
+
+def access_token(
+    member: Member,
+    scope: str | None = None,
+    *,
+    client: Client | None = None,
+    resources: Sequence[str] = (),
+) -> str:
+    """A real token, as if the member had consented. Their roles limit it as they would any other.
+
+    With no `scope`, it asks for `openid email profile` and every scope of the policy.
+    """
+    client = client or _test_client()
+    everything = (*scopes.DEFAULT_SCOPES, *rbac.current_policy().scopes)
+    requested = everything if scope is None else scopes.parse(scope)
+    scopes.check_requested(client, requested)
+    servers = resource_servers.named(resources)
+    request = consent.AuthorizationRequest(
+        client, scopes.accepted_by(servers, requested), resources=servers
+    )
+    options = consent.options(request, [member])
+    if not options:
+        raise Refusal(ErrorType.member_not_active)
+    authorization = consent.record(request, options[0], Authentication(), timezone.now())
+    issuance = Issuance("authorization_code", options[0], authorization, authorization.resources)
+    token = issuance.access_token()
+    issuance.save(token, None)
+    return token
+
+
+def _test_client() -> Client:
+    client = Client.objects.filter(id=_CLIENT_ID).first()
+    if client is None:
+        client = Client(id=_CLIENT_ID, name="Test client")
+        clients.create(client)
+    return client

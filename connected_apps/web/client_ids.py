@@ -1,0 +1,49 @@
+"""The client that a `client_id` stands for."""
+
+import json
+import logging
+
+from connected_apps import uris
+from connected_apps.conf import app_settings
+from connected_apps.core import client_metadata, metadata_documents
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Client
+from connected_apps.toolkit.fetcher import FetchError, fetch_document
+from connected_apps.web import ratelimits, serving
+from connected_apps.web.parsers import json_object
+
+logger = logging.getLogger("connected_apps")
+
+
+def resolve(client_id: str, *, fetch: bool = True) -> Client:
+    """An enabled client. If its id is a URL, its document is fetched unless our copy is fresh."""
+    client = Client.objects.filter(id=Client.key_of(client_id)).first()
+    if client and not client.is_active:
+        raise Refusal(ErrorType.connected_app_disabled)
+    is_document = client_id.startswith("https://") and app_settings().CLIENT_ID_METADATA_DOCUMENTS
+    if fetch and is_document and not metadata_documents.is_fresh(client):
+        client = _fetch(client_id)
+    if client is None or not is_usable_as(client, client_id):
+        raise Refusal(ErrorType.idp_client_not_found)
+    return client
+
+
+def is_usable_as(client: Client, client_id: str) -> bool:
+    switched_off = client.metadata_url and not app_settings().CLIENT_ID_METADATA_DOCUMENTS
+    return client.client_id == client_id and not switched_off
+
+
+def _fetch(url: str) -> Client:
+    parts = uris.parse(url)
+    if parts is None or parts.path in ("", "/"):
+        raise client_metadata.invalid(
+            "A client_id URL needs a path, and no fragment or credentials."
+        )
+    ratelimits.count("registration", ratelimits.network())
+    try:
+        document, max_age = fetch_document(url)
+    except FetchError as error:
+        # The cause is for us alone: it can tell how a name resolves inside our network.
+        logger.warning("%s could not fetch %r: %r", serving.request_id(), url, str(error))
+        raise Refusal(ErrorType.client_metadata_document_unavailable) from None
+    return metadata_documents.store(url, json_object(json.dumps(document), "The document"), max_age)

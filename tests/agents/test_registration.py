@@ -1,0 +1,222 @@
+"""Dynamic client registration (RFC 7591) and its management (RFC 7592)."""
+
+import json
+
+import pytest
+
+from connected_apps.models import Client, Organization
+from tests.support.app import DEVICE_CODE, ISSUER, REDIRECT_URI, App, ok, refusal
+from tests.support.user_agent import callback
+
+URL, JSON = "/v1/oauth2/register", "application/json"
+PUBLIC = {"token_endpoint_auth_method": "none", "response_types": ["code"]}
+CODE = ["authorization_code", "refresh_token"]
+EDITORS = {
+    "VS Code": {
+        **PUBLIC,
+        "client_name": "Visual Studio Code",
+        "client_uri": "https://code.visualstudio.com",
+        "grant_types": [*CODE, DEVICE_CODE],
+        "redirect_uris": [
+            "http://127.0.0.1:33418",
+            "http://127.0.0.1/",
+            "https://vscode.dev/redirect",
+        ],
+        "application_type": "native",
+    },
+    "Cursor": {
+        **PUBLIC,
+        "client_name": "Cursor",
+        "grant_types": CODE,
+        "redirect_uris": ["cursor://anysphere.cursor-mcp/oauth/callback"],
+    },
+    "Claude Code": {
+        **PUBLIC,
+        "client_name": "Claude Code (docs)",
+        "grant_types": CODE,
+        "redirect_uris": ["http://localhost:53076/callback"],
+        "scope": "read:documents",
+    },
+}
+
+
+@pytest.fixture
+def register(client, db):
+    return lambda **metadata: client.post(URL, {"redirect_uris": [REDIRECT_URI], **metadata}, JSON)
+
+
+def manage(client, method, registered, token=None, **body):
+    headers = {"Authorization": f"Bearer {token or registered['registration_access_token']}"}
+    return client.generic(
+        method.upper(),
+        registered["registration_client_uri"],
+        json.dumps(body),
+        JSON,
+        headers=headers,
+    )
+
+
+@pytest.mark.parametrize("metadata", EDITORS.values(), ids=EDITORS)
+def test_an_editor_registers_and_connects(register, agent, metadata):
+    response = register(**metadata)
+
+    body = response.json()
+    assert (response.status_code, response["Cache-Control"]) == (201, "no-store")
+    assert all(
+        body[name] == metadata[name] for name in ("client_name", "redirect_uris", "grant_types")
+    )
+    assert "client_secret" not in body
+    assert App(agent, body).tokens()["refresh_token"]
+
+
+def test_it_is_off_by_default(register, client, settings):
+    assert (
+        ok(client.get("/.well-known/oauth-authorization-server"))["registration_endpoint"]
+        == ISSUER + URL
+    )
+    settings.CONNECTED_APPS = {"ISSUER": ISSUER}
+
+    assert refusal(register())[2] == "dynamic_client_registration_not_enabled"
+    assert "registration_endpoint" not in ok(client.get("/.well-known/oauth-authorization-server"))
+
+
+def test_the_default_is_a_confidential_client_unless_it_is_plainly_native(register, agent):
+    body = register().json()
+
+    assert (body["token_endpoint_auth_method"], body["client_secret_expires_at"]) == (
+        "client_secret_basic",
+        0,
+    )
+    assert App(agent, body).tokens()
+    assert register(redirect_uris=["notes:/cb"]).json()["token_endpoint_auth_method"] == "none"
+
+
+def test_it_cannot_ask_for_more_than_a_third_party_gets(register):
+    wishes = {
+        "client_type": "first_party",
+        "type": "first_party",
+        "full_access_allowed": True,
+        "client_id": "mine",
+    }
+
+    body = register(grant_types=["client_credentials", "implicit", *CODE], **wishes).json()
+
+    client = Client.objects.get(id=body["client_id"])
+    assert (body["grant_types"], client.type, client.full_access_allowed) == (
+        CODE,
+        "third_party",
+        False,
+    )
+    assert client.id != "mine"
+
+
+@pytest.mark.parametrize(
+    ("metadata", "error"),
+    [
+        ({"redirect_uris": None}, "invalid_redirect_uri"),
+        ({"redirect_uris": ["http://app.example/cb"]}, "invalid_redirect_uri"),
+        *(
+            ({**PUBLIC, "redirect_uris": [f"{s}:x"]}, "invalid_redirect_uri")
+            for s in ("javascript", "data", "file")
+        ),
+        ({"redirect_uris": [f"{REDIRECT_URI}{n}" for n in range(101)]}, "invalid_redirect_uri"),
+        ({"redirect_uris": REDIRECT_URI}, "invalid_client_metadata"),
+        ({"grant_types": ["client_credentials"]}, "invalid_client_metadata"),
+        ({"response_types": ["token"]}, "invalid_client_metadata"),
+        ({"token_endpoint_auth_method": "private_key_jwt"}, "invalid_client_metadata"),
+        ({"client_name": 1}, "invalid_client_metadata"),
+        ({"client_name": "n" * 256}, "invalid_client_metadata"),
+        ({"client_uri": "javascript:alert(1)"}, "invalid_client_metadata"),
+    ],
+)
+def test_bad_metadata(register, metadata, error):
+    assert refusal(register(**metadata))[:2] == (400, error)
+    assert not Client.objects.exists()
+
+
+def test_registrations_are_limited_by_address(clock, register, configure):
+    configure(RATE_LIMITS={"registration": "2/h"})
+
+    assert [register().status_code for _ in range(3)] == [201, 201, 429]
+
+
+def test_it_is_marked_unverified_and_its_logo_is_not_loaded(register, agent):
+    logo = "https://app.example/logo.png"
+    app = App(agent, register(client_name="Notes", logo_uri=logo).json())
+    consent, verified = app.authorize().text, App(agent, logo_url=logo).authorize().text
+    app.tokens()
+
+    for page in (consent, agent.get("/oauth2/connected-apps").text):
+        assert ("Unverified" in page, logo in page) == (True, False)
+    assert ("Unverified" in verified, logo in verified) == (False, True)
+
+
+def test_it_obeys_the_organizations_list(register, agent):
+    Organization.objects.update(third_party_apps="RESTRICTED")
+
+    assert "does not allow this app" in App(agent, register().json()).authorize().text
+
+
+def test_it_cannot_use_us_as_an_open_redirect(register, agent):
+    web, native = (
+        App(agent, register(redirect_uris=[uri]).json())
+        for uri in (REDIRECT_URI, "http://localhost/cb")
+    )
+
+    def click(app):
+        return agent.get(
+            app.authorization_url(scope="undefined"), headers={"Sec-Fetch-Dest": "document"}
+        )
+
+    assert (click(web).status_code, "refresh" in click(web).text) == (400, False)
+    assert "Go to app.example" in click(web).text
+    assert (
+        callback(click(native))["error"] == callback(click(App(agent)))["error"] == "invalid_scope"
+    )
+
+
+class TestManagement:
+    def test_read_replace_and_delete(self, register, client, agent):
+        registered = register(client_name="Old", client_uri="https://app.example").json()
+        app = App(agent, registered)
+        token = app.tokens()["access_token"]
+        assert ok(manage(client, "get", registered))["client_name"] == "Old"
+
+        changed = {
+            "client_id": app.id,
+            "client_secret": app.secret,
+            "redirect_uris": ["https://app.example/new"],
+        }
+        replaced = ok(manage(client, "put", registered, **changed))
+        assert not {"client_name", "client_uri", "client_secret"} & replaced.keys()
+        assert app.authorize().status_code == 400
+
+        assert manage(client, "delete", registered).status_code == 204
+        assert manage(client, "get", registered).status_code == app.call(token).status_code == 401
+
+    @pytest.mark.parametrize("method", ["get", "put", "delete"])
+    def test_needs_that_clients_own_token(self, register, client, method):
+        first, second = register().json(), register().json()
+        manual = {"registration_client_uri": f"{URL}/{App().id}", "registration_access_token": ""}
+
+        for response in (
+            manage(client, method, first, second["registration_access_token"]),
+            manage(client, method, first, first["client_secret"]),
+            manage(client, method, manual),
+        ):
+            assert refusal(response)[:2] == (401, "invalid_token")
+
+    def test_a_disabled_client_cannot_manage_itself(self, register, client):
+        registered = register().json()
+        Client.objects.update(is_active=False)
+
+        assert manage(client, "delete", registered).status_code == 401
+
+    @pytest.mark.parametrize(
+        "change", [{"client_id": "other"}, {"client_secret": "chosen"}, PUBLIC]
+    )
+    def test_what_it_cannot_change(self, register, client, change):
+        registered = register().json()
+        body = {"client_id": registered["client_id"], "redirect_uris": [REDIRECT_URI], **change}
+
+        assert refusal(manage(client, "put", registered, **body))[1] == "invalid_client_metadata"
