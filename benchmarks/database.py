@@ -14,12 +14,12 @@ SERVER = os.environ.get("POSTGRES_URL", "postgres://postgres@127.0.0.1:5432/post
 
 
 @contextmanager
-def scratch_database() -> Iterator[str]:
+def scratch_database(template: str = "template1") -> Iterator[str]:
     """Yields the URL of a new database, and drops it afterwards."""
     name = f"connected_apps_benchmark_{uuid.uuid4().hex[:8]}"
     url = urlsplit(SERVER)
     with psycopg.connect(url._replace(path="/postgres").geturl(), autocommit=True) as server:
-        server.execute(f"CREATE DATABASE {name}".encode())
+        server.execute(f"CREATE DATABASE {name} TEMPLATE {template}".encode())
         try:
             yield url._replace(path=f"/{name}").geturl()
         finally:

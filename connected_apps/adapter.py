@@ -46,7 +46,7 @@ class Adapter:
 
     def get_authentication(self, request: HttpRequest, acr_values: Sequence[str]) -> Authentication:
         """Describe this browser's sign-in. `acr_values` are those that the client prefers."""
-        return Authentication(request.session.get(_AUTH_TIME))
+        return Authentication(last_login_here(request))
 
     def get_claims(self, member: Member) -> dict[str, Any]:
         """Claims that replace the member's own. Scopes and visibility still decide who sees them.
@@ -61,6 +61,11 @@ def remember_auth_time(request: HttpRequest | None, **kwargs: Any) -> None:
     # `last_login` will not do: a sign-in on another device moves it.
     if request is not None and hasattr(request, "session"):
         request.session[_AUTH_TIME] = int(time.time())
+
+
+def last_login_here(request: HttpRequest) -> int | None:
+    auth_time: int | None = request.session.get(_AUTH_TIME)
+    return auth_time
 
 
 def get_adapter() -> Adapter:

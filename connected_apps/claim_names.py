@@ -27,6 +27,7 @@ STANDARD_CLAIMS = tuple(name for names in CLAIMS_BY_SCOPE.values() for name in n
 PROTOCOL_CLAIMS = frozenset(
     {"iss", "sub", "aud", "exp", "nbf", "iat", "jti", "scope", "client_id", "cnf", "act"}
     | {"auth_time", "nonce", "acr", "amr", "azp", "at_hash", "c_hash", "sid"}
+    | {"sub_jwk", "_claim_names", "_claim_sources"}
     | {"active", "token_type", "verdict", "status_code", "request_id", "error", "error_type"}
 )
 

@@ -1,5 +1,6 @@
 """Defining custom attributes, and editing their values on a member."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -25,7 +26,11 @@ class PhrasesField(LinesField):
 class NumberField(forms.FloatField):
     def to_python(self, value: Any) -> Any:
         number = super().to_python(value)
-        is_whole = number is not None and str(value).strip().removeprefix("-").isdecimal()
+        is_whole = (
+            number is not None
+            and math.isfinite(number)
+            and str(value).strip().removeprefix("-").isdecimal()
+        )
         return int(value) if is_whole else number
 
 
@@ -36,7 +41,7 @@ class CustomAttributeForm(forms.ModelForm):  # type: ignore[type-arg]
 
     class Meta:
         help_texts = {"id": _("As apps will read it, such as department.")}
-        widgets = {"default": _JSON_WIDGET, "visibility": forms.RadioSelect}
+        widgets = {"default": _JSON_WIDGET}
 
 
 class CustomAttributeAdmin(ConsoleAdmin):

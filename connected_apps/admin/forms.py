@@ -44,6 +44,9 @@ class StorableJSONField(forms.JSONField):
         storable_json(parsed)
         return parsed
 
+    def prepare_value(self, value: Any) -> Any:
+        return "" if value is None else super().prepare_value(value)
+
     def bound_data(self, data: Any, initial: Any) -> Any:
         try:
             return self.to_python(data)

@@ -1,7 +1,7 @@
 """Creating, changing and deleting what admins manage: validated, atomic and audited."""
 
+import json
 from collections.abc import Collection, Mapping
-from copy import deepcopy
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -31,7 +31,10 @@ def save(instance: Model, values: Mapping[str, Any]) -> list[str]:
         for name in values.keys() - relations:
             setattr(instance, name, values[name])
         _validate(instance, values.keys())
-        changed = {k: v for k, v in _snapshot(instance).items() if created or v != before[k]}
+        after = _snapshot(instance)
+        changed = {
+            name: getattr(instance, name) for name in after if after[name] != before.get(name)
+        }
         if created:
             _write(instance)
         for name in sorted(relations):
@@ -56,8 +59,11 @@ def delete(instance: Model) -> None:
 
 
 def _snapshot(instance: Model) -> dict[str, Any]:
-    fields = instance._meta.concrete_fields
-    return {field.name: deepcopy(field.value_from_object(instance)) for field in fields}
+    """As JSON, where 1 and True differ."""
+    return {
+        field.name: json.dumps(field.value_from_object(instance), sort_keys=True, default=str)
+        for field in instance._meta.concrete_fields
+    }
 
 
 def _validate(instance: Model, given: Collection[str]) -> None:

@@ -1,6 +1,9 @@
 """What tokens and UserInfo say about a member."""
 
+import json
 from typing import Any
+
+from django.core.serializers.json import DjangoJSONEncoder
 
 from connected_apps import claim_names
 from connected_apps.adapter import get_adapter
@@ -17,7 +20,7 @@ _STATE_CLAIMS = ("is_verified", "is_anonymous", "can_reauthenticate")
 
 def identity(access: MemberAccess, *, with_attributes: bool = False) -> Claims:
     """The claims that the scopes release. Only UserInfo has the custom attributes."""
-    member, supplied = access.member, get_adapter().get_claims(access.member)
+    member, supplied = access.member, _supplied(access.member)
     values = _values(member, supplied)
     claims = {"sub": member.id}
     for scope in access.scopes:
@@ -66,6 +69,12 @@ def _released(scope: str) -> list[str]:
         for name in CLAIMS_BY_SCOPE.get(scope, ())
         if name not in withheld and name.removesuffix("_verified") not in withheld
     ]
+
+
+def _supplied(member: Member) -> dict[str, Any]:
+    """The adapter's claims. A date, a UUID or a lazy text becomes a string."""
+    claims = get_adapter().get_claims(member)
+    return json.loads(json.dumps(claims, cls=DjangoJSONEncoder)) if claims else {}
 
 
 def _values(member: Member, supplied: dict[str, Any]) -> dict[str, Any]:

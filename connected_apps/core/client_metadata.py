@@ -20,6 +20,10 @@ _LISTS = ("redirect_uris", "post_logout_redirect_uris")
 def read(metadata: dict[str, Any]) -> dict[str, Any]:
     """The Client fields that it stands for. What we do not know or offer is left out."""
     fields = {field: _typed(metadata, name, str).strip() for name, field in _TEXTS.items()}
+    # These are only for show, so one that we cannot use is dropped rather than refused.
+    fields |= {
+        name: "" for name in ("client_uri", "logo_url") if not uris.is_secure_url(fields[name])
+    }
     fields |= {name: [uri.strip() for uri in _typed(metadata, name, list)] for name in _LISTS}
     grant_types = _typed(metadata, "grant_types", list) or ["authorization_code"]
     fields["device_grant_allowed"] = DEVICE_CODE in grant_types

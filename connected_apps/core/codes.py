@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 from django.utils import timezone
 
-from connected_apps.core import db, grants, lookups, secrets
+from connected_apps.core import db, grants, lookups
 from connected_apps.core.access import Access, MemberAccess
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Authorization, Client
 
 
 def find(code: str, client: Client) -> tuple[Authorization, MemberAccess]:
-    found = lookups.authorization(client, code_digest=secrets.digest(code))
+    found = lookups.authorization(code, client)
     if found is None:
         raise Refusal(ErrorType.idp_auth_code_not_found)
     return found

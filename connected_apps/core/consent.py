@@ -38,6 +38,10 @@ class AuthorizationRequest:
     #: For the host's login page.
     login_hints: Mapping[str, str] = field(default_factory=dict)
 
+    @property
+    def resource_urls(self) -> list[str]:
+        return [server.url for server in self.resources]
+
 
 def options(request: AuthorizationRequest, members: Sequence[Member]) -> list[MemberAccess]:
     """What these members could grant, leaving out those that the request rules out."""
@@ -68,7 +72,7 @@ def is_required(request: AuthorizationRequest, callback: Callback, access: Membe
     if client.is_public and uris.reaches_device(callback.redirect_uri):
         return True
     grant = grants.live().filter(member=access.member, client=client).first()
-    return grant is None or not set(access.scopes) <= set(grant.scope.split())
+    return grant is None or not grant.covers(access.scopes, request.resource_urls)
 
 
 @sensitive_variables()
@@ -102,9 +106,9 @@ def record(
     with db.atomic():
         access = _hold(access)
         return Authorization.objects.create(
-            grant=grants.record_consent(access),
+            grant=grants.record_consent(access, request.resource_urls),
             scope=" ".join(access.scopes),
-            resources=[server.url for server in request.resources],
+            resources=request.resource_urls,
             authentication={name: value for name, value in asdict(authentication).items() if value},
             code_expires_at=expires_at,
             code_challenge=request.code_challenge,

@@ -33,7 +33,7 @@ def start(request: AuthorizationRequest) -> tuple[str, str]:
         user_code_digest=secrets.digest(user_code),
         client=request.client,
         scope=" ".join(request.scopes),
-        resources=[server.url for server in request.resources],
+        resources=request.resource_urls,
         organization=request.organization or "",
         expires_at=timezone.now() + LIFETIME,
         interval=INTERVAL_SECONDS,
@@ -87,7 +87,7 @@ def poll(device_code: str, client: Client) -> tuple[Authorization, MemberAccess]
         raise Refusal(ErrorType.device_code_expired)
     if device.answered_at is None:
         _wait(device)
-    found = lookups.authorization(client, pk=device.authorization_id)
+    found = lookups.authorization(device_code, client, of_device=True)
     if found is None:
         raise Refusal(ErrorType.device_request_declined)
     codes.check(*found)

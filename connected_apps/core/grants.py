@@ -14,19 +14,26 @@ def live() -> QuerySet[Grant]:
     return Grant.objects.filter(revoked_at=None)
 
 
-def record_consent(access: MemberAccess) -> Grant:
+def record_consent(access: MemberAccess, resources: list[str]) -> Grant:
     """Add scopes to the member's grant for the client. Lock the member first."""
     pair = {"member": access.member, "client": access.client}
     grant = live().filter(**pair).first() or Grant(**pair)
     created, before = grant._state.adding, grant.scope.split()
     added = [scope for scope in access.scopes if scope not in before]
+    is_news = not grant.covers(access.scopes, resources)
+    for url in resources or [""]:
+        grant.scopes_by_resource[url] = sorted(
+            {*grant.scopes_by_resource.get(url, ()), *access.scopes}
+        )
     grant.scope, grant.latest_scope = " ".join(before + added), " ".join(access.scopes)
     # Saving every field could undo a revocation made since the read.
-    changed = None if created else ["scope", "latest_scope", "updated_at"]
+    changed = None if created else ["scope", "scopes_by_resource", "latest_scope", "updated_at"]
     grant.save(force_insert=created, update_fields=changed)
-    if added:
+    if is_news:
         kind = "grant.created" if created else "grant.extended"
-        audit.record(kind, grant, member_id=grant.member_id, scopes=added)
+        audit.record(
+            kind, grant, member_id=grant.member_id, scopes=access.scopes, resources=resources
+        )
     db.send_on_commit(signals.consent_granted, Grant, grant=grant, scopes=access.scopes)
     return grant
 

@@ -5,25 +5,9 @@ from dataclasses import dataclass
 from connected_apps.core import claims, context, jose, tokens
 from connected_apps.core.access import Access
 from connected_apps.core.jose import Claims
+from connected_apps.core.lookups import Caller
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import AccessToken, Client, RefreshToken
-
-
-@dataclass(frozen=True)
-class Caller:
-    """An authenticated client."""
-
-    client: Client
-    #: The URLs of the resource servers that it may introspect for.
-    introspects_for: frozenset[str]
-
-    def may_see(self, stored: AccessToken | RefreshToken, access: Access) -> bool:
-        if access.client.id == self.client.id:
-            return True
-        # A public client proves nothing, so it cannot speak for a resource server.
-        if self.client.is_public or not isinstance(stored, AccessToken):
-            return False
-        return not self.introspects_for.isdisjoint(stored.resources)
+from connected_apps.models import AccessToken, RefreshToken
 
 
 @dataclass(frozen=True)
@@ -41,9 +25,10 @@ class AuthorizationCheck:
         return {"authorized": True, "granting_scopes": granting_scopes}
 
 
-def introspect(token: str, caller: Caller, check: AuthorizationCheck | None) -> Claims:
-    found = tokens.find(token)
-    if found is None or not caller.may_see(*found):
+def introspect(
+    token: str, found: tokens.Found | None, caller: Caller, check: AuthorizationCheck | None
+) -> Claims:
+    if found is None or not _may_see(caller, *found):
         return {"active": False}
     stored, access = found
     try:
@@ -75,3 +60,12 @@ def issued_claims(token: str, stored: AccessToken | RefreshToken, access: Access
         "scope": stored.authorization.scope,
         "token_type": "refresh_token",
     }
+
+
+def _may_see(caller: Caller, stored: AccessToken | RefreshToken, access: Access) -> bool:
+    if access.client.id == caller.client.id:
+        return True
+    # A public client proves nothing, so it cannot speak for a resource server.
+    if caller.client.is_public or not isinstance(stored, AccessToken):
+        return False
+    return not caller.introspects_for.isdisjoint(stored.resources)

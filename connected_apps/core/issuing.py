@@ -9,7 +9,16 @@ from django.utils import timezone
 
 from connected_apps import signals
 from connected_apps.conf import app_settings
-from connected_apps.core import claims, context, db, jose, keyring, secrets, template_claims
+from connected_apps.core import (
+    claims,
+    compiled,
+    context,
+    db,
+    jose,
+    keyring,
+    secrets,
+    template_claims,
+)
 from connected_apps.core.access import Access, MemberAccess
 from connected_apps.core.jose import Claims
 from connected_apps.models import AccessToken, Authorization, Client, RefreshToken, SigningKey
@@ -73,22 +82,26 @@ class Issuance:
     def save(self, access_token: str, refresh_token: str | None) -> None:
         """Call it in the transaction that claims the code or the refresh token."""
         access = self.access
-        AccessToken.objects.create(
-            digest=secrets.digest(access_token),
-            authorization=self.authorization,
-            client=access.client,
-            signing_key=self._key,
-            scope=" ".join(access.scopes),
-            resources=self.resources,
-            issued_at=self.now,
-            expires_at=self.now.replace(microsecond=0) + self.lifetime,
+        compiled.insert(
+            AccessToken(
+                digest=secrets.digest(access_token),
+                authorization=self.authorization,
+                client=access.client,
+                signing_key=self._key,
+                scope=" ".join(access.scopes),
+                resources=self.resources,
+                issued_at=self.now,
+                expires_at=self.now.replace(microsecond=0) + self.lifetime,
+            )
         )
         if refresh_token and self.authorization:
-            RefreshToken.objects.create(
-                digest=secrets.digest(refresh_token),
-                authorization=self.authorization,
-                issued_at=self.now,
-                expires_at=self.now + REFRESH_TOKEN_LIFETIME,
+            compiled.insert(
+                RefreshToken(
+                    digest=secrets.digest(refresh_token),
+                    authorization=self.authorization,
+                    issued_at=self.now,
+                    expires_at=self.now + REFRESH_TOKEN_LIFETIME,
+                )
             )
         db.send_on_commit(
             signals.tokens_issued,
@@ -101,7 +114,7 @@ class Issuance:
 
     @cached_property
     def _key(self) -> SigningKey:
-        return keyring.active_key()
+        return keyring.active_key_at(self.access.policy.version)
 
     def _registered_claims(self, lifetime: timedelta) -> Claims:
         issued_at = int((self.now - _BACKDATING).timestamp())

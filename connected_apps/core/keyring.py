@@ -1,13 +1,15 @@
 """The life cycle of signing keys: next, active, retiring, retired; or revoked."""
 
 from datetime import datetime, timedelta
+from functools import lru_cache
 
 from django.db import IntegrityError
 from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 from django.utils import timezone
+from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.conf import app_settings
-from connected_apps.core import audit, db, jose
+from connected_apps.core import audit, db, encryption, jose
 from connected_apps.models import AccessToken, SigningKey
 from connected_apps.models.keys import ID_TOKEN_LIFETIME
 
@@ -17,7 +19,12 @@ _PUBLICATION_MARGIN = timedelta(seconds=30)
 
 def active_key() -> SigningKey:
     """The key that signs now. The first call makes it."""
-    return _active().first() or _start_signing()
+    return _signing_among(_newest())
+
+
+def active_key_at(version: str | None) -> SigningKey:
+    """The same with no query, for a caller that has just read the policy's version."""
+    return _signing_among(_newest_at(version))
 
 
 def next_key() -> SigningKey | None:
@@ -72,13 +79,35 @@ def revoke(key: SigningKey) -> None:
     active_key()
 
 
+@sensitive_variables()
+def reencrypt() -> int:
+    """Encrypt with the current secret each key that will sign again. Returns how many."""
+    with db.atomic():
+        keys = list(signing_now_or_later().select_for_update())
+        for key in keys:
+            plain = encryption.decrypt(key.encrypted_private_jwk, name=f"Signing key {key.kid}")
+            key.encrypted_private_jwk = encryption.encrypt(plain)
+            key.save(update_fields=["encrypted_private_jwk"])
+            audit.record("signing_key.reencrypted", key)
+    return len(keys)
+
+
 def _unrevoked() -> QuerySet[SigningKey]:
     return SigningKey.objects.filter(revoked_at=None)
 
 
-def _active() -> QuerySet[SigningKey]:
+def _newest() -> list[SigningKey]:
+    return list(_unrevoked()[:2])  # The active key, and perhaps the next.
+
+
+@lru_cache(maxsize=2)
+def _newest_at(version: str | None) -> list[SigningKey]:
+    return _newest()
+
+
+def _signing_among(keys: list[SigningKey]) -> SigningKey:
     now = timezone.now()
-    return signing_now_or_later(now).filter(signs_from__lte=now)
+    return next((key for key in keys if key.signs_at(now)), None) or _start_signing()
 
 
 def _next_generation() -> int:
@@ -89,13 +118,13 @@ def _next_generation() -> int:
 
 def _start_signing() -> SigningKey:
     generation, now = _next_generation(), timezone.now()
-    if key := _active().first():
-        return key
-    if key := next_key():
+    key = signing_now_or_later(now).last()
+    if key is None:
+        return _add(jose.generate_key(), generation, signs_from=now)
+    if now < key.signs_from:
         key.signs_from = now
         key.save(update_fields=["signs_from"])
-        return key
-    return _add(jose.generate_key(), generation, signs_from=now)
+    return key
 
 
 def _add(key: SigningKey, generation: int, *, signs_from: datetime) -> SigningKey:

@@ -1,12 +1,15 @@
 """The queries behind the live checks. Each reads all that its check needs, at once."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from django.db.models import Exists, F, OuterRef, QuerySet
 
 from connected_apps.core import rbac, secrets
 from connected_apps.core.access import Access, MemberAccess
+from connected_apps.core.compiled import ARGUMENT, Compiled
 from connected_apps.models import (
     AccessToken,
     Authorization,
@@ -16,73 +19,165 @@ from connected_apps.models import (
     RefreshToken,
 )
 
-
-def client(client_id: str) -> tuple[Client, frozenset[str]] | None:
-    """A client, and the resource servers that it may introspect for."""
-    rows = list(
-        Client.objects.filter(id=Client.key_of(client_id)).annotate(url=F("introspects_for__url"))
-    )
-    return (rows[0], frozenset(row.url for row in rows if row.url)) if rows else None
+Related = Mapping[str, Sequence[str] | None]
 
 
-def members(
-    client: Client, ids: Sequence[str], nominal_scopes: tuple[str, ...]
-) -> list[MemberAccess]:
-    """What each of these members could grant a client."""
-    query = _with_standing(Member.objects.filter(id__in=ids), "", client.id)
-    by_member: dict[str, list[Member]] = {}
-    for row in query.order_by("organization__name", "id"):
-        by_member.setdefault(row.id, []).append(row)
-    return [_access(rows, client, rows[0], nominal_scopes) for rows in by_member.values()]
+@dataclass(frozen=True)
+class Caller:
+    """The client that makes a request."""
+
+    client: Client
+    #: The URLs of the resource servers that it may introspect for.
+    introspects_for: frozenset[str]
+    policy_version: str | None
 
 
-def authorization(client: Client, **key: Any) -> tuple[Authorization, MemberAccess] | None:
-    query = Authorization.objects.filter(grant__client=client, **key)
-    rows = list(_with_standing(query, "grant__member__", client.id))
-    if not rows:
-        return None
-    found = rows[0]
-    return found, _access(rows, client, found.grant.member, found.scope.split())
-
-
-def refresh_token(token: str) -> tuple[RefreshToken, MemberAccess] | None:
-    query = RefreshToken.objects.filter(digest=secrets.digest(token))
-    query = query.select_related("authorization__grant__client")
-    client_id = OuterRef("authorization__grant__client")
-    rows = list(_with_standing(query, "authorization__grant__member__", client_id))
-    if not rows:
-        return None
-    family = rows[0].authorization
-    return rows[0], _access(rows, family.grant.client, family.grant.member, family.scope.split())
-
-
-def access_token(token: str) -> tuple[AccessToken, Access] | None:
-    query = AccessToken.objects.filter(digest=secrets.digest(token))
-    query = query.select_related("client", "signing_key")
-    rows = list(_with_standing(query, "authorization__grant__member__", OuterRef("client")))
-    if not rows:
-        return None
-    found = rows[0]
-    if found.authorization is None:
-        policy = rbac.policy_at(found.policy_version)
-        return found, Access(found.client, None, policy, tuple(found.scope.split()))
-    return found, _access(rows, found.client, found.authorization.grant.member, found.scope.split())
-
-
-def _with_standing(query: QuerySet[Any], member: str, client_id: str | OuterRef) -> QuerySet[Any]:
-    """Join the member that the path `member` leads to. The result has a row for each role."""
+def _with_standing(query: QuerySet[Any], member: str, client: Any) -> QuerySet[Any]:
+    """Add what `_access` reads of the member at the path `member`. There is a row for each role."""
     listing = Organization.allowed_clients.through.objects.filter(
-        organization=OuterRef(f"{member}organization"), client=client_id
+        organization=OuterRef(f"{member}organization"), client=client
     )
-    query = query.annotate(
+    annotated: QuerySet[Any] = query.annotate(
         role_id=F(f"{member}roles"), listed=Exists(listing), policy_version=rbac.version()
     )
-    return query.select_related(f"{member}organization", f"{member}user")
+    return annotated
 
 
 def _access(
-    rows: Sequence[Any], client: Client, member: Member, scopes: Sequence[str]
+    client: Client, member: Member, scopes: Sequence[str], rows: Sequence[Any]
 ) -> MemberAccess:
-    policy = rbac.policy_at(rows[0].policy_version)
-    roles = policy.roles_held(row.role_id for row in rows)
-    return MemberAccess(client, member, policy, tuple(scopes), roles, rows[0].listed)
+    _, listed, policy_version = rows[0]
+    policy = rbac.policy_at(policy_version)
+    roles = policy.roles_held(role_id for role_id, *_ in rows)
+    return MemberAccess(client, member, policy, tuple(scopes), roles, bool(listed))
+
+
+def _member(
+    grant: str, member: Sequence[str] | None = None, organization: Sequence[str] | None = None
+) -> Related:
+    path = f"{grant}__member"
+    return {path: member, f"{path}__organization": organization, f"{path}__user": None}
+
+
+def _by_digest(model: Any, client: str) -> QuerySet[Any]:
+    query = model.objects.filter(digest=ARGUMENT)
+    return _with_standing(query, "authorization__grant__member__", OuterRef(client))
+
+
+def _authorization_by(column: str) -> QuerySet[Any]:
+    query = Authorization.objects.filter(**{column: ARGUMENT})
+    return _with_standing(query, "grant__member__", OuterRef("grant__client"))
+
+
+_AUTHORIZATIONS = {
+    column: Compiled(
+        partial(_authorization_by, column), {"": None, "grant": None, **_member("grant")}
+    )
+    for column in ("code_digest", "devicecode__digest")
+}
+_REFRESH_TOKEN = Compiled(
+    partial(_by_digest, RefreshToken, "authorization__grant__client"),
+    dict.fromkeys(("", "authorization", "authorization__grant", "authorization__grant__client"))
+    | dict(_member("authorization__grant")),
+)
+
+# These list what the checks read. Any other field is deferred, and would cost a query.
+_TOKEN_STATE: Related = {
+    "": ("scope", "resources", "expires_at", "revoked_at"),
+    "signing_key": ("revoked_at",),
+    "authorization": ("revoked_at",),
+    "authorization__grant": ("revoked_at",),
+}
+_CLIENT_STATE = ("type", "is_active", "scopes", "full_access_allowed")
+_ORGANIZATION_STATE = ("slug", "first_party_apps", "third_party_apps")
+_CLIENT_CREDENTIALS = (
+    "type",
+    "is_active",
+    "metadata_url",
+    "secret_digest",
+    "secret_last_used_at",
+    "next_secret_digest",
+    "next_secret_last_used_at",
+)
+_CLIENT_ISSUING = (
+    "name",
+    "scopes",
+    "trusted_metadata",
+    "device_grant_allowed",
+    "full_access_allowed",
+    "last_token_at",
+    "access_token_expiry_minutes",
+    "access_token_custom_audience",
+    "access_token_template",
+    "id_token_template",
+)
+_CLIENT = {
+    detail: Compiled(
+        lambda: Client.objects.filter(id=ARGUMENT).annotate(
+            url=F("introspects_for__url"), policy_version=rbac.version()
+        ),
+        {"": fields},
+    )
+    for detail, fields in {
+        "state": _CLIENT_CREDENTIALS,
+        "issuing": (*_CLIENT_CREDENTIALS, *_CLIENT_ISSUING),
+        "all": None,
+    }.items()
+}
+_ACCESS_TOKEN = {
+    detail: Compiled(partial(_by_digest, AccessToken, "client"), {**_TOKEN_STATE, **related})
+    for detail, related in {
+        "state": {
+            "client": (*_CLIENT_STATE, *_CLIENT_CREDENTIALS),
+            **_member(
+                "authorization__grant", ("organization", "user", "status"), _ORGANIZATION_STATE
+            ),
+        },
+        "profile": {"client": _CLIENT_STATE, **_member("authorization__grant")},
+        "all": {"client": None, **_member("authorization__grant")},
+    }.items()
+}
+
+
+def client(client_id: str, detail: str = "all") -> Caller | None:
+    found, rows = _CLIENT[detail](Client.key_of(client_id))
+    return Caller(found[0], frozenset(url for url, _ in rows if url), rows[0][1]) if found else None
+
+
+def members(client: Client, ids: Sequence[str], scopes: Sequence[str]) -> list[MemberAccess]:
+    """What each of these members could grant a client."""
+    query = _with_standing(Member.objects.filter(id__in=ids), "", client.id)
+    rows: dict[Member, list[Any]] = {}
+    for row in query.select_related("organization", "user").order_by("organization__name", "id"):
+        rows.setdefault(row, []).append((row.role_id, row.listed, row.policy_version))
+    return [_access(client, member, scopes, standing) for member, standing in rows.items()]
+
+
+def authorization(
+    code: str, client: Client, *, of_device: bool = False
+) -> tuple[Authorization, MemberAccess] | None:
+    found, rows = _AUTHORIZATIONS["devicecode__digest" if of_device else "code_digest"](
+        secrets.digest(code)
+    )
+    if not found or found[0].grant.client_id != client.id:
+        return None
+    return found[0], _access(client, found[0].grant.member, found[0].scope.split(), rows)
+
+
+def refresh_token(token: str) -> tuple[RefreshToken, MemberAccess] | None:
+    found, rows = _REFRESH_TOKEN(secrets.digest(token))
+    if not found:
+        return None
+    family = found[0].authorization
+    return found[0], _access(family.grant.client, family.grant.member, family.scope.split(), rows)
+
+
+def access_token(token: str, detail: str = "all") -> tuple[AccessToken, Access] | None:
+    """`detail` is how much to load: "state" for the checks, "profile" for claims too, or "all"."""
+    found, rows = _ACCESS_TOKEN[detail](secrets.digest(token))
+    if not found:
+        return None
+    stored, scopes = found[0], tuple(found[0].scope.split())
+    if stored.authorization is None:
+        return stored, Access(stored.client, None, rbac.policy_at(rows[0][2]), scopes)
+    return stored, _access(stored.client, stored.authorization.grant.member, scopes, rows)

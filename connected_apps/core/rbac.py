@@ -16,6 +16,7 @@ Permission = tuple[str, str]
 
 @dataclass(frozen=True)
 class Policy:
+    version: str | None
     roles: Mapping[str, frozenset[Permission]]
     scopes: Mapping[str, frozenset[Permission]]
     descriptions: Mapping[str, str]
@@ -61,6 +62,7 @@ def policy_at(version: str | None) -> Policy:
 
     scopes = list(Scope.objects.all())
     return Policy(
+        version=version,
         # A role loses an action that is no longer defined, and a scope keeps demanding it,
         # so removing one from a resource never makes a scope easier to grant.
         roles={role.id: expand(role.permissions) & defined for role in Role.objects.all()},

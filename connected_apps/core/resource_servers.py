@@ -9,7 +9,7 @@ from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import ResourceServer
 
 
-def this_site() -> ResourceServer:
+def _this_site() -> ResourceServer:
     url = uris.canonical_resource(uris.origin(context.issuer()))
     return ResourceServer(name=urlsplit(url).netloc, url=url)
 
@@ -24,13 +24,17 @@ def named(urls: Sequence[str]) -> tuple[ResourceServer, ...]:
     return tuple(found[url] for url in wanted)
 
 
-def serving(url: str) -> ResourceServer | None:
-    """The nearest one at or above a URL, so that one server can sit inside another's path."""
+def serving(urls: Sequence[str]) -> ResourceServer:
+    """The nearest at or above the first URL that has one. A server can be inside another's path."""
+    candidates = [candidate for url in urls for candidate in _at_and_above(url)]
+    found = _among(candidates)
+    return next((found[url] for url in candidates if url in found), None) or _this_site()
+
+
+def _at_and_above(url: str) -> list[str]:
     segments = uris.canonical_resource(url)[: ResourceServer.URL_LENGTH + 1].split("/")
     prefixes = ["/".join(segments[:end]) for end in range(len(segments), 2, -1)]
-    candidates = [prefix + ending for prefix in prefixes for ending in ("/", "")]
-    found = _among(candidates)
-    return next((found[candidate] for candidate in candidates if candidate in found), None)
+    return [prefix + ending for prefix in prefixes for ending in ("/", "")]
 
 
 def scopes_of(server: ResourceServer) -> list[str]:
@@ -40,5 +44,6 @@ def scopes_of(server: ResourceServer) -> list[str]:
 
 def _among(urls: list[str]) -> dict[str, ResourceServer]:
     return {
-        server.url: server for server in (this_site(), *ResourceServer.objects.filter(url__in=urls))
+        server.url: server
+        for server in (_this_site(), *ResourceServer.objects.filter(url__in=urls))
     }

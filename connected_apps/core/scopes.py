@@ -2,10 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 from django.core.exceptions import ValidationError
-from django.utils.functional import SimpleLazyObject
 
 from connected_apps import limits
 from connected_apps.core import rbac, resource_servers
@@ -39,9 +37,8 @@ def check_requested(client: Client, scopes: Iterable[str]) -> None:
             raise _invalid("Only a first-party client that is allowed full_access may ask for it.")
 
 
-def for_machine(client: Client, requested: Sequence[str]) -> Access:
+def for_machine(client: Client, policy: rbac.Policy, requested: Sequence[str]) -> Access:
     """All that a machine client is assigned, or the part that it asks for."""
-    policy: Any = SimpleLazyObject(rbac.current_policy)  # Issuing does not need it.
     access = Access(client, None, policy, tuple(requested or client.scopes))
     if requested and access.withheld_scopes:
         raise _invalid(f"The client is not assigned the scope {access.withheld_scopes[0]}.")
@@ -53,20 +50,32 @@ def accepted_by(servers: Sequence[ResourceServer], scopes: tuple[str, ...]) -> t
     lists = [resource_servers.scopes_of(server) for server in servers]
     if not lists or not all(lists):
         return scopes
-    accepted = set(BUILT_IN_SCOPES).union(*lists)
-    return tuple(scope for scope in scopes if scope in accepted)
+    listed = [scope for each in lists for scope in each]
+    kept = [s for s in scopes if s in listed or (s in BUILT_IN_SCOPES and s != FULL_ACCESS)]
+    if FULL_ACCESS in scopes:  # There, it is worth no more than they are.
+        kept += listed
+    if scopes and not kept:
+        raise _invalid("The resource uses none of the requested scopes.")
+    return tuple(dict.fromkeys(kept))
 
 
 def bind(
     access: Access, authorized: Sequence[str], urls: Sequence[str]
 ) -> tuple[Access, list[str]]:
     """A new token's access and resources: those asked for, if authorized (RFC 8707 2.2)."""
-    servers = resource_servers.named(urls or authorized)
+    try:
+        servers = resource_servers.named(urls or authorized)
+    except Refusal:
+        if urls:
+            raise
+        raise Refusal(ErrorType.token_revoked, "Its resource server is gone.") from None
     resources = [server.url for server in servers]
     # An unbound authorization works everywhere, so binding its token only narrows it.
     if authorized and not set(resources) <= set(authorized):
         raise Refusal(ErrorType.invalid_target, "The member did not authorize this resource.")
-    return replace(access, nominal_scopes=accepted_by(servers, access.nominal_scopes)), resources
+    if servers:
+        access = replace(access, nominal_scopes=accepted_by(servers, access.scopes))
+    return access, resources
 
 
 def _invalid(message: str) -> Refusal:

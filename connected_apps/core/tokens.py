@@ -7,13 +7,15 @@ from connected_apps.core.access import Access
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import AccessToken, Client, RefreshToken
 
+Found = tuple[AccessToken | RefreshToken, Access]
 
-def find(token: str) -> tuple[AccessToken | RefreshToken, Access] | None:
+
+def find(token: str, detail: str = "all") -> Found | None:
     """A digest that matches proves that we issued the token, so no signature is checked.
 
     The shape tells the two kinds apart, which makes `token_type_hint` unnecessary.
     """
-    return lookups.access_token(token) if "." in token else lookups.refresh_token(token)
+    return lookups.access_token(token, detail) if "." in token else lookups.refresh_token(token)
 
 
 def check(stored: AccessToken | RefreshToken, access: Access) -> None:

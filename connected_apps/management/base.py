@@ -1,6 +1,6 @@
 from typing import Any
 
-from django.core.exceptions import ValidationError
+from django.core.exceptions import ImproperlyConfigured, ValidationError
 from django.core.management import BaseCommand, CommandError
 
 from connected_apps.core import context
@@ -15,7 +15,7 @@ class Command(BaseCommand):
         try:
             with context.use(context.Context(request_id="", actor=f"command:{name}")):
                 return super().execute(*args, **options)
-        except Refusal as refusal:
-            raise CommandError(refusal.message) from None
+        except (Refusal, ImproperlyConfigured) as error:
+            raise CommandError(str(error)) from None
         except ValidationError as error:
             raise CommandError(" ".join(error.messages)) from None

@@ -211,7 +211,7 @@ class Migration(migrations.Migration):
                     models.CharField(
                         blank=True,
                         max_length=2048,
-                        validators=[connected_apps.models.validators.validate_web_url],
+                        validators=[connected_apps.models.validators.validate_secure_url],
                     ),
                 ),
                 ("token_endpoint_auth_method", models.CharField(blank=True, max_length=32)),
@@ -609,6 +609,7 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("scope", models.TextField(verbose_name="scopes")),
+                ("scopes_by_resource", models.JSONField(default=dict)),
                 ("latest_scope", models.TextField(verbose_name="scopes of the last authorization")),
                 (
                     "created_at",

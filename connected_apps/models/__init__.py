@@ -8,9 +8,10 @@ from connected_apps.models.grants import Authorization, Grant
 from connected_apps.models.keys import SigningKey
 from connected_apps.models.members import Member
 from connected_apps.models.organizations import Organization
-from connected_apps.models.rbac import PolicyVersion, Resource, Role, Scope
+from connected_apps.models.rbac import Resource, Role, Scope
 from connected_apps.models.resource_servers import ResourceServer
 from connected_apps.models.tokens import AccessToken, DeletedTokenCount, RefreshToken
+from connected_apps.models.version import PolicyVersion
 
 __all__ = [
     "AccessToken",

@@ -7,8 +7,9 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps import claim_names
 from connected_apps.models.clients import Client
-from connected_apps.models.rbac import PolicyEntry, watch
+from connected_apps.models.rbac import PolicyEntry
 from connected_apps.models.validators import storable_json, validate_string_list
+from connected_apps.models.version import watch
 
 
 @watch

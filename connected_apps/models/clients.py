@@ -11,7 +11,7 @@ from connected_apps import limits, uris
 from connected_apps.models import client_rules
 from connected_apps.models.base import Model
 from connected_apps.models.fields import id_field, metadata_field
-from connected_apps.models.validators import validate_secure_url, validate_web_url
+from connected_apps.models.validators import validate_secure_url
 
 DEVICE_CODE = "urn:ietf:params:oauth:grant-type:device_code"
 
@@ -84,7 +84,7 @@ class Client(Model):
 
     # Only for clients that register themselves.
     client_uri = models.CharField(
-        max_length=limits.URI_LENGTH, blank=True, validators=[validate_web_url]
+        max_length=limits.URI_LENGTH, blank=True, validators=[validate_secure_url]
     )
     token_endpoint_auth_method = models.CharField(max_length=32, blank=True)
     registration_token_digest = models.CharField(max_length=64, blank=True, editable=False)

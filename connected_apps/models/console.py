@@ -2,7 +2,7 @@
 
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps.models.rbac import PolicyVersion
+from connected_apps.models.version import PolicyVersion
 
 
 class Overview(PolicyVersion):

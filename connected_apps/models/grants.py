@@ -1,3 +1,5 @@
+from collections.abc import Iterable, Sequence
+
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
@@ -24,6 +26,8 @@ class Grant(Model):
     )
     #: All that the member has agreed to under this grant, separated by spaces.
     scope = models.TextField(_("scopes"))
+    #: The same by resource: {URL: [scope, ...]}, where "" is consent with no limit to a resource.
+    scopes_by_resource = models.JSONField(default=dict)
     latest_scope = models.TextField(_("scopes of the last authorization"))
     created_at = models.DateTimeField(_("first authorized"), default=timezone.now)
     updated_at = models.DateTimeField(_("last authorized"), auto_now=True)
@@ -37,6 +41,12 @@ class Grant(Model):
 
     def __str__(self) -> str:
         return f"{self.client} / {self.member}"
+
+    def covers(self, scopes: Iterable[str], resources: Sequence[str]) -> bool:
+        agreed = self.scopes_by_resource
+        return all(
+            set(scopes) <= {*agreed.get("", ()), *agreed.get(url, ())} for url in resources or [""]
+        )
 
 
 class Authorization(Model):

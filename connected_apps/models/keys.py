@@ -7,10 +7,12 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.models.base import Model
 from connected_apps.models.fields import ExactCharField
+from connected_apps.models.version import PolicyQuerySet, watch
 
 ID_TOKEN_LIFETIME = timedelta(hours=1)
 
 
+@watch
 class SigningKey(Model):
     """An RS256 key pair. Its state follows from its dates, so it advances with no cron job."""
 
@@ -30,6 +32,8 @@ class SigningKey(Model):
     signs_from = models.DateTimeField(_("signs from"), editable=False)
     signs_until = models.DateTimeField(_("signs until"), null=True, editable=False)
     revoked_at = models.DateTimeField(_("revoked"), null=True, editable=False)
+
+    objects = PolicyQuerySet.as_manager()  # type: ignore[misc]
 
     class Meta(Model.Meta):
         verbose_name = _("signing key")
@@ -51,11 +55,14 @@ class SigningKey(Model):
             return self.State.REVOKED
         if now < self.signs_from:
             return self.State.NEXT
-        if self.signs_until is None or now < self.signs_until:
+        if self.signs_at(now):
             return self.State.ACTIVE
         published_until = self.published_until()
         in_use = published_until is not None and now < published_until
         return self.State.RETIRING if in_use else self.State.RETIRED
+
+    def signs_at(self, moment: datetime) -> bool:
+        return self.signs_from <= moment and (self.signs_until is None or moment < self.signs_until)
 
     def published_until(self) -> datetime | None:
         """When its last token expires; None until it has a successor."""

@@ -89,7 +89,9 @@ class Member(Profile):
         if values:  # A value that its definition no longer allows must not block other changes.
             stored = Member.objects.filter(pk=self.pk).values_list("custom_attributes", flat=True)
             before = stored.first() or {}
-            validate_values({k: v for k, v in values.items() if k not in before or before[k] != v})
+            validate_values(
+                {k: v for k, v in values.items() if repr(before.get(k, ...)) != repr(v)}
+            )
         super().clean()
 
     def normalize(self) -> None:

@@ -1,16 +1,13 @@
 """The RBAC policy: resources and their actions, and the roles and scopes that name them."""
 
-import uuid
-from typing import Any, TypeVar
-
 from django.core.exceptions import ValidationError
 from django.db import models
-from django.db.models.signals import post_delete, post_save
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps.models.base import Model, PrimaryQuerySet
+from connected_apps.models.base import Model
 from connected_apps.models.fields import ExactCharField
 from connected_apps.models.validators import validate_name, validate_string_list
+from connected_apps.models.version import PolicyQuerySet, watch
 
 EVERY_ACTION = "*"
 
@@ -23,48 +20,6 @@ BUILT_IN_SCOPES = {
     "offline_access": _("Stay connected while you are away"),
     "full_access": _("Do everything that you can do"),
 }
-
-_M = TypeVar("_M", bound=models.Model)
-
-
-class PolicyVersion(Model):
-    """One row that changes with the policy, so that every process knows when to reload it."""
-
-    id = models.PositiveSmallIntegerField(primary_key=True, default=1)
-    # Random, because a counter would repeat a value after a rollback.
-    version = models.CharField(max_length=32)
-
-    class Meta(Model.Meta):
-        default_permissions = ()
-
-    def __str__(self) -> str:
-        return self.version
-
-
-def _bump_version(using: str, **kwargs: Any) -> None:
-    versions, version = PolicyVersion.objects.using(using), uuid.uuid4().hex
-    if not versions.update(version=version):
-        versions.update_or_create(id=1, defaults={"version": version})
-
-
-def watch(model: type[_M]) -> type[_M]:
-    post_save.connect(_bump_version, sender=model)
-    post_delete.connect(_bump_version, sender=model)
-    return model
-
-
-class PolicyQuerySet(PrimaryQuerySet[_M]):
-    """Bulk writes send no signals, so they bump the version themselves."""
-
-    def update(self, **kwargs: Any) -> int:
-        count = super().update(**kwargs)
-        _bump_version(self.db)
-        return count
-
-    def bulk_create(self, *args: Any, **kwargs: Any) -> list[_M]:
-        created = super().bulk_create(*args, **kwargs)
-        _bump_version(self.db)
-        return created
 
 
 class PolicyEntry(Model):

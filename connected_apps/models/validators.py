@@ -63,9 +63,3 @@ def _depth(value: object) -> int:
     if not isinstance(value, dict | list):
         return 0
     return 1 + max(map(_depth, value.values() if isinstance(value, dict) else value), default=0)
-
-
-def validate_web_url(value: str) -> None:
-    parts = uris.parse(value.partition("#")[0])
-    if parts is None or parts.scheme not in uris.WEB_SCHEMES:
-        raise ValidationError(_("Enter an http:// or https:// URL."), "invalid")

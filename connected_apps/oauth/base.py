@@ -8,6 +8,7 @@ from rest_framework.response import Response
 
 from connected_apps.conf import app_settings
 from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.models import Client
 from connected_apps.web.endpoint import Endpoint
 from connected_apps.web.parameters import Parameters
 
@@ -37,6 +38,11 @@ class ProtocolEndpoint(Endpoint):
             "Access-Control-Max-Age": "7200",
         }
         return Response(status=204, headers=headers)
+
+    def as_refusal(self, exc: Exception) -> Refusal | None:
+        if isinstance(exc, Client.DoesNotExist):  # It was deleted during the request.
+            return Refusal(ErrorType.invalid_client)
+        return super().as_refusal(exc)
 
     def is_failed_authentication(self, refusal: Refusal) -> bool:
         unknown_client = refusal.error_type is ErrorType.idp_client_not_found

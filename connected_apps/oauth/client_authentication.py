@@ -9,9 +9,8 @@ from rest_framework.request import Request
 
 from connected_apps.conf import app_settings
 from connected_apps.core import lookups
-from connected_apps.core.introspection import Caller
+from connected_apps.core.lookups import Caller
 from connected_apps.errors import ErrorType, Refusal, bad_request
-from connected_apps.models import Client
 from connected_apps.oauth.base import ProtocolEndpoint
 from connected_apps.toolkit import engine
 from connected_apps.web import client_ids, credentials, ratelimits, serving
@@ -19,6 +18,9 @@ from connected_apps.web.parameters import Parameters
 
 
 class ClientAuthentication(BaseAuthentication):
+    #: How much of the client the endpoint needs.
+    detail = "issuing"
+
     def authenticate(self, request: Request) -> tuple[AnonymousUser, Caller]:
         body = Parameters(request.data).pick("client_id", "client_secret")
         header = _basic(request)
@@ -30,19 +32,18 @@ class ClientAuthentication(BaseAuthentication):
         if body.get("client_id", given["client_id"]) != given["client_id"]:
             raise _failure("The client_id in the body is not the one in the Basic header.")
 
-        found = self.find(given["client_id"])
-        if found is None:
+        found = self.find(request, given["client_id"])
+        if found is None or not client_ids.is_usable_as(found.client, given["client_id"]):
             raise _failure() if header else self.unknown_client_in_body()
-        client, introspects_for = found
+        client = found.client
         secrets = _readings(given.get("client_secret"), encoded=bool(header))
         if not client.is_active or not any(engine.authenticate(client, each) for each in secrets):
             raise _failure()
         serving.name_actor(f"client:{client.id}")
-        return AnonymousUser(), Caller(client, introspects_for)
+        return AnonymousUser(), found
 
-    def find(self, client_id: str) -> tuple[Client, frozenset[str]] | None:
-        found = lookups.client(client_id)
-        return found if found and client_ids.is_usable_as(found[0], client_id) else None
+    def find(self, request: Request, client_id: str) -> Caller | None:
+        return lookups.client(client_id, self.detail)
 
     def unknown_client_in_body(self) -> Refusal:
         return _failure()

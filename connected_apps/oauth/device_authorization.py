@@ -12,7 +12,7 @@ from connected_apps.web import client_ids, serving
 
 
 class DeviceAuthentication(ClientAuthentication):
-    def find(self, client_id: str) -> Any:
+    def find(self, request: Request, client_id: str) -> Any:
         if client_id.startswith("https://"):  # This may be the first that we hear of it.
             try:
                 client_ids.resolve(client_id)
@@ -20,7 +20,7 @@ class DeviceAuthentication(ClientAuthentication):
                 if refusal.error_type is ErrorType.too_many_requests:
                     raise
                 return None
-        return super().find(client_id)
+        return super().find(request, client_id)
 
 
 class DeviceAuthorizationView(ClientEndpoint):

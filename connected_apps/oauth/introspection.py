@@ -1,9 +1,12 @@
+from functools import cached_property
 from typing import Any
 
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from connected_apps.core import tokens
 from connected_apps.core.introspection import AuthorizationCheck, introspect
+from connected_apps.core.lookups import Caller
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.oauth.client_authentication import ClientAuthentication, ClientEndpoint
 from connected_apps.web.parsers import json_object
@@ -12,6 +15,15 @@ _CHECK_FIELDS = ("organization_id", "resource_id", "action")
 
 
 class IntrospectionAuthentication(ClientAuthentication):
+    detail = "state"
+
+    def find(self, request: Any, client_id: str) -> Caller | None:
+        # The token's query has read its client, which is usually the caller.
+        found = request.parser_context["view"].found
+        if found and found[1].client.client_id == client_id:
+            return Caller(found[1].client, frozenset(), found[1].policy.version)
+        return super().find(request, client_id)
+
     def unknown_client_in_body(self) -> Refusal:
         return Refusal(ErrorType.idp_client_not_found)  # As Stytch documents it.
 
@@ -24,7 +36,12 @@ class IntrospectionView(ClientEndpoint):
 
     def post(self, request: Request, **kwargs: Any) -> Response:
         token = self.parameters.require("token")
-        return Response(introspect(token, self.caller, self._authorization_check()))
+        return Response(introspect(token, self.found, self.caller, self._authorization_check()))
+
+    @cached_property
+    def found(self) -> tokens.Found | None:
+        token = self.parameters.get("token")
+        return tokens.find(token, "state") if token else None
 
     def _authorization_check(self) -> AuthorizationCheck | None:
         check = self.parameters.raw("authorization_check")

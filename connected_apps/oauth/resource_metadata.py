@@ -1,7 +1,8 @@
+from urllib.parse import unquote, urlsplit
+
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from connected_apps import uris
 from connected_apps.core import context, rbac, resource_servers
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.oauth.base import ProtocolEndpoint, cacheable
@@ -12,11 +13,8 @@ class ResourceMetadataView(ProtocolEndpoint):
     """RFC 9728"""
 
     def get(self, request: Request, resource_path: str = "") -> Response:
-        url = uris.canonical_resource(serving.url_on_this_host(request, f"/{resource_path}"))
-        server = resource_servers.serving(url)
-        if server is None and not resource_path:  # A proxy has changed the Host header.
-            server = resource_servers.this_site()
-        elif server is None or server.url.rstrip("/") != url.rstrip("/"):
+        server = serving.resource_server(request, f"/{resource_path}")
+        if unquote(urlsplit(server.url).path).strip("/") != resource_path.strip("/"):
             raise Refusal(ErrorType.resource_not_found)
         return cacheable(
             {

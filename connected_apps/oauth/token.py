@@ -21,4 +21,4 @@ class TokenView(ClientEndpoint):
             "scope",
         )
         resources, extra = self.parameters.resources(), self.parameters.raw
-        return Response(engine.issue_tokens(self.caller.client, known, resources, extra))
+        return Response(engine.issue_tokens(self.caller, known, resources, extra))

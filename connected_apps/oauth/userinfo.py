@@ -42,7 +42,7 @@ class UserInfoView(ProtocolEndpoint):
 
 
 def _authenticate(token: str) -> Access:
-    found = lookups.access_token(token)
+    found = lookups.access_token(token, "profile")
     if found is None:
         client_id = jose.verified_claims(token).get("client_id")
         if client_id and lookups.client(client_id) is None:  # As Stytch documents it.

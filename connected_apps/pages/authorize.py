@@ -4,7 +4,8 @@ from django.contrib.auth import logout
 from django.http import HttpResponse
 
 from connected_apps import uris
-from connected_apps.core import consent, members
+from connected_apps.adapter import get_adapter
+from connected_apps.core import consent, grants, members
 from connected_apps.core.access import MemberAccess
 from connected_apps.core.callbacks import Callback
 from connected_apps.core.consent import AuthorizationRequest
@@ -23,31 +24,35 @@ class AuthorizePage(ProtocolPage):
 
     def respond(self, parameters: Parameters, decision: str | None) -> HttpResponse:
         self.callback = authorization.read_callback(parameters)
-        self.silent = self.request.GET.get("prompt", "").strip() == "none"
+        self.silent = set(self.request.GET.get("prompt", "").split()) == {"none"}
         try:
             return self._advance(authorization.read_request(self.callback, parameters), decision)
         except Refusal as refusal:
             error = _as_error(refusal)
         if decision is None and self._would_be_an_open_redirect():
-            destination, url = (
-                choices.destination(self.callback.redirect_uri),
-                self.callback.url(error),
-            )
-            return self.show(
-                "leaving",
-                status=400,
-                description=error["error_description"],
-                destination=destination,
-                url=url,
-            )
+            return self._answer_on_a_click(error)
         return self._answer(error)
 
     def _would_be_an_open_redirect(self) -> bool:
         """Anyone can register a client, and then link to a request that fails (RFC 9700 4.11.2)."""
-        callback = self.callback
-        in_browser = self.request.headers.get("Sec-Fetch-Dest") == "document"
-        is_trusted = callback.client.is_verified or uris.reaches_device(callback.redirect_uri)
-        return in_browser and not is_trusted and not self.silent
+        client = self.callback.client
+        if client.is_verified or uris.reaches_device(self.callback.redirect_uri):
+            return False
+        if self.request.headers.get("Sec-Fetch-Dest") != "document":
+            return False
+        own = get_adapter().get_members(self.user) if self.user.is_authenticated else ()
+        return not grants.live().filter(client=client, member__in=[m.id for m in own]).exists()
+
+    def _answer_on_a_click(self, error: dict[str, str]) -> HttpResponse:
+        callback, is_posted = self.callback, self.callback.response_mode == "form_post"
+        return self.show(
+            "leaving",
+            status=400,
+            description=error["error_description"],
+            destination=choices.destination(callback.redirect_uri),
+            url=callback.redirect_uri if is_posted else callback.url(error),
+            fields=callback.response(error) if is_posted else None,
+        )
 
     def _advance(self, asked: AuthorizationRequest, decision: str | None) -> HttpResponse:
         if decision not in (None, "allow", "deny", "sign_in"):
@@ -75,13 +80,15 @@ class AuthorizePage(ProtocolPage):
             access = options[0]
         else:
             return self._ask(asked, options)
-        return self._answer(
-            {"code": consent.approve(asked, self.callback, access, sign_in.authentication)}
-        )
+        code = consent.approve(asked, self.callback, access, sign_in.authentication)
+        sign_in.finish()
+        return self._answer({"code": code})
 
     def _send_to(self, sign_in: SignIn) -> HttpResponse:
         if self.silent:
             raise Refusal(ErrorType.login_required)
+        if sign_in.was_futile:
+            raise Refusal(ErrorType.login_required, "The sign-in was not recent enough.")
         if sign_in.was_skipped:
             return self.show("sign_in_again", client=self.callback.client)
         return sign_in.start()

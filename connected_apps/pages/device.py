@@ -3,7 +3,7 @@
 from django.http import HttpRequest, HttpResponse
 
 from connected_apps.adapter import get_adapter
-from connected_apps.core import consent, devices, members
+from connected_apps.core import consent, devices, members, secrets
 from connected_apps.models import DeviceCode
 from connected_apps.pages import choices
 from connected_apps.pages.base import MemberPage
@@ -11,6 +11,7 @@ from connected_apps.web import ratelimits
 from connected_apps.web.parameters import Parameters
 
 _LIMIT = "wrong_device_code"
+_KNOWN_CODE = "connected_apps.user_code"
 
 
 class DevicePage(MemberPage):
@@ -42,12 +43,14 @@ class DevicePage(MemberPage):
         return self.show("device_done", client=device.client, approved=True)
 
     def _find(self, typed: str) -> DeviceCode | None:
-        # A user who has guessed too often is stopped before the look-up, or guessing could go on.
-        # An address is only counted, so that others behind it can still enter a right code.
-        user = f"user:{self.user.pk}"
-        ratelimits.count(_LIMIT, user, spend=False)
+        # The user pays before the look-up, or guessing could go on past the limit. The address
+        # pays only for a wrong code, so that others behind it can still enter a right one.
+        digest = secrets.digest(devices.canonical(typed))
+        if self.request.session.get(_KNOWN_CODE) != digest:
+            ratelimits.count(_LIMIT, f"user:{self.user.pk}")
         device = devices.find_pending(typed)
         if device is None:
-            ratelimits.count(_LIMIT, user)
             ratelimits.count(_LIMIT, ratelimits.network())
+        else:
+            self.request.session[_KNOWN_CODE] = digest
         return device

@@ -8,14 +8,15 @@ from django.contrib.auth.views import redirect_to_login
 from django.core import signing
 from django.core.exceptions import DisallowedRedirect
 from django.http import HttpRequest, HttpResponse
+from django.utils.crypto import get_random_string
 
-from connected_apps.adapter import Authentication, get_adapter
+from connected_apps.adapter import Authentication, get_adapter, last_login_here
 from connected_apps.core.consent import AuthorizationRequest
 from connected_apps.errors import bad_request
 
 # Added to the URL that the login page returns to: when we asked for the sign-in.
-_ASKED_AT = "login_requested"
-_SALT = "connected_apps.login_requested"
+_MARKER = "login_requested"
+_SPENT = "connected_apps.spent_logins"
 _VALID_SECONDS = 15 * 60
 
 
@@ -42,27 +43,50 @@ class SignIn:
 
     @property
     def just_happened(self) -> bool:
-        auth_time = self.authentication.auth_time
-        return self._asked_at is not None and auth_time is not None and auth_time >= self._asked_at
+        return self._is_since_asked(self.authentication.auth_time)
+
+    @property
+    def was_futile(self) -> bool:
+        """They did sign in, but through a service that vouches only for an earlier time."""
+        return self._is_since_asked(last_login_here(self.request))
 
     @property
     def was_skipped(self) -> bool:
         """Some login pages send a signed-in user straight back."""
-        return self.request.user.is_authenticated and self._asked_at is not None
+        return self.request.user.is_authenticated and self._marker is not None
 
     def start(self) -> HttpResponse:
         query = self.request.GET.copy()
-        query[_ASKED_AT] = signing.dumps(int(time.time()), salt=_SALT)
+        query[_MARKER] = signing.dumps([int(time.time()), get_random_string(8)], salt=self._salt)
         login_url = get_adapter().get_login_url(self.request, dict(self.asked.login_hints))
         try:
             return redirect_to_login(f"{self.request.path}?{query.urlencode()}", login_url)
         except DisallowedRedirect:
             raise bad_request("The request is too long to carry through the login page.") from None
 
+    def finish(self) -> None:
+        """A sign-in answers one request, once."""
+        if self._marker:
+            self.request.session[_SPENT] = [
+                *self.request.session.get(_SPENT, [])[-9:],
+                self._marker[1],
+            ]
+
+    def _is_since_asked(self, moment: int | None) -> bool:
+        return self._marker is not None and moment is not None and moment >= self._marker[0]
+
+    @property
+    def _salt(self) -> str:
+        return repr(
+            (_MARKER, sorted(pair for pair in self.request.GET.lists() if pair[0] != _MARKER))
+        )
+
     @cached_property
-    def _asked_at(self) -> int | None:
-        marker = self.request.GET.get(_ASKED_AT, "")
+    def _marker(self) -> tuple[int, str] | None:
         try:
-            return int(signing.loads(marker, salt=_SALT, max_age=_VALID_SECONDS))
+            asked_at, nonce = signing.loads(
+                self.request.GET.get(_MARKER, ""), salt=self._salt, max_age=_VALID_SECONDS
+            )
         except signing.BadSignature:
             return None
+        return None if nonce in self.request.session.get(_SPENT, []) else (asked_at, nonce)

@@ -48,8 +48,7 @@ def challenge(
     if refusal is None and credentials.bearer(request):  # Only a missing token gets no error code.
         refusal = Refusal(ErrorType.invalid_token)
     with serving.serve(request):
-        url = serving.url_on_this_host(request, request.path)
-        server = resource_servers.serving(url) or resource_servers.this_site()
+        server = serving.resource_server(request, request.path)
     needed = dict.fromkeys(
         scope for each in requirements for scope in each.scopes_to_request(server)
     )

@@ -6,7 +6,7 @@ from django.http import HttpRequest
 from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 
-from connected_apps.core import context, jose, lookups, resource_servers, tokens
+from connected_apps.core import context, jose, lookups, tokens
 from connected_apps.core.access import Access
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import AccessToken, Client, Member, Organization
@@ -81,8 +81,9 @@ def authenticate(request: HttpRequest) -> Token | None:
             tokens.check_access_token(stored, access)
         except Refusal as cause:
             raise Refusal(ErrorType.invalid_token, cause.message) from None
-        if stored.resources:
-            server = resource_servers.serving(serving.url_on_this_host(request, request.path))
-            if server is None or server.url not in stored.resources:
-                raise Refusal(ErrorType.invalid_token, "The token is bound to another resource.")
+        if (
+            stored.resources
+            and serving.resource_server(request, request.path).url not in stored.resources
+        ):
+            raise Refusal(ErrorType.invalid_token, "The token is bound to another resource.")
     return Token(encoded, stored, access)

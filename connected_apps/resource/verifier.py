@@ -92,9 +92,11 @@ class Verifier:
             raise InvalidToken("It is not valid yet.")
 
     def _key(self, kid: str) -> JWK:
-        is_known = kid in self._keys
+        is_usable = kid in self._keys and self._age() < self._cache_seconds + _STALE_SECONDS
         # With a usable key in hand, there is no need to wait for another thread's fetch.
-        if (not is_known or self._age() > self._cache_seconds) and self._lock.acquire(not is_known):
+        if (not is_usable or self._age() > self._cache_seconds) and self._lock.acquire(
+            not is_usable
+        ):
             try:
                 self._refresh()
             finally:

@@ -13,6 +13,7 @@ from oauthlib.openid.connect.core import grant_types as openid
 from connected_apps.core import clients, context, refresh, scopes
 from connected_apps.core.callbacks import Callback
 from connected_apps.core.issuing import Issuance
+from connected_apps.core.lookups import Caller
 from connected_apps.core.template_claims import Parameter
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.models import Client
@@ -109,13 +110,14 @@ def validate_authorization(
 
 
 def issue_tokens(
-    client: Client, parameters: Parameters, resources: Sequence[str], parameter: Parameter
+    caller: Caller, parameters: Parameters, resources: Sequence[str], parameter: Parameter
 ) -> dict[str, Any]:
     if "grant_type" not in parameters:
         raise bad_request("The grant_type parameter is missing.")
     grant = _GRANTS.get(parameters["grant_type"])
     if grant is None:
         raise Refusal(ErrorType.unsupported_grant_type)
+    client = caller.client
     request = OAuthRequest(
         _normalized(parameters),
         client,
@@ -123,6 +125,7 @@ def issue_tokens(
         resources=resources,
         parameter=parameter,
     )
+    request.policy_version = caller.policy_version
     try:
         _, body, status = grant.create_token_response(request, _bearer)
     except IntegrityError:  # The client, or the grant, was deleted a moment ago.

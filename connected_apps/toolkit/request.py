@@ -43,6 +43,7 @@ class OAuthRequest(Request):
     authorization: Authorization
     stored_refresh_token: RefreshToken
     issuance: Issuance
+    policy_version: str | None
 
     def __init__(
         self,

@@ -6,7 +6,7 @@ from typing import Any
 
 from oauth2_provider.oauth2_validators import OAuth2Validator
 
-from connected_apps.core import clients, codes, devices, pkce, refresh, scopes, tokens
+from connected_apps.core import clients, codes, devices, pkce, rbac, refresh, scopes, tokens
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client
 from connected_apps.toolkit.request import OAuthRequest
@@ -60,7 +60,9 @@ class Validator(OAuth2Validator):
         self, client_id: str, requested: list[str], client: Any, request: OAuthRequest
     ) -> bool:
         if request.grant_type == "client_credentials":
-            request.access = scopes.for_machine(client.model, requested)
+            request.access = scopes.for_machine(
+                client.model, rbac.policy_at(request.policy_version), requested
+            )
         else:
             scopes.check_requested(client.model, requested)
         return True

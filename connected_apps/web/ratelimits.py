@@ -2,7 +2,13 @@
 
 import ipaddress
 import logging
+import time
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
+from django.core.signals import setting_changed
+from django.dispatch import receiver
 from django_ratelimit.core import get_usage
 
 from connected_apps.conf import app_settings
@@ -13,34 +19,48 @@ from connected_apps.web import serving
 
 logger = logging.getLogger("connected_apps")
 
+# A large limit is counted in this many blocks, which a process takes from the cache one at a
+# time. That saves most round trips, and errs by a thousandth of the limit for each process.
+_BLOCKS = 1000
+# After a failure the cache is left alone for this long, or each request would wait for it.
+_OUTAGE_SECONDS = 5
+
+
+@dataclass
+class _Block:
+    uses_left: int = 0
+
+
+@dataclass
+class _Outage:
+    until: float = 0
+
+
+_outage = _Outage()
+
 
 def count_client(limit: str, client: Client) -> None:
     # Anyone can send a public client's id, so each address gets an allowance of its own.
     count(limit, f"{client.id} {network()}" if client.is_public else client.id)
 
 
-def count(limit: str, key: str, *, spend: bool = True) -> None:
-    """Refuse a use that is over the limit. Without `spend`, only look."""
+def count(limit: str, key: str) -> None:
+    """Count one use, and refuse it if that is over the limit."""
     rate = app_settings().rate_limit(limit)
     if rate is None:
         return
-    try:
-        usage = get_usage(
-            None, f"connected_apps.{limit}", key=lambda *_: key, rate=rate, increment=spend
-        )
-    except Exception as error:  # Each cache backend has exceptions of its own.
-        _log_outage(type(error).__name__)
-        return
-    if usage is None:
-        return
-    if usage["time_left"] < 0:
-        _log_outage("no answer")
-    elif usage["count"] + (0 if spend else 1) > usage["limit"]:
-        raise Refusal(
-            ErrorType.too_many_requests,
-            f"The {limit} limit of {rate} was reached.",
-            headers={"Retry-After": str(usage["time_left"] + 1)},
-        )
+    allowed, _, period = rate.partition("/")
+    size, block = max(1, int(allowed) // _BLOCKS), _block(limit, key)
+    if block.uses_left <= 0:
+        usage = _usage(limit, key, f"{int(allowed) // size}/{period}")
+        if usage and usage["should_limit"]:
+            raise Refusal(
+                ErrorType.too_many_requests,
+                f"The {limit} limit of {rate} was reached.",
+                headers={"Retry-After": str(usage["time_left"] + 1)},
+            )
+        block.uses_left = size
+    block.uses_left -= 1
 
 
 def network() -> str:
@@ -54,5 +74,32 @@ def network() -> str:
     return str(address.ipv4_mapped or ipaddress.IPv6Network((address, 64), strict=False))
 
 
-def _log_outage(cause: str) -> None:
-    logger.warning("%s was not rate limited: the cache failed (%s).", serving.request_id(), cause)
+@lru_cache(maxsize=4096)
+def _block(limit: str, key: str) -> _Block:
+    return _Block()
+
+
+def _usage(limit: str, key: str, rate: str) -> dict[str, int] | None:
+    if time.monotonic() < _outage.until:
+        return None
+    try:
+        group = f"connected_apps.{limit}"
+        usage: dict[str, int] | None = get_usage(
+            None, group, key=lambda *_: key, rate=rate, increment=True
+        )
+        if usage is None or usage["time_left"] >= 0:
+            return usage
+        cause = "no answer"
+    except Exception as error:  # Each cache backend has exceptions of its own.
+        cause = type(error).__name__
+    _outage.until = time.monotonic() + _OUTAGE_SECONDS
+    message = "%s: the cache failed (%s), so rate limits are off for %d seconds."
+    logger.warning(message, serving.request_id(), cause, _OUTAGE_SECONDS)
+    return None
+
+
+@receiver(setting_changed)
+def _forget(*, setting: str, **kwargs: Any) -> None:
+    if setting in ("CACHES", "CONNECTED_APPS"):
+        _outage.until = 0
+        _block.cache_clear()

@@ -17,8 +17,9 @@ from django.views.decorators.debug import sensitive_post_parameters, sensitive_v
 
 from connected_apps import uris
 from connected_apps.conf import app_settings
-from connected_apps.core import context
+from connected_apps.core import context, resource_servers
 from connected_apps.errors import ErrorType
+from connected_apps.models import ResourceServer
 
 View = Callable[..., HttpResponseBase]
 
@@ -76,10 +77,11 @@ def public_url(route: str, *args: str) -> str:
     return uris.origin(context.issuer()) + reverse(f"connected_apps:{route}", args=args)
 
 
-def url_on_this_host(request: HttpRequest, path: str) -> str:
-    """With the issuer's scheme, because a proxy may have ended the TLS connection."""
-    scheme = context.issuer().partition(":")[0]
-    return f"{scheme}://{request.get_host()}{escape_uri_path(path)}"
+def resource_server(request: HttpRequest, path: str) -> ResourceServer:
+    """The server for a path on this host. A proxy may have changed the scheme, or the host too."""
+    origin = uris.origin(context.issuer())
+    origins = (f"{origin.partition(':')[0]}://{request.get_host()}", origin)
+    return resource_servers.serving([each + escape_uri_path(path) for each in origins])
 
 
 def authorization_endpoint() -> str:

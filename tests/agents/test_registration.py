@@ -6,7 +6,7 @@ import pytest
 
 from connected_apps.models import Client, Organization
 from tests.support.app import DEVICE_CODE, ISSUER, REDIRECT_URI, App, ok, refusal
-from tests.support.user_agent import callback
+from tests.support.user_agent import Form, callback
 
 URL, JSON = "/v1/oauth2/register", "application/json"
 PUBLIC = {"token_endpoint_auth_method": "none", "response_types": ["code"]}
@@ -126,12 +126,29 @@ def test_it_cannot_ask_for_more_than_a_third_party_gets(register):
         ({"token_endpoint_auth_method": "private_key_jwt"}, "invalid_client_metadata"),
         ({"client_name": 1}, "invalid_client_metadata"),
         ({"client_name": "n" * 256}, "invalid_client_metadata"),
-        ({"client_uri": "javascript:alert(1)"}, "invalid_client_metadata"),
     ],
 )
 def test_bad_metadata(register, metadata, error):
     assert refusal(register(**metadata))[:2] == (400, error)
     assert not Client.objects.exists()
+
+
+def test_an_unusable_logo_or_home_page_is_dropped(register):
+    response = register(logo_uri="data:image/png;base64,AAAA", client_uri="javascript:alert(1)")
+
+    assert response.status_code == 201
+    assert not {"logo_uri", "client_uri"} & response.json().keys()
+
+
+def test_nor_is_signing_out_an_open_redirect(register, client):
+    uri = "https://app.example/out"
+    client_id = register(post_logout_redirect_uris=[uri]).json()["client_id"]
+
+    response = client.get(
+        "/oauth2/logout", {"client_id": client_id, "post_logout_redirect_uri": uri}
+    )
+
+    assert (response.status_code, uri in response.text) == (200, False)
 
 
 def test_registrations_are_limited_by_address(clock, register, configure):
@@ -163,10 +180,14 @@ def test_it_cannot_use_us_as_an_open_redirect(register, agent):
         for uri in (REDIRECT_URI, "http://localhost/cb")
     )
 
-    def click(app):
+    def click(app, **extra):
         return agent.get(
-            app.authorization_url(scope="undefined"), headers={"Sec-Fetch-Dest": "document"}
+            app.authorization_url(scope="undefined", **extra),
+            headers={"Sec-Fetch-Dest": "document"},
         )
+
+    assert click(web, prompt="none").status_code == 400
+    assert Form(click(web, response_mode="form_post").text).fields["error"] == "invalid_scope"
 
     assert (click(web).status_code, "refresh" in click(web).text) == (400, False)
     assert "Go to app.example" in click(web).text

@@ -4,6 +4,7 @@ import pytest
 from joserfc import jwt
 from joserfc.jwk import RSAKey
 
+from connected_apps.models import Client
 from tests.conformance.relying_party import LOGOUT_URI, RelyingParty
 from tests.conformance.test_basic_and_form_post import unsigned
 from tests.support.app import FORM, App, encode, ok
@@ -135,3 +136,10 @@ def test_tokens_outlive_the_session(rp):
 
     assert log_out(rp)["Location"].startswith(LOGOUT_URI)
     assert rp.is_active(rp.first["access_token"])
+
+
+def test_a_disabled_client_can_still_sign_its_user_out(rp):
+    Client.objects.update(is_active=False)
+
+    assert log_out(rp).status_code == 400
+    assert "You are signed out" in log_out(rp, post_logout_redirect_uri=None).text

@@ -116,6 +116,11 @@ def test_values_are_edited_as_form_fields(console, app, member):
     assert "valid choice" in errors(console.fill(url(member), attribute_choice="Other"))
     assert "Enter a number" in errors(console.fill(url(member), attribute_number="nan"))
 
+    assert "Enter a number" in errors(console.fill(url(member), attribute_number="9" * 400))
+    for typed in ("[1]", "[true]"):
+        console.fill(url(member), attribute_json=typed)
+    assert userinfo(app)["custom_attributes"]["json"][0] is True
+
     console.fill(url(member), attribute_string="")
     assert "string" not in userinfo(app)["custom_attributes"]
 

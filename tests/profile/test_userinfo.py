@@ -1,3 +1,5 @@
+from datetime import date
+
 import pytest
 from django.contrib.auth.models import User
 
@@ -31,7 +33,7 @@ def test_empty_claims_are_left_out_with_their_verified_flags(app):
 
 class HostAdapter(Adapter):
     def get_claims(self, member):
-        return {"email_verified": True, "locale": "de", "sub": "x", "secret": "x"}
+        return {"email_verified": True, "birthdate": date(1990, 2, 28), "sub": "x", "secret": "x"}
 
 
 def test_the_adapter_supplies_claims_within_the_scopes(app, member, configure):
@@ -42,6 +44,7 @@ def test_the_adapter_supplies_claims_within_the_scopes(app, member, configure):
         "email": member.user.email,
         "email_verified": True,
     }
+    assert claims(app, "openid profile")["birthdate"] == "1990-02-28"
 
 
 def test_post_takes_the_token_in_the_header_or_the_form_but_not_both(app):

@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from connected_apps.adapter import Adapter, Authentication
 from connected_apps.models import Organization
 from tests.support.app import App, ok, verify
 from tests.support.factories import PASSWORD, MemberFactory
@@ -34,7 +35,9 @@ class TestPromptNone:
 
     @pytest.mark.parametrize("scope", ["openid", "read:documents"])
     def test_without_consent_is_consent_required(self, app, scope):
-        assert callback(app.authorize(prompt="none", scope=scope))["error"] == "consent_required"
+        assert (
+            callback(app.authorize(prompt="none none", scope=scope))["error"] == "consent_required"
+        )
 
     def test_after_consent_gives_a_code_and_never_a_page(self, app):
         app.code(scope="openid")
@@ -133,3 +136,28 @@ def test_a_request_too_long_for_the_login_redirect_goes_back_to_the_client(app):
     response = UserAgent().get(app.authorization_url(nonce="€" * 2000))
 
     assert callback(response)["error"] == "invalid_request"
+
+
+def test_a_sign_in_answers_one_request_once(own_app, member, clock):
+    agent = own_app.agent
+    clock.shift(120)
+    redirect = own_app.authorize(scope="openid", prompt="login")
+    back = query_of(redirect["Location"])["next"]
+    agent.submit(agent.get(redirect["Location"]), username=member.user.username, password=PASSWORD)
+
+    assert agent.get(back.replace("state-1", "state-2"))["Location"].startswith("/accounts/login/")
+    assert "code" in callback(agent.get(back))
+    assert agent.get(back)["Location"].startswith("/accounts/login/")
+
+
+class UpstreamAdapter(Adapter):
+    def get_authentication(self, request, acr_values):
+        return Authentication(auth_time=int(time.time()) - 600)
+
+
+def test_a_sign_in_that_cannot_be_fresh_fails_instead_of_looping(own_app, member, configure):
+    configure(ADAPTER=f"{__name__}.UpstreamAdapter")
+
+    response = sign_in(own_app.agent, own_app.authorize(max_age=60), member.user)
+
+    assert callback(response)["error"] == "login_required"

@@ -120,8 +120,9 @@ def test_the_challenge_leads_to_the_resource_servers_metadata(post, agent):
     assert document["scopes_supported"] == ["write:documents"]
 
 
-def test_with_no_server_registered_the_site_is_the_resource(app):
-    app.http.defaults["HTTP_HOST"] = "provider.example"
+@pytest.mark.parametrize("host", ["provider.example", "localhost"])
+def test_with_no_server_registered_the_site_is_the_resource(app, host):
+    app.http.defaults["HTTP_HOST"] = host
 
     document = ok(app.http.get(challenge(app.http.get("/api/documents/"))[3]))
 

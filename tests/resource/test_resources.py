@@ -3,8 +3,9 @@
 import pytest
 
 from connected_apps.conf import app_settings
-from tests.support.app import ok, refusal, verify
+from tests.support.app import App, ok, refusal, verify
 from tests.support.factories import ResourceServerFactory
+from tests.support.user_agent import callback
 
 
 def resources(tokens):
@@ -95,4 +96,33 @@ def test_a_token_ends_with_its_resource_server(app):
     server.delete()
 
     assert app.call(tokens["access_token"]).status_code == 401
-    assert refusal(app.refresh(tokens["refresh_token"]))[1] == "invalid_target"
+    assert refusal(app.refresh(tokens["refresh_token"]))[1] == "invalid_grant"
+
+
+def test_consent_for_one_resource_is_not_consent_for_another(app):
+    first, second = (server.url for server in ResourceServerFactory.create_batch(2))
+
+    def silently(resource):
+        return callback(
+            app.authorize(scope="read:documents", prompt="none", resource=resource)
+        ).get("error")
+
+    app.code(scope="read:documents", resource=first)
+    assert [silently(each) for each in (first, second, None)] == [None, *["consent_required"] * 2]
+    app.code(scope="read:documents")
+    assert silently(second) is None
+
+
+def test_full_access_is_worth_only_a_resources_scopes(agent):
+    app, server = App(agent, type="first_party", full_access_allowed=True), ResourceServerFactory()
+    server.scopes.add("read:documents")
+
+    assert app.tokens(scope="full_access", resource=server.url)["scope"] == "read:documents"
+    assert (
+        ok(app.exchange(app.code(scope="full_access"), resource=server.url))["scope"]
+        == "read:documents"
+    )
+    assert (
+        callback(app.authorize(scope="write:documents", resource=server.url))["error"]
+        == "invalid_scope"
+    )

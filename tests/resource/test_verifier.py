@@ -16,6 +16,7 @@ from tests.conformance.test_basic_and_form_post import unsigned
 from tests.support.app import verify
 from tests.support.factories import ResourceServerFactory
 from tests.support.processes import ROOT, free_port
+from tests.support.races import at_once
 
 API = "https://api.example"
 
@@ -152,3 +153,12 @@ def test_keys_come_only_from_the_named_issuer(issuer, mint):
     for arguments in (("http://provider.example", API), (issuer, "")):
         with pytest.raises(ValueError, match=r"issuer|audience"):
             Verifier(*arguments)
+
+
+def test_threads_that_arrive_together_after_a_long_rest_all_get_in(verifier, mint, clock, fetches):
+    verifier.verify(mint())
+    clock.shift(4000)
+    token = mint()
+
+    assert all(at_once(*[lambda: verifier.verify(token)] * 4))
+    assert len(fetches) == 2

@@ -1,0 +1,173 @@
+"""The same requests, for each provider. Each has 500 live access tokens, used in turn."""
+
+import base64
+import secrets
+from datetime import timedelta
+from typing import Any
+from urllib.parse import urlencode
+
+from allauth.idp.oidc import models as allauth
+from allauth.idp.oidc.adapter import get_adapter
+from django.contrib.auth.models import User
+from django.utils import timezone
+from oauth2_provider import models as dot
+
+from benchmarks.load import Case
+from benchmarks.population import SCOPES, issue_code
+from connected_apps.core import clients
+from connected_apps.core.lookups import Caller
+from connected_apps.core.secrets import digest
+from connected_apps.core.template_claims import no_parameters
+from connected_apps.models import Authorization, Client, Member, ResourceServer
+from connected_apps.testing import access_token
+from connected_apps.toolkit import engine
+
+Cases = dict[str, Case]
+
+BY_ANOTHER = "Introspection by a resource server"
+
+_TOKENS, _CODES = 500, 3000
+_REDIRECT_URI = "https://app.example/callback"
+_SCOPE = " ".join(SCOPES)
+
+
+def ours(demo: dict[str, Any]) -> Cases:
+    member = Member.objects.get(id=demo["member"]["member_id"])
+    app = Client(name="App", redirect_uris=[_REDIRECT_URI])
+    machine = Client(type=Client.Type.MACHINE, scopes=["read:documents"])
+    as_app, as_machine = (_basic(each.id, clients.create(each)) for each in (app, machine))
+    tokens = [access_token(member, _SCOPE, client=app) for _ in range(_TOKENS)]
+    exchange = {"grant_type": "authorization_code", "redirect_uri": _REDIRECT_URI}
+    first = engine.issue_tokens(
+        Caller(app, frozenset(), None),
+        {**exchange, "code": issue_code(app, member)},
+        [],
+        no_parameters,
+    )
+
+    def codes() -> list[str]:
+        fields: dict[str, Any] = {
+            "grant": app.grants.get(),
+            "scope": _SCOPE,
+            "redirect_uri": _REDIRECT_URI,
+        }
+        new = _random(_CODES)
+        Authorization.objects.bulk_create(
+            Authorization(code_digest=digest(code), code_expires_at=_later(), **fields)
+            for code in new
+        )
+        return new
+
+    paths = ("/v1/oauth2/introspect", "/v1/oauth2/userinfo", "/v1/oauth2/token")
+    cases = _reads("ours", paths, as_app, as_machine, tokens)
+    server = ResourceServer.objects.create(name="API", url="https://api.example")
+    server.introspection_clients.add(machine)
+    bound = [
+        access_token(member, _SCOPE, client=app, resources=[server.url]) for _ in range(_TOKENS)
+    ]
+    cases[BY_ANOTHER] = _reads("ours", paths, as_machine, as_machine, bound)["Introspection"]
+    return cases | _writes("ours", paths[2], as_app, codes, first["refresh_token"])
+
+
+def toolkit(*, hashed: bool) -> Cases:
+    user, secret = User.objects.get(username="member"), secrets.token_urlsafe(32)
+    app, machine = (
+        dot.Application.objects.create(
+            client_type="confidential",
+            authorization_grant_type=grant_type,
+            client_secret=secret,
+            hash_client_secret=hashed,
+            redirect_uris=_REDIRECT_URI,
+            algorithm="RS256",
+        )
+        for grant_type in ("authorization-code", "client-credentials")
+    )
+    common = {"user": user, "application": app, "scope": _SCOPE, "expires": _later()}
+    tokens = _random(_TOKENS)
+    for token in tokens:
+        dot.AccessToken.objects.create(token=token, **common)
+    spare, refresh_token = _random(2)
+    dot.RefreshToken.objects.create(
+        token=refresh_token,
+        user=user,
+        application=app,
+        access_token=dot.AccessToken.objects.create(token=spare, **common),
+    )
+
+    def codes() -> list[str]:
+        new = _random(_CODES)
+        dot.Grant.objects.bulk_create(
+            dot.Grant(code=c, redirect_uri=_REDIRECT_URI, **common) for c in new
+        )
+        return new
+
+    paths, as_app = ("/o/introspect/", "/o/userinfo/", "/o/token/"), _basic(app.client_id, secret)
+    cases = _reads("dot", paths, as_app, _basic(machine.client_id, secret), tokens)
+    cases[BY_ANOTHER] = cases["Introspection"]  # It makes no difference there.
+    return cases | _writes("dot", paths[2], as_app, codes, refresh_token)
+
+
+def allauth_provider() -> Cases:
+    user, secret = User.objects.get(username="member"), secrets.token_urlsafe(32)
+    app = allauth.Client(name="App", grant_types="authorization_code\nclient_credentials")
+    app.set_scopes(SCOPES)
+    app.set_secret(secret)
+    app.save()
+    tokens = _random(_TOKENS)
+    for token in tokens:
+        row = allauth.Token(type="at", client=app, user=user, expires_at=_later())
+        row.hash = get_adapter().hash_token(token)
+        row.set_scopes(SCOPES)
+        row.save()
+    api, as_app = "/identity/o/api", _basic(app.id, secret)
+    return _reads(
+        "allauth", (f"{api}/introspect", f"{api}/userinfo", f"{api}/token"), as_app, as_app, tokens
+    )
+
+
+def bare() -> Cases:
+    case = Case("bare", "/bare", lambda: [("", "")], '"sub"', "GET")
+    return {"Introspection": case, "UserInfo": case}
+
+
+def _reads(
+    provider: str, paths: tuple[str, str, str], as_app: str, as_machine: str, tokens: list[str]
+) -> Cases:
+    own_token = urlencode({"grant_type": "client_credentials", "scope": "read:documents"})
+    return {
+        "Introspection": Case(
+            provider, paths[0], lambda: [(as_app, f"token={t}") for t in tokens], '"active":true'
+        ),
+        "UserInfo": Case(
+            provider, paths[1], lambda: [(f"Bearer {t}", "") for t in tokens], '"sub"', "GET"
+        ),
+        "Client credentials": Case(
+            provider, paths[2], lambda: [(as_machine, own_token)], '"access_token"'
+        ),
+    }
+
+
+def _writes(provider: str, path: str, as_app: str, codes: Any, refresh_token: str) -> Cases:
+    exchange = urlencode({"grant_type": "authorization_code", "redirect_uri": _REDIRECT_URI})
+    refresh = urlencode({"grant_type": "refresh_token", "refresh_token": refresh_token})
+    return {
+        "Code exchange": Case(
+            provider,
+            path,
+            lambda: [(as_app, f"{exchange}&code={c}") for c in codes()],
+            '"id_token"',
+        ),
+        "Refresh": Case(provider, path, lambda: [(as_app, refresh)], '"id_token"'),
+    }
+
+
+def _basic(client_id: str, secret: str | None) -> str:
+    return "Basic " + base64.b64encode(f"{client_id}:{secret}".encode()).decode()
+
+
+def _random(count: int) -> list[str]:
+    return [secrets.token_urlsafe(24) for _ in range(count)]
+
+
+def _later() -> Any:
+    return timezone.now() + timedelta(hours=1)

@@ -1,0 +1,31 @@
+-- Sends the requests in a file in turn, and counts the answers that lack the expected text.
+-- Arguments: method, file, expected text. A line of the file is: Authorization, a tab, the body.
+local threads, requests, index = {}, {}, 0
+wrong = 0
+
+function setup(thread)
+  table.insert(threads, thread)
+end
+
+function init(args)
+  expected = args[3]
+  for line in io.lines(args[2]) do
+    local authorization, body = line:match("(.*)\t(.*)")
+    local headers = { Authorization = authorization, ["Content-Type"] = "application/x-www-form-urlencoded" }
+    table.insert(requests, wrk.format(args[1], nil, headers, body ~= "" and body or nil))
+  end
+end
+
+function request()
+  index = index % #requests + 1
+  return requests[index]
+end
+
+function response(status, headers, body)
+  if status ~= 200 or not body:gsub(" ", ""):find(expected, 1, true) then wrong = wrong + 1 end
+end
+
+function done(summary, latency)
+  local failed = threads[1]:get("wrong") + summary.errors.connect + summary.errors.timeout
+  print(string.format("RESULT %d %d %d %d", summary.requests, summary.duration, latency:percentile(99), failed))
+end

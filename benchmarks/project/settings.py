@@ -1,0 +1,34 @@
+import os
+from pathlib import Path
+
+from example_project import settings as example
+from example_project.settings import *  # noqa: F403
+
+ROOT_URLCONF = "benchmarks.project.urls"
+INSTALLED_APPS = [*example.INSTALLED_APPS, "allauth", "allauth.account", "allauth.idp.oidc"]
+# allauth will not start without its middleware, so every provider runs with it.
+MIDDLEWARE = [name for name in example.MIDDLEWARE if "whitenoise" not in name]
+MIDDLEWARE += ["allauth.account.middleware.AccountMiddleware"]
+CACHES = {
+    "default": {
+        "BACKEND": "django.core.cache.backends.redis.RedisCache",
+        "LOCATION": os.environ.get("REDIS_URL") or "redis://127.0.0.1:6379",
+        "KEY_PREFIX": os.environ["DATABASE_URL"].rpartition("/")[2],
+    }
+}
+
+_PEM = Path(os.environ["BENCHMARK_KEY"]).read_text()
+_SCOPES = ("openid", "email", "profile", "offline_access", "read:documents", "introspection")
+OAUTH2_PROVIDER = {
+    "OIDC_ENABLED": True,
+    "OIDC_RSA_PRIVATE_KEY": _PEM,
+    "SCOPES": dict.fromkeys(_SCOPES, ""),
+    "ROTATE_REFRESH_TOKEN": False,  # As ours, for a confidential client.
+    "PKCE_REQUIRED": False,
+}
+IDP_OIDC_PRIVATE_KEY = _PEM
+IDP_OIDC_INTROSPECTION_ENABLED = True
+IDP_OIDC_RATE_LIMITS = False
+
+# Ours are counted as usual, but set so that the load cannot reach them.
+CONNECTED_APPS = {**example.CONNECTED_APPS, "RATE_LIMITS": {"token": "60000/m"}}

@@ -1,0 +1,29 @@
+import os
+
+from django.contrib.auth.models import User
+from django.urls import include, path
+from rest_framework.renderers import JSONRenderer
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+
+class BareView(APIView):
+    """The floor: DRF, and one read through the ORM."""
+
+    authentication_classes = permission_classes = ()
+    renderer_classes = (JSONRenderer,)
+
+    def get(self, request: Request) -> Response:
+        return Response({"sub": User.objects.get(username="member").pk})
+
+
+match os.environ.get("PROVIDER", "ours"):
+    case "ours":
+        urlpatterns = [path("", include("connected_apps.urls"))]
+    case "dot":
+        urlpatterns = [path("o/", include("oauth2_provider.urls"))]
+    case "allauth":
+        urlpatterns = [path("", include("allauth.idp.urls"))]
+    case _:
+        urlpatterns = [path("bare", BareView.as_view())]  # type: ignore[list-item]

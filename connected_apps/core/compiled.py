@@ -1,0 +1,188 @@
+"""Queries that are built once. This file holds all the tuning of database access.
+
+For a join as wide as the live check, the ORM takes longer to write the SQL, and PostgreSQL to
+plan it, than either takes to run it. Nothing here caches a row.
+"""
+
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from django.db import DatabaseError, connections
+from django.db.models import Model, QuerySet
+
+from connected_apps.core import db
+
+#: Stands for the one argument while a query is built.
+ARGUMENT = "<argument>"
+
+
+class Compiled:
+    """`build` gives a filtered, annotated QuerySet. `related` is as for `select_related`.
+
+    Each relation maps to the fields that are needed of it, or to None for all; "" is the
+    query's own model. Annotations are returned beside the objects, as a tuple for each row.
+    """
+
+    def __init__(
+        self, build: Callable[[], QuerySet[Any]], related: Mapping[str, Sequence[str] | None]
+    ) -> None:
+        self._build, self._related = build, related
+        self._plans: dict[str, _Plan] = {}
+
+    def __call__(self, argument: Any = None) -> tuple[list[Any], list[Sequence[Any]]]:
+        """The distinct objects, and every row's annotations."""
+        connection = connections[db.alias()]
+        plan = self._plans.get(connection.alias)
+        if plan is None:
+            plan = self._plans[connection.alias] = _plan(self._build(), self._related, connection)
+        rows = _execute(
+            connection, plan, [argument if p == ARGUMENT else p for p in plan.parameters]
+        )
+        distinct = {row[plan.key_column]: row for row in rows}.values()
+        return [_objects(plan, row, connection) for row in distinct], [
+            row[plan.width :] for row in rows
+        ]
+
+
+def insert(instance: Model) -> None:
+    """Like `save`, with no signals, and without reading back the primary key."""
+    connection = connections[db.alias()]
+    sql, fields = _insert_statement(type(instance), connection.alias)
+    with connection.cursor() as cursor:
+        cursor.execute(
+            sql, [f.get_db_prep_save(getattr(instance, f.attname), connection) for f in fields]
+        )
+
+
+@cache
+def _insert_statement(model: Any, alias: str) -> tuple[str, list[Any]]:
+    quote = connections[alias].ops.quote_name
+    fields = [field for field in model._meta.concrete_fields if not field.primary_key]
+    columns, values = ", ".join(quote(f.column) for f in fields), ", ".join(["%s"] * len(fields))
+    return f"INSERT INTO {quote(model._meta.db_table)} ({columns}) VALUES ({values})", fields  # noqa: S608
+
+
+@dataclass(frozen=True)
+class _Part:
+    path: str
+    parent: str
+    link: Any
+    model: type[Model]
+    names: list[str]
+    columns: slice
+    key_column: int
+
+
+@dataclass(frozen=True)
+class _Plan:
+    sql: str
+    name: str
+    parameters: Sequence[Any]
+    parts: list[_Part]
+    converters: list[tuple[int, Any, Any]]
+    key_column: int
+    width: int
+
+
+def _plan(
+    query: QuerySet[Any], related: Mapping[str, Sequence[str] | None], connection: Any
+) -> _Plan:
+    parts: dict[str, _Part] = {}
+    selected: list[str] = []
+    for path, wanted in related.items():
+        parent, _, name = path.rpartition("__")
+        link = parts[parent].model._meta.get_field(name) if path else None
+        model: Any = link.related_model if link else query.model
+        fields = [
+            f
+            for f in model._meta.concrete_fields
+            if wanted is None or f.primary_key or f.name in wanted
+        ]
+        start = len(selected)
+        selected += [f"{path}__{field.name}".removeprefix("__") for field in fields]
+        key_column = start + fields.index(model._meta.pk)
+        names = [field.attname for field in fields]
+        parts[path] = _Part(
+            path, parent, link, model, names, slice(start, len(selected)), key_column
+        )
+
+    compiler = query.values_list(*selected, *query.query.annotations).query.get_compiler(
+        connection.alias
+    )
+    sql, parameters = compiler.as_sql()
+    found = compiler.get_converters([column for column, *_ in compiler.select[: len(selected)]])
+    converters = [(i, convert, column) for i, (each, column) in found.items() for convert in each]
+    name = f"connected_apps_{hashlib.sha256(sql.encode()).hexdigest()[:16]}"
+    return _Plan(
+        sql, name, parameters, list(parts.values()), converters, parts[""].key_column, len(selected)
+    )
+
+
+def _objects(plan: _Plan, row: Sequence[Any], connection: Any) -> Any:
+    values = list(row)
+    for index, convert, column in plan.converters:
+        values[index] = convert(values[index], column, connection)
+    built: dict[str, Any] = {}
+    for part in plan.parts:
+        instance = None
+        if values[part.key_column] is not None:
+            instance = part.model.from_db(connection.alias, part.names, values[part.columns])
+        built[part.path] = instance
+        if part.link and built[part.parent] is not None:
+            part.link.set_cached_value(built[part.parent], instance)
+    return built[""]
+
+
+# For each PostgreSQL session, how often each statement has run there.
+_uses: WeakKeyDictionary[Any, dict[str, int]] = WeakKeyDictionary()
+_cannot_prepare: set[str] = set()
+# A pooler such as PgBouncer has moved us to another session (the statement is missing, or is
+# there already), or a migration has changed a column's type.
+_STATEMENT_LOST = ("26000", "42P05", "0A000")
+
+
+def _execute(connection: Any, plan: _Plan, parameters: list[Any]) -> list[Any]:
+    with connection.cursor() as cursor:
+        if _is_worth_preparing(connection, plan):
+            try:
+                return _execute_prepared(cursor, _uses[connection.connection], plan, parameters)
+            except DatabaseError as error:
+                cause: Any = error.__cause__
+                if (
+                    getattr(cause, "sqlstate", None) or getattr(cause, "pgcode", None)
+                ) not in _STATEMENT_LOST:
+                    raise
+                _cannot_prepare.add(connection.alias)
+        cursor.execute(plan.sql, parameters)
+        return list(cursor.fetchall())
+
+
+def _is_worth_preparing(connection: Any, plan: _Plan) -> bool:
+    # In a transaction a failure could not be retried.
+    if (
+        connection.vendor != "postgresql"
+        or connection.alias in _cannot_prepare
+        or not connection.autocommit
+    ):
+        return False
+    if connection.settings_dict["OPTIONS"].get("server_side_binding"):  # EXECUTE cannot take those.
+        return False
+    uses = _uses.setdefault(connection.connection, {})
+    uses[plan.name] = uses.get(plan.name, 0) + 1
+    return uses[plan.name] > 1  # A connection that serves one request gains nothing.
+
+
+def _execute_prepared(
+    cursor: Any, uses: dict[str, int], plan: _Plan, parameters: list[Any]
+) -> list[Any]:
+    count = len(parameters)
+    statement = f"EXECUTE {plan.name}" + (f"({', '.join(['%s'] * count)})" if count else "")
+    if uses[plan.name] == 2:
+        sql = plan.sql % tuple(f"${n + 1}" for n in range(count))
+        cursor.execute(f"PREPARE {plan.name} AS {sql}")
+    cursor.execute(statement, parameters)
+    return list(cursor.fetchall())
