@@ -65,9 +65,8 @@ def clean_up_under_load(server: load.Server, cases: list[load.Case]) -> None:
         f"Cleanup took {time.monotonic() - started:.0f} s and {peak_kb / 1024:.0f} MB. Meanwhile:"
     )
     for path, runs in results.items():
-        print(
-            f"{path}: {median(r.per_second for r in runs):.0f}/s, worst p99 {max(r.p99_ms for r in runs):.0f} ms"
-        )
+        rate, p99 = median(r.per_second for r in runs), max(r.p99_ms for r in runs)
+        print(f"{path}: {rate:.0f}/s, worst p99 {p99:.0f} ms")
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from weakref import WeakKeyDictionary
 
 from django.db import DatabaseError, connections
 from django.db.models import Model, QuerySet
+from django.db.models.base import ModelState
 
 from connected_apps.core import db
 
@@ -130,11 +131,20 @@ def _objects(plan: _Plan, row: Sequence[Any], connection: Any) -> Any:
     for part in plan.parts:
         instance = None
         if values[part.key_column] is not None:
-            instance = part.model.from_db(connection.alias, part.names, values[part.columns])
+            instance = _instance(part, values[part.columns], connection.alias)
         built[part.path] = instance
         if part.link and built[part.parent] is not None:
             part.link.set_cached_value(built[part.parent], instance)
     return built[""]
+
+
+def _instance(part: _Part, values: list[Any], alias: str) -> Model:
+    if part.model._meta.app_label != "connected_apps":  # The host's user may need its __init__.
+        return part.model.from_db(alias, part.names, values)
+    instance, state = part.model.__new__(part.model), ModelState()  # As unpickling does.
+    state.db, state.adding = alias, False
+    vars(instance).update(zip(part.names, values, strict=True), _state=state)
+    return instance
 
 
 # For each PostgreSQL session, how often each statement has run there.

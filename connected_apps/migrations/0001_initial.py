@@ -1,12 +1,11 @@
+import connected_apps.models.fields
+import connected_apps.models.profile
+import connected_apps.models.validators
 import django.core.validators
 import django.db.models.deletion
 import django.utils.timezone
 from django.conf import settings
 from django.db import migrations, models
-
-import connected_apps.models.fields
-import connected_apps.models.profile
-import connected_apps.models.validators
 
 
 class Migration(migrations.Migration):
@@ -1159,6 +1158,7 @@ class Migration(migrations.Migration):
                 (
                     "signing_key",
                     models.ForeignKey(
+                        db_constraint=False,
                         db_index=False,
                         on_delete=django.db.models.deletion.PROTECT,
                         related_name="access_tokens",

@@ -33,8 +33,13 @@ class AccessToken(Token):
         Authorization, models.CASCADE, related_name="access_tokens", null=True
     )
     client = models.ForeignKey(Client, models.CASCADE, related_name="access_tokens", db_index=False)
+    # Keys are never deleted, and a constraint would lock the key's row for every token.
     signing_key = models.ForeignKey(
-        SigningKey, models.PROTECT, related_name="access_tokens", db_index=False
+        SigningKey,
+        models.PROTECT,
+        related_name="access_tokens",
+        db_index=False,
+        db_constraint=False,
     )
     scope = models.TextField()
     resources = models.JSONField(default=list)

@@ -1,3 +1,5 @@
+from collections import Counter
+
 import pytest
 from django.core.cache.backends.locmem import LocMemCache
 
@@ -103,3 +105,12 @@ def test_a_cache_outage_is_logged_and_requests_go_on(app, settings, caplog, back
     assert app.tokens()["access_token"]
     assert "the cache failed" in caplog.text
     assert "password" not in caplog.text
+
+
+@pytest.mark.slow
+def test_a_large_limit_is_counted_in_blocks_and_still_holds(app, configure):
+    configure(RATE_LIMITS={"token": "2000/d"})
+
+    statuses = Counter(app.revoke(None).status_code for _ in range(2003))
+
+    assert statuses == {400: 2000, 429: 3}

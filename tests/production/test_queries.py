@@ -1,0 +1,68 @@
+import pytest
+
+from connected_apps.models import CustomAttribute, Role, Scope
+from tests.support.app import EVERYTHING, App, ok
+from tests.support.factories import ResourceServerFactory
+
+
+@pytest.fixture(params=[0, 40], ids=["few roles and scopes", "many roles and scopes"])
+def scope(request, member):
+    names = [f"extra{n}" for n in range(request.param)]
+    for model in (Role, Scope):
+        model.objects.bulk_create(
+            model(id=name, permissions={"documents": ["read"]}) for name in names
+        )
+    member.roles.add(*names)
+    CustomAttribute.objects.create(id="team", visibility="any", default="core")
+    return " ".join([EVERYTHING, "phone", "address", *names])
+
+
+@pytest.fixture
+def costs(django_assert_num_queries, clock):
+    def costs(queries, call):
+        ok(call())  # A process loads the policy once, and notes a client's use once a minute.
+        with django_assert_num_queries(queries):
+            ok(call())
+
+    return costs
+
+
+def test_introspection(app, scope, costs):
+    server, api = ResourceServerFactory(), App()
+    server.introspection_clients.add(api.id)
+    tokens = app.tokens(scope=scope, resource=server.url)
+    assert api.is_active(tokens["access_token"])
+
+    costs(1, lambda: app.introspect(tokens["access_token"]))
+    costs(1, lambda: app.introspect(tokens["refresh_token"]))
+    costs(2, lambda: api.introspect(tokens["access_token"]))
+
+
+def test_userinfo(app, scope, costs):
+    token = app.tokens(scope=scope)["access_token"]
+
+    costs(1, lambda: app.userinfo(token))
+
+
+def test_api_authentication(app, scope, costs):
+    resource = ResourceServerFactory(url="https://testserver/api").url
+    unbound, bound = (
+        app.tokens(scope=scope, resource=each)["access_token"] for each in (None, resource)
+    )
+    for_the_documents = 1
+
+    costs(1 + for_the_documents, lambda: app.call(unbound))
+    costs(2 + for_the_documents, lambda: app.call(bound))
+
+
+def test_client_credentials(machine, costs):
+    token = ok(machine.own_tokens())["access_token"]
+
+    costs(2, machine.own_tokens)
+    costs(1, lambda: machine.introspect(token))
+
+
+def test_refresh(app, scope, costs):
+    token, savepoint_and_release = app.tokens(scope=scope)["refresh_token"], 2
+
+    costs(5 + savepoint_and_release, lambda: app.refresh(token))
