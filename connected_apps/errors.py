@@ -52,6 +52,8 @@ class ErrorType(Enum):
         "A code_challenge is 43 base64url characters, sent with code_challenge_method=S256.")
     access_denied = 403, "access_denied", (
         "The member declined, or has no membership that can grant the request.")
+    login_page_not_found = 500, "server_error", (
+        "This site has no login page. Its developer has to add one, or set LOGIN_URL.")
     login_required = 400, "login_required", (
         "The member has to sign in, which prompt=none does not allow.")
     consent_required = 400, "consent_required", (

@@ -18,3 +18,6 @@ if DATABASES["default"]["ENGINE"].endswith("sqlite3"):
     # A file, because a live server's threads would share one connection to a database in memory.
     name = Path(tempfile.gettempdir()) / f"connected-apps-tests-{os.getpid()}.sqlite3"
     DATABASES["default"]["TEST"] = {"NAME": str(name)}
+elif DATABASES["default"]["ENGINE"].endswith("mysql"):
+    # The usual collation, which ignores case and trailing spaces.
+    DATABASES["default"]["TEST"] = {"CHARSET": "utf8mb4", "COLLATION": "utf8mb4_general_ci"}

@@ -11,8 +11,10 @@ from django.template import TemplateDoesNotExist
 from django.template.loader import get_template
 from django.urls import NoReverseMatch, get_script_prefix, resolve, reverse
 
+from connected_apps.conf import app_settings
 from connected_apps.core import db, encryption, keyring
 from connected_apps.models import SigningKey
+from connected_apps.web import login
 
 _REQUIRED_APPS = ("django.contrib.auth", "rest_framework", "oauth2_provider")
 _AUTHENTICATOR = "connected_apps.resource.authentication.AccessTokenAuthentication"
@@ -76,6 +78,14 @@ def check_routes(**kwargs: Any) -> list[CheckMessage]:
         for path in paths
         if "connected_apps" not in resolve("/" + path.removeprefix(get_script_prefix())).app_names
     ]
+
+
+def check_login_page(**kwargs: Any) -> list[CheckMessage]:
+    elsewhere = app_settings().AUTHORIZATION_ENDPOINT or not getattr(settings, "ROOT_URLCONF", None)
+    if elsewhere or not login.is_missing(str(settings.LOGIN_URL)):
+        return []
+    hint = 'Set LOGIN_URL to your login page. To try things out, LOGIN_URL = "admin:login" will do.'
+    return [Warning("Members have nowhere to sign in.", hint, id="connected_apps.W006")]
 
 
 def check_cache(**kwargs: Any) -> list[CheckMessage]:

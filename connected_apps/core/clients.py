@@ -31,6 +31,7 @@ def update(client: Client, **values: Any) -> None:
 
 
 def delete(client: Client) -> None:
+    Client.objects.filter(pk=client.pk).update(is_active=False)  # Stops its traffic meanwhile.
     with db.atomic():
         grants.purge(client.grants.all())
         # From here on, a token that is being issued waits, and then finds its client gone.
@@ -79,7 +80,15 @@ def check_secret(client: Client, secret: str) -> bool:
     for slot in ("secret", "next_secret"):
         stored = getattr(client, f"{slot}_digest")
         if stored and secrets.matches(secret, stored):
-            note_use(client, f"{slot}_last_used_at", **{f"{slot}_digest": stored})
+            unchanged = {f"{slot}_digest": stored}
+            note_use(client, f"{slot}_last_used_at", **unchanged)
+            if secrets.is_password_hash(stored) and secrets.is_strong(secret):
+                # An import knew only the hash. Now that we have the secret, it can be fast.
+                faster = {
+                    f"{slot}_digest": secrets.digest(secret),
+                    f"{slot}_last_four": secret[-4:],
+                }
+                Client.objects.filter(pk=client.pk, **unchanged).update(**faster)
             return True
     return False
 

@@ -21,10 +21,18 @@ def digest(value: str) -> str:
 
 def digest_chosen(value: str) -> str:
     """A secret that a caller chose may be guessable, unless it is long."""
-    return digest(value) if len(value) >= _STRONG_LENGTH else make_password(value)
+    return digest(value) if is_strong(value) else make_password(value)
 
 
 def matches(value: str, stored: str) -> bool:
-    if "$" in stored:  # A password hash.
+    if is_password_hash(stored):
         return check_password(value, stored)
     return constant_time_compare(digest(value), stored)
+
+
+def is_password_hash(stored: str) -> bool:
+    return "$" in stored
+
+
+def is_strong(value: str) -> bool:
+    return len(value) >= _STRONG_LENGTH

@@ -1,11 +1,12 @@
-import connected_apps.models.fields
-import connected_apps.models.profile
-import connected_apps.models.validators
 import django.core.validators
 import django.db.models.deletion
 import django.utils.timezone
 from django.conf import settings
 from django.db import migrations, models
+
+import connected_apps.models.fields
+import connected_apps.models.profile
+import connected_apps.models.validators
 
 
 class Migration(migrations.Migration):

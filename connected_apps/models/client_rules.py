@@ -34,7 +34,7 @@ def _id(client: "Client", id: str) -> None:
     if not client._state.adding:
         return
     taken = id.startswith("member-") or id in ("search", app_settings().project_id)
-    if taken or not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._~@|+=-]*", id):
+    if taken or not re.fullmatch(r"(?!\.+$)[A-Za-z0-9._~@|+=-]+", id):
         raise ValidationError(_("This id is reserved, or has a character that URLs cannot carry."))
     if type(client).objects.filter(id=id).exists():
         raise ValidationError(_("A client has this id already."), "duplicate_m2m_client_id")

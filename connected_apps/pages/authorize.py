@@ -28,6 +28,8 @@ class AuthorizePage(ProtocolPage):
         try:
             return self._advance(authorization.read_request(self.callback, parameters), decision)
         except Refusal as refusal:
+            if refusal.error_type.status >= 500:  # For this site's developer, not for the client.
+                raise
             error = _as_error(refusal)
         if decision is None and self._would_be_an_open_redirect():
             return self._answer_on_a_click(error)

@@ -1,6 +1,5 @@
 from typing import Any
 
-from django.contrib.auth.views import redirect_to_login
 from django.http import HttpRequest, HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import render
@@ -11,10 +10,9 @@ from django.views import View
 from django.views.decorators.csrf import csrf_protect
 
 from connected_apps import uris
-from connected_apps.adapter import get_adapter
 from connected_apps.conf import app_settings
 from connected_apps.errors import Refusal
-from connected_apps.web import serving
+from connected_apps.web import login, serving
 
 
 class Page(View):
@@ -28,7 +26,7 @@ class Page(View):
         if request.user.is_authenticated:
             serving.name_actor(f"user:{request.user.pk}")
         try:
-            response = super().dispatch(request, *args, **kwargs)
+            response = self.handle(request, *args, **kwargs)
         except Refusal as refusal:
             response = self.show_refusal(refusal)
         add_never_cache_headers(response)
@@ -38,6 +36,9 @@ class Page(View):
             response["Content-Security-Policy"] = _content_security_policy()
         return response
 
+    def handle(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        return super().dispatch(request, *args, **kwargs)
+
     @property
     def user(self) -> Any:
         return self.request.user
@@ -46,9 +47,10 @@ class Page(View):
         return render(self.request, f"connected_apps/{template}.html", context, status=status)
 
     def show_refusal(self, refusal: Refusal) -> HttpResponse:
+        status = refusal.error_type.status
         response = self.show(
             "error",
-            status=429 if refusal.error_type.status == 429 else 400,
+            status=status if status in (429, 500) else 400,
             refusal=refusal,
             error_url=serving.error_url(refusal.error_type),
             request_id=serving.request_id(),
@@ -62,12 +64,10 @@ class Page(View):
 class MemberPage(Page):
     """A page for a signed-in user."""
 
-    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+    def handle(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
         if not request.user.is_authenticated:
-            return redirect_to_login(
-                request.get_full_path(), get_adapter().get_login_url(request, {})
-            )
-        return super().dispatch(request, *args, **kwargs)
+            return login.redirect(request, request.get_full_path(), {})
+        return super().handle(request, *args, **kwargs)
 
 
 def _content_security_policy() -> str:

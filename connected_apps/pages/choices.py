@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
 
+from django.conf import settings
 from django.http import HttpRequest
 
 from connected_apps import uris
@@ -43,6 +44,7 @@ def form_context(
         "resources": asked.resources,
         "organization_requested": asked.organization is not None,
         "choices": choices,
+        "shows_setup_hint": settings.DEBUG or getattr(request.user, "is_staff", False),
         "preselected": preselected,
     }
 

@@ -4,7 +4,6 @@ import time
 from dataclasses import dataclass
 from functools import cached_property
 
-from django.contrib.auth.views import redirect_to_login
 from django.core import signing
 from django.core.exceptions import DisallowedRedirect
 from django.http import HttpRequest, HttpResponse
@@ -13,6 +12,7 @@ from django.utils.crypto import get_random_string
 from connected_apps.adapter import Authentication, get_adapter, last_login_here
 from connected_apps.core.consent import AuthorizationRequest
 from connected_apps.errors import bad_request
+from connected_apps.web import login
 
 # Added to the URL that the login page returns to: when we asked for the sign-in.
 _MARKER = "login_requested"
@@ -58,9 +58,12 @@ class SignIn:
     def start(self) -> HttpResponse:
         query = self.request.GET.copy()
         query[_MARKER] = signing.dumps([int(time.time()), get_random_string(8)], salt=self._salt)
-        login_url = get_adapter().get_login_url(self.request, dict(self.asked.login_hints))
         try:
-            return redirect_to_login(f"{self.request.path}?{query.urlencode()}", login_url)
+            return login.redirect(
+                self.request,
+                f"{self.request.path}?{query.urlencode()}",
+                dict(self.asked.login_hints),
+            )
         except DisallowedRedirect:
             raise bad_request("The request is too long to carry through the login page.") from None
 

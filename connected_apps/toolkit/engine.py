@@ -5,7 +5,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from django.db import IntegrityError
+from django.db import IntegrityError, OperationalError
 from oauthlib import oauth2
 from oauthlib.oauth2.rfc8628 import grant_types as rfc8628
 from oauthlib.openid.connect.core import grant_types as openid
@@ -129,6 +129,10 @@ def issue_tokens(
     try:
         _, body, status = grant.create_token_response(request, _bearer)
     except IntegrityError:  # The client, or the grant, was deleted a moment ago.
+        raise Refusal(ErrorType.token_revoked) from None
+    except OperationalError:  # MariaDB reports the same race as a deadlock.
+        if Client.objects.filter(pk=client.pk, is_active=True).exists():
+            raise
         raise Refusal(ErrorType.token_revoked) from None
     answer: dict[str, Any] = json.loads(body)
     if status != 200:

@@ -3,6 +3,7 @@
 import pytest
 from authlib.integrations.base_client import OAuthError
 from authlib.integrations.django_client import OAuth
+from django.test import RequestFactory
 
 from tests.support.app import EVERYTHING, REDIRECT_URI, App
 from tests.support.live import approve
@@ -16,7 +17,12 @@ from tests.support.live import approve
         ("third_party_public", "none"),
     ],
 )
-def test_a_whole_session(issuer, member, rf, client_type, method):
+def test_a_whole_session(issuer, member, client_type, method):
+    run_session(issuer, member, client_type, method)
+
+
+def run_session(issuer, member, client_type="third_party", method="client_secret_basic"):
+    rf = RequestFactory()
     app = App(type=client_type)
     options = {
         "scope": EVERYTHING,

@@ -12,7 +12,7 @@ AUTHENTICATOR = "connected_apps.resource.authentication.AccessTokenAuthenticatio
 def problems(**options):
     found = checks.run_checks(tags=["connected_apps"], **options)
     assert all(problem.hint for problem in found)
-    return [problem.id.removeprefix("connected_apps.") for problem in found]
+    return sorted(problem.id.removeprefix("connected_apps.") for problem in found)
 
 
 def test_the_example_is_clean_and_its_migrations_are_complete(signing_key):
@@ -102,12 +102,12 @@ def test_a_default_authenticator_needs_a_scope_permission(settings, permissions,
 def test_urls_that_are_not_included(settings):
     settings.ROOT_URLCONF = "django.contrib.auth.urls"
 
-    assert problems() == ["W002"]
+    assert problems() == ["W002", "W006"]
 
 
 urlpatterns = [
     path(".well-known/jwks.json", HttpResponse),
-    path("", include("connected_apps.urls")),
+    path("", include("example_project.urls")),
 ]
 
 

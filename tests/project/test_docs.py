@@ -1,8 +1,11 @@
 import re
 
 import pytest
+from django.core.management import get_commands
+from django.utils.text import slugify
 
 from connected_apps.conf import DEFAULT_RATE_LIMITS, SETTING_NAMES
+from connected_apps.errors import ErrorType
 from tests.support.processes import ROOT
 
 DOCS = ROOT / "docs"
@@ -10,6 +13,42 @@ DOCS = ROOT / "docs"
 
 def read(path):
     return path.read_text(encoding="utf-8")
+
+
+def test_every_error_type_is_documented():
+    rows = re.findall(
+        r"^\| `(\w+)` \| (\d+) \| `(\w+)` \| (.+) \|$", read(DOCS / "errors.md"), re.M
+    )
+
+    assert rows == [(e.name, str(e.status), e.error, e.meaning) for e in ErrorType]
+
+
+def test_the_threat_model_names_tests_that_exist():
+    source = "".join(map(read, (ROOT / "tests").glob("*/test_*.py")))
+
+    named = re.findall(r"`(test_\w+)`", read(DOCS / "threat-model.md"))
+
+    assert len(named) > 20
+    assert [name for name in named if f"def {name}(" not in source] == []
+
+
+def test_every_command_is_in_the_public_surface():
+    commands = {name for name, app in get_commands().items() if app == "connected_apps"}
+
+    assert set(re.findall(r"`(connected_apps_\w+)", read(DOCS / "public-surface.md"))) == commands
+
+
+def test_every_page_is_in_the_readme_and_every_link_leads_somewhere():
+    pages = [ROOT / "README.md", *DOCS.glob("*.md")]
+
+    assert [page.name for page in pages[1:] if f"(docs/{page.name})" not in read(pages[0])] == []
+    for page in pages:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", read(page)):
+            path = page.parent / target if target else page
+            assert path.exists(), (page, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.+)", read(path), re.M)
+                assert anchor in map(slugify, headings), (page, anchor)
 
 
 def test_every_setting_limit_and_check_is_documented():

@@ -33,6 +33,7 @@ class TestPage:
         assert response["X-Frame-Options"] == "DENY"
         assert "frame-ancestors 'none'" in response["Content-Security-Policy"]
         assert "no-store" in response["Cache-Control"]
+        assert "Access-Control-Allow-Origin" not in response
 
     def test_leaves_the_content_security_policy_to_the_host_on_request(self, app, configure):
         configure(STRICT_CSP=False)

@@ -1,5 +1,5 @@
 from contextlib import contextmanager
-from urllib.parse import urljoin
+from urllib.parse import urljoin, urlsplit
 
 import requests
 from pytest_django.live_server_helper import LiveServer
@@ -12,7 +12,7 @@ def approve(url, user, session=None, **fields):
     """Play the member's browser on a live server. Returns the URL that it is sent back to."""
     session = session or requests.Session()
     response = session.get(url, timeout=10)
-    if "/accounts/login/" in response.url:
+    if "/login/" in urlsplit(response.url).path:
         login = {**Form(response.text).fields, "username": user.username, "password": PASSWORD}
         back = session.post(response.url, login, allow_redirects=False, timeout=10)
         response = session.get(urljoin(url, back.headers["Location"]), allow_redirects=False)

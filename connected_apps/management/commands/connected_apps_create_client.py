@@ -1,0 +1,34 @@
+import json
+from typing import Any
+
+from django.core.management import CommandError, CommandParser
+
+from connected_apps.core import clients
+from connected_apps.management import base
+from connected_apps.models import Client
+
+
+class Command(base.Command):
+    help = "Register a client, and print its id and, this once, its secret."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("name", help="As members will see it.")
+        parser.add_argument("--type", choices=Client.Type.values, default=Client.Type.THIRD_PARTY)
+        parser.add_argument("--redirect-uri", action="append", default=[], help="May be repeated.")
+        parser.add_argument("--device", action="store_true", help="Allow the device grant.")
+        parser.add_argument(
+            "--scope", action="append", default=[], help="Of an m2m client. May be repeated."
+        )
+
+    def handle(self, *args: Any, name: str, **options: Any) -> None:
+        client = Client(
+            name=name.strip(),
+            type=options["type"],
+            redirect_uris=[uri.strip() for uri in options["redirect_uri"]],
+            device_grant_allowed=options["device"],
+            scopes=" ".join(options["scope"]).split(),
+        )
+        if not (client.is_machine or client.redirect_uris or client.device_grant_allowed):
+            raise CommandError("Give --redirect-uri, --device or --type m2m.")
+        secret = clients.create(client)
+        self.stdout.write(json.dumps({"client_id": client.id, "client_secret": secret}, indent=2))
