@@ -10,7 +10,7 @@ AUTHENTICATOR = "connected_apps.resource.authentication.AccessTokenAuthenticatio
 
 
 def problems(**options):
-    found = checks.run_checks(tags=["connected_apps"], **options)
+    found = checks.run_checks(tags=["connected_apps"], **{"databases": [], **options})
     assert all(problem.hint for problem in found)
     return sorted(problem.id.removeprefix("connected_apps.") for problem in found)
 
@@ -59,7 +59,7 @@ def test_not_a_dict(settings):
 def test_a_misspelt_name_gets_a_suggestion(configure):
     configure(RATELIMITS={})
 
-    (problem,) = checks.run_checks(tags=["connected_apps"])
+    (problem,) = checks.run_checks(tags=["connected_apps"], databases=[])
     assert (problem.id, problem.hint) == ("connected_apps.E002", "Did you mean RATE_LIMITS?")
 
 

@@ -84,7 +84,7 @@ def test_a_machine_template_reads_the_request(policy, signing_key):
         ("{{ member.trusted_metadata }}", "JSON object"),
         ('{"a": 1e999}', "too long"),
         ('{"a": ' + "[" * 40 + "]" * 40 + "}", "too deep"),
-        ('{"a": ' + "[" * 4000, "too deep"),
+        ('{"a": ' + "[" * 4000 + "]" * 4000 + "}", "too deep"),
         ('{"a": "' + "x" * 4096 + '"}', "4096 bytes"),
         (" " * 8192 + "{}", "8192 characters"),
     ],
