@@ -25,8 +25,15 @@ def access_token(
     """A real token, as if the member had consented. Their roles limit it as they would any other.
 
     With no `scope`, it asks for `openid email profile` and every scope of the policy.
+    Raises ValueError if no such token could be issued.
     """
-    client = client or _test_client()
+    try:
+        return _issue(member, scope, client or _test_client(), resources)
+    except Refusal as refusal:
+        raise ValueError(refusal.message) from None
+
+
+def _issue(member: Member, scope: str | None, client: Client, resources: Sequence[str]) -> str:
     everything = (*scopes.DEFAULT_SCOPES, *rbac.current_policy().scopes)
     requested = everything if scope is None else scopes.parse(scope)
     scopes.check_requested(client, requested)

@@ -48,10 +48,13 @@ def is_secure_url(uri: str) -> bool:
     return parts is not None and (parts.scheme == "https" or is_loopback(parts))
 
 
+def has_private_scheme(uri: str) -> bool:
+    return uri.partition(":")[0].lower() not in WEB_SCHEMES
+
+
 def reaches_device(uri: str) -> bool:
     """Whether any program on the member's device could be listening at this URI."""
-    parts = urlsplit(uri)
-    return is_loopback(parts) or parts.scheme not in WEB_SCHEMES
+    return has_private_scheme(uri) or is_loopback(urlsplit(uri))
 
 
 def origin(url: str) -> str:

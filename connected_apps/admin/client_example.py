@@ -6,7 +6,7 @@ import secrets
 import shlex
 
 from connected_apps import uris
-from connected_apps.core import pkce
+from connected_apps.core import pkce, scopes
 from connected_apps.models import Client
 from connected_apps.web import serving
 
@@ -22,7 +22,7 @@ def example(client: Client) -> dict[str, str]:
         "response_type": "code",
         "client_id": client.client_id,
         "redirect_uri": redirect_uri,
-        "scope": "openid email profile",
+        "scope": " ".join(scopes.DEFAULT_SCOPES),
         "code_challenge": challenge.decode().rstrip("="),
         "code_challenge_method": pkce.METHOD,
     }

@@ -9,7 +9,7 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin.base import ConsoleAdmin
 from connected_apps.admin.forms import PermissionsField, WordsField
-from connected_apps.core import policy, rbac
+from connected_apps.core import policy_editing, rbac
 from connected_apps.models import Member, Resource, Role, Scope
 
 
@@ -20,7 +20,7 @@ class PolicyEntryAdmin(ConsoleAdmin):
         return ["id"] if obj else []
 
     def delete(self, obj: Any) -> None:
-        policy.delete(obj)
+        policy_editing.delete(obj)
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         listed, counts, permissions, _protected = super().get_deleted_objects(objs, request)
@@ -28,7 +28,7 @@ class PolicyEntryAdmin(ConsoleAdmin):
             listed,
             counts,
             permissions,
-            [name for obj in objs for name in policy.dependents(obj)],
+            [name for obj in objs for name in policy_editing.dependents(obj)],
         )
 
 
@@ -42,7 +42,7 @@ class ResourceForm(forms.ModelForm):  # type: ignore[type-arg]
 
     def clean_actions(self) -> list[str]:
         actions: list[str] = self.cleaned_data["actions"]
-        if users := policy.dependents(self.instance, keeping=actions):
+        if users := policy_editing.dependents(self.instance, keeping=actions):
             message = _("An action that you removed is still used by: %(users)s.")
             raise forms.ValidationError(message, params={"users": ", ".join(users)})
         return actions

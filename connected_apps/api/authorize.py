@@ -5,16 +5,16 @@ from typing import Any
 from rest_framework import serializers
 
 from connected_apps.adapter import Authentication
-from connected_apps.api import paths
+from connected_apps.api import find
 from connected_apps.api.base import ManagementEndpoint, contract
-from connected_apps.api.client_fields import TextOrNull
 from connected_apps.api.member_fields import OneMember, one_member
-from connected_apps.api.serializers import Input, Output, Strings, Text
+from connected_apps.api.serializers import Input, Output, Strings, Text, TextOrNull
 from connected_apps.core import consent, pkce
 from connected_apps.core.access import MemberAccess
 from connected_apps.core.callbacks import Callback
 from connected_apps.core.consent import AuthorizationRequest
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Client
 from connected_apps.web import authorization
 from connected_apps.web.parameters import Parameters
 
@@ -101,13 +101,13 @@ class Submit(ManagementEndpoint):
 def _read(
     data: dict[str, Any], *, checks_pkce: bool
 ) -> tuple[AuthorizationRequest, Callback, MemberAccess]:
-    if not data["client_id"].startswith("https://"):
-        paths.connected_app(data["client_id"])
+    if not Client.is_document_url(data["client_id"]):
+        find.connected_app(data["client_id"])
     method = pkce.METHOD if data.get("code_challenge") else None  # This API has no such field.
     given = Parameters({**data, "scope": " ".join(data["scopes"]), "code_challenge_method": method})
     callback = authorization.read_callback(given)
     asked = authorization.read_request(callback, given, checks_pkce=checks_pkce)
-    options = consent.options(asked, [paths.member(data["organization_id"], data["member_id"])])
+    options = consent.options(asked, [find.member(data["organization_id"], data["member_id"])])
     if not options:
         raise Refusal(ErrorType.member_not_active)
     options[0].check()

@@ -4,7 +4,7 @@ from typing import Any
 
 from rest_framework import serializers
 
-from connected_apps.api.serializers import Input, Output, Text
+from connected_apps.api.serializers import Input, Output, Text, TextOrNull
 from connected_apps.errors import ErrorType
 
 
@@ -17,14 +17,6 @@ class Status(serializers.ChoiceField):
 
     def to_representation(self, value: Any) -> str:
         return "active" if value else "inactive"
-
-
-class TextOrNull(serializers.CharField):
-    def __init__(self, **kwargs: Any) -> None:
-        super().__init__(**{"allow_null": True, **kwargs})
-
-    def to_representation(self, value: str) -> Any:
-        return value or None
 
 
 class ClientInput(Input):

@@ -4,10 +4,10 @@ from typing import Any
 
 from rest_framework import serializers
 
-from connected_apps.api import paths, search
+from connected_apps.api import find, search
 from connected_apps.api.base import ManagementEndpoint, contract
-from connected_apps.api.client_fields import ClientInput, ClientOutput, TextOrNull, revealing
-from connected_apps.api.serializers import Output, Strings, Text
+from connected_apps.api.client_fields import ClientInput, ClientOutput, revealing
+from connected_apps.api.serializers import Output, Strings, Text, TextOrNull
 from connected_apps.core import clients, grants
 from connected_apps.models import Client
 
@@ -69,26 +69,26 @@ class Search(ManagementEndpoint):
     @contract(search.PageInput, returns=ConnectedAppPage)
     def post(self, data: dict[str, Any]) -> Any:
         """List connected apps."""
-        return search.page("connected_apps", paths.connected_apps(), data)
+        return search.page("connected_apps", find.connected_apps(), data)
 
 
 class Detail(ManagementEndpoint):
     @contract(returns=OneConnectedApp)
     def get(self, data: dict[str, Any], client_id: str) -> Any:
         """Get a connected app."""
-        return {"connected_app": paths.connected_app(client_id)}
+        return {"connected_app": find.connected_app(client_id)}
 
     @contract(ConnectedAppUpdate, returns=OneConnectedApp)
     def put(self, data: dict[str, Any], client_id: str) -> Any:
         """Change the given fields of a connected app."""
-        client = paths.connected_app(client_id)
+        client = find.connected_app(client_id)
         clients.update(client, **data)
         return {"connected_app": client}
 
     @contract(returns=DeletedClient)
     def delete(self, data: dict[str, Any], client_id: str) -> Any:
         """Delete a connected app, with its grants and tokens."""
-        clients.delete(paths.connected_app(client_id))
+        clients.delete(find.connected_app(client_id))
         return {"client_id": client_id}
 
 
@@ -96,4 +96,4 @@ class RevokeGrants(ManagementEndpoint):
     @contract(returns=RevokedGrants)
     def post(self, data: dict[str, Any], client_id: str) -> Any:
         """Revoke every member's grant to a connected app."""
-        return {"revoked": grants.revoke_all(paths.connected_app(client_id).grants.all())}
+        return {"revoked": grants.revoke_all(find.connected_app(client_id).grants.all())}

@@ -4,10 +4,9 @@ from typing import Any
 
 from rest_framework import serializers
 
-from connected_apps.api import paths
+from connected_apps.api import find
 from connected_apps.api.base import ManagementEndpoint, contract
-from connected_apps.api.client_fields import TextOrNull
-from connected_apps.api.serializers import Output, Strings
+from connected_apps.api.serializers import Output, Strings, TextOrNull
 from connected_apps.core import grants
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client
@@ -46,7 +45,7 @@ class OrganizationApps(ManagementEndpoint):
     @contract(returns=OrganizationAppList)
     def get(self, data: dict[str, Any], organization_id: str) -> Any:
         """List the apps that have a live grant in an organization."""
-        live = grants.live().filter(member__organization=paths.organization(organization_id))
+        live = grants.live().filter(member__organization=find.organization(organization_id))
         clients = Client.objects.filter(id__in=live.values("client")).order_by("name", "id")
         return {"connected_apps": [{"client": client} for client in clients]}
 
@@ -55,8 +54,8 @@ class OrganizationApp(ManagementEndpoint):
     @contract(returns=AppDetails)
     def get(self, data: dict[str, Any], organization_id: str, connected_app_id: str) -> Any:
         """Get an app, and the organization's members who have connected it."""
-        organization = paths.organization(organization_id)
-        client = paths.connected_app(connected_app_id)
+        organization = find.organization(organization_id)
+        client = find.connected_app(connected_app_id)
         live = grants.live().filter(member__organization=organization, client=client)
         rows = live.order_by("created_at").values_list("member", "latest_scope")
         if not rows:
@@ -69,7 +68,7 @@ class MemberApps(ManagementEndpoint):
     @contract(returns=MemberAppList)
     def get(self, data: dict[str, Any], organization_id: str, member_id: str) -> Any:
         """List the apps that a member has connected."""
-        live = grants.live().filter(member=paths.member(organization_id, member_id))
+        live = grants.live().filter(member=find.member(organization_id, member_id))
         return {"connected_apps": live.select_related("client").order_by("created_at")}
 
 
@@ -79,7 +78,7 @@ class Revoke(ManagementEndpoint):
         self, data: dict[str, Any], organization_id: str, member_id: str, connected_app_id: str
     ) -> Any:
         """Revoke a member's grant to an app, with all its tokens."""
-        given = paths.member(organization_id, member_id).grants.filter(client=connected_app_id)
+        given = find.member(organization_id, member_id).grants.filter(client=connected_app_id)
         if not given.exists():
             raise Refusal(ErrorType.connected_app_not_found)
         grants.revoke_all(given)

@@ -5,7 +5,7 @@ from typing import Any
 from django.db.models import Q
 from rest_framework import serializers
 
-from connected_apps.api import paths, search
+from connected_apps.api import find, search
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.client_fields import ClientInput, ClientOutput, revealing
 from connected_apps.api.connected_apps import DeletedClient
@@ -42,7 +42,7 @@ class MachineClientPage(search.PageOutput):
 
 def _has_any_scope(wanted: list[str]) -> Q:
     # In Python, because SQLite cannot look inside a JSON array.
-    assigned = paths.machine_clients().values_list("id", "scopes")
+    assigned = find.machine_clients().values_list("id", "scopes")
     return Q(id__in=[id for id, scopes in assigned if set(scopes) & set(wanted)])
 
 
@@ -68,19 +68,19 @@ class Search(ManagementEndpoint):
     def post(self, data: dict[str, Any]) -> Any:
         """Search machine clients."""
         found = search.condition(data, _FILTERS, ErrorType.m2m_search_filter_name_not_recognized)
-        return search.page("m2m_clients", paths.machine_clients().filter(found), data)
+        return search.page("m2m_clients", find.machine_clients().filter(found), data)
 
 
 class Detail(ManagementEndpoint):
     @contract(returns=OneMachineClient)
     def get(self, data: dict[str, Any], client_id: str) -> Any:
         """Get a machine client."""
-        return {"m2m_client": paths.machine_client(client_id)}
+        return {"m2m_client": find.machine_client(client_id)}
 
     @contract(MachineClientUpdate, returns=OneMachineClient)
     def put(self, data: dict[str, Any], client_id: str) -> Any:
         """Change the given fields of a machine client."""
-        with db.locked(paths.machine_client(client_id)) as client:
+        with db.locked(find.machine_client(client_id)) as client:
             merge_metadata(client, data)
             clients.update(client, **data)
         return {"m2m_client": client}
@@ -88,5 +88,5 @@ class Detail(ManagementEndpoint):
     @contract(returns=DeletedClient)
     def delete(self, data: dict[str, Any], client_id: str) -> Any:
         """Delete a machine client, with its tokens."""
-        clients.delete(paths.machine_client(client_id))
+        clients.delete(find.machine_client(client_id))
         return {"client_id": client_id}

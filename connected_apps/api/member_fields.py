@@ -8,9 +8,16 @@ from django.core.exceptions import ValidationError
 from rest_framework import serializers
 
 from connected_apps.api import constants
-from connected_apps.api.client_fields import TextOrNull
 from connected_apps.api.organizations import OrganizationObject
-from connected_apps.api.serializers import Input, Metadata, Output, Strings, Text, Timestamp
+from connected_apps.api.serializers import (
+    Input,
+    Metadata,
+    Output,
+    Strings,
+    Text,
+    TextOrNull,
+    Timestamp,
+)
 from connected_apps.core import rbac
 from connected_apps.errors import ErrorType
 from connected_apps.models import Member

@@ -5,7 +5,7 @@ from typing import Any
 from django.db.models import Q, QuerySet
 from rest_framework import serializers
 
-from connected_apps.api import paths, search
+from connected_apps.api import find, search
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.member_fields import (
     MemberCreate,
@@ -63,7 +63,7 @@ class Create(ManagementEndpoint):
     def post(self, data: dict[str, Any], organization_id: str) -> Any:
         """Create a member."""
         pending = data.pop("create_member_as_pending")
-        with db.locked(paths.organization(organization_id)) as organization:
+        with db.locked(find.organization(organization_id)) as organization:
             member = Member(organization=organization, status="pending" if pending else "active")
             _save(member, data)
         return one_member(member)
@@ -76,11 +76,11 @@ class Get(ManagementEndpoint):
         if len(data) != 1:
             raise bad_request("Send either member_id or email_address.")
         if "member_id" in data:
-            return one_member(paths.member(organization_id, data["member_id"]))
-        organization, email = paths.organization(organization_id), data["email_address"].lower()
-        matches = paths.undeleted(_addressed(organization=organization, mailbox=email))
+            return one_member(find.member(organization_id, data["member_id"]))
+        organization, email = find.organization(organization_id), data["email_address"].lower()
+        matches = find.undeleted(_addressed(organization=organization, mailbox=email))
         # A member's own address wins over one that another's user happens to have.
-        return one_member(matches.filter(email=email).first() or paths.one_member(matches))
+        return one_member(matches.filter(email=email).first() or find.first_member(matches))
 
 
 class GetAnywhere(ManagementEndpoint):
@@ -89,7 +89,7 @@ class GetAnywhere(ManagementEndpoint):
         """Get a member by id, with no check of the organization."""
         found = Member.objects.filter(id=member_id)
         return one_member(
-            paths.one_member(found if data["include_deleted"] else paths.undeleted(found))
+            find.first_member(found if data["include_deleted"] else find.undeleted(found))
         )
 
 
@@ -97,14 +97,14 @@ class Detail(ManagementEndpoint):
     @contract(MemberUpdate, returns=OneMember)
     def put(self, data: dict[str, Any], organization_id: str, member_id: str) -> Any:
         """Change the given fields of a member."""
-        with db.locked(paths.member(organization_id, member_id)) as member:
+        with db.locked(find.member(organization_id, member_id)) as member:
             _save(member, data)
         return one_member(member)
 
     @contract(returns=DeletedMember)
     def delete(self, data: dict[str, Any], organization_id: str, member_id: str) -> Any:
         """Mark a member as deleted, and revoke their grants."""
-        member = paths.member(organization_id, member_id)
+        member = find.member(organization_id, member_id)
         members.save(member, status=Member.Status.DELETED)
         return {"member_id": member.id}
 
@@ -113,7 +113,7 @@ class Reactivate(ManagementEndpoint):
     @contract(returns=OneMember)
     def put(self, data: dict[str, Any], organization_id: str, member_id: str) -> Any:
         """Bring back a deleted member who has a verified email or a linked user."""
-        member = paths.one_member(paths.organization(organization_id).members.filter(id=member_id))
+        member = find.first_member(find.organization(organization_id).members.filter(id=member_id))
         members.reactivate(member)
         return one_member(member)
 
@@ -122,13 +122,13 @@ class Search(ManagementEndpoint):
     @contract(MemberSearch, returns=MemberPage)
     def post(self, data: dict[str, Any]) -> Any:
         """Search the members of some organizations. Deleted ones need the `statuses` filter."""
-        rows = _addressed(organization__in=[*map(paths.organization, data["organization_ids"])])
+        rows = _addressed(organization__in=[*map(find.organization, data["organization_ids"])])
         found = search.condition(data, _FILTERS, ErrorType.member_search_filter_name_not_recognized)
         operands = data.get("query", {}).get("operands", ())
         if not any(
             o["filter_name"] == "statuses" and "deleted" in o["filter_value"] for o in operands
         ):
-            rows = paths.undeleted(rows)
+            rows = find.undeleted(rows)
         rows = rows.filter(found).prefetch_related("user", "roles", "organization__allowed_clients")
         page = search.page("members", rows, data)
         return {
@@ -146,6 +146,6 @@ def _save(member: Member, data: dict[str, Any]) -> None:
         if value := data.get(field):
             for holder in stuck.filter(**{field: value.lower() if field == "email" else value}):
                 members.save(holder, **{field: None})
-    if "email" in data and paths.undeleted(others.filter(mailbox=data["email"].lower())).exists():
+    if "email" in data and find.undeleted(others.filter(mailbox=data["email"].lower())).exists():
         raise Refusal(ErrorType.duplicate_member_email)
     members.save(member, **data)

@@ -9,15 +9,15 @@ from django.db.models.functions import Lower
 from django.utils.text import slugify
 from rest_framework import serializers
 
-from connected_apps.api import constants, paths, search
+from connected_apps.api import constants, find, search
 from connected_apps.api.base import ManagementEndpoint, contract
-from connected_apps.api.client_fields import TextOrNull
 from connected_apps.api.serializers import (
     Input,
     Metadata,
     Output,
     Strings,
     Text,
+    TextOrNull,
     Timestamp,
     merge_metadata,
 )
@@ -101,7 +101,7 @@ class DeletedOrganization(Output):
 
 
 def _having_member(**email: Any) -> Q:
-    members = paths.undeleted(Member.objects.alias(mailbox=Member.email_expression()))
+    members = find.undeleted(Member.objects.alias(mailbox=Member.email_expression()))
     return Q(id__in=members.filter(**email).values("organization"))
 
 
@@ -143,18 +143,18 @@ class Detail(ManagementEndpoint):
     @contract(returns=OneOrganization)
     def get(self, data: dict[str, Any], organization_id: str) -> Any:
         """Get an organization by id, slug or external id."""
-        return {"organization": paths.organization(organization_id)}
+        return {"organization": find.organization(organization_id)}
 
     @contract(OrganizationUpdate, returns=OneOrganization)
     def put(self, data: dict[str, Any], organization_id: str) -> Any:
         """Change the given fields. A stricter policy on apps revokes the grants affected."""
-        with db.locked(paths.organization(organization_id)) as organization:
+        with db.locked(find.organization(organization_id)) as organization:
             return _save(organization, data)
 
     @contract(returns=DeletedOrganization)
     def delete(self, data: dict[str, Any], organization_id: str) -> Any:
         """Delete an organization, with its members and their tokens."""
-        organization = paths.organization(organization_id)
+        organization = find.organization(organization_id)
         deleted = {"organization_id": organization.id}
         organizations.delete(organization)
         return deleted
@@ -183,7 +183,7 @@ def _listed(organization: Organization, first_party: bool) -> list[str]:
 
 
 def _checked(client_ids: list[str], name: str) -> list[str]:
-    found = paths.connected_apps().in_bulk(client_ids)
+    found = find.connected_apps().in_bulk(client_ids)
     for client_id in client_ids:
         if client_id not in found or found[client_id].is_first_party != _LISTS[name]:
             message = f"{name}: no app of that party has the id {client_id[:128]}."

@@ -77,6 +77,14 @@ class Text(serializers.CharField):
         super().__init__(**{"required": False, "allow_blank": True, **kwargs})
 
 
+class TextOrNull(serializers.CharField):
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**{"allow_null": True, **kwargs})
+
+    def to_representation(self, value: str) -> Any:
+        return value or None
+
+
 class Strings(serializers.ListField):
     """An optional list of strings, without its repeats."""
 

@@ -3,11 +3,11 @@ from django.urls import include, path, re_path
 from connected_apps.api import (
     authorize,
     connected_apps,
+    find,
     grants,
     machine_clients,
     members,
     organizations,
-    paths,
     rbac,
     secret_rotation,
 )
@@ -17,12 +17,12 @@ apps = [
     path("search", connected_apps.Search.as_view()),
     path("<str:client_id>", connected_apps.Detail.as_view()),
     path("<str:client_id>/grants/revoke", connected_apps.RevokeGrants.as_view()),
-    *secret_rotation.routes(paths.connected_app, "connected_app", connected_apps.OneConnectedApp),
+    *secret_rotation.routes(find.connected_app, "connected_app", connected_apps.OneConnectedApp),
 ]
 machines = [
     path("search", machine_clients.Search.as_view()),
     path("<str:client_id>", machine_clients.Detail.as_view()),
-    *secret_rotation.routes(paths.machine_client, "m2m_client", machine_clients.OneMachineClient),
+    *secret_rotation.routes(find.machine_client, "m2m_client", machine_clients.OneMachineClient),
 ]
 in_organization = [
     path("connected_apps", grants.OrganizationApps.as_view()),

@@ -36,9 +36,7 @@ def read(metadata: dict[str, Any]) -> dict[str, Any]:
         raise invalid(f"grant_types must include authorization_code or {DEVICE_CODE}.")
 
     # A private scheme shows a native app, which has nowhere to keep the default method's secret.
-    is_native = any(
-        uri.partition(":")[0].lower() not in uris.WEB_SCHEMES for uri in fields["redirect_uris"]
-    )
+    is_native = any(map(uris.has_private_scheme, fields["redirect_uris"]))
     method = _typed(metadata, "token_endpoint_auth_method", str)
     method = method or ("none" if is_native else "client_secret_basic")
     if method not in AUTH_METHODS:

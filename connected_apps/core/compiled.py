@@ -1,21 +1,19 @@
-"""Queries that are built once. This file holds all the tuning of database access.
+"""Statements that the ORM writes once, instead of on every request.
 
-For a join as wide as the live check, the ORM takes longer to write the SQL, and PostgreSQL to
-plan it, than either takes to run it. Nothing here caches a row.
+For a join as wide as the live check, writing the SQL takes longer than running it.
+No row is cached.
 """
 
-import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
-from weakref import WeakKeyDictionary
 
-from django.db import DatabaseError, connections
+from django.db import connections
 from django.db.models import Model, QuerySet
 from django.db.models.base import ModelState
 
-from connected_apps.core import db
+from connected_apps.core import db, prepared
 
 #: Stands for the one argument while a query is built.
 ARGUMENT = "<argument>"
@@ -40,8 +38,8 @@ class Compiled:
         plan = self._plans.get(connection.alias)
         if plan is None:
             plan = self._plans[connection.alias] = _plan(self._build(), self._related, connection)
-        rows = _execute(
-            connection, plan, [argument if p == ARGUMENT else p for p in plan.parameters]
+        rows = prepared.execute(
+            connection, plan.sql, [argument if p == ARGUMENT else p for p in plan.parameters]
         )
         distinct = {row[plan.key_column]: row for row in rows}.values()
         return [_objects(plan, row, connection) for row in distinct], [
@@ -49,20 +47,17 @@ class Compiled:
         ]
 
 
-def insert(instance: Model) -> None:
-    """Like `save`, with no signals, and without reading back the primary key."""
+def insert(model: type[Model], **values: Any) -> None:
+    """`create`, with no defaults, no signals and no instance."""
     connection = connections[db.alias()]
-    sql, fields = _insert_statement(type(instance), connection.alias)
-    with connection.cursor() as cursor:
-        cursor.execute(
-            sql, [f.get_db_prep_save(getattr(instance, f.attname), connection) for f in fields]
-        )
+    sql, fields = _insert_statement(model, tuple(values), connection.alias)
+    parameters = [field.get_db_prep_save(values[field.attname], connection) for field in fields]
+    prepared.execute(connection, sql, parameters, fetch=False)
 
 
 @cache
-def _insert_statement(model: Any, alias: str) -> tuple[str, list[Any]]:
-    quote = connections[alias].ops.quote_name
-    fields = [field for field in model._meta.concrete_fields if not field.primary_key]
+def _insert_statement(model: Any, names: tuple[str, ...], alias: str) -> tuple[str, list[Any]]:
+    quote, fields = connections[alias].ops.quote_name, [model._meta.get_field(n) for n in names]
     columns, values = ", ".join(quote(f.column) for f in fields), ", ".join(["%s"] * len(fields))
     return f"INSERT INTO {quote(model._meta.db_table)} ({columns}) VALUES ({values})", fields  # noqa: S608
 
@@ -81,7 +76,6 @@ class _Part:
 @dataclass(frozen=True)
 class _Plan:
     sql: str
-    name: str
     parameters: Sequence[Any]
     parts: list[_Part]
     converters: list[tuple[int, Any, Any]]
@@ -117,9 +111,8 @@ def _plan(
     sql, parameters = compiler.as_sql()
     found = compiler.get_converters([column for column, *_ in compiler.select[: len(selected)]])
     converters = [(i, convert, column) for i, (each, column) in found.items() for convert in each]
-    name = f"connected_apps_{hashlib.sha256(sql.encode()).hexdigest()[:16]}"
     return _Plan(
-        sql, name, parameters, list(parts.values()), converters, parts[""].key_column, len(selected)
+        sql, parameters, list(parts.values()), converters, parts[""].key_column, len(selected)
     )
 
 
@@ -145,54 +138,3 @@ def _instance(part: _Part, values: list[Any], alias: str) -> Model:
     state.db, state.adding = alias, False
     vars(instance).update(zip(part.names, values, strict=True), _state=state)
     return instance
-
-
-# For each PostgreSQL session, how often each statement has run there.
-_uses: WeakKeyDictionary[Any, dict[str, int]] = WeakKeyDictionary()
-_cannot_prepare: set[str] = set()
-# A pooler such as PgBouncer has moved us to another session (the statement is missing, or is
-# there already), or a migration has changed a column's type.
-_STATEMENT_LOST = ("26000", "42P05", "0A000")
-
-
-def _execute(connection: Any, plan: _Plan, parameters: list[Any]) -> list[Any]:
-    with connection.cursor() as cursor:
-        if _is_worth_preparing(connection, plan):
-            try:
-                return _execute_prepared(cursor, _uses[connection.connection], plan, parameters)
-            except DatabaseError as error:
-                cause: Any = error.__cause__
-                if (
-                    getattr(cause, "sqlstate", None) or getattr(cause, "pgcode", None)
-                ) not in _STATEMENT_LOST:
-                    raise
-                _cannot_prepare.add(connection.alias)
-        cursor.execute(plan.sql, parameters)
-        return list(cursor.fetchall())
-
-
-def _is_worth_preparing(connection: Any, plan: _Plan) -> bool:
-    # In a transaction a failure could not be retried.
-    if (
-        connection.vendor != "postgresql"
-        or connection.alias in _cannot_prepare
-        or not connection.autocommit
-    ):
-        return False
-    if connection.settings_dict["OPTIONS"].get("server_side_binding"):  # EXECUTE cannot take those.
-        return False
-    uses = _uses.setdefault(connection.connection, {})
-    uses[plan.name] = uses.get(plan.name, 0) + 1
-    return uses[plan.name] > 1  # A connection that serves one request gains nothing.
-
-
-def _execute_prepared(
-    cursor: Any, uses: dict[str, int], plan: _Plan, parameters: list[Any]
-) -> list[Any]:
-    count = len(parameters)
-    statement = f"EXECUTE {plan.name}" + (f"({', '.join(['%s'] * count)})" if count else "")
-    if uses[plan.name] == 2:
-        sql = plan.sql % tuple(f"${n + 1}" for n in range(count))
-        cursor.execute(f"PREPARE {plan.name} AS {sql}")
-    cursor.execute(statement, parameters)
-    return list(cursor.fetchall())

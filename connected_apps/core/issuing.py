@@ -39,7 +39,7 @@ class Issuance:
     #: None for a machine client.
     authorization: Authorization | None
     resources: list[str]
-    parameter: template_claims.Parameter = template_claims.no_parameters
+    get_parameter: template_claims.GetParameter = template_claims.no_parameters
     now: datetime = field(default_factory=timezone.now)
 
     @property
@@ -50,7 +50,7 @@ class Issuance:
         """A JWT as RFC 9068 describes."""
         access = self.access
         payload = {
-            **template_claims.for_access_token(access, self.parameter),
+            **template_claims.for_access_token(access, self.get_parameter),
             **self._registered_claims(self.lifetime),
             "sub": access.subject,
             "aud": claims.audience(access, self.resources),
@@ -65,7 +65,7 @@ class Issuance:
         if not isinstance(self.access, MemberAccess) or self.authorization is None:
             raise TypeError("An ID token describes a member.")
         payload = {
-            **template_claims.for_id_token(self.access, self.parameter),
+            **template_claims.for_id_token(self.access, self.get_parameter),
             **self._registered_claims(ID_TOKEN_LIFETIME),
             **(claims.identity(self.access) if app_settings().ID_TOKEN_PROFILE else {}),
             "sub": self.access.subject,
@@ -82,26 +82,25 @@ class Issuance:
     def save(self, access_token: str, refresh_token: str | None) -> None:
         """Call it in the transaction that claims the code or the refresh token."""
         access = self.access
+        family = self.authorization.pk if self.authorization else None
         compiled.insert(
-            AccessToken(
-                digest=secrets.digest(access_token),
-                authorization=self.authorization,
-                client=access.client,
-                signing_key=self._key,
-                scope=" ".join(access.scopes),
-                resources=self.resources,
-                issued_at=self.now,
-                expires_at=self.now.replace(microsecond=0) + self.lifetime,
-            )
+            AccessToken,
+            digest=secrets.digest(access_token),
+            authorization_id=family,
+            client_id=access.client.pk,
+            signing_key_id=self._key.pk,
+            scope=" ".join(access.scopes),
+            resources=self.resources,
+            issued_at=self.now,
+            expires_at=self.now.replace(microsecond=0) + self.lifetime,
         )
-        if refresh_token and self.authorization:
+        if refresh_token:
             compiled.insert(
-                RefreshToken(
-                    digest=secrets.digest(refresh_token),
-                    authorization=self.authorization,
-                    issued_at=self.now,
-                    expires_at=self.now + REFRESH_TOKEN_LIFETIME,
-                )
+                RefreshToken,
+                digest=secrets.digest(refresh_token),
+                authorization_id=family,
+                issued_at=self.now,
+                expires_at=self.now + REFRESH_TOKEN_LIFETIME,
             )
         db.send_on_commit(
             signals.tokens_issued,

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
-from django.db.models import Exists, F, OuterRef, QuerySet
+from django.db.models import Exists, F, OuterRef, QuerySet, Value
 
 from connected_apps.core import rbac, secrets
 from connected_apps.core.access import Access, MemberAccess
@@ -19,6 +19,10 @@ from connected_apps.models import (
     RefreshToken,
 )
 
+#: Why a client is looked up, which decides the fields that are loaded.
+Purpose = Literal["introspecting", "issuing"]
+#: How much of an access token to load: for the checks, for claims too, or for a host's view.
+Detail = Literal["state", "profile", "all"]
 Related = Mapping[str, Sequence[str] | None]
 
 
@@ -29,7 +33,7 @@ class Caller:
     client: Client
     #: The URLs of the resource servers that it may introspect for.
     introspects_for: frozenset[str]
-    policy_version: str | None
+    cache_version: str | None
 
 
 def _with_standing(query: QuerySet[Any], member: str, client: Any) -> QuerySet[Any]:
@@ -38,7 +42,7 @@ def _with_standing(query: QuerySet[Any], member: str, client: Any) -> QuerySet[A
         organization=OuterRef(f"{member}organization"), client=client
     )
     annotated: QuerySet[Any] = query.annotate(
-        role_id=F(f"{member}roles"), listed=Exists(listing), policy_version=rbac.version()
+        role_id=F(f"{member}roles"), listed=Exists(listing), cache_version=rbac.version()
     )
     return annotated
 
@@ -46,8 +50,8 @@ def _with_standing(query: QuerySet[Any], member: str, client: Any) -> QuerySet[A
 def _access(
     client: Client, member: Member, scopes: Sequence[str], rows: Sequence[Any]
 ) -> MemberAccess:
-    _, listed, policy_version = rows[0]
-    policy = rbac.policy_at(policy_version)
+    _, listed, cache_version = rows[0]
+    policy = rbac.policy_at(cache_version)
     roles = policy.roles_held(role_id for role_id, *_ in rows)
     return MemberAccess(client, member, policy, tuple(scopes), roles, bool(listed))
 
@@ -57,6 +61,13 @@ def _member(
 ) -> Related:
     path = f"{grant}__member"
     return {path: member, f"{path}__organization": organization, f"{path}__user": None}
+
+
+def _client_with(resource_url: Any) -> QuerySet[Any]:
+    query: QuerySet[Any] = Client.objects.filter(id=ARGUMENT).annotate(
+        url=resource_url, cache_version=rbac.version()
+    )
+    return query
 
 
 def _by_digest(model: Any, client: str) -> QuerySet[Any]:
@@ -90,21 +101,17 @@ _TOKEN_STATE: Related = {
 }
 _CLIENT_STATE = ("type", "is_active", "scopes", "full_access_allowed")
 _ORGANIZATION_STATE = ("slug", "first_party_apps", "third_party_apps")
-_CLIENT_CREDENTIALS = (
-    "type",
-    "is_active",
+_CREDENTIALS = (
     "metadata_url",
     "secret_digest",
     "secret_last_used_at",
     "next_secret_digest",
     "next_secret_last_used_at",
 )
-_CLIENT_ISSUING = (
+_FOR_ISSUING = (
     "name",
-    "scopes",
     "trusted_metadata",
     "device_grant_allowed",
-    "full_access_allowed",
     "last_token_at",
     "access_token_expiry_minutes",
     "access_token_custom_audience",
@@ -112,23 +119,18 @@ _CLIENT_ISSUING = (
     "id_token_template",
 )
 _CLIENT = {
-    detail: Compiled(
-        lambda: Client.objects.filter(id=ARGUMENT).annotate(
-            url=F("introspects_for__url"), policy_version=rbac.version()
-        ),
-        {"": fields},
-    )
-    for detail, fields in {
-        "state": _CLIENT_CREDENTIALS,
-        "issuing": (*_CLIENT_CREDENTIALS, *_CLIENT_ISSUING),
-        "all": None,
-    }.items()
+    "introspecting": Compiled(
+        lambda: _client_with(F("introspects_for__url")), {"": ("type", "is_active", *_CREDENTIALS)}
+    ),
+    "issuing": Compiled(
+        lambda: _client_with(Value("")), {"": (*_CLIENT_STATE, *_CREDENTIALS, *_FOR_ISSUING)}
+    ),
 }
 _ACCESS_TOKEN = {
     detail: Compiled(partial(_by_digest, AccessToken, "client"), {**_TOKEN_STATE, **related})
     for detail, related in {
         "state": {
-            "client": (*_CLIENT_STATE, *_CLIENT_CREDENTIALS),
+            "client": (*_CLIENT_STATE, *_CREDENTIALS),
             **_member(
                 "authorization__grant", ("organization", "user", "status"), _ORGANIZATION_STATE
             ),
@@ -139,9 +141,12 @@ _ACCESS_TOKEN = {
 }
 
 
-def client(client_id: str, detail: str = "all") -> Caller | None:
-    found, rows = _CLIENT[detail](Client.key_of(client_id))
-    return Caller(found[0], frozenset(url for url, _ in rows if url), rows[0][1]) if found else None
+def client(client_id: str, purpose: Purpose = "issuing") -> Caller | None:
+    found, rows = _CLIENT[purpose](Client.key_of(client_id))
+    if not found:
+        return None
+    _, cache_version = rows[0]
+    return Caller(found[0], frozenset(url for url, _ in rows if url), cache_version)
 
 
 def members(client: Client, ids: Sequence[str], scopes: Sequence[str]) -> list[MemberAccess]:
@@ -149,7 +154,7 @@ def members(client: Client, ids: Sequence[str], scopes: Sequence[str]) -> list[M
     query = _with_standing(Member.objects.filter(id__in=ids), "", client.id)
     rows: dict[Member, list[Any]] = {}
     for row in query.select_related("organization", "user").order_by("organization__name", "id"):
-        rows.setdefault(row, []).append((row.role_id, row.listed, row.policy_version))
+        rows.setdefault(row, []).append((row.role_id, row.listed, row.cache_version))
     return [_access(client, member, scopes, standing) for member, standing in rows.items()]
 
 
@@ -172,12 +177,12 @@ def refresh_token(token: str) -> tuple[RefreshToken, MemberAccess] | None:
     return found[0], _access(family.grant.client, family.grant.member, family.scope.split(), rows)
 
 
-def access_token(token: str, detail: str = "all") -> tuple[AccessToken, Access] | None:
-    """`detail` is how much to load: "state" for the checks, "profile" for claims too, or "all"."""
+def access_token(token: str, detail: Detail = "all") -> tuple[AccessToken, Access] | None:
     found, rows = _ACCESS_TOKEN[detail](secrets.digest(token))
     if not found:
         return None
     stored, scopes = found[0], tuple(found[0].scope.split())
     if stored.authorization is None:
-        return stored, Access(stored.client, None, rbac.policy_at(rows[0][2]), scopes)
+        *_, cache_version = rows[0]
+        return stored, Access(stored.client, None, rbac.policy_at(cache_version), scopes)
     return stored, _access(stored.client, stored.authorization.grant.member, scopes, rows)

@@ -1,15 +1,32 @@
-"""Reading a policy document. Each error names its place, such as roles[1].permissions[0]."""
+"""The policy as a document. An error in one names its place, such as roles[1].permissions[0]."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from django.core.exceptions import ValidationError
 
-from connected_apps.core.policy import SECTIONS
-from connected_apps.models import Resource
+from connected_apps.models import Resource, Role, Scope
 from connected_apps.models.rbac import PolicyEntry
 
 _ENVELOPE = {"request_id", "status_code"}
+
+
+#: The three lists of a policy document, each with its model and the key of an entry's name.
+SECTIONS: dict[str, tuple[Any, str]] = {
+    "resources": (Resource, "resource_id"),
+    "roles": (Role, "role_id"),
+    "scopes": (Scope, "scope"),
+}
+
+
+def dump() -> dict[str, list[dict[str, Any]]]:
+    return {
+        section: [
+            {key: entry.id, "description": entry.description, **_body(entry)}
+            for entry in model.objects.all()
+        ]
+        for section, (model, key) in SECTIONS.items()
+    }
 
 
 def parse(document: dict[str, Any]) -> list[tuple[str, PolicyEntry]]:
@@ -31,6 +48,13 @@ def parse(document: dict[str, Any]) -> list[tuple[str, PolicyEntry]]:
             fields = {"description": description, body: read(item[body], f"{place}.{body}")}
             entries.append((place, model(id=name, **fields)))
     return entries
+
+
+def _body(entry: Any) -> dict[str, Any]:
+    if isinstance(entry, Resource):
+        return {"actions": entry.actions}
+    pairs = sorted(entry.permissions.items())
+    return {"permissions": [{"resource_id": id, "actions": actions} for id, actions in pairs]}
 
 
 def _permissions(value: Any, place: str) -> dict[str, list[str]]:

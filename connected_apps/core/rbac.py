@@ -7,7 +7,7 @@ from functools import lru_cache
 from django.db.models import Subquery
 
 from connected_apps.conf import app_settings
-from connected_apps.models import CustomAttribute, PolicyVersion, Resource, Role, Scope
+from connected_apps.models import CacheVersion, CustomAttribute, Resource, Role, Scope
 from connected_apps.models.rbac import BUILT_IN_SCOPES, EVERY_ACTION
 
 #: (resource id, action)
@@ -41,11 +41,11 @@ class Policy:
 
 def version() -> Subquery:
     """Annotate a query with this, and pass the result to `policy_at`, to save a query."""
-    return Subquery(PolicyVersion.objects.values("version")[:1])
+    return Subquery(CacheVersion.objects.values("version")[:1])
 
 
 def current_policy() -> Policy:
-    return policy_at(PolicyVersion.objects.values_list("version", flat=True).first())
+    return policy_at(CacheVersion.objects.values_list("version", flat=True).first())
 
 
 @lru_cache(maxsize=2)

@@ -12,23 +12,25 @@ from connected_apps.core.jose import Claims
 from connected_apps.errors import ErrorType, Refusal
 
 #: Gives the value of a token request's parameter.
-Parameter = Callable[[str], Any]
+GetParameter = Callable[[str], Any]
 
 
 def no_parameters(name: str) -> None:
     return None
 
 
-def for_access_token(access: Access, parameter: Parameter) -> Claims:
-    return _render(access.client.access_token_template, access, parameter, in_identity=False)
+def for_access_token(access: Access, get_parameter: GetParameter) -> Claims:
+    return _render(access.client.access_token_template, access, get_parameter, in_identity=False)
 
 
-def for_id_token(access: Access, parameter: Parameter) -> Claims:
-    return _render(access.client.id_token_template, access, parameter, in_identity=True)
+def for_id_token(access: Access, get_parameter: GetParameter) -> Claims:
+    return _render(access.client.id_token_template, access, get_parameter, in_identity=True)
 
 
-def _render(template: str, access: Access, parameter: Parameter, *, in_identity: bool) -> Claims:
-    value_at, machine = partial(_value_at, access, parameter), access.member is None
+def _render(
+    template: str, access: Access, get_parameter: GetParameter, *, in_identity: bool
+) -> Claims:
+    value_at, machine = partial(_value_at, access, get_parameter), access.member is None
     try:
         return claim_templates.render(template, value_at, machine=machine, in_identity=in_identity)
     except ValidationError as error:
@@ -36,10 +38,10 @@ def _render(template: str, access: Access, parameter: Parameter, *, in_identity:
         raise Refusal(ErrorType.idp_invalid_access_token_jwt_template, message) from None
 
 
-def _value_at(access: Access, parameter: Parameter, path: str) -> Any:
+def _value_at(access: Access, get_parameter: GetParameter, path: str) -> Any:
     root, first, *rest = path.split(".")
     if root == "request":
-        value = parameter(first)
+        value = get_parameter(first)
     elif isinstance(access, MemberAccess) and first == "rbac":
         return _rbac_value(access, rest)
     else:

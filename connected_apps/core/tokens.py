@@ -10,7 +10,7 @@ from connected_apps.models import AccessToken, Client, RefreshToken
 Found = tuple[AccessToken | RefreshToken, Access]
 
 
-def find(token: str, detail: str = "all") -> Found | None:
+def find(token: str, detail: lookups.Detail = "all") -> Found | None:
     """A digest that matches proves that we issued the token, so no signature is checked.
 
     The shape tells the two kinds apart, which makes `token_type_hint` unnecessary.

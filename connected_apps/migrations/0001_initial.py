@@ -81,6 +81,21 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="CacheVersion",
+            fields=[
+                (
+                    "id",
+                    models.PositiveSmallIntegerField(default=1, primary_key=True, serialize=False),
+                ),
+                ("version", models.CharField(max_length=32)),
+            ],
+            options={
+                "abstract": False,
+                "default_permissions": (),
+                "base_manager_name": "objects",
+            },
+        ),
+        migrations.CreateModel(
             name="Client",
             fields=[
                 (
@@ -349,21 +364,6 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
-            name="PolicyVersion",
-            fields=[
-                (
-                    "id",
-                    models.PositiveSmallIntegerField(default=1, primary_key=True, serialize=False),
-                ),
-                ("version", models.CharField(max_length=32)),
-            ],
-            options={
-                "abstract": False,
-                "default_permissions": (),
-                "base_manager_name": "objects",
-            },
-        ),
-        migrations.CreateModel(
             name="Resource",
             fields=[
                 (
@@ -552,6 +552,32 @@ class Migration(migrations.Migration):
                     models.Index(fields=["client_id", "id"], name="connected_apps_audit_client"),
                 ],
             },
+        ),
+        migrations.CreateModel(
+            name="Overview",
+            fields=[],
+            options={
+                "verbose_name": "overview",
+                "verbose_name_plural": "overview",
+                "proxy": True,
+                "default_permissions": ("view",),
+                "indexes": [],
+                "constraints": [],
+            },
+            bases=("connected_apps.cacheversion",),
+        ),
+        migrations.CreateModel(
+            name="TokenInspector",
+            fields=[],
+            options={
+                "verbose_name": "token inspector",
+                "verbose_name_plural": "token inspector",
+                "proxy": True,
+                "default_permissions": ("view",),
+                "indexes": [],
+                "constraints": [],
+            },
+            bases=("connected_apps.cacheversion",),
         ),
         migrations.CreateModel(
             name="DeviceCode",
@@ -1006,32 +1032,6 @@ class Migration(migrations.Migration):
                 to="connected_apps.organization",
                 verbose_name="organization",
             ),
-        ),
-        migrations.CreateModel(
-            name="Overview",
-            fields=[],
-            options={
-                "verbose_name": "overview",
-                "verbose_name_plural": "overview",
-                "proxy": True,
-                "default_permissions": ("view",),
-                "indexes": [],
-                "constraints": [],
-            },
-            bases=("connected_apps.policyversion",),
-        ),
-        migrations.CreateModel(
-            name="TokenInspector",
-            fields=[],
-            options={
-                "verbose_name": "token inspector",
-                "verbose_name_plural": "token inspector",
-                "proxy": True,
-                "default_permissions": ("view",),
-                "indexes": [],
-                "constraints": [],
-            },
-            bases=("connected_apps.policyversion",),
         ),
         migrations.CreateModel(
             name="RefreshToken",

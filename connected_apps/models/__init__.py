@@ -1,3 +1,5 @@
+"""docs/public-surface.md says which of these a host may rely on."""
+
 from connected_apps.models.api_keys import ApiKey
 from connected_apps.models.attributes import CustomAttribute
 from connected_apps.models.audit import AuditEvent
@@ -11,13 +13,14 @@ from connected_apps.models.organizations import Organization
 from connected_apps.models.rbac import Resource, Role, Scope
 from connected_apps.models.resource_servers import ResourceServer
 from connected_apps.models.tokens import AccessToken, DeletedTokenCount, RefreshToken
-from connected_apps.models.version import PolicyVersion
+from connected_apps.models.version import CacheVersion
 
 __all__ = [
     "AccessToken",
     "ApiKey",
     "AuditEvent",
     "Authorization",
+    "CacheVersion",
     "Client",
     "CustomAttribute",
     "DeletedTokenCount",
@@ -26,7 +29,6 @@ __all__ = [
     "Member",
     "Organization",
     "Overview",
-    "PolicyVersion",
     "RefreshToken",
     "Resource",
     "ResourceServer",

@@ -9,10 +9,8 @@ from connected_apps import claim_names
 from connected_apps.models.clients import Client
 from connected_apps.models.rbac import PolicyEntry
 from connected_apps.models.validators import storable_json, validate_string_list
-from connected_apps.models.version import watch
 
 
-@watch
 class CustomAttribute(PolicyEntry):
     """A field that a host adds to every member's profile, and who may see it."""
 

@@ -115,9 +115,13 @@ class Client(Model):
         return self.name or self.id
 
     @staticmethod
+    def is_document_url(client_id: str) -> bool:
+        return client_id.startswith("https://")
+
+    @staticmethod
     def key_of(client_id: str) -> str:
         """A URL can be too long for a key, so its client is stored under a digest of it."""
-        if not client_id.startswith("https://"):
+        if not Client.is_document_url(client_id):
             return client_id
         return f"connected-app-{uuid.UUID(bytes=hashlib.sha256(client_id.encode()).digest()[:16])}"
 

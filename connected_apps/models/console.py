@@ -2,17 +2,17 @@
 
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps.models.version import PolicyVersion
+from connected_apps.models.version import CacheVersion
 
 
-class Overview(PolicyVersion):
+class Overview(CacheVersion):
     class Meta:
         proxy = True
         default_permissions = ("view",)
         verbose_name = verbose_name_plural = _("overview")
 
 
-class TokenInspector(PolicyVersion):
+class TokenInspector(CacheVersion):
     class Meta:
         proxy = True
         default_permissions = ("view",)

@@ -5,15 +5,13 @@ from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps.models.base import Model
 from connected_apps.models.fields import ExactCharField
-from connected_apps.models.version import PolicyQuerySet, watch
+from connected_apps.models.version import Versioned
 
 ID_TOKEN_LIFETIME = timedelta(hours=1)
 
 
-@watch
-class SigningKey(Model):
+class SigningKey(Versioned):
     """An RS256 key pair. Its state follows from its dates, so it advances with no cron job."""
 
     class State(models.TextChoices):
@@ -33,9 +31,7 @@ class SigningKey(Model):
     signs_until = models.DateTimeField(_("signs until"), null=True, editable=False)
     revoked_at = models.DateTimeField(_("revoked"), null=True, editable=False)
 
-    objects = PolicyQuerySet.as_manager()  # type: ignore[misc]
-
-    class Meta(Model.Meta):
+    class Meta(Versioned.Meta):
         verbose_name = _("signing key")
         verbose_name_plural = _("signing keys")
         ordering = ["-generation"]

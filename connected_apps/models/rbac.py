@@ -4,10 +4,10 @@ from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps.models.base import Model
+from connected_apps import limits
 from connected_apps.models.fields import ExactCharField
 from connected_apps.models.validators import validate_name, validate_string_list
-from connected_apps.models.version import PolicyQuerySet, watch
+from connected_apps.models.version import Versioned
 
 EVERY_ACTION = "*"
 
@@ -22,13 +22,13 @@ BUILT_IN_SCOPES = {
 }
 
 
-class PolicyEntry(Model):
-    id = ExactCharField(_("name"), primary_key=True, max_length=128, validators=[validate_name])
+class PolicyEntry(Versioned):
+    id = ExactCharField(
+        _("name"), primary_key=True, max_length=limits.NAME_LENGTH, validators=[validate_name]
+    )
     description = models.CharField(_("description"), max_length=255, blank=True)
 
-    objects = PolicyQuerySet.as_manager()  # type: ignore[misc]
-
-    class Meta(Model.Meta):
+    class Meta(Versioned.Meta):
         abstract = True
         ordering = ["id"]
 
@@ -36,7 +36,6 @@ class PolicyEntry(Model):
         return self.id
 
 
-@watch
 class Resource(PolicyEntry):
     """A kind of thing in the host product, and what can be done to it."""
 
@@ -71,7 +70,6 @@ class PermissionSet(PolicyEntry):
             raise ValidationError({"permissions": error}) from None
 
 
-@watch
 class Role(PermissionSet):
     """What a member may do."""
 
@@ -80,7 +78,6 @@ class Role(PermissionSet):
         verbose_name_plural = _("roles")
 
 
-@watch
 class Scope(PermissionSet):
     """What an app may ask for. A member can grant it if their roles cover all of it."""
 

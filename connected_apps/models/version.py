@@ -3,15 +3,16 @@
 import uuid
 from typing import Any, TypeVar
 
-from django.db import models
-from django.db.models.signals import post_delete, post_save
+from django.db import models, router, transaction
+from django.db.models.signals import class_prepared, post_delete, post_save
+from django.dispatch import receiver
 
 from connected_apps.models.base import Model, PrimaryQuerySet
 
 _M = TypeVar("_M", bound=models.Model)
 
 
-class PolicyVersion(Model):
+class CacheVersion(Model):
     """One row that changes with any of them. Every request reads it."""
 
     id = models.PositiveSmallIntegerField(primary_key=True, default=1)
@@ -25,28 +26,42 @@ class PolicyVersion(Model):
         return self.version
 
 
-def _bump_version(using: str, **kwargs: Any) -> None:
-    versions, version = PolicyVersion.objects.using(using), uuid.uuid4().hex
+def _bump(using: str, **kwargs: Any) -> None:
+    versions, version = CacheVersion.objects.using(using), uuid.uuid4().hex
     if not versions.update(version=version):
         versions.update_or_create(id=1, defaults={"version": version})
 
 
-def watch(model: type[_M]) -> type[_M]:
-    post_save.connect(_bump_version, sender=model)
-    post_delete.connect(_bump_version, sender=model)
-    return model
-
-
-class PolicyQuerySet(PrimaryQuerySet[_M]):
+class VersionedQuerySet(PrimaryQuerySet[_M]):
     """Bulk writes send no signals, so they bump the version themselves."""
 
     def update(self, **kwargs: Any) -> int:
-        count = super().update(**kwargs)
-        if count:
-            _bump_version(self.db)
+        with transaction.atomic(using=self.db):
+            if count := super().update(**kwargs):
+                _bump(self.db)
         return count
 
     def bulk_create(self, *args: Any, **kwargs: Any) -> list[_M]:
-        created = super().bulk_create(*args, **kwargs)
-        _bump_version(self.db)
+        with transaction.atomic(using=self.db):
+            created = super().bulk_create(*args, **kwargs)
+            _bump(self.db)
         return created
+
+
+class Versioned(Model):
+    objects = VersionedQuerySet.as_manager()  # type: ignore[misc]
+
+    class Meta(Model.Meta):
+        abstract = True
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        with transaction.atomic(using=kwargs.get("using") or router.db_for_write(type(self))):
+            super().save(*args, **kwargs)
+
+
+@receiver(class_prepared)
+def _watch(sender: type[models.Model], **kwargs: Any) -> None:
+    """Signals, so that loaddata and cascades count; for each subclass, a host's proxies too."""
+    if issubclass(sender, Versioned):
+        post_save.connect(_bump, sender=sender)
+        post_delete.connect(_bump, sender=sender)

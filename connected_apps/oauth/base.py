@@ -54,8 +54,11 @@ class ProtocolEndpoint(Endpoint):
     def finalize_response(
         self, request: Request, response: HttpResponse, *args: Any, **kwargs: Any
     ) -> Any:
-        response["Access-Control-Allow-Origin"] = "*"
-        response["Access-Control-Expose-Headers"] = "Retry-After, WWW-Authenticate, X-Request-ID"
+        if "HTTP_ORIGIN" in request.META or "Cache-Control" in response:  # A cache serves all.
+            response["Access-Control-Allow-Origin"] = "*"
+            response["Access-Control-Expose-Headers"] = (
+                "Retry-After, WWW-Authenticate, X-Request-ID"
+            )
         return super().finalize_response(request, response, *args, **kwargs)
 
 

@@ -18,8 +18,7 @@ from connected_apps.web.parameters import Parameters
 
 
 class ClientAuthentication(BaseAuthentication):
-    #: How much of the client the endpoint needs.
-    detail = "issuing"
+    purpose: lookups.Purpose = "issuing"
 
     def authenticate(self, request: Request) -> tuple[AnonymousUser, Caller]:
         body = Parameters(request.data).pick("client_id", "client_secret")
@@ -43,7 +42,7 @@ class ClientAuthentication(BaseAuthentication):
         return AnonymousUser(), found
 
     def find(self, request: Request, client_id: str) -> Caller | None:
-        return lookups.client(client_id, self.detail)
+        return lookups.client(client_id, self.purpose)
 
     def unknown_client_in_body(self) -> Refusal:
         return _failure()

@@ -7,13 +7,14 @@ from connected_apps import uris
 from connected_apps.core import devices, resource_servers, scopes
 from connected_apps.core.consent import AuthorizationRequest
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Client
 from connected_apps.oauth.client_authentication import ClientAuthentication, ClientEndpoint
 from connected_apps.web import client_ids, serving
 
 
 class DeviceAuthentication(ClientAuthentication):
     def find(self, request: Request, client_id: str) -> Any:
-        if client_id.startswith("https://"):  # This may be the first that we hear of it.
+        if Client.is_document_url(client_id):  # This may be the first that we hear of it.
             try:
                 client_ids.resolve(client_id)
             except Refusal as refusal:

@@ -1,3 +1,4 @@
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -15,13 +16,14 @@ _CHECK_FIELDS = ("organization_id", "resource_id", "action")
 
 
 class IntrospectionAuthentication(ClientAuthentication):
-    detail = "state"
+    purpose = "introspecting"
 
     def find(self, request: Any, client_id: str) -> Caller | None:
         # The token's query has read its client, which is usually the caller.
-        found = request.parser_context["view"].found
-        if found and found[1].client.client_id == client_id:
-            return Caller(found[1].client, frozenset(), found[1].policy.version)
+        with suppress(Refusal):  # The view reports a bad token, once the caller is known.
+            _, access = request.parser_context["view"].found or (None, None)
+            if access and access.client.client_id == client_id:
+                return Caller(access.client, frozenset(), access.policy.version)
         return super().find(request, client_id)
 
     def unknown_client_in_body(self) -> Refusal:

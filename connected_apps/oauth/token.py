@@ -20,5 +20,5 @@ class TokenView(ClientEndpoint):
             "device_code",
             "scope",
         )
-        resources, extra = self.parameters.resources(), self.parameters.raw
-        return Response(engine.issue_tokens(self.caller, known, resources, extra))
+        resources = self.parameters.resources()
+        return Response(engine.issue_tokens(self.caller, known, resources, self.parameters.raw))

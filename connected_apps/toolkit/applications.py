@@ -1,12 +1,12 @@
 """Reading the applications of a django-oauth-toolkit installation as our clients."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from django.contrib.auth.hashers import identify_hasher
 from django.core.exceptions import ValidationError
-from oauth2_provider.models import get_application_model
+from oauth2_provider.models import AbstractApplication, get_application_model
 
 from connected_apps import uris
 from connected_apps.core import secrets
@@ -25,14 +25,14 @@ class Conversion:
     notes: list[str] = field(default_factory=list)
 
 
-def conversions() -> Iterator[Conversion]:
+def conversions(first_party: Collection[str]) -> Iterator[Conversion]:
     for application in get_application_model().objects.order_by("pk").iterator():
-        yield _convert(application)
+        yield _convert(application, application.client_id in first_party)
 
 
-def _convert(application: Any) -> Conversion:
+def _convert(application: Any, first_party: bool) -> Conversion:
     grant_type, public = application.authorization_grant_type, application.client_type == "public"
-    client = Client(id=application.client_id, name=application.name, created_at=application.created)
+    client = Client(id=application.client_id, name=application.name)
     result = Conversion(client)
     if application.registration_source == "cimd":
         result.obstacle = "its id is a URL. Turn CLIENT_ID_METADATA_DOCUMENTS on instead."
@@ -42,11 +42,17 @@ def _convert(application: Any) -> Conversion:
         client.type = Client.Type.MACHINE
         result.notes.append("It has no scopes until you assign some, and acts for no user.")
     elif grant_type in _FOR_MEMBERS:
-        client.type = Client.Type.THIRD_PARTY_PUBLIC if public else Client.Type.THIRD_PARTY
+        party = "first_party" if first_party else "third_party"
+        client.type = Client.Type(f"{party}_public" if public else party)
         _convert_for_members(application, result)
     else:
         result.obstacle = (
             f"a {application.client_type} client cannot use the {grant_type} grant here."
+        )
+    if type(application).is_usable is not AbstractApplication.is_usable:
+        client.is_active = False
+        result.notes.append(
+            "It is disabled, because your model has its own is_usable(). Enable it in the admin."
         )
     if not public:
         client.secret_digest, client.secret_last_four = _digest(application.client_secret), "****"
@@ -71,11 +77,16 @@ def _convert_for_members(application: Any, result: Conversion) -> None:
         result.obstacle = "it has no redirect URI that we accept."
     differences = {
         "The hybrid flow is gone. It has to use response_type=code.": grant_type == "openid-hybrid",
-        "Members will be asked: it is now a third party.": application.skip_authorization,
+        "Members will be asked, unless you import it with --first-party.": (
+            application.skip_authorization and not client.is_first_party
+        ),
+        "It has to use PKCE with S256.": client.is_public and grant_type != DEVICE_CODE,
         "Its ID tokens will be signed with RS256, not HS256.": application.algorithm == "HS256",
         "Its allowed origins are not kept. Any origin may call.": application.allowed_origins,
     }
-    result.notes += [note for note, applies in differences.items() if applies]
+    result.notes += [
+        note for note, applies in differences.items() if applies and not result.obstacle
+    ]
 
 
 def _digest(stored: str) -> str:

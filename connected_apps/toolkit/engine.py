@@ -14,11 +14,11 @@ from connected_apps.core import clients, context, refresh, scopes
 from connected_apps.core.callbacks import Callback
 from connected_apps.core.issuing import Issuance
 from connected_apps.core.lookups import Caller
-from connected_apps.core.template_claims import Parameter
+from connected_apps.core.template_claims import GetParameter
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.models import Client
 from connected_apps.models.clients import DEVICE_CODE
-from connected_apps.toolkit.request import OAuthRequest
+from connected_apps.toolkit.request import Application, Credentials, OAuthRequest
 from connected_apps.toolkit.validator import Validator
 
 Parameters = Mapping[str, str]
@@ -62,7 +62,7 @@ class _BearerToken(oauth2.BearerToken):
         authorized = authorization.resources if authorization else ()
         access, resources = scopes.bind(request.access, authorized, request.resources)
         request.issuance = Issuance(
-            request.grant_type, access, authorization, resources, request.parameter
+            request.grant_type, access, authorization, resources, request.get_parameter
         )
         request.scopes = list(access.scopes)
         if request.grant_type == "refresh_token":
@@ -89,7 +89,7 @@ _bearer = _BearerToken(
 
 
 def authenticate(client: Client, secret: str | None) -> bool:
-    request = OAuthRequest({"client_secret": secret} if secret else {}, client)
+    request = Credentials(Application(client), client.id, secret)
     if _validator.client_authentication_required(request):
         return bool(_validator.authenticate_client(request))
     return bool(_validator.authenticate_client_id(client.id, request))
@@ -110,7 +110,7 @@ def validate_authorization(
 
 
 def issue_tokens(
-    caller: Caller, parameters: Parameters, resources: Sequence[str], parameter: Parameter
+    caller: Caller, parameters: Parameters, resources: Sequence[str], get_parameter: GetParameter
 ) -> dict[str, Any]:
     if "grant_type" not in parameters:
         raise bad_request("The grant_type parameter is missing.")
@@ -121,11 +121,10 @@ def issue_tokens(
     request = OAuthRequest(
         _normalized(parameters),
         client,
-        authenticated=True,
         resources=resources,
-        parameter=parameter,
+        get_parameter=get_parameter,
     )
-    request.policy_version = caller.policy_version
+    request.cache_version = caller.cache_version
     try:
         _, body, status = grant.create_token_response(request, _bearer)
     except IntegrityError:  # The client, or the grant, was deleted a moment ago.
@@ -142,7 +141,7 @@ def issue_tokens(
 
 
 def revoke(client: Client, parameters: Parameters) -> None:
-    request = OAuthRequest(parameters, client, authenticated=True)
+    request = OAuthRequest(parameters, client)
     try:
         oauth2.RevocationEndpoint(_validator).validate_revocation_request(request)
     except oauth2.OAuth2Error as error:

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from oauthlib.common import Request
 
 from connected_apps.core.access import Access
 from connected_apps.core.issuing import Issuance
-from connected_apps.core.template_claims import Parameter, no_parameters
+from connected_apps.core.template_claims import GetParameter, no_parameters
 from connected_apps.models import Authorization, Client, RefreshToken
 
 
@@ -33,6 +33,17 @@ class Application:
         return self.model.allows_redirect_to(uri)
 
 
+@dataclass
+class Credentials:
+    """All that the toolkit's client authentication reads of a request."""
+
+    client: Application
+    client_id: str
+    client_secret: str | None
+    grant_type = None
+    headers: ClassVar[Mapping[str, str]] = {}
+
+
 class OAuthRequest(Request):
     """Every parameter becomes an attribute of an oauthlib request, so pass only known ones."""
 
@@ -43,21 +54,19 @@ class OAuthRequest(Request):
     authorization: Authorization
     stored_refresh_token: RefreshToken
     issuance: Issuance
-    policy_version: str | None
+    cache_version: str | None
 
     def __init__(
         self,
         parameters: Mapping[str, str],
         client: Client,
         *,
-        authenticated: bool = False,
         resources: Sequence[str] = (),
-        parameter: Parameter = no_parameters,
+        get_parameter: GetParameter = no_parameters,
         checks_pkce: bool = True,
     ) -> None:
         super().__init__("", "POST", {**parameters, "client_id": client.id})
         self.client = Application(client)
-        self.authenticated = authenticated
         self.resources = resources
-        self.parameter = parameter
+        self.get_parameter = get_parameter
         self.checks_pkce = checks_pkce

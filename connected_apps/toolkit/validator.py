@@ -9,7 +9,7 @@ from oauth2_provider.oauth2_validators import OAuth2Validator
 from connected_apps.core import clients, codes, devices, pkce, rbac, refresh, scopes, tokens
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client
-from connected_apps.toolkit.request import OAuthRequest
+from connected_apps.toolkit.request import Credentials, OAuthRequest
 
 
 class Validator(OAuth2Validator):
@@ -26,9 +26,9 @@ class Validator(OAuth2Validator):
     def _check_secret(self, provided_secret: str, client: Client) -> bool:
         return not client.is_public and clients.check_secret(client, provided_secret)
 
-    def authenticate_client(self, request: OAuthRequest) -> bool:
+    def authenticate_client(self, request: OAuthRequest | Credentials) -> bool:
         # Views authenticate before they start a grant, in order to apply the client's rate limit.
-        return request.authenticated or bool(super().authenticate_client(request))
+        return isinstance(request, OAuthRequest) or bool(super().authenticate_client(request))
 
     def validate_grant_type(
         self, client_id: str, grant_type: str, client: Any, request: OAuthRequest
@@ -61,7 +61,7 @@ class Validator(OAuth2Validator):
     ) -> bool:
         if request.grant_type == "client_credentials":
             request.access = scopes.for_machine(
-                client.model, rbac.policy_at(request.policy_version), requested
+                client.model, rbac.policy_at(request.cache_version), requested
             )
         else:
             scopes.check_requested(client.model, requested)

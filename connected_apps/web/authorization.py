@@ -35,6 +35,7 @@ def read_callback(parameters: Parameters) -> Callback:
 def read_request(
     callback: Callback, parameters: Parameters, *, checks_pkce: bool = True
 ) -> AuthorizationRequest:
+    # These two raise what read_callback had to let pass.
     parameters.get("state")
     _response_mode(parameters, callback.redirect_uri)
     if parameters.raw("request"):
@@ -70,7 +71,7 @@ def _response_mode(parameters: Parameters, redirect_uri: str) -> str:
     mode = parameters.get("response_mode") or "query"
     if mode not in RESPONSE_MODES:
         raise bad_request(f"The response_mode must be {' or '.join(RESPONSE_MODES)}.")
-    if mode == "form_post" and redirect_uri.partition(":")[0].lower() not in uris.WEB_SCHEMES:
+    if mode == "form_post" and uris.has_private_scheme(redirect_uri):
         raise bad_request("A form cannot be posted to a private scheme.")
     return mode
 

@@ -20,7 +20,7 @@ def resolve(client_id: str, *, fetch: bool = True) -> Client:
     client = Client.objects.filter(id=Client.key_of(client_id)).first()
     if client and not client.is_active:
         raise Refusal(ErrorType.connected_app_disabled)
-    is_document = client_id.startswith("https://") and app_settings().CLIENT_ID_METADATA_DOCUMENTS
+    is_document = Client.is_document_url(client_id) and app_settings().CLIENT_ID_METADATA_DOCUMENTS
     if fetch and is_document and not metadata_documents.is_fresh(client):
         client = _fetch(client_id)
     if client is None or not is_usable_as(client, client_id):
@@ -46,4 +46,5 @@ def _fetch(url: str) -> Client:
         # The cause is for us alone: it can tell how a name resolves inside our network.
         logger.warning("%s could not fetch %r: %r", serving.request_id(), url, str(error))
         raise Refusal(ErrorType.client_metadata_document_unavailable) from None
-    return metadata_documents.store(url, json_object(json.dumps(document), "The document"), max_age)
+    document = json_object(json.dumps(document), "The document")  # For our parser's limits.
+    return metadata_documents.store(url, document, max_age)

@@ -13,7 +13,7 @@ _LENGTHS = {
     "access_token": limits.TOKEN_LENGTH,
     "id_token_hint": limits.TOKEN_LENGTH,
     "token": limits.TOKEN_LENGTH,
-    "scope": limits.SCOPES * 129,
+    "scope": limits.SCOPES * (limits.NAME_LENGTH + len(" ")),
 }
 # The client compares these with what it sent. Others lose the spaces that come with pasting.
 _VERBATIM = frozenset({"state", "nonce"})

@@ -2,8 +2,9 @@
 
 import ipaddress
 import logging
+import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -29,6 +30,17 @@ _OUTAGE_SECONDS = 5
 @dataclass
 class _Block:
     uses_left: int = 0
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def take(self) -> bool:
+        with self.lock:
+            taken = self.uses_left > 0
+            self.uses_left -= taken
+        return taken
+
+    def add(self, uses: int) -> None:
+        with self.lock:  # Several threads may each have fetched a block.
+            self.uses_left += uses
 
 
 @dataclass
@@ -51,16 +63,15 @@ def count(limit: str, key: str) -> None:
         return
     allowed, _, period = rate.partition("/")
     size, block = max(1, int(allowed) // _BLOCKS), _block(limit, key)
-    if block.uses_left <= 0:
+    if not block.take():
         usage = _usage(limit, key, f"{int(allowed) // size}/{period}")
         if usage and usage["should_limit"]:
             raise Refusal(
                 ErrorType.too_many_requests,
                 f"The {limit} limit of {rate} was reached.",
-                headers={"Retry-After": str(usage["time_left"] + 1)},
+                headers={"Retry-After": str(max(1, usage["time_left"] + 1))},
             )
-        block.uses_left = size
-    block.uses_left -= 1
+        block.add(size - 1)
 
 
 def network() -> str:
@@ -87,7 +98,7 @@ def _usage(limit: str, key: str, rate: str) -> dict[str, int] | None:
         usage: dict[str, int] | None = get_usage(
             None, group, key=lambda *_: key, rate=rate, increment=True
         )
-        if usage is None or usage["time_left"] >= 0:
+        if usage is None or usage["limit"] > 0:  # The library's sign of failure is a limit of 0.
             return usage
         cause = "no answer"
     except Exception as error:  # Each cache backend has exceptions of its own.

@@ -14,7 +14,7 @@ from django.utils import timezone
 from joserfc import jws
 
 from connected_apps.conf import app_settings
-from connected_apps.core import clients, compiled, keyring
+from connected_apps.core import clients, keyring, prepared
 from connected_apps.models import AccessToken, Authorization, Organization, RefreshToken
 from tests.support.processes import wait_until
 from tests.support.relay import Relay
@@ -178,7 +178,7 @@ def test_a_chunked_body_is_read(start_worker, api, member):
 
 
 def test_a_pooler_that_loses_prepared_statements_fails_no_request(postgres, app, request):
-    request.addfinalizer(compiled._cannot_prepare.clear)
+    request.addfinalizer(prepared._given_up.clear)
     token = app.tokens()["access_token"]
     assert all(app.is_active(token) for _ in range(3))
 

@@ -67,6 +67,28 @@ class TestImport:
         assert SECRET not in output
         assert "go on working at its URLs" in output
 
+    def test_your_own_app_can_be_first_party_and_a_cleanup_spares_what_was_imported(self, db):
+        application(skip_authorization=True)
+        application(client_id="old-2", registration_source="dcr")
+        Application.objects.update(created="2020-01-01T00:00Z")
+        with pytest.raises(CommandError, match="No application has"):
+            run("connected_apps_import_dot", "--first-party=typo")
+
+        run("connected_apps_import_dot", "--first-party=old-1")
+        run("connected_apps_cleanup")
+
+        assert dict(Client.objects.values_list("id", "type")) == {
+            "old-1": "first_party",
+            "old-2": "third_party",
+        }
+
+    def test_a_model_with_its_own_gate_arrives_disabled(self, db, monkeypatch):
+        monkeypatch.setattr(Application, "is_usable", lambda self, request: False)
+        application()
+
+        assert "is disabled" in run("connected_apps_import_dot")
+        assert not Client.objects.get().is_active
+
     def test_a_short_secret_stays_slowly_hashed(self, machine):
         application(
             authorization_grant_type="client-credentials",

@@ -1,5 +1,6 @@
 import pytest
 from django.core.exceptions import ValidationError
+from django.test.utils import isolate_apps
 
 from connected_apps.models import Client, Resource, ResourceServer, Role, Scope
 from tests.support.app import ok
@@ -37,3 +38,17 @@ def test_scopes_added_in_bulk_take_effect(client, policy):
     Scope.objects.bulk_create([Scope(id="new")])
 
     assert "new" in ok(client.get(url))["scopes_supported"]
+
+
+@isolate_apps("example_project.documents")
+def test_a_change_through_a_hosts_proxy_takes_effect(app):
+    class HostRole(Role):
+        class Meta:
+            app_label, proxy = "documents", True
+
+    token = app.tokens()["access_token"]
+    assert app.call(token).status_code == 200
+
+    HostRole(id="editor", permissions={}).save()
+
+    assert app.call(token).status_code == 403

@@ -1,9 +1,13 @@
-from collections import Counter
+import time
+from contextlib import suppress
 
 import pytest
 from django.core.cache.backends.locmem import LocMemCache
 
+from connected_apps.errors import Refusal
+from connected_apps.web import ratelimits
 from tests.support.app import App, basic, refusal
+from tests.support.races import at_once
 
 pytestmark = pytest.mark.usefixtures("clock")
 
@@ -107,10 +111,32 @@ def test_a_cache_outage_is_logged_and_requests_go_on(app, settings, caplog, back
     assert "password" not in caplog.text
 
 
-@pytest.mark.slow
-def test_a_large_limit_is_counted_in_blocks_and_still_holds(app, configure):
-    configure(RATE_LIMITS={"token": "2000/d"})
+class SlowCache(LocMemCache):
+    def incr(self, *args, **kwargs):
+        time.sleep(0.001)
+        return super().incr(*args, **kwargs)
 
-    statuses = Counter(app.revoke(None).status_code for _ in range(2003))
 
-    assert statuses == {400: 2000, 429: 3}
+def test_a_large_limit_is_counted_in_blocks_and_holds_under_threads(settings, configure):
+    settings.CACHES = {"default": {"BACKEND": f"{__name__}.SlowCache"}}
+    configure(RATE_LIMITS={"token": "12000/d"})
+
+    def use_up():
+        uses = 0
+        with suppress(Refusal):
+            while uses < 20_000:
+                ratelimits.count("token", "client")
+                uses += 1
+        return uses
+
+    assert sum(at_once(*[use_up] * 8, connect=False)) + use_up() == 12_000
+
+
+def test_the_end_of_a_window_is_not_taken_for_an_outage(clock, app, configure, monkeypatch, caplog):
+    configure(RATE_LIMITS={"token": "1/s"})
+    add = LocMemCache.add
+    monkeypatch.setattr(LocMemCache, "add", lambda *args: clock.shift(1) or add(*args))
+
+    app.revoke("t")
+
+    assert "the cache failed" not in caplog.text

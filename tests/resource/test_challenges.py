@@ -7,7 +7,6 @@ from django.urls import include, path
 from requests.utils import parse_dict_header
 from rest_framework.views import APIView
 
-from connected_apps.errors import Refusal
 from connected_apps.models import Member, Scope
 from connected_apps.resource.authentication import AccessTokenAuthentication
 from connected_apps.resource.decorators import token_required
@@ -162,8 +161,8 @@ def test_the_test_helper(client, member):
 
     assert ok(response) == {"count": 0}
     for scope in ("undefined", "write:documents"):
-        with pytest.raises(Refusal):
+        with pytest.raises(ValueError, match="scope"):
             access_token(member, scope)
     Member.objects.update(status="deleted")
-    with pytest.raises(Refusal, match="not active"):
+    with pytest.raises(ValueError, match="not active"):
         access_token(member)

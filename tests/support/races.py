@@ -4,13 +4,14 @@ from threading import Barrier
 from django.db import connections
 
 
-def at_once(*calls):
+def at_once(*calls, connect=True):
     """Run each call in a thread with its own database connection, all starting together."""
     barrier = Barrier(len(calls))
 
     def run(call):
         try:
-            connections["default"].ensure_connection()
+            if connect:
+                connections["default"].ensure_connection()
             barrier.wait(timeout=30)
             return call()
         finally:

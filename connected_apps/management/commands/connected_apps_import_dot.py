@@ -2,7 +2,7 @@ from collections import Counter
 from typing import Any
 
 from django.core.exceptions import ValidationError
-from django.core.management import CommandParser
+from django.core.management import CommandError, CommandParser
 from django.db import transaction
 
 from connected_apps.core import changes, db
@@ -12,6 +12,7 @@ from connected_apps.toolkit.applications import Conversion, conversions
 
 _AFTERWORD = """\
 Tokens and consents are not copied, because they name no organization: members connect again.
+Every authorization request and code exchange has to send redirect_uri.
 The toolkit's own applications go on working at its URLs, outside any organization's policy,
 until you delete them or remove those URLs."""
 
@@ -21,10 +22,20 @@ class Command(base.Command):
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("--dry-run", action="store_true", help="Report, and save nothing.")
+        parser.add_argument(
+            "--first-party",
+            action="append",
+            default=[],
+            metavar="CLIENT_ID",
+            help="Import this one as your own app. May be repeated.",
+        )
 
-    def handle(self, *args: Any, dry_run: bool, **options: Any) -> None:
+    def handle(self, *args: Any, dry_run: bool, first_party: list[str], **options: Any) -> None:
+        found = list(conversions(first_party))
+        if unknown := set(first_party) - {each.client.id for each in found}:
+            raise CommandError(f"No application has the client id {min(unknown)!r}.")
         with db.atomic():
-            outcomes = Counter(map(self._import, conversions()))
+            outcomes = Counter(map(self._import, found))
             transaction.set_rollback(dry_run, using=db.alias())
         totals = (f"{outcomes[name]} {name}" for name in ("imported", "already here", "skipped"))
         self.stdout.write(
@@ -42,7 +53,8 @@ class Command(base.Command):
             try:
                 changes.save(client, {})
             except ValidationError as error:
-                obstacle = error.messages[0]
+                field, (message, *_) = next(iter(error.message_dict.items()))
+                obstacle = f"{field}: {message}"
         self.stdout.write(f"Skipped {label}: {obstacle}" if obstacle else f"Imported {label}")
         for note in conversion.notes:
             self.stdout.write(f"  {note}")

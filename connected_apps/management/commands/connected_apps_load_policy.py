@@ -5,7 +5,7 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
-from connected_apps.core import policy, policy_document
+from connected_apps.core import policy_document, policy_editing
 from connected_apps.management import base
 from connected_apps.web.parsers import json_object
 
@@ -26,7 +26,9 @@ class Command(base.Command):
         self, *args: Any, file: str, dry_run: bool, drop_assigned_roles: bool, **options: Any
     ) -> None:
         entries = policy_document.parse(json_object(_read(str(file)), str(file)))
-        lines = policy.load(entries, dry_run=dry_run, drop_assigned_roles=drop_assigned_roles)
+        lines = policy_editing.load(
+            entries, dry_run=dry_run, drop_assigned_roles=drop_assigned_roles
+        )
         for line in lines:
             self.stdout.write(line)
         if not lines:

@@ -22,7 +22,7 @@ class Finding:
     expires_at: datetime | None = None
 
 
-def inspect(token: str) -> Finding:
+def diagnose(token: str) -> Finding:
     found = tokens.find(token)
     if found is None:
         return Finding(False, _why_unknown(token), jose.unverified_claims(token))

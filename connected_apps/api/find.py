@@ -16,10 +16,10 @@ def organization(name: str) -> Organization:
 def member(organization_name: str, name: str) -> Member:
     """By id or external id."""
     members = undeleted(organization(organization_name).members.all())
-    return one_member(members.filter(Q(id=name) | Q(external_id=name)), name)
+    return first_member(members.filter(Q(id=name) | Q(external_id=name)), name)
 
 
-def one_member(candidates: QuerySet[Member], name: str = "") -> Member:
+def first_member(candidates: QuerySet[Member], name: str = "") -> Member:
     found = min(candidates[:10], key=lambda member: member.id != name, default=None)
     if found is None:
         raise Refusal(ErrorType.member_not_found)

@@ -8,21 +8,17 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from connected_apps.core import audit, changes, db
-from connected_apps.models import Resource, Role, Scope
+from connected_apps.models import Client, Resource, Role, Scope
 from connected_apps.models.rbac import EVERY_ACTION, PolicyEntry
-
-#: The three lists of a policy document, each with its model and the key of an entry's name.
-SECTIONS: dict[str, tuple[Any, str]] = {
-    "resources": (Resource, "resource_id"),
-    "roles": (Role, "role_id"),
-    "scopes": (Scope, "scope"),
-}
 
 
 def dependents(entry: PolicyEntry, *, keeping: Iterable[str] | None = None) -> list[str]:
     """What stops an entry from being deleted, or a resource from `keeping` only some actions."""
     if isinstance(entry, Scope):  # A resource server that lost its last scope would accept all.
         found: list[Any] = list(entry.resource_servers.all())
+        found += [
+            c for c in Client.objects.filter(type=Client.Type.MACHINE) if entry.id in c.scopes
+        ]
     elif isinstance(entry, Resource):
         kept = set() if keeping is None else {*keeping, EVERY_ACTION}
         holders = (*Role.objects.all(), *Scope.objects.all())
@@ -46,16 +42,6 @@ def delete(entry: PolicyEntry) -> None:
         changes.delete(entry)
 
 
-def dump() -> dict[str, list[dict[str, Any]]]:
-    return {
-        section: [
-            {key: entry.id, "description": entry.description, **_body(entry)}
-            for entry in model.objects.all()
-        ]
-        for section, (model, key) in SECTIONS.items()
-    }
-
-
 def load(
     entries: Sequence[tuple[str, PolicyEntry]], *, dry_run: bool, drop_assigned_roles: bool
 ) -> list[str]:
@@ -66,7 +52,7 @@ def load(
     wanted = {(type(entry), entry.id) for _, entry in entries}
     with db.atomic():
         lines = [line for place, entry in entries for line in _put(place, entry)]
-        for model, _key in reversed(SECTIONS.values()):
+        for model in (Scope, Role, Resource):
             for entry in model.objects.all():
                 if (model, entry.id) not in wanted:
                     lines.append(_remove(entry, drop_assigned_roles))
@@ -105,13 +91,6 @@ def _remove(entry: PolicyEntry, drop_assigned_roles: bool) -> str:
         line += f" (held by {holders} member(s))"
     delete(entry)
     return line
-
-
-def _body(entry: Any) -> dict[str, Any]:
-    if isinstance(entry, Resource):
-        return {"actions": entry.actions}
-    pairs = sorted(entry.permissions.items())
-    return {"permissions": [{"resource_id": id, "actions": actions} for id, actions in pairs]}
 
 
 def _terms(entry: Any) -> set[str]:

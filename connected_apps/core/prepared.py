@@ -1,0 +1,70 @@
+"""Running a statement that repeats. PostgreSQL takes longer to plan our joins than to run them."""
+
+import hashlib
+import logging
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from django.db import DatabaseError
+
+logger = logging.getLogger("connected_apps")
+
+# A pooler such as PgBouncer has moved us to another session (the statement is missing, or is
+# there already), or a migration has changed a column's type.
+_STATEMENT_LOST = ("26000", "42P05", "0A000")
+
+# For each PostgreSQL session, the statements that have run there, and whether each is prepared.
+_sessions: WeakKeyDictionary[Any, dict[str, bool]] = WeakKeyDictionary()
+_given_up: set[str] = set()
+
+
+def execute(
+    connection: Any, sql: str, parameters: Sequence[Any], *, fetch: bool = True
+) -> list[Any]:
+    with connection.cursor() as cursor:
+        if not (
+            _can_prepare(connection) and _execute_prepared(connection, cursor, sql, parameters)
+        ):
+            cursor.execute(sql, parameters)
+        return list(cursor.fetchall()) if fetch else []
+
+
+def _can_prepare(connection: Any) -> bool:
+    return bool(
+        connection.vendor == "postgresql"
+        and connection.autocommit  # In a transaction, a failure could not be retried.
+        and connection.alias not in _given_up
+        and not connection.settings_dict["OPTIONS"].get("server_side_binding")
+    )
+
+
+def _execute_prepared(connection: Any, cursor: Any, sql: str, parameters: Sequence[Any]) -> bool:
+    session = _sessions.setdefault(connection.connection, {})
+    if sql not in session:  # A connection that serves one request would gain nothing.
+        session[sql] = False
+        return False
+    prepare, call = _statements(sql, len(parameters))
+    try:
+        if not session[sql]:
+            cursor.execute(prepare)
+            session[sql] = True
+        cursor.execute(call, parameters)
+    except DatabaseError as error:
+        cause: Any = error.__cause__
+        if (
+            getattr(cause, "sqlstate", None) or getattr(cause, "pgcode", None)
+        ) not in _STATEMENT_LOST:
+            raise
+        _given_up.add(connection.alias)
+        logger.warning("A prepared statement was lost, so this process now uses plain queries.")
+        return False
+    return True
+
+
+@cache
+def _statements(sql: str, count: int) -> tuple[str, str]:
+    name = f"connected_apps_{hashlib.sha256(sql.encode()).hexdigest()[:16]}"
+    numbered = sql % tuple(f"${n + 1}" for n in range(count))
+    return f"PREPARE {name} AS {numbered}", f"EXECUTE {name}({', '.join(['%s'] * count)})"
