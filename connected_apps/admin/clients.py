@@ -25,14 +25,12 @@ def _completion_warning(client: Client) -> Any:
 
 def _revocation_warning(client: Client) -> str:
     count = grants.live().filter(client=client).count()
-    return (
-        ngettext(
-            "%d grant will end, with all its tokens. The member can connect the app again.",
-            "%d grants will end, with all their tokens. Members can connect the app again.",
-            count,
-        )
-        % count
+    warning = ngettext(
+        "%d grant will end, with all its tokens. The member can connect the app again.",
+        "%d grants will end, with all their tokens. Members can connect the app again.",
+        count,
     )
+    return warning % count
 
 
 class ClientAdmin(OperationsAdmin):

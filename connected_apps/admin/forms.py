@@ -54,9 +54,8 @@ class StorableJSONField(forms.JSONField):
             return InvalidJSONInput(data)  # Shown again as it was typed.
 
     def has_changed(self, initial: Any, data: Any) -> bool:
-        return isinstance(self.bound_data(data, initial), InvalidJSONInput) or super().has_changed(
-            initial, data
-        )
+        is_invalid = isinstance(self.bound_data(data, initial), InvalidJSONInput)
+        return is_invalid or super().has_changed(initial, data)
 
 
 class PermissionsField(forms.MultipleChoiceField):

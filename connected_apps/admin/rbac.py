@@ -24,12 +24,8 @@ class PolicyEntryAdmin(ConsoleAdmin):
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         listed, counts, permissions, _protected = super().get_deleted_objects(objs, request)
-        return (
-            listed,
-            counts,
-            permissions,
-            [name for obj in objs for name in policy_editing.dependents(obj)],
-        )
+        protected = [name for obj in objs for name in policy_editing.dependents(obj)]
+        return listed, counts, permissions, protected
 
 
 class ResourceForm(forms.ModelForm):  # type: ignore[type-arg]

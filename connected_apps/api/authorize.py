@@ -67,9 +67,8 @@ class Start(ManagementEndpoint):
     @contract(StartInput, returns=StartOutput)
     def post(self, data: dict[str, Any]) -> Any:
         """Check an authorization request, and get what the consent page has to show."""
-        asked, callback, access = _read(
-            data, checks_pkce=False
-        )  # The challenge comes with the submission.
+        # The challenge comes with the submission.
+        asked, callback, access = _read(data, checks_pkce=False)
         return {
             **one_member(access.member),
             "client": asked.client,

@@ -112,7 +112,7 @@ _FILTERS = {
     "organization_name_fuzzy": search.fuzzy(lambda text: Q(name__iregex=re.escape(text))),
     "organization_slug_fuzzy": search.fuzzy(lambda text: Q(lower_slug__contains=text.lower())),
     "member_emails": search.one_of(
-        lambda all: _having_member(mailbox__in=[e.lower() for e in all])
+        lambda emails: _having_member(mailbox__in=[email.lower() for email in emails])
     ),
     "member_email_fuzzy": search.fuzzy(lambda text: _having_member(mailbox__contains=text.lower())),
 }
@@ -131,12 +131,9 @@ class Search(ManagementEndpoint):
     def post(self, data: dict[str, Any]) -> Any:
         """Search organizations."""
         unknown = ErrorType.organization_search_filter_name_not_recognized
-        rows = Organization.objects.alias(lower_slug=Lower("slug")).prefetch_related(
-            "allowed_clients"
-        )
-        return search.page(
-            "organizations", rows.filter(search.condition(data, _FILTERS, unknown)), data
-        )
+        found = search.condition(data, _FILTERS, unknown)
+        rows = Organization.objects.alias(lower_slug=Lower("slug")).filter(found)
+        return search.page("organizations", rows.prefetch_related("allowed_clients"), data)
 
 
 class Detail(ManagementEndpoint):

@@ -109,9 +109,8 @@ def check_signing_keys(databases: Sequence[str] | None = None, **kwargs: Any) ->
     if SigningKey._meta.db_table not in connections[alias].introspection.table_names():
         return []
     problems: list[CheckMessage] = []
-    for kid, encrypted in keyring.signing_now_or_later().values_list(
-        "kid", "encrypted_private_jwk"
-    ):
+    needed = keyring.signing_now_or_later()
+    for kid, encrypted in needed.values_list("kid", "encrypted_private_jwk"):
         try:
             encryption.decrypt(encrypted, name=f"Signing key {kid}")
         except encryption.DecryptionError as error:

@@ -28,9 +28,9 @@ def steps() -> dict[str, QuerySet[Any]]:
     """What is to go, in order."""
     now = timezone.now()
     cutoff = now - KEPT_AFTER_EXPIRY
-    has_tokens = [
-        Exists(m.objects.filter(authorization=OuterRef("pk"))) for m in (AccessToken, RefreshToken)
-    ]
+    has_access_token = Exists(AccessToken.objects.filter(authorization=OuterRef("pk")))
+    has_refresh_token = Exists(RefreshToken.objects.filter(authorization=OuterRef("pk")))
+    self_registered = Client.objects.exclude(creation_method=Client.CreationMethod.MANUAL)
     return {
         "access tokens": AccessToken.objects.filter(expires_at__lt=cutoff),
         # A replaced one stays until it would have expired, so that its reuse is noticed.
@@ -38,12 +38,10 @@ def steps() -> dict[str, QuerySet[Any]]:
         "device codes": DeviceCode.objects.filter(expires_at__lt=cutoff),
         # A spent code stays while there is a token that its replay should end.
         "codes": Authorization.objects.filter(
-            ~has_tokens[0], ~has_tokens[1], code_expires_at__lt=cutoff
+            ~has_access_token, ~has_refresh_token, code_expires_at__lt=cutoff
         ),
         # One that an admin has disabled or listed stays, or that decision would be lost.
-        "unused clients": Client.objects.exclude(
-            creation_method=Client.CreationMethod.MANUAL
-        ).filter(
+        "unused clients": self_registered.filter(
             created_at__lt=now - UNUSED_CLIENT_LIFETIME,
             last_token_at=None,
             is_active=True,

@@ -50,10 +50,8 @@ def start_secret_rotation(client: Client) -> str:
             if client.is_machine:
                 raise Refusal(ErrorType.m2m_client_already_rotating_secret)
             raise Refusal(ErrorType.connected_app_already_rotating_secret)
-        client.next_secret_digest, client.next_secret_last_four = (
-            secrets.digest(secret),
-            secret[-4:],
-        )
+        client.next_secret_digest = secrets.digest(secret)
+        client.next_secret_last_four = secret[-4:]
         client.save()
         audit.record("client.secret_rotation_started", client)
     return secret

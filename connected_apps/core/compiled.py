@@ -42,9 +42,8 @@ class Compiled:
             connection, plan.sql, [argument if p == ARGUMENT else p for p in plan.parameters]
         )
         distinct = {row[plan.key_column]: row for row in rows}.values()
-        return [_objects(plan, row, connection) for row in distinct], [
-            row[plan.width :] for row in rows
-        ]
+        objects = [_objects(plan, row, connection) for row in distinct]
+        return objects, [row[plan.width :] for row in rows]
 
 
 def insert(model: type[Model], **values: Any) -> None:
@@ -105,9 +104,8 @@ def _plan(
             path, parent, link, model, names, slice(start, len(selected)), key_column
         )
 
-    compiler = query.values_list(*selected, *query.query.annotations).query.get_compiler(
-        connection.alias
-    )
+    columns = query.values_list(*selected, *query.query.annotations)
+    compiler = columns.query.get_compiler(connection.alias)
     sql, parameters = compiler.as_sql()
     found = compiler.get_converters([column for column, *_ in compiler.select[: len(selected)]])
     converters = [(i, convert, column) for i, (each, column) in found.items() for convert in each]

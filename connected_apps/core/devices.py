@@ -70,9 +70,8 @@ def request_of(device: DeviceCode) -> AuthorizationRequest:
 
 def approve(device: DeviceCode, access: MemberAccess, authentication: Authentication) -> None:
     with db.atomic():
-        _answer(
-            device, consent.record(request_of(device), access, authentication, device.expires_at)
-        )
+        approved = consent.record(request_of(device), access, authentication, device.expires_at)
+        _answer(device, approved)
 
 
 def decline(device: DeviceCode) -> None:
@@ -99,11 +98,8 @@ def _pending() -> QuerySet[DeviceCode]:
 
 
 def _answer(device: DeviceCode, authorization: Authorization | None) -> None:
-    if (
-        not _pending()
-        .filter(pk=device.pk)
-        .update(answered_at=timezone.now(), authorization=authorization)
-    ):
+    unanswered = _pending().filter(pk=device.pk)
+    if not unanswered.update(answered_at=timezone.now(), authorization=authorization):
         raise Refusal(ErrorType.device_code_expired)
 
 

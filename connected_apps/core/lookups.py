@@ -161,9 +161,8 @@ def members(client: Client, ids: Sequence[str], scopes: Sequence[str]) -> list[M
 def authorization(
     code: str, client: Client, *, of_device: bool = False
 ) -> tuple[Authorization, MemberAccess] | None:
-    found, rows = _AUTHORIZATIONS["devicecode__digest" if of_device else "code_digest"](
-        secrets.digest(code)
-    )
+    query = _AUTHORIZATIONS["devicecode__digest" if of_device else "code_digest"]
+    found, rows = query(secrets.digest(code))
     if not found or found[0].grant.client_id != client.id:
         return None
     return found[0], _access(client, found[0].grant.member, found[0].scope.split(), rows)

@@ -18,10 +18,8 @@ def is_fresh(client: Client | None) -> bool:
 def store(url: str, document: dict[str, Any], max_age: int) -> Client:
     if document.get("client_id") != url:
         raise client_metadata.invalid("The document's client_id must equal its URL.")
-    if (
-        document.get("token_endpoint_auth_method") not in (None, "none")
-        or "client_secret" in document
-    ):
+    method = document.get("token_endpoint_auth_method")
+    if method not in (None, "none") or "client_secret" in document:
         raise client_metadata.invalid(
             "A client with a metadata document is public, with no secret."
         )

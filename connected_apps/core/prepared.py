@@ -24,9 +24,8 @@ def execute(
     connection: Any, sql: str, parameters: Sequence[Any], *, fetch: bool = True
 ) -> list[Any]:
     with connection.cursor() as cursor:
-        if not (
-            _can_prepare(connection) and _execute_prepared(connection, cursor, sql, parameters)
-        ):
+        done = _can_prepare(connection) and _execute_prepared(connection, cursor, sql, parameters)
+        if not done:
             cursor.execute(sql, parameters)
         return list(cursor.fetchall()) if fetch else []
 
@@ -52,15 +51,17 @@ def _execute_prepared(connection: Any, cursor: Any, sql: str, parameters: Sequen
             session[sql] = True
         cursor.execute(call, parameters)
     except DatabaseError as error:
-        cause: Any = error.__cause__
-        if (
-            getattr(cause, "sqlstate", None) or getattr(cause, "pgcode", None)
-        ) not in _STATEMENT_LOST:
+        if _sqlstate(error) not in _STATEMENT_LOST:
             raise
         _given_up.add(connection.alias)
         logger.warning("A prepared statement was lost, so this process now uses plain queries.")
         return False
     return True
+
+
+def _sqlstate(error: DatabaseError) -> str | None:
+    """psycopg 3 and psycopg 2 name it differently."""
+    return getattr(error.__cause__, "sqlstate", None) or getattr(error.__cause__, "pgcode", None)
 
 
 @cache

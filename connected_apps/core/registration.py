@@ -28,9 +28,8 @@ def replace(client: Client, metadata: dict[str, Any]) -> None:
     if metadata.get("client_id") != client.id:
         raise client_metadata.invalid("client_id must be this client's.")
     secret = metadata.get("client_secret")
-    if secret is not None and not (
-        isinstance(secret, str) and clients.check_secret(client, secret)
-    ):
+    is_current = isinstance(secret, str) and clients.check_secret(client, secret)
+    if secret is not None and not is_current:
         raise client_metadata.invalid("client_secret must be the current one.")
     fields = client_metadata.read(metadata)
     if fields.pop("type") != client.type:

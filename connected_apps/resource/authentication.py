@@ -1,11 +1,13 @@
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.request import Request
 
-from connected_apps.errors import Refusal
+from connected_apps.errors import ErrorType, Refusal
 from connected_apps.resource.permissions import requirements_of
-from connected_apps.resource.requirements import challenge
+from connected_apps.resource.requirements import Requirement, challenge
 from connected_apps.resource.token import Token, authenticate
 from connected_apps.toolkit.http import ToolkitAuthentication
 
@@ -20,7 +22,7 @@ class AccessTokenAuthentication(ToolkitAuthentication):
 
     def authenticate(self, request: Request) -> tuple[Any, Token] | None:
         try:
-            token = authenticate(request._request)
+            token = authenticate(request._request, partial(_ask_for_scopes, request))
         except Refusal as refusal:
             # DRF asks a new instance for the challenge.
             request._connected_apps_refusal = refusal  # type: ignore[attr-defined]
@@ -28,8 +30,21 @@ class AccessTokenAuthentication(ToolkitAuthentication):
         return None if token is None else (token.user, token)
 
     def authenticate_header(self, request: Request) -> str:
-        view = (request.parser_context or {}).get("view")
+        view = _view(request)
         needed = requirements_of(request, view) if view else []
         return challenge(
             request._request, needed, getattr(request, "_connected_apps_refusal", None)
         )
+
+
+def _ask_for_scopes(request: Request, scopes: Sequence[str]) -> None:
+    """The toolkit's permission classes refuse without a challenge, so it is added for them."""
+    if view := _view(request):
+        refusal = Refusal(ErrorType.insufficient_scope)
+        view.headers["WWW-Authenticate"] = challenge(
+            request._request, [Requirement(scopes)], refusal
+        )
+
+
+def _view(request: Request) -> Any:
+    return (request.parser_context or {}).get("view")

@@ -9,6 +9,7 @@ from rest_framework.request import Request
 
 from connected_apps.resource.requirements import Requirement, challenge
 from connected_apps.resource.token import Token
+from connected_apps.toolkit.http import scopes_demanded_by
 
 __all__ = ["TokenHasPermission", "TokenHasScope"]
 
@@ -57,8 +58,13 @@ class TokenHasPermission(TokenPermission):
 
 
 def requirements_of(request: Request, view: Any) -> list[Requirement]:
-    ours = [each for each in view.get_permissions() if isinstance(each, TokenPermission)]
-    return [found for each in ours if (found := each.requirement(request, view))]
+    found = (
+        each.requirement(request, view)
+        if isinstance(each, TokenPermission)
+        else Requirement(scopes_demanded_by(each, request, view))
+        for each in view.get_permissions()
+    )
+    return [requirement for requirement in found if requirement]
 
 
 def _declared(view: Any, name: str) -> Any:

@@ -1,4 +1,4 @@
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from django.contrib.auth.models import AnonymousUser
@@ -12,14 +12,24 @@ from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import AccessToken, Client, Member, Organization
 from connected_apps.web import credentials, serving
 
+#: Told the scopes that a token was asked for in vain.
+OnMissingScopes = Callable[[Sequence[str]], None]
+
 
 class Token:
     """`request.auth`: an access token that passed the live checks for this request."""
 
-    def __init__(self, encoded: str, stored: AccessToken, access: Access) -> None:
+    def __init__(
+        self,
+        encoded: str,
+        stored: AccessToken,
+        access: Access,
+        on_missing_scopes: OnMissingScopes | None,
+    ) -> None:
         self.claims: dict[str, Any] = jose.unverified_claims(encoded)
         self._expires_at = stored.expires_at
         self._access = access
+        self._on_missing_scopes = on_missing_scopes
 
     @property
     def client(self) -> Client:
@@ -60,12 +70,17 @@ class Token:
     def is_expired(self) -> bool:
         return self._expires_at <= timezone.now()
 
-    def is_valid(self, scopes: Iterable[str] | None = None) -> bool:
-        return not self.is_expired() and self.allow_scopes(scopes)
+    def is_valid(self, scopes: Sequence[str] | None = None) -> bool:
+        allowed = self.allow_scopes(scopes)
+        if not allowed and self._on_missing_scopes:
+            self._on_missing_scopes(scopes or ())
+        return allowed and not self.is_expired()
 
 
 @sensitive_variables()
-def authenticate(request: HttpRequest) -> Token | None:
+def authenticate(
+    request: HttpRequest, on_missing_scopes: OnMissingScopes | None = None
+) -> Token | None:
     """None if the request has no token of ours. Raises Refusal for one that is not live."""
     encoded = credentials.bearer(request)
     if not encoded:
@@ -81,9 +96,7 @@ def authenticate(request: HttpRequest) -> Token | None:
             tokens.check_access_token(stored, access)
         except Refusal as cause:
             raise Refusal(ErrorType.invalid_token, cause.message) from None
-        if (
-            stored.resources
-            and serving.resource_server(request, request.path).url not in stored.resources
-        ):
+        bound_to = stored.resources
+        if bound_to and serving.resource_server(request, request.path).url not in bound_to:
             raise Refusal(ErrorType.invalid_token, "The token is bound to another resource.")
-    return Token(encoded, stored, access)
+    return Token(encoded, stored, access, on_missing_scopes)

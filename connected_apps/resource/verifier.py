@@ -93,10 +93,9 @@ class Verifier:
 
     def _key(self, kid: str) -> JWK:
         is_usable = kid in self._keys and self._age() < self._cache_seconds + _STALE_SECONDS
+        is_due = not is_usable or self._age() > self._cache_seconds
         # With a usable key in hand, there is no need to wait for another thread's fetch.
-        if (not is_usable or self._age() > self._cache_seconds) and self._lock.acquire(
-            not is_usable
-        ):
+        if is_due and self._lock.acquire(blocking=not is_usable):
             try:
                 self._refresh()
             finally:

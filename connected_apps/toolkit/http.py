@@ -1,15 +1,32 @@
 """The toolkit's HTTP helpers that take their rules as arguments."""
 
+from contextlib import suppress
+from typing import Any
 from urllib.parse import urlsplit
 
+from django.core.exceptions import ImproperlyConfigured
 from django.http import HttpResponse
-from oauth2_provider.contrib.rest_framework import OAuth2Authentication
+from oauth2_provider.contrib.rest_framework import (
+    IsAuthenticatedOrTokenHasScope,
+    OAuth2Authentication,
+    TokenHasScope,
+)
 from oauth2_provider.http import OAuth2ResponseRedirect
 from oauth2_provider.www_authenticate import build_bearer_challenge
 
 
 class ToolkitAuthentication(OAuth2Authentication):
     """The toolkit's IsAuthenticatedOrTokenHasScope checks scopes only for its own subclasses."""
+
+
+def scopes_demanded_by(permission: object, request: Any, view: Any) -> list[str]:
+    """Empty unless it is one of the toolkit's permissions, and the view names its scopes."""
+    if isinstance(permission, IsAuthenticatedOrTokenHasScope):
+        permission = TokenHasScope()
+    if isinstance(permission, TokenHasScope):
+        with suppress(ImproperlyConfigured):
+            return list(permission.get_scopes(request, view))
+    return []
 
 
 def bearer_challenge(attributes: dict[str, str], resource_metadata: str | None = None) -> str:

@@ -35,8 +35,7 @@ def parse(text: str | None) -> ClaimsRequest:
 
 def _section(document: dict[str, Any], name: str) -> dict[str, dict[str, Any]]:
     section = {} if document.get(name) is None else document[name]
-    if not isinstance(section, dict) or not all(
-        isinstance(v, dict | None) for v in section.values()
-    ):
+    wishes = section.values() if isinstance(section, dict) else None
+    if wishes is None or not all(isinstance(wish, dict | None) for wish in wishes):
         raise bad_request(f"In the claims parameter, {name} must map names to objects or null.")
     return {claim: wish or {} for claim, wish in section.items()}

@@ -116,6 +116,18 @@ def test_the_toolkits_permission_classes_work(app, url):
     assert app.call(app.tokens(scope="read:documents")["access_token"], url).status_code == 403
 
 
+@pytest.mark.parametrize("url", ["/scope", "/either"])
+def test_a_refusal_by_the_toolkits_permission_classes_names_the_scope(app, url):
+    lacking = app.call(app.tokens(scope="read:documents")["access_token"], url)
+    invalid = app.call(app.tokens()["access_token"][:-2], url)
+
+    assert 'error="insufficient_scope"' in lacking["WWW-Authenticate"]
+    assert 'error="invalid_token"' in invalid["WWW-Authenticate"]
+    for response in (lacking, invalid):
+        assert 'scope="write:documents"' in response["WWW-Authenticate"]
+        assert "resource_metadata=" in response["WWW-Authenticate"]
+
+
 def test_a_view_that_names_no_resource_is_an_error(app):
     with pytest.raises(ImproperlyConfigured, match="rbac_resource"):
         app.call(app.tokens()["access_token"], "/unconfigured")
