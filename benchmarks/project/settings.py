@@ -5,6 +5,7 @@ from example_project import settings as example
 from example_project.settings import *  # noqa: F403
 
 ROOT_URLCONF = "benchmarks.project.urls"
+SILENCED_SYSTEM_CHECKS = ["connected_apps.W006"]  # Nobody signs in here.
 INSTALLED_APPS = [*example.INSTALLED_APPS, "allauth", "allauth.account", "allauth.idp.oidc"]
 # allauth will not start without its middleware, so every provider runs with it.
 MIDDLEWARE = [name for name in example.MIDDLEWARE if "whitenoise" not in name]
