@@ -1,7 +1,8 @@
 from typing import Any
 
 from django.contrib import admin
-from django.utils.text import Truncator
+from django.templatetags.tz import localtime
+from django.utils.text import Truncator, capfirst
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin import lists
@@ -10,7 +11,7 @@ from connected_apps.models import AuditEvent
 
 
 class AuditEventAdmin(ReadOnlyAdmin):
-    list_display = ["created_at", "kind", "subject", "actor"]
+    list_display = ["time", "what", "subject", "actor"]
     list_filter = [
         "created_at",
         lists.by_organization("organization_id"),
@@ -21,6 +22,14 @@ class AuditEventAdmin(ReadOnlyAdmin):
     search_help_text = _("The ID of an object or a request, or an actor such as user:1.")
     ordering = ["-id"]
     sortable_by = ()
+
+    @admin.display(description=_("time"))
+    def time(self, event: AuditEvent) -> str:
+        return f"{localtime(event.created_at):%Y-%m-%d %H:%M:%S}"
+
+    @admin.display(description=_("event"))
+    def what(self, event: AuditEvent) -> Any:
+        return capfirst(event.kind.replace(".", " ").replace("_", " ").replace("api ", "API "))
 
     @admin.display(description=_("object"))
     def subject(self, event: AuditEvent) -> Any:

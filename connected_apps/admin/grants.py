@@ -26,7 +26,7 @@ class StateFilter(admin.SimpleListFilter):
 
 class GrantAdmin(OperationsAdmin, ReadOnlyAdmin):
     object_panels = "connected_apps/admin/revoke.html"
-    list_display = ["client", "member", "organization", "scope", "is_active", "updated_at"]
+    list_display = ["client", "member", "organization", "is_active", "updated_at"]
     list_filter = [
         StateFilter,
         lists.by_client("client"),
