@@ -1,7 +1,15 @@
 -- Sends the requests in a file in turn, and counts the answers that lack the expected text.
 -- Arguments: method, file, expected text. A line of the file is: Authorization, a tab, the body.
-local threads, requests, index = {}, {}, 0
-wrong = 0
+local ffi = require("ffi")
+ffi.cdef("struct timeval { long seconds, microseconds; }; int gettimeofday(struct timeval *, void *);")
+
+local threads, requests, index, clock = {}, {}, 0, ffi.new("struct timeval")
+wrong, first, last = 0, nil, nil
+
+local function microseconds()
+  ffi.C.gettimeofday(clock, nil)
+  return tonumber(clock.seconds) * 1e6 + tonumber(clock.microseconds)
+end
 
 function setup(thread)
   table.insert(threads, thread)
@@ -22,10 +30,13 @@ function request()
 end
 
 function response(status, headers, body)
+  last = microseconds()
+  first = first or last
   if status ~= 200 or not body:gsub(" ", ""):find(expected, 1, true) then wrong = wrong + 1 end
 end
 
 function done(summary, latency)
   local failed = threads[1]:get("wrong") + summary.errors.connect + summary.errors.timeout
-  print(string.format("RESULT %d %d %d %d", summary.requests, summary.duration, latency:percentile(99), failed))
+  local span = (threads[1]:get("last") or 0) - (threads[1]:get("first") or 0)
+  print(string.format("RESULT %d %d %d %d", summary.requests, span, latency:percentile(99), failed))
 end

@@ -87,9 +87,13 @@ def run(server: Server, case: Case, seconds: int) -> Result:
         output = subprocess.check_output([*command, *arguments], text=True)
     _wait_until_idle(server)
     count, microseconds, p99, wrong = map(int, output.rpartition("RESULT")[2].split())
-    if wrong or not count:
+    if wrong:
         raise SystemExit(f"{case.provider} {case.path}: {wrong} of {count} answers were wrong.")
-    return Result(count / microseconds * 1e6, p99 / 1000)
+    if count < 2:
+        raise SystemExit(f"{case.provider} {case.path}: {count} answers are too few to time.")
+    # From the first answer to the last. Dividing by the run's length would drop the request that
+    # is under way at its end, which for a slow provider is a tenth of them.
+    return Result((count - 1) / microseconds * 1e6, p99 / 1000)
 
 
 def _wait_until_idle(server: Server) -> None:
