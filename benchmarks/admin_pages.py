@@ -20,6 +20,7 @@ PAGES = [
     "client/c-1/delete/",
     "signingkey/",
     "organization/",
+    "organization/o-1/delete/",
     "member/",
     "member/?p=900",
     "member/?q=user99999",

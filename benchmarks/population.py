@@ -35,7 +35,7 @@ def add_members(demo: dict[str, Any]) -> None:
     client = Client.objects.get(id=demo["client"]["client_id"])
     member = Member.objects.get(id=demo["member"]["member_id"])
     authorization, access = codes.find(issue_code(client, member), client)
-    Issuance("authorization_code", access, authorization, []).save("template", None)
+    Issuance("authorization_code", access, authorization).save("template", None)
 
     each, number = range(MEMBERS), f"{_FIRST_ID} + n"
     organization_id, client_id = f"'o-' || mod(n, {ORGANIZATIONS})", f"'c-' || mod(n, {CLIENTS})"

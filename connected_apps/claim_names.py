@@ -26,11 +26,13 @@ CLAIMS_BY_SCOPE = {
 }
 STANDARD_CLAIMS = tuple(name for names in CLAIMS_BY_SCOPE.values() for name in names)
 
+SCOPE_BY_RESOURCE = "scope_by_resource"
+
 #: These steer verifiers, or share a JSON body with claims in UserInfo and introspection.
 PROTOCOL_CLAIMS = frozenset(
     {"iss", "sub", "aud", "exp", "nbf", "iat", "jti", "scope", "client_id", "cnf", "act"}
     | {"auth_time", "nonce", "acr", "amr", "azp", "at_hash", "c_hash", "sid"}
-    | {"sub_jwk", "_claim_names", "_claim_sources"}
+    | {"sub_jwk", "_claim_names", "_claim_sources", SCOPE_BY_RESOURCE}
     | {"active", "token_type", "verdict", "status_code", "request_id", "error", "error_type"}
 )
 

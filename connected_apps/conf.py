@@ -17,17 +17,22 @@ DEFAULT_RATE_LIMITS: Mapping[str, str | None] = {
     "failed_authentication": "120/m",
     "registration": "120/h",
     "wrong_device_code": "10/m",
+    "long_request": "60/m",
 }
 
 
 @dataclass(frozen=True)
 class AppSettings:
     ISSUER: str | None = None
+    ORIGINS: Sequence[str] = ()
     PROJECT_ID: str | None = None
     ADAPTER: str = "connected_apps.adapter.Adapter"
     DEFAULT_ORGANIZATION: str | None = None
     DEFAULT_ROLE: str = "stytch_member"
     AUTHORIZATION_ENDPOINT: str | None = None
+    SIGNUP_URL: str | None = None
+    REQUIRE_PKCE: bool = False
+    REFRESH_RETRY_SECONDS: int = 10
     DYNAMIC_REGISTRATION: bool = False
     CLIENT_ID_METADATA_DOCUMENTS: bool = False
     ORGANIZATION_CLAIM: str = "https://stytch.com/organization"

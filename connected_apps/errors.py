@@ -47,13 +47,15 @@ class ErrorType(Enum):
     invalid_target = 400, "invalid_target", (
         "The resource is not a registered resource server, or was not authorized.")
     pkce_required_for_idp_authorization_flow = 400, "invalid_request", (
-        "A public client must send a code_challenge, with code_challenge_method=S256.")
+        "This client must send a code_challenge, with code_challenge_method=S256.")
     invalid_pkce_code_challenge = 400, "invalid_request", (
         "A code_challenge is 43 base64url characters, sent with code_challenge_method=S256.")
     access_denied = 403, "access_denied", (
         "The member declined, or has no membership that can grant the request.")
     login_page_not_found = 500, "server_error", (
         "This site has no login page. Its developer has to add one, or set LOGIN_URL.")
+    stored_request_expired = 400, "invalid_request", (
+        "This link has expired. Go back to the app and start again.")
     login_required = 400, "login_required", (
         "The member has to sign in, which prompt=none does not allow.")
     consent_required = 400, "consent_required", (
@@ -105,6 +107,8 @@ class ErrorType(Enum):
         "A value in the client's metadata is not acceptable.")
     client_metadata_document_unavailable = 400, "invalid_client", (
         "The client_id URL did not give a JSON object of up to 16 KB from a public address.")
+    registration_protected = 403, "access_denied", (
+        "This site keeps records that need the client, so it cannot delete itself.")
     resource_not_found = 404, "invalid_target", (
         "No resource server is registered at this path.")
 
@@ -160,6 +164,8 @@ class ErrorType(Enum):
     member_not_found = 404, "invalid_request", (
         "The organization has no such member.")
 
+    deletion_protected = 409, "invalid_request", (
+        "Rows of the host project point to this object, and protect it from deletion.")
     invalid_connected_app_type = 400, "invalid_request", (
         "The client_type is not one of the four types.")
     idp_invalid_access_token_expiry_minutes = 400, "invalid_request", (

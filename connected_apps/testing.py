@@ -34,18 +34,21 @@ def access_token(
 
 
 def _issue(member: Member, scope: str | None, client: Client, resources: Sequence[str]) -> str:
-    everything = (*scopes.DEFAULT_SCOPES, *rbac.current_policy().scopes)
-    requested = everything if scope is None else scopes.parse(scope)
-    scopes.check_requested(client, requested)
-    servers = resource_servers.named(resources)
-    request = consent.AuthorizationRequest(
-        client, scopes.accepted_by(servers, requested), resources=servers
+    policy = rbac.current_policy()
+    servers = resource_servers.named(policy.version, resources)
+    if scope is None:
+        scope = " ".join([*scopes.DEFAULT_SCOPES, *policy.scopes])
+    requested = (
+        scopes.for_members(client, policy, scope, servers, strict=True) if scope.strip() else ()
     )
+    request = consent.AuthorizationRequest(client, requested, resources=servers)
     options = consent.options(request, [member])
     if not options:
         raise Refusal(ErrorType.member_not_active)
     authorization = consent.record(request, options[0], Authentication(), timezone.now())
-    issuance = Issuance("authorization_code", options[0], authorization, authorization.resources)
+    issuance = Issuance(
+        "authorization_code", options[0].at(*authorization.resources), authorization
+    )
     token = issuance.access_token()
     issuance.save(token, None)
     return token

@@ -71,6 +71,12 @@ def canonical_resource(url: str) -> str:
     return parts._replace(netloc=host, path="" if parts.path == "/" else parts.path).geturl()
 
 
+def resource_of(url: str) -> str:
+    """A client may name a resource by the URL that it calls, query and all (RFC 8707 2)."""
+    is_plain = "#" in url or has_private_scheme(url)
+    return canonical_resource(url if is_plain else url.partition("?")[0])
+
+
 def with_query(uri: str, parameters: dict[str, str]) -> str:
     """Add parameters, keeping the URI's own query byte for byte (RFC 6749 3.1.2)."""
     if not parameters:

@@ -6,9 +6,10 @@ from pathlib import Path
 os.environ.update(SECRET_KEY="tests-" * 10, ISSUER="https://provider.example", REDIS_URL="")
 
 from example_project.settings import *  # noqa: F403
-from example_project.settings import ALLOWED_HOSTS, DATABASES
+from example_project.settings import ALLOWED_HOSTS, DATABASES, INSTALLED_APPS
 
 ALLOWED_HOSTS += ["testserver"]
+INSTALLED_APPS += ["tests.hosts.records"]
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = False
 WHITENOISE_AUTOREFRESH = True

@@ -19,6 +19,7 @@ from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 from django.views.decorators.debug import sensitive_post_parameters, sensitive_variables
 
+from connected_apps.admin import deletion
 from connected_apps.admin.forms import StorableJSONField
 from connected_apps.core import changes, db
 from connected_apps.errors import Refusal
@@ -175,7 +176,10 @@ class ConsoleAdmin(ModelAdmin):
         objs = list(objs)
         counts = {self.opts.verbose_name_plural: len(objs)}
         counts |= {name: query.count() for name, query in self.deleted_with(objs).items()}
-        return [str(obj) for obj in objs], {name: n for name, n in counts.items() if n}, set(), []
+        listed, of_host, lacking, protected = deletion.preview(objs, request, self.admin_site)
+        for name, count in of_host.items():  # The host may have a model of the same name.
+            counts[name] = counts.get(name, 0) + count
+        return listed, {name: n for name, n in counts.items() if n}, lacking, protected
 
 
 class ReadOnlyAdmin(ConsoleAdmin):

@@ -82,6 +82,8 @@ class ClientForm(forms.ModelForm):  # type: ignore[type-arg]
         )
 
     def clean(self) -> Any:
+        if self.cleaned_data.get("type") == Client.Type.MACHINE:
+            self.cleaned_data["require_pkce"] = False  # It was ticked before a type was chosen.
         acts_for_members = self.cleaned_data.get("type") not in (None, Client.Type.MACHINE)
         needs_uri = acts_for_members and not self.cleaned_data.get("device_grant_allowed")
         if needs_uri and self.cleaned_data.get("redirect_uris") == []:

@@ -42,7 +42,15 @@ class ClientAdmin(OperationsAdmin):
     ordering = ["name", "id"]
 
     def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
-        main = ["name", "type", "redirect_uris", "scopes", "description", "logo_url"]
+        main = [
+            "name",
+            "type",
+            "redirect_uris",
+            "require_pkce",
+            "scopes",
+            "description",
+            "logo_url",
+        ]
         more = [
             "access_token_expiry_minutes",
             "access_token_custom_audience",
@@ -57,10 +65,18 @@ class ClientAdmin(OperationsAdmin):
                 "device_grant_allowed",
                 "full_access_allowed",
                 "bypass_consent_for_offline_access",
+                "stays_connected",
             ]
+            if obj is None or obj.is_public:
+                more += ["refresh_retry_seconds"]
+            if obj and obj.is_public:  # It has no choice.
+                main.remove("require_pkce")
             main = [name for name in main if name != "scopes" or obj is None]
         advanced = {"classes": ["collapse"], "fields": more}
         return [(None, {"fields": main}), (_("Tokens and consent"), advanced)]
+
+    def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
+        return {**super().get_changeform_initial_data(request), "require_pkce": True}
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         clients: QuerySet[Any] = Client.objects.annotate(

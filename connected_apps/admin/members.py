@@ -4,6 +4,7 @@ from typing import Any
 from django import forms
 from django.contrib import admin
 from django.contrib.auth import get_user_model
+from django.core.exceptions import ValidationError
 from django.db import models
 from django.db.models import QuerySet
 from django.http import HttpRequest
@@ -20,6 +21,15 @@ class MemberForm(forms.ModelForm):  # type: ignore[type-arg]
         # Read-only fields are left out of uniqueness checks, and ours all involve this one.
         excluded: set[str] = super()._get_validation_exclusions()  # type: ignore[misc]
         return excluded if self.instance._state.adding else excluded - {"organization"}
+
+    def _post_clean(self) -> None:
+        address = self.instance.effective_email
+        super()._post_clean()  # type: ignore[misc]
+        try:
+            if not self.errors:
+                members.check_email(self.instance, was=address)
+        except ValidationError as error:
+            self.add_error(None, error)
 
     def clean(self) -> Any:
         values = dict(self.instance.custom_attributes)

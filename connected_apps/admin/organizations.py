@@ -1,6 +1,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from django import forms
 from django.contrib import admin
 from django.db.models import OuterRef, QuerySet
 from django.http import HttpRequest
@@ -12,7 +13,14 @@ from connected_apps.core import organizations
 from connected_apps.models import Grant, Member, Organization
 
 
+class OrganizationForm(forms.ModelForm):  # type: ignore[type-arg]
+    def clean(self) -> Any:
+        organizations.check_slug(self.instance, self.cleaned_data.get("slug", ""))
+        return super().clean()
+
+
 class OrganizationAdmin(ConsoleAdmin):
+    form = OrganizationForm
     object_panels = "connected_apps/admin/organization.html"
     list_display = ["name", "slug", "member_count", "first_party_apps", "third_party_apps"]
     search_fields = ["name", "slug", "id__exact", "external_id__exact"]
@@ -58,7 +66,7 @@ class OrganizationAdmin(ConsoleAdmin):
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         listed, counts, lacking, protected = super().get_deleted_objects(objs, request)
         if _("members") in counts and not request.user.has_perm("connected_apps.delete_member"):
-            lacking = {Member._meta.verbose_name}
+            lacking.add(Member._meta.verbose_name)
         return listed, counts, lacking, protected
 
     def deleted_with(self, objs: Iterable[Any]) -> dict[Any, QuerySet[Any]]:

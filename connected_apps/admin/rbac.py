@@ -23,8 +23,8 @@ class PolicyEntryAdmin(ConsoleAdmin):
         policy_editing.delete(obj)
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
-        listed, counts, permissions, _protected = super().get_deleted_objects(objs, request)
-        protected = [name for obj in objs for name in policy_editing.dependents(obj)]
+        listed, counts, permissions, protected = super().get_deleted_objects(objs, request)
+        protected += [name for obj in objs for name in policy_editing.dependents(obj)]
         return listed, counts, permissions, protected
 
 

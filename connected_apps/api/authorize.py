@@ -72,14 +72,14 @@ class Start(ManagementEndpoint):
         return {
             **one_member(access.member),
             "client": asked.client,
-            "consent_required": consent.is_required(asked, callback, access),
+            "consent_required": consent.is_required(asked, callback, access, headless=True),
             "scope_results": [
                 {
                     "scope": s,
                     "description": access.policy.describe(s),
-                    "is_grantable": s in access.scopes,
+                    "is_grantable": s in asked.with_implied(access.scopes),
                 }
-                for s in asked.scopes
+                for s in asked.with_implied(asked.scopes)
             ],
         }
 
@@ -90,7 +90,8 @@ class Submit(ManagementEndpoint):
         """Record the member's answer, and get the URL to send them to."""
         asked, callback, access = _read(data, checks_pkce=True)
         # Stytch's own page sends false when it had nothing to ask.
-        declined = not data["consent_granted"] and consent.is_required(asked, callback, access)
+        is_required = consent.is_required(asked, callback, access, headless=True)
+        declined = is_required and not data["consent_granted"]
         if declined or not consent.can_approve(access):
             return {"redirect_uri": callback.url(Refusal(ErrorType.access_denied).as_oauth())}
         code = consent.approve(asked, callback, access, Authentication())
@@ -105,7 +106,7 @@ def _read(
     method = pkce.METHOD if data.get("code_challenge") else None  # This API has no such field.
     given = Parameters({**data, "scope": " ".join(data["scopes"]), "code_challenge_method": method})
     callback = authorization.read_callback(given)
-    asked = authorization.read_request(callback, given, checks_pkce=checks_pkce)
+    asked = authorization.read_request(callback, given, checks_pkce=checks_pkce, strict=True)
     options = consent.options(asked, [find.member(data["organization_id"], data["member_id"])])
     if not options:
         raise Refusal(ErrorType.member_not_active)

@@ -7,7 +7,7 @@ from rest_framework import serializers
 from connected_apps.api import find, search
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.client_fields import ClientInput, ClientOutput, revealing
-from connected_apps.api.serializers import Output, Strings, Text, TextOrNull
+from connected_apps.api.serializers import NumberOrDefault, Output, Strings, Text, TextOrNull
 from connected_apps.core import clients, grants
 from connected_apps.models import Client
 
@@ -21,6 +21,9 @@ class ConnectedAppUpdate(ClientInput):
     full_access_allowed = serializers.BooleanField(required=False)
     bypass_consent_for_offline_access = serializers.BooleanField(required=False)
     device_grant_allowed = serializers.BooleanField(required=False)
+    require_pkce = serializers.BooleanField(required=False)
+    stays_connected = serializers.BooleanField(required=False)
+    refresh_retry_seconds = NumberOrDefault(required=False)
     id_token_template_content = Text(source="id_token_template")
 
 
@@ -37,6 +40,9 @@ class ConnectedApp(ClientOutput):
     bypass_consent_for_offline_access = serializers.BooleanField()
     id_token_template_content = serializers.CharField(source="id_token_template")
     device_grant_allowed = serializers.BooleanField()
+    require_pkce = serializers.BooleanField()
+    stays_connected = serializers.BooleanField()
+    refresh_retry_seconds = serializers.IntegerField(allow_null=True)
     client_id_metadata_url = TextOrNull(source="metadata_url")
     creation_method = serializers.CharField()
 

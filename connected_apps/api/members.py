@@ -17,8 +17,9 @@ from connected_apps.api.member_fields import (
 from connected_apps.api.organizations import OrganizationObject
 from connected_apps.api.serializers import Input, Output, Strings, Text, merge_metadata
 from connected_apps.core import db, members
-from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.errors import ErrorType, bad_request
 from connected_apps.models import Member
+from connected_apps.models.profile import canonical_email
 
 
 class MemberQuery(Input):
@@ -45,17 +46,13 @@ class DeletedMember(Output):
 
 _FILTERS = {
     "member_ids": search.one_of(lambda ids: Q(id__in=ids)),
-    "member_emails": search.one_of(lambda emails: Q(mailbox__in=[e.lower() for e in emails])),
-    "member_email_fuzzy": search.fuzzy(lambda text: Q(mailbox__contains=text.lower())),
+    "member_emails": search.one_of(Member.has_email),
+    "member_email_fuzzy": search.fuzzy(lambda text: Member.has_email([text], whole=False)),
     "statuses": (
         serializers.ListField(child=serializers.ChoiceField(Member.Status.values), max_length=4),
         lambda statuses: Q(status__in=statuses),
     ),
 }
-
-
-def _addressed(**conditions: Any) -> QuerySet[Any]:
-    return Member.objects.alias(mailbox=Member.email_expression()).filter(**conditions)
 
 
 class Create(ManagementEndpoint):
@@ -77,8 +74,11 @@ class Get(ManagementEndpoint):
             raise bad_request("Send either member_id or email_address.")
         if "member_id" in data:
             return one_member(find.member(organization_id, data["member_id"]))
-        organization, email = find.organization(organization_id), data["email_address"].lower()
-        matches = find.undeleted(_addressed(organization=organization, mailbox=email))
+        organization, email = (
+            find.organization(organization_id),
+            canonical_email(data["email_address"]),
+        )
+        matches = find.undeleted(organization.members.filter(Member.has_email([email])))
         # A member's own address wins over one that another's user happens to have.
         return one_member(matches.filter(email=email).first() or find.first_member(matches))
 
@@ -122,7 +122,9 @@ class Search(ManagementEndpoint):
     @contract(MemberSearch, returns=MemberPage)
     def post(self, data: dict[str, Any]) -> Any:
         """Search the members of some organizations. Deleted ones need the `statuses` filter."""
-        rows = _addressed(organization__in=[*map(find.organization, data["organization_ids"])])
+        rows: QuerySet[Member] = Member.objects.filter(
+            organization__in=[*map(find.organization, data["organization_ids"])]
+        )
         found = search.condition(data, _FILTERS, ErrorType.member_search_filter_name_not_recognized)
         operands = data.get("query", {}).get("operands", ())
         if not any(
@@ -139,13 +141,13 @@ class Search(ManagementEndpoint):
 
 def _save(member: Member, data: dict[str, Any]) -> None:
     merge_metadata(member, data)
-    others = _addressed(organization=member.organization).exclude(id=member.id)
+    others = member.organization.members.exclude(id=member.id)
     # A deleted member who can never be reactivated would hold these for ever.
     stuck = others.filter(status=Member.Status.DELETED, email_verified=False, user=None)
     for field in ("email", "external_id"):
         if value := data.get(field):
-            for holder in stuck.filter(**{field: value.lower() if field == "email" else value}):
+            for holder in stuck.filter(
+                **{field: canonical_email(value) if field == "email" else value}
+            ):
                 members.save(holder, **{field: None})
-    if "email" in data and find.undeleted(others.filter(mailbox=data["email"].lower())).exists():
-        raise Refusal(ErrorType.duplicate_member_email)
     members.save(member, **data)

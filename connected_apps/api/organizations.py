@@ -28,7 +28,6 @@ from connected_apps.models import Member, Organization
 
 _RULES = Organization.AllowedApps.values
 _LISTS = {"allowed_first_party_connected_apps": True, "allowed_third_party_connected_apps": False}
-_ROUTE_NAMES = ("search", "members")
 
 
 class OrganizationUpdate(Input):
@@ -50,11 +49,6 @@ class OrganizationUpdate(Input):
         "organization_name": ErrorType.invalid_organization_name,
         "organization_slug": ErrorType.invalid_organization_slug,
     }
-
-    def validate_organization_slug(self, slug: str) -> str:
-        if slug in _ROUTE_NAMES:
-            raise serializers.ValidationError(f"{slug} is the name of a route.")
-        return slug
 
 
 class OrganizationCreate(OrganizationUpdate):
@@ -100,9 +94,9 @@ class DeletedOrganization(Output):
     organization_id = serializers.CharField()
 
 
-def _having_member(**email: Any) -> Q:
-    members = find.undeleted(Member.objects.alias(mailbox=Member.email_expression()))
-    return Q(id__in=members.filter(**email).values("organization"))
+def _having_member(condition: Q) -> Q:
+    members = find.undeleted(Member.objects.all())
+    return Q(id__in=members.filter(condition).values("organization"))
 
 
 _FILTERS = {
@@ -111,10 +105,10 @@ _FILTERS = {
     # Not icontains, which on SQLite folds the case of ASCII letters only.
     "organization_name_fuzzy": search.fuzzy(lambda text: Q(name__iregex=re.escape(text))),
     "organization_slug_fuzzy": search.fuzzy(lambda text: Q(lower_slug__contains=text.lower())),
-    "member_emails": search.one_of(
-        lambda emails: _having_member(mailbox__in=[email.lower() for email in emails])
+    "member_emails": search.one_of(lambda emails: _having_member(Member.has_email(emails))),
+    "member_email_fuzzy": search.fuzzy(
+        lambda text: _having_member(Member.has_email([text], whole=False))
     ),
-    "member_email_fuzzy": search.fuzzy(lambda text: _having_member(mailbox__contains=text.lower())),
 }
 
 
@@ -190,7 +184,7 @@ def _checked(client_ids: list[str], name: str) -> list[str]:
 
 def _free_slug(name: str) -> str:
     slug = slugify(name)[:100]
-    reserved = (*_ROUTE_NAMES, app_settings().DEFAULT_ORGANIZATION)
+    reserved = (*organizations.ROUTE_NAMES, app_settings().DEFAULT_ORGANIZATION)
     if len(slug) > 1 and slug not in reserved and Organization.find(slug) is None:
         return slug
     return f"{slug or 'organization'}-{secrets.token_hex(4)}"

@@ -85,6 +85,13 @@ class TextOrNull(serializers.CharField):
         return value or None
 
 
+class NumberOrDefault(serializers.IntegerField):
+    """Null counts as absent, so "" is what goes back to the project's setting."""
+
+    def to_internal_value(self, data: Any) -> Any:
+        return None if data == "" else super().to_internal_value(data)
+
+
 class Strings(serializers.ListField):
     """An optional list of strings, without its repeats."""
 

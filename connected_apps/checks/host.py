@@ -7,9 +7,11 @@ from django.apps import apps
 from django.conf import settings
 from django.core.checks import CheckMessage, Error, Warning
 from django.db import connections
+from django.shortcuts import resolve_url
 from django.template import TemplateDoesNotExist
 from django.template.loader import get_template
 from django.urls import NoReverseMatch, get_script_prefix, resolve, reverse
+from django.utils.functional import Promise
 
 from connected_apps.conf import app_settings
 from connected_apps.core import db, encryption, keyring
@@ -86,6 +88,19 @@ def check_login_page(**kwargs: Any) -> list[CheckMessage]:
         return []
     hint = 'Set LOGIN_URL to your login page. To try things out, LOGIN_URL = "admin:login" will do.'
     return [Warning("Members have nowhere to sign in.", hint, id="connected_apps.W006")]
+
+
+def check_signup_page(**kwargs: Any) -> list[CheckMessage]:
+    page = app_settings().SIGNUP_URL
+    try:
+        if page and isinstance(page, str | Promise) and getattr(settings, "ROOT_URLCONF", None):
+            resolve_url(page)
+    except NoReverseMatch:
+        hint = "Give the path of your sign-up page, or the name of its URL pattern."
+        return [
+            Error('CONNECTED_APPS["SIGNUP_URL"] names no page.', hint, id="connected_apps.E007")
+        ]
+    return []
 
 
 def check_cache(**kwargs: Any) -> list[CheckMessage]:

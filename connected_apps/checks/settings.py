@@ -7,9 +7,10 @@ from typing import Any
 
 from django.conf import settings
 from django.core.checks import CheckMessage, Error
+from django.utils.functional import Promise
 from django.utils.module_loading import import_string
 
-from connected_apps import uris
+from connected_apps import limits, uris
 from connected_apps.adapter import Adapter
 from connected_apps.claim_names import PROTOCOL_CLAIMS, STANDARD_CLAIMS
 from connected_apps.conf import DEFAULT_RATE_LIMITS, SETTING_NAMES
@@ -42,6 +43,13 @@ def _is_issuer(value: Any) -> bool:
     return _is_url(value) and "?" not in value and not value.endswith("/")
 
 
+def _are_origins(value: Any) -> bool:
+    is_origin = _matches(r"https?://(\*\.)?[^/?*]+")
+    return isinstance(value, list | tuple) and all(
+        is_origin(each) and _is_url(each.replace("*", "a")) for each in value
+    )
+
+
 def _is_adapter(value: Any) -> bool:
     try:
         return issubclass(import_string(value), Adapter)
@@ -65,11 +73,25 @@ _RULES: dict[str, tuple[Test, str]] = {
         _optional(_is_issuer),
         "an https:// URL with no query or trailing slash (http:// for loopback only)",
     ),
+    "ORIGINS": (
+        _are_origins,
+        'a list of origins with no path, such as "https://api.example.com:8443" or '
+        '"https://*.example.com" (http:// for loopback only)',
+    ),
     "PROJECT_ID": (_optional(_matches(r"[\w.~-]{1,128}")), "letters, digits or . _ ~ -"),
     "ADAPTER": (_is_adapter, "the dotted path of a subclass of connected_apps.adapter.Adapter"),
     "DEFAULT_ORGANIZATION": (_optional(_matches(validate_slug.regex)), 'a slug, such as "default"'),
     "DEFAULT_ROLE": (_matches(validate_name.regex), "the name of a role"),
     "AUTHORIZATION_ENDPOINT": (_optional(_is_url), "an https:// URL"),
+    "SIGNUP_URL": (
+        _optional(lambda value: isinstance(value, Promise) or _matches(r"\S+")(value)),
+        "a URL or the name of a URL pattern, as for LOGIN_URL",
+    ),
+    "REQUIRE_PKCE": (_is_bool, "True or False"),
+    "REFRESH_RETRY_SECONDS": (
+        lambda value: _is_count(value) and value <= limits.REFRESH_RETRY_SECONDS,
+        f"a whole number of seconds, up to {limits.REFRESH_RETRY_SECONDS}",
+    ),
     "DYNAMIC_REGISTRATION": (_is_bool, "True or False"),
     "CLIENT_ID_METADATA_DOCUMENTS": (_is_bool, "True or False"),
     "ORGANIZATION_CLAIM": (

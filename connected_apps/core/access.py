@@ -1,15 +1,16 @@
 """What a client may do, as things stand now."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 from connected_apps.adapter import get_adapter
+from connected_apps.core import resource_servers
 from connected_apps.core.rbac import Permission, Policy
+from connected_apps.core.resource_servers import Server
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client, Member
-from connected_apps.models.rbac import BUILT_IN_SCOPES
-
-FULL_ACCESS = "full_access"
+from connected_apps.models.rbac import BUILT_IN_SCOPES, FULL_ACCESS
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,31 @@ class Access:
     policy: Policy
     #: The scopes requested or issued, before the limits below.
     nominal_scopes: tuple[str, ...]
+    #: The URLs of the resource servers that it is bound to. If none, it is for any.
+    resources: tuple[str, ...] = field(default=(), kw_only=True)
 
     def check(self) -> None:
         if not self.client.is_active:
             raise Refusal(ErrorType.connected_app_disabled)
+        if self.resources and not self.servers:
+            raise Refusal(ErrorType.token_revoked, "Its resource server is gone.")
+
+    def at(self, *urls: str) -> Self:
+        """What it is worth at these resource servers."""
+        return self if urls == self.resources else replace(self, resources=urls)
+
+    @cached_property
+    def servers(self) -> tuple[Server, ...]:
+        return resource_servers.still_registered(self.policy.version, self.resources)
+
+    @property
+    def scope_by_resource(self) -> dict[str, str]:
+        """Empty unless it is worth less at one of its servers than at all of them together."""
+        if len(self.servers) < 2:
+            return {}
+        worth = {server.url: self.at(server.url).scopes for server in self.servers}
+        differs = any(scopes != self.scopes for scopes in worth.values())
+        return {url: " ".join(scopes) for url, scopes in worth.items()} if differs else {}
 
     @property
     def subject(self) -> str:
@@ -32,7 +54,9 @@ class Access:
 
     @cached_property
     def scopes(self) -> tuple[str, ...]:
-        return tuple(scope for scope in self.nominal_scopes if self._can_hold(scope))
+        held = tuple(filter(self._can_hold, self.nominal_scopes))
+        accepted = resource_servers.accepted_by(self.servers, held)
+        return tuple(scope for scope in accepted if scope in held or self._can_hold(scope))
 
     @property
     def withheld_scopes(self) -> list[str]:

@@ -6,6 +6,25 @@ from connected_apps import signals
 from connected_apps.core import context, db
 from connected_apps.models import AuditEvent, Client, Grant, Member, Organization
 
+#: These decide access, so the log gets their new values. Of other fields it gets only the name.
+_LOGGED = {
+    "client": "type is_active creation_method redirect_uris post_logout_redirect_uris scopes "
+    "device_grant_allowed full_access_allowed bypass_consent_for_offline_access require_pkce "
+    "stays_connected refresh_retry_seconds access_token_expiry_minutes "
+    "access_token_custom_audience token_endpoint_auth_method",
+    "customattribute": "type visibility is_top_level",
+    "member": "organization user status roles email_verified phone_number_verified",
+    "organization": "slug external_id first_party_apps third_party_apps allowed_clients",
+    "resource": "actions",
+    "resourceserver": "url scopes limits_scopes only_this_audience introspection_clients",
+    "role": "permissions",
+    "scope": "permissions",
+}
+
+
+def logged_fields(subject: Any) -> list[str]:
+    return _LOGGED.get(subject._meta.concrete_model._meta.model_name, "").split()
+
 
 def record(kind: str, subject: Model, **details: Any) -> None:
     """Add to the audit log, in the caller's transaction. Never pass a secret."""

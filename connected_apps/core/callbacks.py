@@ -16,6 +16,8 @@ class Callback:
     redirect_uri: str
     state: str | None = None
     response_mode: str = "query"
+    #: The request named none, and the client has only this one.
+    is_implied: bool = False
 
     def __post_init__(self) -> None:
         if not self.client.allows_redirect_to(self.redirect_uri):

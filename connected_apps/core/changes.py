@@ -9,14 +9,7 @@ from django.db import IntegrityError
 from django.db.models import Model
 from django.utils.text import camel_case_to_spaces
 
-from connected_apps.core import audit, db
-
-# These decide access, so the audit log gets their new values. Other fields may be personal.
-_LOGGED = frozenset(
-    {"is_active", "status", "roles", "scopes", "permissions", "actions", "visibility"}
-    | {"first_party_apps", "third_party_apps", "allowed_clients", "introspection_clients"}
-    | {"redirect_uris", "full_access_allowed", "bypass_consent_for_offline_access", "url"}
-)
+from connected_apps.core import audit, db, host_rows
 
 
 def save(instance: Model, values: Mapping[str, Any]) -> list[str]:
@@ -33,7 +26,7 @@ def save(instance: Model, values: Mapping[str, Any]) -> list[str]:
         _validate(instance, values.keys())
         after = _snapshot(instance)
         changed = {
-            name: getattr(instance, name) for name in after if after[name] != before.get(name)
+            name: json.loads(after[name]) for name in after if after[name] != before.get(name)
         }
         if created:
             _write(instance)
@@ -43,7 +36,9 @@ def save(instance: Model, values: Mapping[str, Any]) -> list[str]:
             if wanted != sorted(manager.values_list("pk", flat=True)):
                 manager.set(wanted)
                 changed[name] = wanted
-        logged = {name: value for name, value in changed.items() if name in _LOGGED}
+        logged = {
+            name: value for name, value in changed.items() if name in audit.logged_fields(instance)
+        }
         if created:
             audit.record(_kind(instance, "created"), instance, **logged)
         elif changed:
@@ -54,8 +49,10 @@ def save(instance: Model, values: Mapping[str, Any]) -> list[str]:
 
 def delete(instance: Model) -> None:
     with db.atomic():
-        audit.record(_kind(instance, "deleted"), instance)
-        instance.delete()
+        event = audit.event(_kind(instance, "deleted"), instance)
+        if counts := host_rows.delete(instance):
+            event.details["host_rows"] = counts
+        audit.record_all([event])
 
 
 def _snapshot(instance: Model) -> dict[str, Any]:

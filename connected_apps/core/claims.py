@@ -7,7 +7,7 @@ from django.core.serializers.json import DjangoJSONEncoder
 
 from connected_apps import claim_names
 from connected_apps.adapter import get_adapter
-from connected_apps.claim_names import CLAIMS_BY_SCOPE, STANDARD_CLAIMS
+from connected_apps.claim_names import CLAIMS_BY_SCOPE, SCOPE_BY_RESOURCE, STANDARD_CLAIMS
 from connected_apps.conf import app_settings
 from connected_apps.core import attributes, context, rbac
 from connected_apps.core.access import Access, MemberAccess
@@ -57,9 +57,19 @@ def organization(member: Member | None) -> Claims:
     return {app_settings().ORGANIZATION_CLAIM: value}
 
 
-def audience(access: Access, resources: list[str]) -> list[str]:
-    names = [app_settings().project_id, access.client.access_token_custom_audience, *resources]
+def audience(access: Access) -> list[str]:
+    names = [server.url for server in access.servers]
+    if not any(server.only_this_audience for server in access.servers):
+        names = [app_settings().project_id, access.client.access_token_custom_audience, *names]
     return [name for name in dict.fromkeys(names) if name]
+
+
+def scopes(access: Access) -> Claims:
+    """One `scope` cannot say that a token is worth less at one of its servers."""
+    by_resource = access.scope_by_resource
+    return {"scope": " ".join(access.scopes)} | (
+        {SCOPE_BY_RESOURCE: by_resource} if by_resource else {}
+    )
 
 
 def _released(scope: str) -> list[str]:

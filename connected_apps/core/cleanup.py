@@ -6,17 +6,20 @@ from datetime import timedelta
 from typing import Any
 
 from django.db import reset_queries
-from django.db.models import Exists, F, OuterRef, QuerySet
+from django.db.models import Exists, F, Model, OuterRef, QuerySet
 from django.utils import timezone
 
-from connected_apps.core import clients, db, usage
+from connected_apps.core import changes, clients, db, host_rows, usage
+from connected_apps.errors import Refusal
 from connected_apps.models import (
     AccessToken,
+    AuditEvent,
     Authorization,
     Client,
     DeletedTokenCount,
     DeviceCode,
     RefreshToken,
+    StoredRequest,
 )
 
 # Meanwhile a client that presents one, and the token inspector, are told that it has expired.
@@ -31,6 +34,7 @@ def steps() -> dict[str, QuerySet[Any]]:
     has_access_token = Exists(AccessToken.objects.filter(authorization=OuterRef("pk")))
     has_refresh_token = Exists(RefreshToken.objects.filter(authorization=OuterRef("pk")))
     self_registered = Client.objects.exclude(creation_method=Client.CreationMethod.MANUAL)
+    changes_to_it = AuditEvent.objects.filter(client_id=OuterRef("pk"), kind="client.updated")
     return {
         "access tokens": AccessToken.objects.filter(expires_at__lt=cutoff),
         # A replaced one stays until it would have expired, so that its reuse is noticed.
@@ -40,8 +44,10 @@ def steps() -> dict[str, QuerySet[Any]]:
         "codes": Authorization.objects.filter(
             ~has_access_token, ~has_refresh_token, code_expires_at__lt=cutoff
         ),
-        # One that an admin has disabled or listed stays, or that decision would be lost.
+        "stored requests": StoredRequest.objects.filter(expires_at__lt=now),
+        # One that an admin has changed or listed stays, or that decision would be lost.
         "unused clients": self_registered.filter(
+            ~Exists(changes_to_it.exclude(actor__startswith="client:")),
             created_at__lt=now - UNUSED_CLIENT_LIFETIME,
             last_token_at=None,
             is_active=True,
@@ -53,19 +59,34 @@ def steps() -> dict[str, QuerySet[Any]]:
 
 
 def delete(rows: QuerySet[Any], batch_size: int) -> Iterator[int]:
-    """Yields the size of each batch. Each has a short transaction of its own."""
+    """Yields how many of each batch went. Each has a short transaction of its own."""
     for ids in db.batches(rows, batch_size):
         batch = rows.filter(pk__in=ids)
         with db.atomic():
             if rows.model is Client:
-                for client in batch:
-                    clients.delete(client)
+                count = sum(map(_delete_unless_protected, batch))
             else:
-                if rows.model is AccessToken:
-                    _keep_count(batch)
-                batch.delete()
+                count = sum(map(_delete_unless_protected, host_rows.pointed_to(batch)))
+                count += _delete_in_bulk(host_rows.left_alone(batch))
         reset_queries()  # Under DEBUG, Django would keep the text of each.
-        yield len(ids)
+        yield count
+
+
+def _delete_in_bulk(rows: QuerySet[Any]) -> int:
+    if rows.model is AccessToken:
+        _keep_count(rows)
+    return rows.delete()[1].get(rows.model._meta.label, 0)
+
+
+def _delete_unless_protected(row: Model) -> bool:
+    try:
+        with db.atomic():
+            if isinstance(row, AccessToken):
+                _keep_count(AccessToken.objects.filter(pk=row.pk))
+            clients.delete(row) if isinstance(row, Client) else changes.delete(row)
+    except Refusal:
+        return False
+    return True
 
 
 def _keep_count(tokens: QuerySet[AccessToken]) -> None:

@@ -1,12 +1,13 @@
 """What a client says about itself (RFC 7591 2), in a registration or a metadata document."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from django.core.exceptions import ValidationError
 
 from connected_apps import uris
+from connected_apps.core import clients, db, rbac, scopes
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client
 from connected_apps.models.clients import DEVICE_CODE
@@ -17,16 +18,21 @@ _TEXTS = {"client_name": "name", "client_uri": "client_uri", "logo_uri": "logo_u
 _LISTS = ("redirect_uris", "post_logout_redirect_uris")
 
 
-def read(metadata: dict[str, Any]) -> dict[str, Any]:
+def read(metadata: dict[str, Any], methods: Sequence[str] = AUTH_METHODS) -> dict[str, Any]:
     """The Client fields that it stands for. What we do not know or offer is left out."""
     fields = {field: _typed(metadata, name, str).strip() for name, field in _TEXTS.items()}
     # These are only for show, so one that we cannot use is dropped rather than refused.
     fields |= {
         name: "" for name in ("client_uri", "logo_url") if not uris.is_secure_url(fields[name])
     }
-    fields |= {name: [uri.strip() for uri in _typed(metadata, name, list)] for name in _LISTS}
+    fields |= {
+        name: list(dict.fromkeys(map(str.strip, _typed(metadata, name, list)))) for name in _LISTS
+    }
     grant_types = _typed(metadata, "grant_types", list) or ["authorization_code"]
     fields["device_grant_allowed"] = DEVICE_CODE in grant_types
+    # Agents say so here, and never ask for offline_access.
+    fields["stays_connected"] = "refresh_token" in grant_types
+    fields["default_scope"] = _scope(metadata)
     if "authorization_code" in grant_types:
         if not fields["redirect_uris"]:
             raise Refusal(ErrorType.invalid_redirect_uri, "redirect_uris is required.")
@@ -35,14 +41,31 @@ def read(metadata: dict[str, Any]) -> dict[str, Any]:
     elif not fields["device_grant_allowed"]:
         raise invalid(f"grant_types must include authorization_code or {DEVICE_CODE}.")
 
-    # A private scheme shows a native app, which has nowhere to keep the default method's secret.
-    is_native = any(map(uris.has_private_scheme, fields["redirect_uris"]))
-    method = _typed(metadata, "token_endpoint_auth_method", str)
-    method = method or ("none" if is_native else "client_secret_basic")
-    if method not in AUTH_METHODS:
-        raise invalid(f"token_endpoint_auth_method must be one of {', '.join(AUTH_METHODS)}.")
+    method = _auth_method(metadata, methods, fields["redirect_uris"])
     client_type = Client.Type.THIRD_PARTY_PUBLIC if method == "none" else Client.Type.THIRD_PARTY
     return {**fields, "type": client_type, "token_endpoint_auth_method": method}
+
+
+def create(fields: dict[str, Any], **fixed: Any) -> tuple[Client, str | None]:
+    """Returns the client, and its secret if it has one."""
+    client = Client(**fields, **fixed, own_values=fields)
+    return client, clients.create(client)
+
+
+def update(client: Client, fields: dict[str, Any]) -> None:
+    """A client's own change, which cannot undo what an operator has restricted or corrected."""
+    with db.locked(client):
+        values, own = dict(fields), dict(client.own_values or {})
+        for name, wish in fields.items():
+            current = getattr(client, name)
+            if not _is_overruled(own.get(name, current), current):
+                own[name] = wish
+            elif isinstance(current, list):  # It can still give up a URI.
+                values[name] = [each for each in current if each in wish]
+            else:
+                values[name] = current
+        clients.update(client, **values)
+        Client.objects.filter(pk=client.pk).update(own_values=own)
 
 
 def write(client: Client) -> dict[str, Any]:
@@ -55,6 +78,9 @@ def write(client: Client) -> dict[str, Any]:
         "grant_types": [name for name in client.grant_types if name not in unused],
         "response_types": ["code"] if client.redirect_uris else [],
         "token_endpoint_auth_method": client.token_endpoint_auth_method,
+        # Some clients ask for exactly this, so it leaves out what they have no use for.
+        "scope": client.default_scope
+        or " ".join([*scopes.DEFAULT_SCOPES, *rbac.current_policy().scopes]),
     }
 
 
@@ -73,6 +99,37 @@ def refusing() -> Iterator[None]:
 
 def invalid(message: str) -> Refusal:
     return Refusal(ErrorType.invalid_client_metadata, message)
+
+
+def _is_overruled(own: Any, current: Any) -> bool:
+    if isinstance(own, list):
+        return not set(own) <= set(current)
+    return own > current if isinstance(own, bool) else bool(own != current)
+
+
+def _auth_method(metadata: dict[str, Any], ours: Sequence[str], redirect_uris: list[str]) -> str:
+    """The one that it names, or else the first that both sides offer."""
+    named = _typed(metadata, "token_endpoint_auth_method", str).strip()
+    theirs = [named] if named else []
+    theirs += _typed(metadata, "token_endpoint_auth_methods_supported", list)
+    method = next((each for each in theirs or ours if each in ours), None)
+    if method is None:
+        raise invalid(
+            f"token_endpoint_auth_method must be {' or '.join(ours)}, not {theirs[0][:50]!a}."
+        )
+    # A private scheme shows a native app, which has nowhere to keep a secret (RFC 8252 8.4).
+    return "none" if any(map(uris.has_private_scheme, redirect_uris)) else method
+
+
+def _scope(metadata: dict[str, Any]) -> str | None:
+    """Those of its scopes that it could be granted."""
+    given, offered = metadata.get("scope"), scopes.advertised(rbac.current_policy())
+    words = _typed(metadata, "scope", list) if isinstance(given, list) else [given or ""]
+    try:
+        names = scopes.parse(" ".join(map(str, words)), offered.__contains__)
+    except Refusal:  # It is only a default, so it is dropped rather than refused.
+        return None
+    return " ".join(name for name in names if name in offered) or None
 
 
 def _typed(metadata: dict[str, Any], name: str, kind: type) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 
-from connected_apps.core import audit, changes, db, grants, secrets
+from connected_apps.core import audit, changes, db, grants, host_rows, secrets
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client
 
@@ -31,12 +31,18 @@ def update(client: Client, **values: Any) -> None:
 
 
 def delete(client: Client) -> None:
-    Client.objects.filter(pk=client.pk).update(is_active=False)  # Stops its traffic meanwhile.
-    with db.atomic():
-        grants.purge(client.grants.all())
-        # From here on, a token that is being issued waits, and then finds its client gone.
-        list(Client.objects.select_for_update().filter(pk=client.pk).values_list("pk"))
-        changes.delete(client)
+    host_rows.check_unprotected(client)
+    row = Client.objects.filter(pk=client.pk)
+    was_active = row.filter(is_active=True).update(is_active=False)  # Stops its traffic meanwhile.
+    try:
+        with db.atomic():
+            grants.purge(client.grants.all())
+            # From here on, a token that is being issued waits, and then finds its client gone.
+            list(row.select_for_update().values_list("pk"))
+            changes.delete(client)
+    except Refusal:
+        row.update(is_active=bool(was_active))
+        raise
 
 
 @sensitive_variables()

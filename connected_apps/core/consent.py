@@ -12,8 +12,10 @@ from connected_apps.adapter import Authentication
 from connected_apps.core import db, grants, lookups, secrets
 from connected_apps.core.access import MemberAccess, is_active
 from connected_apps.core.callbacks import Callback
+from connected_apps.core.resource_servers import Server
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import Authorization, Client, Member, Organization, ResourceServer
+from connected_apps.models import Authorization, Client, Member, Organization
+from connected_apps.models.rbac import OFFLINE_ACCESS
 
 CODE_LIFETIME = timedelta(seconds=60)
 
@@ -24,7 +26,9 @@ class AuthorizationRequest:
 
     client: Client
     scopes: tuple[str, ...]
-    resources: tuple[ResourceServer, ...] = ()
+    resources: tuple[Server, ...] = ()
+    #: The client gets a refresh token even without the offline_access scope.
+    stays_connected: bool = False
     code_challenge: str = ""
     nonce: str = ""
     prompt: frozenset[str] = frozenset()
@@ -42,6 +46,10 @@ class AuthorizationRequest:
     def resource_urls(self) -> list[str]:
         return [server.url for server in self.resources]
 
+    def with_implied(self, scopes: Sequence[str]) -> tuple[str, ...]:
+        """What the member agrees to. The tokens name no scope that the client did not ask for."""
+        return tuple(dict.fromkeys([*scopes, *([OFFLINE_ACCESS] if self.stays_connected else [])]))
+
 
 def options(request: AuthorizationRequest, members: Sequence[Member]) -> list[MemberAccess]:
     """What these members could grant, leaving out those that the request rules out."""
@@ -58,21 +66,30 @@ def can_approve(access: MemberAccess) -> bool:
     return access.is_allowed_by_organization and bool(access.scopes)
 
 
-def is_required(request: AuthorizationRequest, callback: Callback, access: MemberAccess) -> bool:
+def is_required(
+    request: AuthorizationRequest,
+    callback: Callback,
+    access: MemberAccess,
+    *,
+    headless: bool = False,
+) -> bool:
+    """`headless` is for a host's own page, which decides for the host's own apps."""
     client = request.client
     if "consent" in request.prompt:
         return True
-    if "offline_access" in access.scopes and not (
-        client.is_first_party and client.bypass_consent_for_offline_access
-    ):
-        return True
-    if client.is_first_party:
-        return False
     # Any program on the device could pose as this client (RFC 8252 8.6).
-    if client.is_public and uris.reaches_device(callback.redirect_uri):
+    can_be_posed_as = client.is_public and uris.reaches_device(callback.redirect_uri)
+    if can_be_posed_as and not (headless and client.is_first_party):
         return True
+    if client.is_first_party and client.bypass_consent_for_offline_access:
+        return False
+    if OFFLINE_ACCESS in access.scopes:  # OpenID Connect Core 11
+        return True
+    needed = request.with_implied(() if client.is_first_party else access.scopes)
+    if client.is_first_party and not needed:
+        return False
     grant = grants.live().filter(member=access.member, client=client).first()
-    return grant is None or not grant.covers(access.scopes, request.resource_urls)
+    return grant is None or not grant.covers(needed, request.resource_urls)
 
 
 @sensitive_variables()
@@ -90,7 +107,7 @@ def approve(
         authentication,
         timezone.now() + CODE_LIFETIME,
         code_digest=secrets.digest(code),
-        redirect_uri=callback.redirect_uri,
+        redirect_uri="" if callback.is_implied else callback.redirect_uri,
     )
     return code
 
@@ -106,7 +123,10 @@ def record(
     with db.atomic():
         access = _hold(access)
         return Authorization.objects.create(
-            grant=grants.record_consent(access, request.resource_urls),
+            grant=grants.record_consent(
+                access, request.with_implied(access.scopes), request.resource_urls
+            ),
+            stays_connected=request.stays_connected,
             scope=" ".join(access.scopes),
             resources=request.resource_urls,
             authentication={name: value for name, value in asdict(authentication).items() if value},

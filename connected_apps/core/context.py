@@ -2,9 +2,9 @@
 
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from django.core.exceptions import ImproperlyConfigured
 
@@ -34,6 +34,10 @@ def use(context: Context) -> Iterator[Context]:
         yield context
     finally:
         _current.reset(reset)
+
+
+def acting_as(actor: str) -> AbstractContextManager[Context]:
+    return use(replace(current() or Context(), actor=actor))
 
 
 def issuer() -> str:

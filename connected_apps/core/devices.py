@@ -10,7 +10,7 @@ from django.utils import timezone
 from django.utils.crypto import get_random_string
 
 from connected_apps.adapter import Authentication
-from connected_apps.core import codes, consent, db, lookups, resource_servers, secrets
+from connected_apps.core import codes, consent, db, lookups, rbac, resource_servers, secrets
 from connected_apps.core.access import MemberAccess
 from connected_apps.core.consent import AuthorizationRequest
 from connected_apps.errors import ErrorType, Refusal
@@ -60,10 +60,14 @@ def find_pending(user_code: str) -> DeviceCode | None:
 
 
 def request_of(device: DeviceCode) -> AuthorizationRequest:
+    servers = resource_servers.still_registered(rbac.current_policy().version, device.resources)
+    if len(servers) < len(device.resources):
+        raise Refusal(ErrorType.invalid_target, "The device asked for a resource that is gone.")
     return AuthorizationRequest(
         client=device.client,
         scopes=tuple(device.scope.split()),
-        resources=resource_servers.named(device.resources),
+        resources=servers,
+        stays_connected=device.client.stays_connected,
         organization=device.organization or None,
     )
 

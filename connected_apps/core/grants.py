@@ -1,10 +1,12 @@
 """Making and ending grants, and the token families that hang from them."""
 
+from typing import Any
+
 from django.db.models import QuerySet
 from django.utils import timezone
 
 from connected_apps import signals
-from connected_apps.core import audit, db
+from connected_apps.core import audit, db, host_rows
 from connected_apps.core.access import MemberAccess
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Authorization, Grant
@@ -14,27 +16,23 @@ def live() -> QuerySet[Grant]:
     return Grant.objects.filter(revoked_at=None)
 
 
-def record_consent(access: MemberAccess, resources: list[str]) -> Grant:
+def record_consent(access: MemberAccess, scopes: tuple[str, ...], resources: list[str]) -> Grant:
     """Add scopes to the member's grant for the client. Lock the member first."""
     pair = {"member": access.member, "client": access.client}
     grant = live().filter(**pair).first() or Grant(**pair)
     created, before = grant._state.adding, grant.scope.split()
-    added = [scope for scope in access.scopes if scope not in before]
-    is_news = not grant.covers(access.scopes, resources)
+    added = [scope for scope in scopes if scope not in before]
+    is_news = not grant.covers(scopes, resources)
     for url in resources or [""]:
-        grant.scopes_by_resource[url] = sorted(
-            {*grant.scopes_by_resource.get(url, ()), *access.scopes}
-        )
-    grant.scope, grant.latest_scope = " ".join(before + added), " ".join(access.scopes)
+        grant.scopes_by_resource[url] = sorted({*grant.scopes_by_resource.get(url, ()), *scopes})
+    grant.scope, grant.latest_scope = " ".join(before + added), " ".join(scopes)
     # Saving every field could undo a revocation made since the read.
     changed = None if created else ["scope", "scopes_by_resource", "latest_scope", "updated_at"]
     grant.save(force_insert=created, update_fields=changed)
     if is_news:
         kind = "grant.created" if created else "grant.extended"
-        audit.record(
-            kind, grant, member_id=grant.member_id, scopes=access.scopes, resources=resources
-        )
-    db.send_on_commit(signals.consent_granted, Grant, grant=grant, scopes=access.scopes)
+        audit.record(kind, grant, member_id=grant.member_id, scopes=scopes, resources=resources)
+    db.send_on_commit(signals.consent_granted, Grant, grant=grant, scopes=scopes)
     return grant
 
 
@@ -55,9 +53,16 @@ def revoke_all(grants: QuerySet[Grant]) -> int:
     with db.atomic():
         for ids in db.batches(grants.filter(revoked_at=None)):
             count += live().filter(pk__in=ids).update(revoked_at=now)
-            revoked = Grant.objects.filter(pk__in=ids, revoked_at=now).select_related("member")
-            _announce_revocation(list(revoked))
+            revoked = Grant.objects.filter(pk__in=ids, revoked_at=now)
+            # These may be gone by the time that a receiver looks.
+            _announce_revocation(list(revoked.select_related("client", "member__organization")))
     return count
+
+
+def revoke_before_deletion(instance: Grant, **kwargs: Any) -> None:
+    """A grant can go with its user, or with any row of the host above it."""
+    if instance.revoked_at is None:
+        revoke_all(Grant.objects.filter(pk=instance.pk))
 
 
 def _announce_revocation(grants: list[Grant]) -> None:
@@ -67,14 +72,17 @@ def _announce_revocation(grants: list[Grant]) -> None:
 
 
 def purge(grants: QuerySet[Grant]) -> None:
-    """Revoke and delete grants, in batches. Call it in a transaction."""
+    """Revoke grants, and delete in batches all that no row of the host points to.
+
+    Call it in the transaction that deletes what they hang from, which takes the rest.
+    """
     revoke_all(grants)
     for ids in db.batches(grants):
         for family_ids in db.batches(Authorization.objects.filter(grant__in=ids)):
             families = Authorization.objects.filter(pk__in=family_ids)
             families.update(revoked_at=timezone.now())  # Waits for refreshes that are under way.
-            families.delete()
-        Grant.objects.filter(pk__in=ids).delete()
+            host_rows.left_alone(families).delete()
+        host_rows.left_alone(Grant.objects.filter(pk__in=ids)).delete()
 
 
 def check_family(authorization: Authorization) -> None:

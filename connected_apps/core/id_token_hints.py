@@ -12,10 +12,13 @@ class Hint:
 
 def read(token: str, client_id: str | None) -> Hint:
     """An ID token of ours, which may have expired (OpenID Connect Core 3.1.2.1)."""
-    claims = jose.verified_claims(token)
-    if claims.get("iss") != context.issuer() or "at_hash" not in claims:
-        raise bad_request("The id_token_hint is not an ID token of this provider.")
-    (audience,) = claims["aud"]
+    match jose.verified_claims(token):
+        case {"iss": issuer, "at_hash": _, "sub": str(member_id), "aud": [str(audience)]} if (
+            issuer == context.issuer()
+        ):
+            pass
+        case _:
+            raise bad_request("The id_token_hint is not an ID token of this provider.")
     if client_id not in (None, audience):
         raise bad_request("The id_token_hint was issued to another client.")
-    return Hint(claims["sub"], audience)
+    return Hint(member_id, audience)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from connected_apps.claim_names import SCOPE_BY_RESOURCE
 from connected_apps.core import claims, context, jose, tokens
 from connected_apps.core.access import Access
 from connected_apps.core.jose import Claims
@@ -28,18 +29,20 @@ class AuthorizationCheck:
 def introspect(
     token: str, found: tokens.Found | None, caller: Caller, check: AuthorizationCheck | None
 ) -> Claims:
-    if found is None or not _may_see(caller, *found):
+    if found is None or (access := _as_seen_by(caller, *found)) is None:
         return {"active": False}
-    stored, access = found
+    stored = found[0]
     try:
         tokens.check(stored, access)
     except Refusal:
         return {"active": False}
 
+    issued = issued_claims(token, stored, access)
+    issued.pop(SCOPE_BY_RESOURCE, None)
     return {
         "active": True,
-        **issued_claims(token, stored, access),
-        "scope": " ".join(access.scopes),
+        **issued,
+        **claims.scopes(access),
         **claims.organization(access.member),
         **({"verdict": check.verdict(access)} if check else {}),
     }
@@ -55,17 +58,19 @@ def issued_claims(token: str, stored: AccessToken | RefreshToken, access: Access
         "nbf": issued_at,
         "exp": int(stored.expires_at.timestamp()),
         "sub": access.subject,
-        "aud": claims.audience(access, stored.authorization.resources),
+        "aud": claims.audience(access),
         "client_id": access.client.client_id,
         "scope": stored.authorization.scope,
         "token_type": "refresh_token",
     }
 
 
-def _may_see(caller: Caller, stored: AccessToken | RefreshToken, access: Access) -> bool:
-    if access.client.id == caller.client.id:
-        return True
+def _as_seen_by(
+    caller: Caller, stored: AccessToken | RefreshToken, access: Access
+) -> Access | None:
+    """A resource server learns what the token is worth there. None if the caller may not ask."""
     # A public client proves nothing, so it cannot speak for a resource server.
-    if caller.client.is_public or not isinstance(stored, AccessToken):
-        return False
-    return not caller.introspects_for.isdisjoint(stored.resources)
+    may_speak = isinstance(stored, AccessToken) and not caller.client.is_public
+    if may_speak and (own := [url for url in access.resources if url in caller.introspects_for]):
+        return access.at(*own)
+    return access if access.client.id == caller.client.id else None

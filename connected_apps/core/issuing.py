@@ -38,7 +38,6 @@ class Issuance:
     access: Access
     #: None for a machine client.
     authorization: Authorization | None
-    resources: list[str]
     get_parameter: template_claims.GetParameter = template_claims.no_parameters
     now: datetime = field(default_factory=timezone.now)
 
@@ -53,9 +52,9 @@ class Issuance:
             **template_claims.for_access_token(access, self.get_parameter),
             **self._registered_claims(self.lifetime),
             "sub": access.subject,
-            "aud": claims.audience(access, self.resources),
+            "aud": claims.audience(access),
             "client_id": access.client.client_id,
-            "scope": " ".join(access.scopes),
+            **claims.scopes(access),
             "jti": str(uuid.uuid4()),
             **claims.organization(access.member),
         }
@@ -90,7 +89,7 @@ class Issuance:
             client_id=access.client.pk,
             signing_key_id=self._key.pk,
             scope=" ".join(access.scopes),
-            resources=self.resources,
+            resources=list(access.resources),
             issued_at=self.now,
             expires_at=self.now.replace(microsecond=0) + self.lifetime,
         )

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
@@ -79,17 +80,22 @@ def unverified_claims(token: str) -> Claims:
 
 def verified_claims(token: str) -> Claims:
     """What a JWT says, if a key of ours that is not revoked signed it. It may have expired."""
+    # jwcrypto also reads JSON, which can have two dots and another payload between them.
+    if not re.fullmatch(r"(?a)[\w-]+\.[\w-]+\.[\w-]+", token):
+        return {}
     kid = _segment(token, 0).get("kid")
     if not isinstance(kid, str) or not kid.isascii() or not kid.isprintable():
         return {}
     key = SigningKey.objects.filter(kid=kid, revoked_at=None).first()
     if key is None:
         return {}
+    signed = JWS()
     try:
-        JWS().deserialize(token, JWK(**key.public_jwk), ALGORITHM)
-    except (JWException, ValueError):
+        signed.deserialize(token, JWK(**key.public_jwk), ALGORITHM)
+    except (JWException, ValueError, TypeError):
         return {}
-    return unverified_claims(token)
+    claims: Claims = json.loads(signed.payload)
+    return claims
 
 
 def _segment(token: str, index: int) -> Claims:

@@ -48,12 +48,18 @@ def _with_standing(query: QuerySet[Any], member: str, client: Any) -> QuerySet[A
 
 
 def _access(
-    client: Client, member: Member, scopes: Sequence[str], rows: Sequence[Any]
+    client: Client,
+    member: Member,
+    scopes: Sequence[str],
+    resources: Sequence[str],
+    rows: Sequence[Any],
 ) -> MemberAccess:
     _, listed, cache_version = rows[0]
     policy = rbac.policy_at(cache_version)
     roles = policy.roles_held(role_id for role_id, *_ in rows)
-    return MemberAccess(client, member, policy, tuple(scopes), roles, bool(listed))
+    return MemberAccess(
+        client, member, policy, tuple(scopes), roles, bool(listed), resources=tuple(resources)
+    )
 
 
 def _member(
@@ -112,6 +118,8 @@ _FOR_ISSUING = (
     "name",
     "trusted_metadata",
     "device_grant_allowed",
+    "require_pkce",
+    "refresh_retry_seconds",
     "last_token_at",
     "access_token_expiry_minutes",
     "access_token_custom_audience",
@@ -155,7 +163,7 @@ def members(client: Client, ids: Sequence[str], scopes: Sequence[str]) -> list[M
     rows: dict[Member, list[Any]] = {}
     for row in query.select_related("organization", "user").order_by("organization__name", "id"):
         rows.setdefault(row, []).append((row.role_id, row.listed, row.cache_version))
-    return [_access(client, member, scopes, standing) for member, standing in rows.items()]
+    return [_access(client, member, scopes, (), standing) for member, standing in rows.items()]
 
 
 def authorization(
@@ -165,7 +173,10 @@ def authorization(
     found, rows = query(secrets.digest(code))
     if not found or found[0].grant.client_id != client.id:
         return None
-    return found[0], _access(client, found[0].grant.member, found[0].scope.split(), rows)
+    family = found[0]
+    return family, _access(
+        client, family.grant.member, family.scope.split(), family.resources, rows
+    )
 
 
 def refresh_token(token: str) -> tuple[RefreshToken, MemberAccess] | None:
@@ -173,7 +184,8 @@ def refresh_token(token: str) -> tuple[RefreshToken, MemberAccess] | None:
     if not found:
         return None
     family = found[0].authorization
-    return found[0], _access(family.grant.client, family.grant.member, family.scope.split(), rows)
+    grant, scopes = family.grant, family.scope.split()
+    return found[0], _access(grant.client, grant.member, scopes, family.resources, rows)
 
 
 def access_token(token: str, detail: Detail = "all") -> tuple[AccessToken, Access] | None:
@@ -183,5 +195,7 @@ def access_token(token: str, detail: Detail = "all") -> tuple[AccessToken, Acces
     stored, scopes = found[0], tuple(found[0].scope.split())
     if stored.authorization is None:
         *_, cache_version = rows[0]
-        return stored, Access(stored.client, None, rbac.policy_at(cache_version), scopes)
-    return stored, _access(stored.client, stored.authorization.grant.member, scopes, rows)
+        policy, resources = rbac.policy_at(cache_version), tuple(stored.resources)
+        return stored, Access(stored.client, None, policy, scopes, resources=resources)
+    member = stored.authorization.grant.member
+    return stored, _access(stored.client, member, scopes, stored.resources, rows)

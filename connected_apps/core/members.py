@@ -6,17 +6,38 @@ from typing import Any
 from django.contrib.auth import get_user_model
 from django.contrib.auth.base_user import AbstractBaseUser
 from django.core.exceptions import ValidationError
+from django.db.models import Model, QuerySet
+from django.utils.translation import gettext as _
 
 from connected_apps.adapter import get_adapter
 from connected_apps.conf import app_settings
-from connected_apps.core import audit, changes, db, grants, organizations
+from connected_apps.core import audit, changes, db, grants, host_rows, organizations
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Member, Organization, Role
-from connected_apps.models.profile import VERIFIABLE
+from connected_apps.models.profile import VERIFIABLE, canonical_email
 
 
 def save(member: Member, **values: Any) -> None:
     """Removing a member, or linking another user, revokes their grants for good."""
+    with db.atomic():
+        before = Member.objects.filter(pk=member.pk).first()
+        address = before.effective_email if before else ""
+        _save(member, values)
+        check_email(member, was=address)
+
+
+def check_email(member: Member, *, was: str) -> None:
+    """The API finds a member by email, so a new address is nobody else's, own or inherited."""
+    address = canonical_email(member.effective_email)
+    if address in ("", canonical_email(was)) or member.status == Member.Status.DELETED:
+        return
+    others = member.organization.members.exclude(pk=member.pk).exclude(status=Member.Status.DELETED)
+    if others.filter(Member.has_email([address])).exists():
+        message = _("A member with this email already exists in the organization.")
+        raise ValidationError({"email": ValidationError(message, "duplicate_member_email")})
+
+
+def _save(member: Member, values: dict[str, Any]) -> None:
     if "roles" in values:
         _check_roles({getattr(role, "pk", role) for role in values["roles"]})
     with db.atomic():
@@ -37,6 +58,7 @@ def save(member: Member, **values: Any) -> None:
 
 def delete(member: Member) -> None:
     with db.locked(member):
+        host_rows.check_unprotected(member)
         grants.purge(member.grants.all())
         changes.delete(member)
 
@@ -51,9 +73,11 @@ def reactivate(member: Member) -> None:
 
 
 def audit_deletion(instance: Member, origin: Any, **kwargs: Any) -> None:
-    """Record the deletion of a member that goes with its user."""
-    if issubclass(getattr(origin, "model", type(origin)), get_user_model()):
-        audit.record("member.deleted", instance, cause="user deleted")
+    """Record the deletion of a member that goes with its user, or another row of the host."""
+    model = origin.model if isinstance(origin, QuerySet) else type(origin)
+    if issubclass(model, Model) and host_rows.is_hosts(model):
+        cause = "user" if issubclass(model, get_user_model()) else model._meta.label
+        audit.record("member.deleted", instance, cause=f"{cause} deleted")
 
 
 def memberships(user: AbstractBaseUser) -> list[Member]:
@@ -93,7 +117,7 @@ def sync_member(
         )
         member = Member.objects.filter(organization=organization, user=user.pk).first()
         member = member or Member(organization=organization, user_id=user.pk)
-        save(member, **fields)
+        _save(member, fields)  # The host's users may share an email, and still have to sign in.
     return member
 
 
@@ -108,7 +132,7 @@ def _organization(slug: str, name: str | None) -> Organization:
             raise
     organization, created = Organization.objects.get_or_create(slug=slug, defaults={"name": name})
     if created:
-        audit.record("organization.created", organization)
+        audit.record("organization.created", organization, slug=slug)
     return organization
 
 

@@ -6,7 +6,8 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from django.utils import timezone
 
-from connected_apps.core import client_metadata, clients
+from connected_apps import uris
+from connected_apps.core import client_metadata, context
 from connected_apps.models import Client
 
 
@@ -18,28 +19,34 @@ def is_fresh(client: Client | None) -> bool:
 def store(url: str, document: dict[str, Any], max_age: int) -> Client:
     if document.get("client_id") != url:
         raise client_metadata.invalid("The document's client_id must equal its URL.")
-    method = document.get("token_endpoint_auth_method")
-    if method not in (None, "none") or "client_secret" in document:
+    if "client_secret" in document:
         raise client_metadata.invalid(
             "A client with a metadata document is public, with no secret."
         )
-    fields = client_metadata.read({**document, "token_endpoint_auth_method": "none"})
+    fields = client_metadata.read(document, methods=["none"])
+    # One document serves every provider, so a URI that only others accept is left out.
+    fields["redirect_uris"] = _usable(fields["redirect_uris"]) or fields["redirect_uris"]
+    fields["post_logout_redirect_uris"] = _usable(fields["post_logout_redirect_uris"])
     if not fields["name"]:
         raise client_metadata.invalid("client_name is required.")
 
     row = Client.objects.filter(id=Client.key_of(url))
-    with client_metadata.refusing():
+    with client_metadata.refusing(), context.acting_as(f"client:{Client.key_of(url)}"):
         if not row.exists():
             _create(url, fields)
-        clients.update(row.get(), **fields)
+        client_metadata.update(row.get(), fields)
     row.update(metadata_expires_at=timezone.now() + timedelta(seconds=max_age))
     return row.get()
+
+
+def _usable(values: list[str]) -> list[str]:
+    return [uri for uri in values if uris.is_registered(uri, [uri], public=True)]
 
 
 def _create(url: str, fields: dict[str, Any]) -> None:
     key, method = Client.key_of(url), Client.CreationMethod.METADATA_DOCUMENT
     try:
-        clients.create(Client(id=key, metadata_url=url, creation_method=method, **fields))
+        client_metadata.create(fields, id=key, metadata_url=url, creation_method=method)
     except ValidationError:
         if not Client.objects.filter(id=key).exists():  # Else another request was first.
             raise

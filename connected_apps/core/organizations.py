@@ -1,13 +1,20 @@
 from typing import Any
 
-from connected_apps.core import audit, changes, db, grants
+from django.core.exceptions import ValidationError
+from django.utils.translation import gettext as _
+
+from connected_apps.core import audit, changes, db, grants, host_rows
 from connected_apps.models import Client, Grant, Organization
 
 _POLICY_FIELDS = {"first_party_apps", "third_party_apps", "allowed_clients"}
+#: The management API has routes of these names where others have an organization's slug.
+ROUTE_NAMES = ("search", "members")
 
 
 def save(organization: Organization, **values: Any) -> None:
     """Tightening its policy revokes the grants affected, so loosening it later revives none."""
+    if "slug" in values:
+        check_slug(organization, values["slug"])
     with db.atomic():
         if _POLICY_FIELDS.intersection(changes.save(organization, values)):
             granted = grants.live().filter(member__organization=organization)
@@ -20,8 +27,16 @@ def save(organization: Organization, **values: Any) -> None:
             grants.revoke_all(granted.filter(client__in=forbidden))
 
 
+def check_slug(organization: Organization, slug: str) -> None:
+    """One that `sync_member` or an older release has stored may stay."""
+    if slug in ROUTE_NAMES and not Organization.objects.filter(pk=organization.pk, slug=slug):
+        message = _("%(slug)s is the name of a route.") % {"slug": slug}
+        raise ValidationError({"slug": ValidationError(message, "invalid_organization_slug")})
+
+
 def delete(organization: Organization) -> None:
     with db.locked(organization):
+        host_rows.check_unprotected(organization)
         grants.purge(Grant.objects.filter(member__organization=organization))
         audit.record_each(
             "member.deleted", organization.members.all(), cause="organization deleted"

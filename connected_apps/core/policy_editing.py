@@ -14,7 +14,7 @@ from connected_apps.models.rbac import EVERY_ACTION, PolicyEntry
 
 def dependents(entry: PolicyEntry, *, keeping: Iterable[str] | None = None) -> list[str]:
     """What stops an entry from being deleted, or a resource from `keeping` only some actions."""
-    if isinstance(entry, Scope):  # A resource server that lost its last scope would accept all.
+    if isinstance(entry, Scope):
         found: list[Any] = list(entry.resource_servers.all())
         found += [
             c for c in Client.objects.filter(type=Client.Type.MACHINE) if entry.id in c.scopes

@@ -5,14 +5,12 @@ from datetime import timedelta
 
 from django.utils import timezone
 
+from connected_apps.conf import app_settings
 from connected_apps.core import db, grants, lookups, tokens
 from connected_apps.core.access import MemberAccess
 from connected_apps.core.issuing import REFRESH_TOKEN_LIFETIME
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Authorization, Client, RefreshToken
-
-# A client that lost our response has only the replaced token to retry with.
-RETRY_PERIOD = timedelta(seconds=10)
 
 
 def rotates(client: Client) -> bool:
@@ -24,9 +22,8 @@ def find(token: str, client: Client) -> tuple[RefreshToken, MemberAccess]:
     if found is None or found[1].client.id != client.id:
         raise Refusal(ErrorType.idp_refresh_token_not_found)
     stored, access = found
-    if stored.replaced_at and timezone.now() - stored.replaced_at > RETRY_PERIOD:
-        grants.end_replayed_family(stored.authorization, "refresh_token")
-        raise Refusal(ErrorType.idp_refresh_token_already_used)
+    if _is_replay(stored, client):
+        raise _replay(stored)
     tokens.check_refresh_token(stored, access)
     return found
 
@@ -41,8 +38,28 @@ def redeem(stored: RefreshToken, client: Client, save_tokens: Callable[[], None]
         current = RefreshToken.objects.filter(authorization=stored.authorization, replaced_at=None)
         if not rotates(client):
             current.update(expires_at=now + REFRESH_TOKEN_LIFETIME)
-        elif current.filter(pk=stored.pk).exists():
-            # Retries leave several current tokens. Using one replaces them all, or a thief
-            # who got in as a retry would keep a chain of their own.
-            current.update(replaced_at=now)
-        save_tokens()
+            return save_tokens()
+        if current.filter(pk=stored.pk).update(replaced_at=now):
+            # Retries leave several current tokens. Using one ends the others, or a thief who
+            # got in as a retry would keep a chain of their own.
+            current.update(replaced_at=now, is_superseded=True)
+            return save_tokens()
+        # It may have been replaced while we waited for the family's row.
+        stored.refresh_from_db(fields=["replaced_at", "is_superseded"])
+        if not _is_replay(stored, client):
+            return save_tokens()
+    raise _replay(stored)
+
+
+def _is_replay(stored: RefreshToken, client: Client) -> bool:
+    """A client that lost our response has only the token that it presented to retry with."""
+    if stored.replaced_at is None:
+        return False
+    seconds = client.refresh_retry_seconds
+    period = timedelta(seconds=app_settings().REFRESH_RETRY_SECONDS if seconds is None else seconds)
+    return stored.is_superseded or not period or timezone.now() - stored.replaced_at > period
+
+
+def _replay(stored: RefreshToken) -> Refusal:
+    grants.end_replayed_family(stored.authorization, "refresh_token")
+    return Refusal(ErrorType.idp_refresh_token_already_used)

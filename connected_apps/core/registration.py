@@ -3,19 +3,20 @@
 from typing import Any
 
 from connected_apps.core import client_metadata, clients, secrets
+from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client
 
 
 def register(metadata: dict[str, Any]) -> tuple[Client, str | None, str]:
     """Returns the client, its secret if it has one, and its registration access token."""
     token = secrets.generate("cam")
-    client = Client(
-        **client_metadata.read(metadata),
-        creation_method=Client.CreationMethod.DYNAMIC,
-        registration_token_digest=secrets.digest(token),
-    )
     with client_metadata.refusing():
-        return client, clients.create(client), token
+        client, secret = client_metadata.create(
+            client_metadata.read(metadata),
+            creation_method=Client.CreationMethod.DYNAMIC,
+            registration_token_digest=secrets.digest(token),
+        )
+    return client, secret, token
 
 
 def find(client_id: str, token: str) -> Client | None:
@@ -25,14 +26,22 @@ def find(client_id: str, token: str) -> Client | None:
 
 def replace(client: Client, metadata: dict[str, Any]) -> None:
     """RFC 7592 2.2: what the request leaves out is cleared."""
-    if metadata.get("client_id") != client.id:
+    if metadata.get("client_id") not in (None, client.id):
         raise client_metadata.invalid("client_id must be this client's.")
     secret = metadata.get("client_secret")
     is_current = isinstance(secret, str) and clients.check_secret(client, secret)
     if secret is not None and not is_current:
         raise client_metadata.invalid("client_secret must be the current one.")
-    fields = client_metadata.read(metadata)
+    method = metadata.get("token_endpoint_auth_method") or client.token_endpoint_auth_method
+    fields = client_metadata.read({**metadata, "token_endpoint_auth_method": method})
     if fields.pop("type") != client.type:
         raise client_metadata.invalid("A client cannot change between public and confidential.")
     with client_metadata.refusing():
-        clients.update(client, **fields)
+        client_metadata.update(client, fields)
+
+
+def delete(client: Client) -> None:
+    try:
+        clients.delete(client)
+    except Refusal:  # What the host keeps is not for a client to know (RFC 7592 2.3).
+        raise Refusal(ErrorType.registration_protected) from None

@@ -1,3 +1,5 @@
+import io
+import sys
 from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured, ValidationError
@@ -10,6 +12,12 @@ from connected_apps.errors import Refusal
 class Command(BaseCommand):
     """Names itself in the audit log, and reports bad input without a traceback."""
 
+    def run_from_argv(self, argv: list[str]) -> None:
+        """Under an ASCII locale, as cron has, text beyond ASCII must still be printed."""
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        super().run_from_argv(argv)
+
     def execute(self, *args: Any, **options: Any) -> Any:
         name = type(self).__module__.rpartition(".")[2]
         try:
@@ -19,3 +27,8 @@ class Command(BaseCommand):
             raise CommandError(str(error)) from None
         except ValidationError as error:
             raise CommandError(" ".join(error.messages)) from None
+
+
+def text(argument: str) -> str:
+    """An argument's type. Python leaves the bytes that the locale cannot decode as surrogates."""
+    return argument.encode(errors="surrogateescape").decode().strip()

@@ -12,6 +12,7 @@ from connected_apps.models.members import Member
 from connected_apps.models.organizations import Organization
 from connected_apps.models.rbac import Resource, Role, Scope
 from connected_apps.models.resource_servers import ResourceServer
+from connected_apps.models.stored_requests import StoredRequest
 from connected_apps.models.tokens import AccessToken, DeletedTokenCount, RefreshToken
 from connected_apps.models.version import CacheVersion
 
@@ -35,5 +36,6 @@ __all__ = [
     "Role",
     "Scope",
     "SigningKey",
+    "StoredRequest",
     "TokenInspector",
 ]

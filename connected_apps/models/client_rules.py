@@ -21,7 +21,8 @@ def validate(client: "Client") -> None:
     errors = {}
     for field, rule in _RULES.items():
         try:
-            if value := getattr(client, field):
+            value = getattr(client, field)
+            if value or type(value) is int:  # A period of 0 is a choice too.
                 rule(client, value)
         except ValidationError as error:
             errors[field] = error
@@ -73,6 +74,11 @@ def _first_party_only(code: str, client: "Client", value: bool) -> None:
         raise ValidationError(_("Only a first-party client can have this."), code)
 
 
+def _public_only(client: "Client", value: int) -> None:
+    if not client.is_public:
+        raise ValidationError(_("Only a public client's refresh token is replaced when used."))
+
+
 def _template(client: "Client", template: str, *, in_identity: bool) -> None:
     if in_identity:
         _not_for_machines(client)
@@ -90,6 +96,9 @@ _RULES: dict[str, Callable[["Client", Any], None]] = {
     "post_logout_redirect_uris": _redirect_uris,
     "scopes": _scopes,
     "device_grant_allowed": lambda client, value: _not_for_machines(client),
+    "require_pkce": lambda client, value: _not_for_machines(client),
+    "stays_connected": lambda client, value: _not_for_machines(client),
+    "refresh_retry_seconds": _public_only,
     "full_access_allowed": partial(_first_party_only, "third_party_clients_cannot_use_full_access"),
     "bypass_consent_for_offline_access": partial(
         _first_party_only, "third_party_clients_require_consent_for_offline_access"

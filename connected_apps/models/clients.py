@@ -63,6 +63,33 @@ class Client(Model):
         default=False,
         help_text=_("First party only. Gives refresh tokens without asking the member."),
     )
+    require_pkce = models.BooleanField(
+        _("require PKCE"),
+        default=False,
+        db_default=False,
+        help_text=_(
+            "Makes a stolen code useless. Untick it only for a confidential app that cannot send "
+            "a code_challenge. A public app always has to."
+        ),
+    )
+    stays_connected = models.BooleanField(
+        _("stays connected"),
+        default=False,
+        db_default=False,
+        help_text=_(
+            "Gets a refresh token without asking for offline_access. The consent page says so."
+        ),
+    )
+    refresh_retry_seconds = models.PositiveIntegerField(
+        _("refresh retry period in seconds"),
+        null=True,
+        blank=True,
+        validators=[MaxValueValidator(limits.REFRESH_RETRY_SECONDS)],
+        help_text=_(
+            "Public apps only. For how long a used refresh token works again. "
+            "Leave it empty for the project's setting."
+        ),
+    )
     access_token_expiry_minutes = models.PositiveIntegerField(
         _("access token lifetime in minutes"),
         default=60,
@@ -87,6 +114,10 @@ class Client(Model):
         max_length=limits.URI_LENGTH, blank=True, validators=[validate_secure_url]
     )
     token_endpoint_auth_method = models.CharField(max_length=32, blank=True)
+    #: {field: value} as the client last set it. A field that differs was set by an operator.
+    own_values = models.JSONField(null=True, editable=False)
+    #: What it registered that it will ask for, separated by spaces.
+    default_scope = models.TextField(null=True, editable=False)  # noqa: DJ001
     registration_token_digest = models.CharField(max_length=64, blank=True, editable=False)
     metadata_url = models.TextField(blank=True, editable=False)
     metadata_expires_at = models.DateTimeField(null=True, editable=False)

@@ -3,11 +3,12 @@
 import uuid
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from django import forms
 from django.db import models
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.utils.deconstruct import deconstructible
 
-from connected_apps.models.validators import validate_metadata
+from connected_apps.models.validators import validate_email, validate_metadata
 
 _Set = TypeVar("_Set", contravariant=True)
 _Get = TypeVar("_Get", covariant=True)
@@ -30,6 +31,17 @@ class ExactCharField(_CharField[_Set, _Get]):
             mariadb = connection.mysql_is_mariadb  # type: ignore[attr-defined]
             parameters["collation"] = "utf8mb4_nopad_bin" if mariadb else "utf8mb4_0900_bin"
         return parameters
+
+
+class EmailField(ExactCharField[_Set, _Get]):
+    """Django's refuses accents before the @, and on MariaDB would take zoë@ for zoe@."""
+
+    default_validators = [validate_email]
+
+    def formfield(self, *args: Any, **kwargs: Any) -> Any:
+        # Not type="email", which browsers refuse or rewrite when it has accents.
+        widget = forms.TextInput({"class": "vTextField", "inputmode": "email"})
+        return super().formfield(*args, **{**kwargs, "widget": widget})
 
 
 @deconstructible

@@ -55,6 +55,8 @@ class Authorization(Model):
     grant = models.ForeignKey(Grant, models.CASCADE, related_name="authorizations")
     scope = models.TextField()
     resources = models.JSONField(default=list)
+    #: Whether it gives a refresh token even without the offline_access scope.
+    stays_connected = models.BooleanField(default=False, db_default=False)
     #: The ID token's auth_time, acr and amr, as far as they are known.
     authentication = models.JSONField(default=dict)
 
@@ -62,6 +64,7 @@ class Authorization(Model):
     code_digest = models.CharField(max_length=64, null=True)  # noqa: DJ001
     code_expires_at = models.DateTimeField()
     code_challenge = models.CharField(max_length=43, blank=True)
+    #: Empty if the request named none.
     redirect_uri = models.TextField()
     nonce = models.TextField(blank=True)
 

@@ -1,8 +1,13 @@
+import re
+import unicodedata
+from collections.abc import Iterable
+
 from django.conf import settings
 from django.contrib.auth import get_user_model
 from django.core.exceptions import ValidationError
 from django.db import models
 from django.db.models.functions import Coalesce, Lower
+from django.db.models.lookups import In, IRegex
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
@@ -10,7 +15,7 @@ from connected_apps import limits
 from connected_apps.models.attributes import validate_values
 from connected_apps.models.fields import ExactCharField, id_field, metadata_field
 from connected_apps.models.organizations import Organization
-from connected_apps.models.profile import Profile
+from connected_apps.models.profile import Profile, canonical_email
 from connected_apps.models.rbac import Role
 from connected_apps.models.validators import storable_json, validate_external_id
 
@@ -101,16 +106,23 @@ class Member(Profile):
             setattr(self, name, getattr(self, name) or {})
 
     @staticmethod
-    def email_expression() -> models.Expression:
-        """`effective_email` in lower case, for queries."""
+    def has_email(emails: Iterable[str], *, whole: bool = True) -> models.Q:
+        """For queries: `effective_email` is one of these, or contains one, in any letter case."""
         user_model = get_user_model()
         name = user_model.get_email_field_name()
         inherited = [
             f"user__{field.name}" for field in user_model._meta.fields if field.name == name
         ]
-        return Lower(
+        address = Lower(
             Coalesce("email", *inherited, models.Value(""), output_field=models.CharField())
         )
+        wanted = [canonical_email(email) for email in emails]
+        if whole and all(map(str.isascii, wanted)):
+            return models.Q(In(address, wanted))
+        # A user's address is not canonical, and SQLite lowers ASCII letters only.
+        forms = (unicodedata.normalize(form, email) for email in wanted for form in ("NFC", "NFD"))
+        pattern = "|".join(map(re.escape, dict.fromkeys(forms)))
+        return models.Q(IRegex(address, f"^({pattern})$" if whole else pattern))
 
     @property
     def effective_email(self) -> str:

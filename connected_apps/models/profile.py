@@ -1,6 +1,7 @@
 """The standard claims of OpenID Connect Core 5.1, as fields of a member."""
 
 import re
+import unicodedata
 from datetime import date
 from functools import cache
 from typing import Any
@@ -13,6 +14,7 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps import limits
 from connected_apps.models.base import Model
+from connected_apps.models.fields import EmailField
 
 #: Each has a `_verified` flag, which a change of the value clears.
 VERIFIABLE = ("email", "phone_number")
@@ -27,6 +29,11 @@ validate_locale = RegexValidator(
     _("Enter a language tag, such as en or fr-CA."),
 )
 _time_zones = cache(available_timezones)
+
+
+def canonical_email(value: str) -> str:
+    """An accent may come as part of its letter, or after it."""
+    return unicodedata.normalize("NFC", value.strip().lower())
 
 
 def validate_zoneinfo(value: str) -> None:
@@ -55,8 +62,12 @@ def _url(label: Any) -> "models.CharField[str, str]":
 
 class Profile(Model):
     # NULL when unset, so that a unique constraint ignores it.
-    email = models.EmailField(  # noqa: DJ001
-        _("email"), null=True, blank=True, help_text=_("Leave empty to use the user's.")
+    email = EmailField(
+        _("email"),
+        max_length=254,
+        null=True,
+        blank=True,
+        help_text=_("Leave empty to use the user's."),
     )
     email_verified = models.BooleanField(_("email verified"), default=False)
     phone_number = _text(_("phone number"), 32, validate_phone_number)
@@ -106,7 +117,7 @@ class Profile(Model):
 
     def normalize(self) -> None:
         """Accept values as people and other systems write them."""
-        self.email = (self.email or "").strip().lower() or None
+        self.email = canonical_email(self.email or "") or None
         self.phone_number = re.sub(r"[\s().-]", "", (self.phone_number or "").replace("(0)", ""))
         self.locale = (self.locale or "").strip().replace("_", "-")
         for name in VERIFIABLE:

@@ -10,6 +10,8 @@ from connected_apps.models.validators import validate_name, validate_string_list
 from connected_apps.models.version import Versioned
 
 EVERY_ACTION = "*"
+FULL_ACCESS = "full_access"
+OFFLINE_ACCESS = "offline_access"
 
 BUILT_IN_SCOPES = {
     "openid": _("Know who you are"),

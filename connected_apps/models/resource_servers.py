@@ -2,17 +2,19 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import models
+from django.db.models.signals import m2m_changed, pre_delete
+from django.dispatch import receiver
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps import uris
-from connected_apps.models.base import Model
 from connected_apps.models.clients import Client
 from connected_apps.models.fields import ExactCharField, id_field
 from connected_apps.models.rbac import Scope
 from connected_apps.models.validators import validate_secure_url
+from connected_apps.models.version import Versioned
 
 
-class ResourceServer(Model):
+class ResourceServer(Versioned):
     """An API that tokens can be bound to with the `resource` parameter (RFC 8707)."""
 
     URL_LENGTH = 255
@@ -31,7 +33,25 @@ class ResourceServer(Model):
         related_name="resource_servers",
         blank=True,
         verbose_name=_("scopes"),
-        help_text=_("Tokens bound to it carry only these of your scopes. Select none for all."),
+        help_text=_("At this server, a token is worth only these of your scopes."),
+    )
+    limits_scopes = models.BooleanField(
+        _("limit its scopes"),
+        default=False,
+        db_default=False,
+        help_text=_(
+            "Choosing a scope turns this on, and it stays on. "
+            "To accept every scope, untick it and choose none."
+        ),
+    )
+    only_this_audience = models.BooleanField(
+        _("only this audience"),
+        default=False,
+        db_default=False,
+        help_text=_(
+            "Keeps the project ID out of the aud claim of tokens bound to it, so that no other "
+            "service accepts them. Untick it if this server verifies tokens with Stytch's SDK."
+        ),
     )
     introspection_clients = models.ManyToManyField(
         Client,
@@ -42,7 +62,7 @@ class ResourceServer(Model):
         help_text=_("Confidential clients that may ask about any access token bound to it."),
     )
 
-    class Meta(Model.Meta):
+    class Meta(Versioned.Meta):
         verbose_name = _("resource server")
         verbose_name_plural = _("resource servers")
 
@@ -57,3 +77,13 @@ class ResourceServer(Model):
         if "?" in self.url:
             raise ValidationError({"url": _("A resource URL has no query.")})
         self.url = uris.canonical_resource(self.url)
+
+
+@receiver(m2m_changed, sender=ResourceServer.scopes.through)
+@receiver(pre_delete, sender=Scope)
+def _keep_limits(instance: Any, action: str = "", **kwargs: Any) -> None:
+    """Note which servers have scopes, or one that lost its last would accept them all."""
+    unmarked = ResourceServer.objects.filter(limits_scopes=False, scopes__isnull=False)
+    unmarked.update(limits_scopes=True)
+    if action == "post_add" and isinstance(instance, ResourceServer):
+        instance.refresh_from_db(fields=["limits_scopes"])  # A later `save` would write it back.

@@ -59,6 +59,8 @@ class RefreshToken(Token):
     )
     #: A replaced token is kept until it expires, so that its reuse is noticed.
     replaced_at = models.DateTimeField(null=True)
+    #: It was replaced because a sibling was used. Nobody presented it, so nobody may retry it.
+    is_superseded = models.BooleanField(default=False, db_default=False)
 
     class Meta(Token.Meta):
         indexes = [

@@ -3,7 +3,7 @@
 import json
 
 from django.core.exceptions import ValidationError
-from django.core.validators import RegexValidator
+from django.core.validators import EmailValidator, RegexValidator
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps import limits, uris
@@ -21,6 +21,13 @@ validate_name = RegexValidator(
     r"\A[!#-\[\]-~]{1,128}\Z",
     _("Use up to 128 ASCII characters, with no space, double quote or backslash."),
 )
+
+
+def validate_email(value: str) -> None:
+    """RFC 6531 3.3: before the @, any character beyond ASCII counts as a letter."""
+    mailbox, at, domain = value.rpartition("@")
+    letters = ("a" if not each.isascii() and each.isprintable() else each for each in mailbox)
+    EmailValidator()("".join(letters) + at + domain)
 
 
 def validate_string_list(value: object) -> None:

@@ -1,6 +1,8 @@
-"""What lets each process cache the RBAC policy, custom attributes and the choice of signing key."""
+"""What lets each process cache the policy, resource servers, attributes and signing keys."""
 
 import uuid
+from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar
 
 from django.db import models, router, transaction
@@ -47,6 +49,15 @@ class VersionedQuerySet(PrimaryQuerySet[_M]):
             _bump(self.db)
         return created
 
+    def delete(self) -> tuple[int, dict[str, int]]:
+        with transaction.atomic(using=self.db):
+            deleted = super().delete()
+            if deleted[0]:
+                _bump(self.db)
+        return deleted
+
+    delete.queryset_only = True  # type: ignore[attr-defined]
+
 
 class Versioned(Model):
     objects = VersionedQuerySet.as_manager()  # type: ignore[misc]
@@ -60,8 +71,24 @@ class Versioned(Model):
 
 
 @receiver(class_prepared)
-def _watch(sender: type[models.Model], **kwargs: Any) -> None:
+def _watch(sender: Any, **kwargs: Any) -> None:
     """Signals, so that loaddata and cascades count; for each subclass, a host's proxies too."""
     if issubclass(sender, Versioned):
         post_save.connect(_bump, sender=sender)
         post_delete.connect(_bump, sender=sender)
+    elif issubclass(sender._meta.auto_created or object, Versioned):
+        # The table behind a many-to-many field, for whose rows Django sends no signals.
+        sender._meta.local_managers.clear()
+        sender.add_to_class("objects", VersionedQuerySet.as_manager())
+        sender.save, sender.delete = _bumping(sender.save), _bumping(sender.delete)
+
+
+def _bumping(write: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(write)
+    def wrapper(row: models.Model, *args: Any, **kwargs: Any) -> Any:
+        using = kwargs.get("using") or router.db_for_write(type(row))
+        with transaction.atomic(using=using):
+            _bump(using)
+            return write(row, *args, **kwargs)
+
+    return wrapper

@@ -1,7 +1,7 @@
 from functools import cached_property
 from typing import Any
 
-from django.http import HttpResponse
+from django.http import HttpResponse, QueryDict
 from django.utils.cache import patch_cache_control
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -15,6 +15,17 @@ from connected_apps.web.parameters import Parameters
 _CREDENTIALS = frozenset(
     {"access_token", "client_secret", "code", "device_code", "refresh_token", "token"}
 )
+# Some clients put these in the URL of a POST. To ignore `scope` there would be to grant more.
+_TAKEN_FROM_QUERY = ("client_id", "grant_type", "resource", "scope")
+
+
+def parameters_of(request: Request) -> Parameters:
+    if not request.META.get("QUERY_STRING"):
+        return Parameters(request.data)
+    query = QueryDict(mutable=True)
+    for name in _TAKEN_FROM_QUERY:
+        query.setlist(name, request.query_params.getlist(name))
+    return Parameters(request.data, query)
 
 
 class ProtocolEndpoint(Endpoint):
@@ -22,7 +33,7 @@ class ProtocolEndpoint(Endpoint):
 
     @cached_property
     def parameters(self) -> Parameters:
-        return Parameters(self.request.data)
+        return parameters_of(self.request)
 
     def perform_authentication(self, request: Request) -> None:
         if request.method == "OPTIONS":  # A CORS preflight has no credentials.

@@ -11,7 +11,7 @@ from connected_apps.conf import app_settings
 from connected_apps.core import lookups
 from connected_apps.core.lookups import Caller
 from connected_apps.errors import ErrorType, Refusal, bad_request
-from connected_apps.oauth.base import ProtocolEndpoint
+from connected_apps.oauth.base import ProtocolEndpoint, parameters_of
 from connected_apps.toolkit import engine
 from connected_apps.web import client_ids, credentials, ratelimits, serving
 from connected_apps.web.parameters import Parameters
@@ -21,11 +21,14 @@ class ClientAuthentication(BaseAuthentication):
     purpose: lookups.Purpose = "issuing"
 
     def authenticate(self, request: Request) -> tuple[AnonymousUser, Caller]:
-        body = Parameters(request.data).pick("client_id", "client_secret")
+        body = parameters_of(request).pick("client_id", "client_secret")
         header = _basic(request)
-        if header and "client_secret" in body:
-            raise bad_request("Send the client's secret by Basic or in the body, not both.")
         given = header or body
+        secrets = _readings(given.get("client_secret"), encoded=bool(header))
+        if header and "client_secret" in body:
+            if header.get("client_secret") and body["client_secret"] not in secrets:
+                raise bad_request("The client_secret in the body is not the one in the header.")
+            secrets = [body["client_secret"]]
         if "client_id" not in given:
             raise _failure("Authenticate by Basic, or send client_id in the body.")
         if body.get("client_id", given["client_id"]) != given["client_id"]:
@@ -35,7 +38,6 @@ class ClientAuthentication(BaseAuthentication):
         if found is None or not client_ids.is_usable_as(found.client, given["client_id"]):
             raise _failure() if header else self.unknown_client_in_body()
         client = found.client
-        secrets = _readings(given.get("client_secret"), encoded=bool(header))
         if not client.is_active or not any(engine.authenticate(client, each) for each in secrets):
             raise _failure()
         serving.name_actor(f"client:{client.id}")

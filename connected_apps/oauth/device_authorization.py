@@ -4,7 +4,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from connected_apps import uris
-from connected_apps.core import devices, resource_servers, scopes
+from connected_apps.core import devices, rbac, resource_servers, scopes
 from connected_apps.core.consent import AuthorizationRequest
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client
@@ -35,13 +35,12 @@ class DeviceAuthorizationView(ClientEndpoint):
             raise Refusal(
                 ErrorType.unauthorized_client, "This client is not allowed the device grant."
             )
-        requested = scopes.parse(self.parameters.get("scope") or "") or scopes.DEFAULT_SCOPES
-        scopes.check_requested(client, requested)
-        servers = resource_servers.named(self.parameters.resources())
+        policy = rbac.current_policy()
+        servers = resource_servers.named(policy.version, self.parameters.resources())
         device_code, user_code = devices.start(
             AuthorizationRequest(
                 client,
-                scopes.accepted_by(servers, requested),
+                scopes.for_members(client, policy, self.parameters.get("scope"), servers),
                 resources=servers,
                 organization=self.parameters.get("organization_id"),
             )

@@ -5,10 +5,8 @@ from rest_framework.response import Response
 
 from connected_apps.adapter import get_adapter
 from connected_apps.conf import app_settings
-from connected_apps.core import claims, context, jose, pkce, rbac
-from connected_apps.core.access import FULL_ACCESS
+from connected_apps.core import claims, context, jose, pkce, rbac, scopes
 from connected_apps.core.client_metadata import AUTH_METHODS
-from connected_apps.models.rbac import BUILT_IN_SCOPES
 from connected_apps.oauth.base import ProtocolEndpoint, cacheable
 from connected_apps.toolkit import engine
 from connected_apps.web.authorization import PROMPTS, RESPONSE_MODES
@@ -19,8 +17,6 @@ class DiscoveryView(ProtocolEndpoint):
     """One document serves OpenID Connect Discovery and RFC 8414."""
 
     def get(self, request: Request, **kwargs: Any) -> Response:
-        # Some clients request all that is advertised, and few may have full_access.
-        built_in_scopes = [scope for scope in BUILT_IN_SCOPES if scope != FULL_ACCESS]
         settings, acr_values = app_settings(), get_adapter().acr_values
         return cacheable(
             {
@@ -39,12 +35,14 @@ class DiscoveryView(ProtocolEndpoint):
                 "client_id_metadata_document_supported": settings.CLIENT_ID_METADATA_DOCUMENTS,
                 "end_session_endpoint": public_url("logout"),
                 "jwks_uri": public_url("jwks"),
-                "scopes_supported": [*built_in_scopes, *rbac.current_policy().scopes],
+                "scopes_supported": scopes.advertised(rbac.current_policy()),
                 "claims_supported": claims.supported(),
                 "grant_types_supported": engine.GRANT_TYPES,
                 "response_types_supported": ["code"],
                 "response_modes_supported": RESPONSE_MODES,
-                "prompt_values_supported": PROMPTS,
+                "prompt_values_supported": [
+                    value for value in PROMPTS if value != "create" or settings.SIGNUP_URL
+                ],
                 "subject_types_supported": ["public"],
                 "id_token_signing_alg_values_supported": [jose.ALGORITHM],
                 "code_challenge_methods_supported": [pkce.METHOD],

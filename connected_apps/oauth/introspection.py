@@ -22,7 +22,8 @@ class IntrospectionAuthentication(ClientAuthentication):
         # The token's query has read its client, which is usually the caller.
         with suppress(Refusal):  # The view reports a bad token, once the caller is known.
             _, access = request.parser_context["view"].found or (None, None)
-            if access and access.client.client_id == client_id:
+            # With several resources, the answer depends on which of them the caller speaks for.
+            if access and access.client.client_id == client_id and len(access.resources) < 2:
                 return Caller(access.client, frozenset(), access.policy.version)
         return super().find(request, client_id)
 

@@ -4,7 +4,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from connected_apps.conf import app_settings
-from connected_apps.core import client_metadata, clients, registration
+from connected_apps.core import client_metadata, registration
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client
 from connected_apps.oauth.base import ProtocolEndpoint
@@ -30,8 +30,7 @@ class RegistrationView(_RegistrationEndpoint):
     def post(self, request: Request, **kwargs: Any) -> Response:
         ratelimits.count("registration", ratelimits.network())
         client, secret, token = registration.register(self.metadata)
-        secrets = {"client_secret": secret, "client_secret_expires_at": 0} if secret else {}
-        return Response({**_information(client, token), **secrets}, status=201)
+        return Response(_information(client, token, secret), status=201)
 
 
 class RegisteredClientView(_RegistrationEndpoint):
@@ -44,10 +43,11 @@ class RegisteredClientView(_RegistrationEndpoint):
         client, token = self._authenticate(client_id)
         ratelimits.count("registration", ratelimits.network())
         registration.replace(client, self.metadata)
-        return Response(_information(client, token))
+        # We have only its digest, so only a secret that was sent can be repeated.
+        return Response(_information(client, token, self.metadata.get("client_secret")))
 
     def delete(self, request: Request, client_id: str, **kwargs: Any) -> Response:
-        clients.delete(self._authenticate(client_id)[0])
+        registration.delete(self._authenticate(client_id)[0])
         return Response(status=204)
 
     def _authenticate(self, client_id: str) -> tuple[Client, str]:
@@ -61,10 +61,11 @@ class RegisteredClientView(_RegistrationEndpoint):
         return client, token
 
 
-def _information(client: Client, token: str) -> dict[str, Any]:
+def _information(client: Client, token: str, secret: str | None = None) -> dict[str, Any]:
     return {
         "client_id": client.id,
         "client_id_issued_at": int(client.created_at.timestamp()),
+        **({"client_secret": secret, "client_secret_expires_at": 0} if secret else {}),
         **client_metadata.write(client),
         "registration_access_token": token,
         "registration_client_uri": serving.public_url("registered-client", client.id),

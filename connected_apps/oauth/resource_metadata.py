@@ -3,7 +3,7 @@ from urllib.parse import unquote, urlsplit
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from connected_apps.core import context, rbac, resource_servers
+from connected_apps.core import context, rbac, scopes
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.oauth.base import ProtocolEndpoint, cacheable
 from connected_apps.web import serving
@@ -13,7 +13,8 @@ class ResourceMetadataView(ProtocolEndpoint):
     """RFC 9728"""
 
     def get(self, request: Request, resource_path: str = "") -> Response:
-        server = serving.resource_server(request, f"/{resource_path}")
+        policy = rbac.current_policy()
+        server = serving.resource_server(request, f"/{resource_path}", policy.version)
         if unquote(urlsplit(server.url).path).strip("/") != resource_path.strip("/"):
             raise Refusal(ErrorType.resource_not_found)
         return cacheable(
@@ -21,8 +22,7 @@ class ResourceMetadataView(ProtocolEndpoint):
                 "resource": server.url,
                 "resource_name": server.name,
                 "authorization_servers": [context.issuer()],
-                "scopes_supported": resource_servers.scopes_of(server)
-                or list(rbac.current_policy().scopes),
+                "scopes_supported": scopes.of_server(policy, server),
                 "bearer_methods_supported": ["header"],
             }
         )

@@ -20,5 +20,7 @@ class TokenView(ClientEndpoint):
             "device_code",
             "scope",
         )
+        if known.get("grant_type") != "refresh_token":
+            known.pop("refresh_token", None)  # oauthlib would take it for the one to keep.
         resources = self.parameters.resources()
         return Response(engine.issue_tokens(self.caller, known, resources, self.parameters.raw))

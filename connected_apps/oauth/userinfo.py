@@ -27,16 +27,17 @@ class UserInfoView(ProtocolEndpoint):
         return self.get(request)
 
     def _token(self) -> str:
-        """From the header or a posted form, but not both (RFC 6750 2)."""
+        """From the header or a posted form (RFC 6750 2)."""
         in_header, in_body = credentials.bearer(self.request), None
         if self.request.method == "POST" and isinstance(self.request.data, QueryDict):
             in_body = self.parameters.get("access_token")
-        if in_header and in_body:
-            raise bad_request("Send the access token in the header or in the body, not both.")
+        if in_header and in_body and in_header != in_body:
+            raise bad_request("The access token in the body is not the one in the header.")
         token = in_header or in_body
         if not token:
             raise Refusal(
-                ErrorType.missing_token, headers={"WWW-Authenticate": bearer_challenge({})}
+                ErrorType.missing_token,
+                headers={"WWW-Authenticate": bearer_challenge({"scope": "openid"})},
             )
         return token
 

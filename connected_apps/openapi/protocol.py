@@ -50,7 +50,7 @@ _JWK = shape(
     "kty", "use", "alg", "kid", "n", "e", "x5t#S256", "x5tS256", key_ops=STRINGS, x5c=STRINGS
 )
 _METADATA = {
-    **_strings("client_name client_uri logo_uri token_endpoint_auth_method"),
+    **_strings("client_name client_uri logo_uri scope token_endpoint_auth_method"),
     **dict.fromkeys(
         ("redirect_uris", "post_logout_redirect_uris", "grant_types", "response_types"), STRINGS
     ),
@@ -124,7 +124,7 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
     registration.RegistrationView: ("Register a client.", shape(**_METADATA), _REGISTERED),
     registration.RegisteredClientView: (
         "Manage a registration.",
-        shape("client_id", **_METADATA),
+        shape(client_id=STRING, **_METADATA),
         _REGISTERED,
     ),
     resource_metadata.ResourceMetadataView: (

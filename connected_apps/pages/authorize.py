@@ -1,5 +1,8 @@
 """The authorization endpoint and its consent page."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 from django.contrib.auth import logout
 from django.http import HttpResponse
 
@@ -20,11 +23,12 @@ from connected_apps.web.parameters import Parameters
 
 class AuthorizePage(ProtocolPage):
     callback: Callback
-    silent: bool
+    silent = False
 
     def respond(self, parameters: Parameters, decision: str | None) -> HttpResponse:
         self.callback = authorization.read_callback(parameters)
-        self.silent = set(self.request.GET.get("prompt", "").split()) == {"none"}
+        with suppress(Refusal):  # `read_request` tells the client.
+            self.silent = authorization.read_prompt(parameters) == {"none"}
         try:
             return self._advance(authorization.read_request(self.callback, parameters), decision)
         except Refusal as refusal:
@@ -65,6 +69,8 @@ class AuthorizePage(ProtocolPage):
             logout(self.request)
 
         sign_in = SignIn(self.request, asked)
+        if sign_in.wants_sign_up:
+            return sign_in.start()
         if sign_in.is_needed:
             return self._send_to(sign_in)
         own = members.memberships(self.user)
@@ -77,7 +83,10 @@ class AuthorizePage(ProtocolPage):
         if decision == "allow":
             access = choices.chosen(self.request, options)
         elif self.silent:
-            access = _silent_choice(asked, self.callback, options)
+            # Nobody can be asked, so it stays connected only if the member has agreed to that.
+            least = replace(asked, stays_connected=False)
+            access = _silent_choice(least, self.callback, options)
+            asked = least if consent.is_required(asked, self.callback, access) else asked
         elif _needs_no_answer(asked, self.callback, options):
             access = options[0]
         else:

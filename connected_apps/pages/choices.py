@@ -17,6 +17,7 @@ from connected_apps.errors import ErrorType, Refusal
 
 @dataclass(frozen=True)
 class Choice:
+    asked: AuthorizationRequest
     access: MemberAccess
 
     @property
@@ -25,7 +26,7 @@ class Choice:
 
     @property
     def granted(self) -> list[str]:
-        return [self.access.policy.describe(scope) for scope in self.access.scopes]
+        return list(map(self.access.policy.describe, self.asked.with_implied(self.access.scopes)))
 
     @property
     def withheld(self) -> list[str]:
@@ -35,7 +36,7 @@ class Choice:
 def form_context(
     request: HttpRequest, asked: AuthorizationRequest, options: Sequence[MemberAccess]
 ) -> dict[str, Any]:
-    choices = [Choice(access) for access in options]
+    choices = [Choice(asked, access) for access in options]
     preselected = next((choice for choice in choices if choice.available), None)
     return {
         "status": 200 if preselected else 403,

@@ -6,9 +6,9 @@ from django.core.exceptions import SuspiciousOperation
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, QueryDict
 from django.views.decorators.csrf import csrf_exempt, csrf_protect
 
-from connected_apps import limits
 from connected_apps.errors import Refusal, bad_request
 from connected_apps.models import Client
+from connected_apps.pages import links
 from connected_apps.pages.base import Page
 from connected_apps.toolkit.http import redirect_to_client
 from connected_apps.web.parameters import Parameters
@@ -38,12 +38,10 @@ class ProtocolPage(Page):
         if decision is not None:
             return self._protected(request, decision)
         # A browser sends no SameSite=Lax cookie with another site's POST, but does with a GET.
-        query = request.POST.urlencode()
-        if len(query) > limits.POSTED_QUERY_LENGTH:
-            raise bad_request(
-                f"The parameters take more than {limits.POSTED_QUERY_LENGTH} characters."
-            )
-        return HttpResponseRedirect(f"{request.path}?{query}", status=303)
+        query = request.GET.copy()
+        for name, values in request.POST.lists():
+            query.setlist(name, values)
+        return HttpResponseRedirect(links.to_same_page(request, query), status=303)
 
     def leave(self, url: str, client: Client, *, silently: bool = False) -> HttpResponse:
         # Under `form-action 'self'`, Chromium blocks a redirect that leaves the site after one
@@ -55,6 +53,7 @@ class ProtocolPage(Page):
     def _protected(self, request: HttpRequest, decision: str | None) -> HttpResponse:
         @csrf_protect
         def view(request: HttpRequest) -> HttpResponse:
+            request.GET = links.query_of(request)  # type: ignore[assignment]
             return self.respond(Parameters(request.GET), decision)
 
         try:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from django.core import signing
-from django.core.exceptions import DisallowedRedirect
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, QueryDict
 from django.utils.crypto import get_random_string
 
 from connected_apps.adapter import Authentication, get_adapter, last_login_here
+from connected_apps.conf import app_settings
 from connected_apps.core.consent import AuthorizationRequest
-from connected_apps.errors import bad_request
+from connected_apps.pages import links
 from connected_apps.web import login
 
 # Added to the URL that the login page returns to: when we asked for the sign-in.
@@ -55,17 +55,18 @@ class SignIn:
         """Some login pages send a signed-in user straight back."""
         return self.request.user.is_authenticated and self._marker is not None
 
+    @property
+    def wants_sign_up(self) -> bool:
+        """With no page for it, `prompt=create` gets what it can have: the usual sign-in."""
+        return "create" in self.asked.prompt and bool(app_settings().SIGNUP_URL)
+
     def start(self) -> HttpResponse:
         query = self.request.GET.copy()
-        query[_MARKER] = signing.dumps([int(time.time()), get_random_string(8)], salt=self._salt)
-        try:
-            return login.redirect(
-                self.request,
-                f"{self.request.path}?{query.urlencode()}",
-                dict(self.asked.login_hints),
-            )
-        except DisallowedRedirect:
-            raise bad_request("The request is too long to carry through the login page.") from None
+        if self.wants_sign_up:  # Once is enough.
+            query["prompt"] = " ".join(sorted(self.asked.prompt - {"create"}))
+        query[_MARKER] = signing.dumps([int(time.time()), get_random_string(8)], salt=_salt(query))
+        send = login.redirect_to_sign_up if self.wants_sign_up else login.redirect
+        return send(self.request, links.to_same_page(self.request, query), self.asked.login_hints)
 
     def finish(self) -> None:
         """A sign-in answers one request, once."""
@@ -78,18 +79,18 @@ class SignIn:
     def _is_since_asked(self, moment: int | None) -> bool:
         return self._marker is not None and moment is not None and moment >= self._marker[0]
 
-    @property
-    def _salt(self) -> str:
-        return repr(
-            (_MARKER, sorted(pair for pair in self.request.GET.lists() if pair[0] != _MARKER))
-        )
-
     @cached_property
     def _marker(self) -> tuple[int, str] | None:
         try:
             asked_at, nonce = signing.loads(
-                self.request.GET.get(_MARKER, ""), salt=self._salt, max_age=_VALID_SECONDS
+                self.request.GET.get(_MARKER, ""),
+                salt=_salt(self.request.GET),
+                max_age=_VALID_SECONDS,
             )
         except signing.BadSignature:
             return None
         return None if nonce in self.request.session.get(_SPENT, []) else (asked_at, nonce)
+
+
+def _salt(query: QueryDict) -> str:
+    return repr((_MARKER, sorted(pair for pair in query.lists() if pair[0] != _MARKER)))

@@ -6,7 +6,7 @@ from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.request import Request
 
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.resource.permissions import requirements_of
+from connected_apps.resource.permissions import admits_machines, requirements_of
 from connected_apps.resource.requirements import Requirement, challenge
 from connected_apps.resource.token import Token, authenticate
 from connected_apps.toolkit.http import ToolkitAuthentication
@@ -22,7 +22,11 @@ class AccessTokenAuthentication(ToolkitAuthentication):
 
     def authenticate(self, request: Request) -> tuple[Any, Token] | None:
         try:
-            token = authenticate(request._request, partial(_ask_for_scopes, request))
+            token = authenticate(
+                request._request,
+                partial(_ask_for_scopes, request),
+                allow_machine_tokens=admits_machines(_view(request)),
+            )
         except Refusal as refusal:
             # DRF asks a new instance for the challenge.
             request._connected_apps_refusal = refusal  # type: ignore[attr-defined]

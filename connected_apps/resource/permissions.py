@@ -38,7 +38,7 @@ class TokenHasScope(TokenPermission):
     def requirement(self, request: Request, view: Any) -> Requirement:
         scopes = _declared(view, "required_scopes")
         return Requirement(
-            scopes.split() if isinstance(scopes, str) else scopes, None, _machines(view)
+            scopes.split() if isinstance(scopes, str) else scopes, None, admits_machines(view)
         )
 
 
@@ -54,7 +54,7 @@ class TokenHasPermission(TokenPermission):
     def requirement(self, request: Request, view: Any) -> Requirement | None:
         resource, actions = _declared(view, "rbac_resource"), _declared(view, "rbac_actions")
         action = actions.get("GET" if request.method == "HEAD" else request.method)
-        return Requirement((), (resource, action), _machines(view)) if action else None
+        return Requirement((), (resource, action), admits_machines(view)) if action else None
 
 
 def requirements_of(request: Request, view: Any) -> list[Requirement]:
@@ -73,5 +73,5 @@ def _declared(view: Any, name: str) -> Any:
     return getattr(view, name)
 
 
-def _machines(view: Any) -> bool:
+def admits_machines(view: Any) -> bool:
     return getattr(view, "allow_machine_tokens", False)

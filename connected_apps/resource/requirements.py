@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from django.http import HttpRequest
 
 from connected_apps import uris
-from connected_apps.core import rbac, resource_servers
+from connected_apps.core import rbac, scopes
+from connected_apps.core.resource_servers import Server
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import ResourceServer
 from connected_apps.resource.token import Token
 from connected_apps.toolkit.http import bearer_challenge
 from connected_apps.web import credentials, serving
@@ -31,12 +31,11 @@ class Requirement:
             return None
         return Refusal(ErrorType.insufficient_scope, message)
 
-    def scopes_to_request(self, server: ResourceServer) -> list[str]:
+    def scopes_to_request(self, policy: rbac.Policy, server: Server) -> list[str]:
         """For a permission, the narrowest scope that has it."""
         if self.permission is None:
             return list(self.scopes)
-        defined = rbac.current_policy().scopes
-        offered = resource_servers.scopes_of(server) or defined
+        defined, offered = policy.scopes, scopes.of_server(policy, server)
         enough = [scope for scope in offered if self.permission in defined.get(scope, ())]
         return [*self.scopes, *sorted(enough, key=lambda scope: len(defined[scope]))[:1]]
 
@@ -47,10 +46,11 @@ def challenge(
     """WWW-Authenticate, for a 401 or a 403 (RFC 6750 3, RFC 9728 5.1)."""
     if refusal is None and credentials.bearer(request):  # Only a missing token gets no error code.
         refusal = Refusal(ErrorType.invalid_token)
+    policy = rbac.current_policy()
     with serving.serve(request):
-        server = serving.resource_server(request, request.path)
+        server = serving.resource_server(request, request.path, policy.version)
     needed = dict.fromkeys(
-        scope for each in requirements for scope in each.scopes_to_request(server)
+        scope for each in requirements for scope in each.scopes_to_request(policy, server)
     )
     needed.pop("offline_access", None)
     origin = uris.origin(server.url)

@@ -25,11 +25,13 @@ class Token:
         stored: AccessToken,
         access: Access,
         on_missing_scopes: OnMissingScopes | None,
+        allow_machine_tokens: bool,
     ) -> None:
         self.claims: dict[str, Any] = jose.unverified_claims(encoded)
         self._expires_at = stored.expires_at
         self._access = access
         self._on_missing_scopes = on_missing_scopes
+        self._allow_machine_tokens = allow_machine_tokens
 
     @property
     def client(self) -> Client:
@@ -51,7 +53,7 @@ class Token:
 
     @property
     def scopes(self) -> tuple[str, ...]:
-        """Those of the issued scopes that the member's roles still cover."""
+        """Those of the issued scopes that the member's roles, and this server, still cover."""
         return self._access.scopes
 
     def permits(self, resource_id: str, action: str) -> bool:
@@ -71,7 +73,7 @@ class Token:
         return self._expires_at <= timezone.now()
 
     def is_valid(self, scopes: Sequence[str] | None = None) -> bool:
-        allowed = self.allow_scopes(scopes)
+        allowed = self.allow_scopes(scopes) and bool(self.member or self._allow_machine_tokens)
         if not allowed and self._on_missing_scopes:
             self._on_missing_scopes(scopes or ())
         return allowed and not self.is_expired()
@@ -79,7 +81,10 @@ class Token:
 
 @sensitive_variables()
 def authenticate(
-    request: HttpRequest, on_missing_scopes: OnMissingScopes | None = None
+    request: HttpRequest,
+    on_missing_scopes: OnMissingScopes | None = None,
+    *,
+    allow_machine_tokens: bool,
 ) -> Token | None:
     """None if the request has no token of ours. Raises Refusal for one that is not live."""
     encoded = credentials.bearer(request)
@@ -96,7 +101,9 @@ def authenticate(
             tokens.check_access_token(stored, access)
         except Refusal as cause:
             raise Refusal(ErrorType.invalid_token, cause.message) from None
-        bound_to = stored.resources
-        if bound_to and serving.resource_server(request, request.path).url not in bound_to:
+        here = serving.resource_server(request, request.path, access.policy.version)
+        if access.resources and here.url not in access.resources:
             raise Refusal(ErrorType.invalid_token, "The token is bound to another resource.")
-    return Token(encoded, stored, access, on_missing_scopes)
+        # A server's limit holds for every token, or naming no resource would lift it.
+        access = access.at() if here.scopes is None else access.at(here.url)
+    return Token(encoded, stored, access, on_missing_scopes, allow_machine_tokens)

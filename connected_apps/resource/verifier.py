@@ -14,6 +14,7 @@ from jwcrypto.jwk import JWK
 from jwcrypto.jws import JWS
 
 from connected_apps import limits, uris
+from connected_apps.claim_names import SCOPE_BY_RESOURCE
 
 __all__ = ["InvalidToken", "KeysUnavailable", "Verifier"]
 
@@ -53,7 +54,7 @@ class Verifier:
             raise ValueError("The issuer must be an https:// URL (http:// for loopback only).")
         if not audience:
             raise ValueError("Give this service's URL, or the project id, as the audience.")
-        self.issuer, self.audience = issuer.rstrip("/"), uris.canonical_resource(audience)
+        self.issuer, self.audience = issuer.rstrip("/"), uris.resource_of(audience)
         self._typ, self._leeway = typ, leeway
         self._cache_seconds, self._timeout = cache_seconds, timeout
         self._keys: dict[str, JWK] = {}
@@ -61,7 +62,7 @@ class Verifier:
         self._lock = threading.Lock()
 
     def verify(self, token: str) -> dict[str, Any]:
-        """The token's claims."""
+        """The token's claims. `scope` is what it is worth at this audience."""
         signed, header = _parse(token)
         if header.get("alg") != "RS256":
             raise InvalidToken("It is not signed with RS256.")
@@ -73,6 +74,9 @@ class Verifier:
             raise InvalidToken("Its signature is wrong.") from None
         claims: dict[str, Any] = json.loads(signed.payload)
         self._check(claims)
+        for audience, scope in claims.get(SCOPE_BY_RESOURCE, {}).items():
+            if self._is_me(audience):
+                claims["scope"] = scope
         return claims
 
     async def averify(self, token: str) -> dict[str, Any]:
@@ -84,12 +88,15 @@ class Verifier:
             raise InvalidToken("It is from another issuer.")
         if "client_id" not in claims:  # With typ="JWT", this is what tells an ID token apart.
             raise InvalidToken("It is not an access token.")
-        if self.audience not in (audience if isinstance(audience, list) else [audience]):
+        if not any(map(self._is_me, audience if isinstance(audience, list) else [audience])):
             raise InvalidToken("It is for another audience.")
         if claims.get("exp", 0) + self._leeway <= now:
             raise InvalidToken("It has expired.")
         if claims.get("nbf", 0) - self._leeway > now:
             raise InvalidToken("It is not valid yet.")
+
+    def _is_me(self, audience: object) -> bool:
+        return isinstance(audience, str) and audience.rstrip("/") == self.audience.rstrip("/")
 
     def _key(self, kid: str) -> JWK:
         is_usable = kid in self._keys and self._age() < self._cache_seconds + _STALE_SECONDS

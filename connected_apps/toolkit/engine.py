@@ -10,14 +10,14 @@ from oauthlib import oauth2
 from oauthlib.oauth2.rfc8628 import grant_types as rfc8628
 from oauthlib.openid.connect.core import grant_types as openid
 
-from connected_apps.core import clients, context, refresh, scopes
-from connected_apps.core.callbacks import Callback
+from connected_apps.core import clients, context, scopes
 from connected_apps.core.issuing import Issuance
 from connected_apps.core.lookups import Caller
 from connected_apps.core.template_claims import GetParameter
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.models import Client
 from connected_apps.models.clients import DEVICE_CODE
+from connected_apps.models.rbac import OFFLINE_ACCESS
 from connected_apps.toolkit.request import Application, Credentials, OAuthRequest
 from connected_apps.toolkit.validator import Validator
 
@@ -41,9 +41,7 @@ GRANT_TYPES = tuple(_GRANTS)
 # The refusals that oauthlib makes itself, apart from malformed requests.
 _ERROR_TYPES = {
     "invalid_grant": ErrorType.pkce_mismatch,
-    "invalid_scope": ErrorType.oauth_invalid_scope_requested,
     "unauthorized_client": ErrorType.unauthorized_client,
-    "unsupported_response_type": ErrorType.unsupported_response_type,
 }
 
 # At DEBUG these loggers print codes and tokens. The host's own use of oauthlib still logs.
@@ -59,16 +57,17 @@ for _grant in (
 class _BearerToken(oauth2.BearerToken):
     def create_token(self, request: Any, refresh_token: bool = False, **kwargs: Any) -> Any:
         authorization = None if request.access.member is None else request.authorization
-        authorized = authorization.resources if authorization else ()
-        access, resources = scopes.bind(request.access, authorized, request.resources)
+        access = scopes.bind(request.access, request.resources)
         request.issuance = Issuance(
-            request.grant_type, access, authorization, resources, request.get_parameter
+            request.grant_type, access, authorization, request.get_parameter
         )
         request.scopes = list(access.scopes)
         if request.grant_type == "refresh_token":
-            refresh_token = refresh.rotates(request.client.model)
+            refresh_token = True  # Even the same one: some clients store each answer over the last.
         else:
-            refresh_token = "offline_access" in request.scopes
+            refresh_token = OFFLINE_ACCESS in access.scopes or bool(
+                authorization and authorization.stays_connected
+            )
         token = super().create_token(request, refresh_token)
         if request.grant_type == DEVICE_CODE:  # oauthlib's device grant knows no OpenID Connect.
             token = _GRANTS["refresh_token"].add_id_token(token, self, request)
@@ -95,20 +94,6 @@ def authenticate(client: Client, secret: str | None) -> bool:
     return bool(_validator.authenticate_client_id(client.id, request))
 
 
-def validate_authorization(
-    callback: Callback, parameters: Parameters, *, checks_pkce: bool = True
-) -> tuple[str, ...]:
-    """Check the response type, PKCE and the scopes of a request. Returns the scopes."""
-    known = {**_normalized(parameters), "redirect_uri": callback.redirect_uri}
-    grant = oauth2.AuthorizationCodeGrant(_validator)
-    request = OAuthRequest(known, callback.client, checks_pkce=checks_pkce)
-    try:
-        requested, _ = grant.validate_authorization_request(request)
-    except oauth2.OAuth2Error as error:
-        raise _refusal(error.error, error.description) from None
-    return tuple(requested)
-
-
 def issue_tokens(
     caller: Caller, parameters: Parameters, resources: Sequence[str], get_parameter: GetParameter
 ) -> dict[str, Any]:
@@ -116,10 +101,11 @@ def issue_tokens(
         raise bad_request("The grant_type parameter is missing.")
     grant = _GRANTS.get(parameters["grant_type"])
     if grant is None:
-        raise Refusal(ErrorType.unsupported_grant_type)
+        message = f"The grant_type {parameters['grant_type'][:80]!a} is not supported."
+        raise Refusal(ErrorType.unsupported_grant_type, message)
     client = caller.client
     request = OAuthRequest(
-        _normalized(parameters),
+        parameters,
         client,
         resources=resources,
         get_parameter=get_parameter,
@@ -147,13 +133,6 @@ def revoke(client: Client, parameters: Parameters) -> None:
     except oauth2.OAuth2Error as error:
         raise _refusal(error.error, error.description) from None
     _validator.revoke_token(request.token, request.token_type_hint, request)
-
-
-def _normalized(parameters: Parameters) -> Parameters:
-    """oauthlib splits scopes on single spaces, and keeps repeats."""
-    if "scope" not in parameters:
-        return parameters
-    return {**parameters, "scope": " ".join(scopes.parse(parameters["scope"]))}
 
 
 def _refusal(error: str | None, description: str | None) -> Refusal:

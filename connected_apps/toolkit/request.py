@@ -29,9 +29,6 @@ class Application:
         # Handed to `_check_secret`, which needs both the current and the next secret.
         return self.model
 
-    def redirect_uri_allowed(self, uri: str) -> bool:
-        return self.model.allows_redirect_to(uri)
-
 
 @dataclass
 class Credentials:
@@ -63,10 +60,8 @@ class OAuthRequest(Request):
         *,
         resources: Sequence[str] = (),
         get_parameter: GetParameter = no_parameters,
-        checks_pkce: bool = True,
     ) -> None:
         super().__init__("", "POST", {**parameters, "client_id": client.id})
         self.client = Application(client)
         self.resources = resources
         self.get_parameter = get_parameter
-        self.checks_pkce = checks_pkce

@@ -1,6 +1,5 @@
 """The hooks through which oauthlib reaches our rules."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -36,42 +35,27 @@ class Validator(OAuth2Validator):
         return grant_type in client.model.grant_types
 
     def is_pkce_required(self, client_id: str, request: OAuthRequest) -> bool:
-        return request.checks_pkce and bool(request.client.model.is_public)
+        return False  # `validate_code` has seen to that.
 
-    # Authorization requests
-
-    def validate_response_type(
-        self, client_id: str, response_type: str, client: Any, request: OAuthRequest
-    ) -> bool:
-        if response_type != "code":
-            raise Refusal(ErrorType.unsupported_response_type)
-        if "authorization_code" not in client.model.grant_types:
-            return False
-        if request.checks_pkce:
-            pkce.check_challenge(
-                client.model, request.code_challenge, request.code_challenge_method
-            )
-        return True
+    # Client credentials
 
     def get_default_scopes(self, client_id: str, request: OAuthRequest) -> list[str]:
-        return [] if request.client.model.is_machine else list(scopes.DEFAULT_SCOPES)
+        return []
 
     def validate_scopes(
         self, client_id: str, requested: list[str], client: Any, request: OAuthRequest
     ) -> bool:
-        if request.grant_type == "client_credentials":
-            request.access = scopes.for_machine(
-                client.model, rbac.policy_at(request.cache_version), requested
-            )
-        else:
-            scopes.check_requested(client.model, requested)
+        policy = rbac.policy_at(request.cache_version)
+        request.access = scopes.for_machine(client.model, policy, request.scope)
         return True
 
     # Code exchange
 
     def validate_code(self, client_id: str, code: str, client: Any, request: OAuthRequest) -> bool:
         request.authorization, request.access = codes.find(code, client.model)
-        pkce.check_verifier(request.authorization.code_challenge, request.code_verifier)
+        pkce.check_verifier(
+            client.model, request.authorization.code_challenge, request.code_verifier
+        )
         return True
 
     def get_code_challenge(self, code: str, request: OAuthRequest) -> str | None:
@@ -80,13 +64,18 @@ class Validator(OAuth2Validator):
     def get_code_challenge_method(self, code: str, request: OAuthRequest) -> str:
         return pkce.METHOD
 
-    def get_default_redirect_uri(self, client_id: str, request: OAuthRequest) -> None:
-        return None
+    def get_default_redirect_uri(self, client_id: str, request: OAuthRequest) -> str | None:
+        """PKCE binds the code to its request, so OAuth 2.1 leaves the URI out."""
+        family = request.authorization
+        if family.redirect_uri:
+            return family.redirect_uri if family.code_challenge else None
+        return next(iter(request.client.model.redirect_uris), None)
 
     def confirm_redirect_uri(
         self, client_id: str, code: str, redirect_uri: str, client: Any, request: OAuthRequest
     ) -> bool:
-        if redirect_uri != request.authorization.redirect_uri:
+        named = request.authorization.redirect_uri
+        if redirect_uri not in ([named] if named else client.model.redirect_uris):
             raise Refusal(ErrorType.redirect_uri_mismatch)
         codes.check(request.authorization, request.access)
         return True
@@ -113,12 +102,16 @@ class Validator(OAuth2Validator):
     def validate_refresh_token(self, token: str, client: Any, request: OAuthRequest) -> bool:
         request.stored_refresh_token, request.access = refresh.find(token, client.model)
         request.authorization = request.stored_refresh_token.authorization
-        if request.scope:  # Narrows this response only. oauthlib checks that it is a subset.
-            request.access = replace(request.access, nominal_scopes=tuple(request.scope.split()))
+        request.access = scopes.narrow(request.access, request.scope)
         return True
 
     def get_original_scopes(self, token: str, request: OAuthRequest) -> list[str]:
         return request.authorization.scope.split()
+
+    def is_within_original_scope(
+        self, scopes: list[str], token: str, request: OAuthRequest
+    ) -> bool:
+        return True  # `validate_refresh_token` has left out the rest.
 
     def rotate_refresh_token(self, request: OAuthRequest) -> bool:
         return refresh.rotates(request.client.model)
@@ -131,7 +124,11 @@ class Validator(OAuth2Validator):
         return request.issuance.id_token(at_hash=id_token["at_hash"], nonce=id_token.get("nonce"))
 
     def save_bearer_token(self, token: dict[str, Any], request: OAuthRequest) -> None:
-        save = partial(request.issuance.save, token["access_token"], token.get("refresh_token"))
+        refresh_token = token.get("refresh_token")
+        is_new = refresh_token != request.refresh_token
+        save = partial(
+            request.issuance.save, token["access_token"], refresh_token if is_new else None
+        )
         if request.grant_type == "refresh_token":
             refresh.redeem(request.stored_refresh_token, request.client.model, save)
         elif request.grant_type == "client_credentials":

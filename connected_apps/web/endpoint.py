@@ -20,7 +20,7 @@ from connected_apps import limits
 from connected_apps.conf import app_settings
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.web import ratelimits, serving
-from connected_apps.web.parsers import FormParser, JSONParser
+from connected_apps.web.parsers import FormParser, JSONParser, MultiPartParser
 
 logger = logging.getLogger("connected_apps")
 
@@ -60,7 +60,7 @@ class Endpoint(APIView):
     authentication_classes: Any = ()
     permission_classes = ()
     throttle_classes = ()
-    parser_classes: Any = (FormParser, JSONParser)
+    parser_classes: Any = (FormParser, JSONParser, MultiPartParser)
     renderer_classes = (JSONRenderer,)
     content_negotiation_class = AlwaysJSON
     metadata_class = None

@@ -22,11 +22,14 @@ _VERBATIM = frozenset({"state", "nonce"})
 class Parameters:
     """An empty parameter counts as absent, and one that nobody asks for is ignored."""
 
-    def __init__(self, data: Any) -> None:
-        self._data: Mapping[str, Any] = data
+    def __init__(self, data: Any, fallback: Any = None) -> None:
+        """`fallback` has those that were sent in the wrong place."""
+        self._sources: list[Mapping[str, Any]] = [data, fallback or {}]
 
     def get(self, name: str) -> str | None:
         value = self.raw(name)
+        if name == "scope" and isinstance(value, list):  # As JSON would have it.
+            value = " ".join(_text(name, each) for each in value)
         return None if value is None else _text(name, value) or None
 
     def require(self, name: str) -> str:
@@ -40,22 +43,26 @@ class Parameters:
 
     def raw(self, name: str) -> Any:
         """The one value, which in a JSON body may be of any type."""
-        if not isinstance(self._data, QueryDict):
-            return self._data.get(name)
-        values = self._data.getlist(name)
-        if len(values) > 1:
-            raise bad_request(f"The {name} parameter is repeated.")
+        values = self._all(name)
+        if any(value != values[0] for value in values):
+            raise bad_request(f"The {name} parameter is repeated, with different values.")
         return values[0] if values else None
 
     def resources(self) -> list[str]:
-        """`resource` is the one parameter that may repeat (RFC 8707 2)."""
-        data = self._data
-        values = data.getlist("resource") if isinstance(data, QueryDict) else data.get("resource")
-        if not isinstance(values, list):
-            values = [] if values is None else [values]
-        if len(values) > limits.RESOURCES:
+        """`resource` is the one parameter that may have several values (RFC 8707 2)."""
+        given = self._all("resource")
+        values = given[0] if given and isinstance(given[0], list) else given
+        urls = list(dict.fromkeys(filter(None, (_text("resource", value) for value in values))))
+        if len(urls) > limits.RESOURCES:
             raise bad_request(f"A request names at most {limits.RESOURCES} resources.")
-        return [url for value in values if (url := _text("resource", value))]
+        return urls
+
+    def _all(self, name: str) -> list[Any]:
+        for source in self._sources:
+            values = source.getlist(name) if isinstance(source, QueryDict) else [source.get(name)]
+            if values := [value for value in values if value is not None]:
+                return [value for value in values if value != ""] or values
+        return []
 
 
 def _text(name: str, value: object) -> str:

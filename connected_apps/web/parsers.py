@@ -1,12 +1,13 @@
 """Request bodies, bounded in size and depth."""
 
+import io
 import json
 from collections import Counter
 from collections.abc import Mapping
 from typing import IO, Any, NoReturn
 
-from django.core.exceptions import TooManyFieldsSent
-from django.http import QueryDict
+from django.core.exceptions import SuspiciousOperation, TooManyFieldsSent
+from django.http import QueryDict, multipartparser
 from rest_framework.parsers import BaseParser
 
 from connected_apps import limits
@@ -23,6 +24,24 @@ class FormParser(BaseParser):
             return QueryDict(_read(stream, parser_context), encoding="utf-8")
         except TooManyFieldsSent:
             raise bad_request("The body has too many parameters.") from None
+
+
+class MultiPartParser(BaseParser):
+    """What `fetch` with FormData, and PHP's curl, send for a form. Files are passed over."""
+
+    media_type = "multipart/form-data"
+
+    def parse(
+        self, stream: IO[Any], media_type: Any = None, parser_context: Any = None
+    ) -> QueryDict:
+        body = _read(stream, parser_context).encode()
+        headers = {"CONTENT_TYPE": media_type, "CONTENT_LENGTH": len(body)}
+        try:
+            return multipartparser.MultiPartParser(headers, io.BytesIO(body), [], "utf-8").parse()[
+                0
+            ]
+        except (multipartparser.MultiPartParserError, SuspiciousOperation):
+            raise bad_request("The multipart body is malformed, or has too many parts.") from None
 
 
 class JSONParser(BaseParser):

@@ -18,8 +18,9 @@ from django.views.decorators.debug import sensitive_post_parameters, sensitive_v
 from connected_apps import uris
 from connected_apps.conf import app_settings
 from connected_apps.core import context, resource_servers
+from connected_apps.core.resource_servers import Server
 from connected_apps.errors import ErrorType
-from connected_apps.models import ResourceServer
+from connected_apps.web import origins
 
 View = Callable[..., HttpResponseBase]
 
@@ -77,11 +78,10 @@ def public_url(route: str, *args: str) -> str:
     return uris.origin(context.issuer()) + reverse(f"connected_apps:{route}", args=args)
 
 
-def resource_server(request: HttpRequest, path: str) -> ResourceServer:
-    """The server for a path on this host. A proxy may have changed the scheme, or the host too."""
-    origin = uris.origin(context.issuer())
-    origins = (f"{origin.partition(':')[0]}://{request.get_host()}", origin)
-    return resource_servers.serving([each + escape_uri_path(path) for each in origins])
+def resource_server(request: HttpRequest, path: str, version: str | None) -> Server:
+    """The server for a path on this host."""
+    urls = (origin + escape_uri_path(path) for origin in origins.of(request))
+    return resource_servers.serving(version, urls)
 
 
 def authorization_endpoint() -> str:

@@ -4,7 +4,8 @@ from connected_apps.models import Organization
 
 
 class Document(models.Model):
-    organization = models.ForeignKey(Organization, models.CASCADE, related_name="documents")
+    # PROTECT, or one call with an API key would delete a customer's documents.
+    organization = models.ForeignKey(Organization, models.PROTECT, related_name="documents")
     title = models.CharField(max_length=200)
 
     class Meta:

@@ -153,7 +153,7 @@ def test_deleting_counts_tokens_and_does_not_list_them(console, app):
 
     page = console.page(url(app.model, "delete"))
     assert "Access tokens: 5" in page.text
-    assert page.context["deleted_objects"] == ["Notes"]
+    assert page.context["deleted_objects"] == [f'Client: <a href="{url(app.model)}">Notes</a>']
 
     console.remove(app.model)
     assert [model.objects.count() for model in (Client, Grant, AccessToken)] == [0, 0, 0]
@@ -168,3 +168,12 @@ def test_deleting_several_is_audited(console):
     )
 
     assert AuditEvent.objects.filter(kind="client.deleted").count() == 2
+
+
+@pytest.mark.parametrize(("kind", "required"), [("third_party", True), ("m2m", False)])
+def test_a_new_client_has_to_use_pkce_where_it_can(console, kind, required):
+    uris = "https://app.example/cb" if required else ""
+
+    console.fill("client/add/", name="New", type=kind, redirect_uris=uris)
+
+    assert Client.objects.get().require_pkce is required

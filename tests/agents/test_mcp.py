@@ -1,38 +1,23 @@
 """The official MCP client against the example server, knowing only that server's URL."""
 
-import asyncio
+import json
+import os
+import subprocess
 import sys
 
-import httpx2
 import pytest
 import requests
-from mcp import Client as McpClient
-from mcp.client.auth import OAuthClientProvider
-from mcp.client.streamable_http import streamable_http_client
-from mcp.shared.auth import AuthorizationCodeResult, OAuthClientMetadata
 
-from connected_apps.models import Client, RefreshToken
+from connected_apps.models import AccessToken, Client
 from connected_apps.testing import access_token
 from tests.support.factories import ResourceServerFactory
 from tests.support.live import approve
-from tests.support.processes import free_port, server
+from tests.support.processes import ROOT, free_port, server
 from tests.support.user_agent import query_of
 
-
-class Storage:
-    tokens = client_info = None
-
-    async def get_tokens(self):
-        return self.tokens
-
-    async def set_tokens(self, tokens):
-        self.tokens = tokens
-
-    async def get_client_info(self):
-        return self.client_info
-
-    async def set_client_info(self, client_info):
-        self.client_info = client_info
+# `tox -e mcp` sets these, to run the SDK's 1.x line too, and to let tokens really expire.
+FIRST_LINE, WAIT = os.environ.get("MCP_1_PATH"), os.environ.get("MCP_WAIT", "0")
+LINES = {"2.": "", **({"1.": FIRST_LINE} if FIRST_LINE else {})}
 
 
 @pytest.fixture
@@ -47,47 +32,29 @@ def mcp_url(issuer):
         yield url
 
 
-def test_it_discovers_registers_consents_calls_and_refreshes(mcp_url, member):
+@pytest.mark.parametrize("line", LINES)
+@pytest.mark.parametrize("method", ["none", "client_secret_post"])
+def test_it_registers_signs_in_once_and_stays_connected(mcp_url, member, line, method):
     member.roles.set(["viewer"])
-    user, answers = member.user, []
+    with subprocess.Popen(
+        [sys.executable, ROOT / "tests/agents/mcp_session.py", mcp_url, method, WAIT],
+        env={**os.environ, "PYTHONPATH": LINES[line]},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as agent:
+        url = agent.stdout.readline().strip()
+        Client.objects.update(access_token_expiry_minutes=1)
+        answer = json.dumps(query_of(approve(url, member.user)))
+        output, _ = agent.communicate(f"{answer}\n", timeout=200)
 
-    async def open_browser(url):
-        answers.append(query_of(await asyncio.to_thread(approve, url, user)))
-
-    async def wait_for_callback():
-        return AuthorizationCodeResult(**answers[-1])
-
-    metadata = OAuthClientMetadata(
-        client_name="Agent",
-        redirect_uris=["http://localhost:3030/callback"],
-        token_endpoint_auth_method="none",
-    )
-    auth = OAuthClientProvider(mcp_url, metadata, Storage(), open_browser, wait_for_callback)
-
-    async def session():
-        async with (
-            httpx2.AsyncClient(auth=auth, timeout=30) as http,
-            McpClient(streamable_http_client(mcp_url, http_client=http)) as client,
-        ):
-            first = await client.call_tool("list_notes")
-            auth.context.token_expiry_time = 1  # As an hour later.
-            return (
-                first,
-                await client.call_tool("list_notes"),
-                await client.call_tool("add_note", {"text": "x"}),
-            )
-
-    first, after_refresh, beyond_roles = asyncio.run(session())
-
-    assert (
-        first.structured_content
-        == after_refresh.structured_content
-        == {"member": member.id, "notes": []}
-    )
-    assert beyond_roles.is_error
-    assert "write:documents" in beyond_roles.content[0].text
+    report = json.loads(output)  # A second sign-in would have printed its address.
+    first, after_expiry, beyond_roles = report["texts"]
+    assert report["version"].startswith(line)
+    assert json.loads(first) == json.loads(after_expiry) == {"member": member.id, "notes": []}
+    assert "write:documents" in beyond_roles
     assert Client.objects.get().creation_method == "dynamic_registration"
-    assert (len(answers), RefreshToken.objects.count()) == (1, 2)
+    assert AccessToken.objects.count() == 3
 
 
 def test_a_token_for_one_resource_server_is_refused_at_another(mcp_url, issuer, member):

@@ -1,10 +1,14 @@
 """Clients whose client_id is a URL."""
 
+from datetime import timedelta
+
 import pytest
+from django.core.management import call_command
 
 from connected_apps.models import Client, Organization
 from tests.support.app import DEVICE_CODE, App, ok, verify
 from tests.support.documents import FakeInternet
+from tests.support.management import APPS
 
 URL = "https://editor.example/oauth/client.json"
 DOCUMENT = {
@@ -97,6 +101,36 @@ def test_an_admins_and_an_organizations_decisions_hold(clock, app, web):
     assert "disabled" in app.authorize().text
 
 
+def test_a_new_copy_does_not_undo_an_operators_change_nor_does_cleanup(clock, app, web, api):
+    app.authorize()
+    ok(api.put(f"{APPS}/{Client.objects.get().id}", device_grant_allowed=False))
+
+    clock.shift(timedelta(days=8))
+    call_command("connected_apps_cleanup", verbosity=0)
+
+    assert app.post("device_authorization").json()["error"] == "unauthorized_client"
+    assert web.requests == [URL, URL]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {
+            "token_endpoint_auth_method": "private_key_jwt",
+            "token_endpoint_auth_methods_supported": ["none", "private_key_jwt"],
+            "jwks_uri": "https://editor.example/jwks.json",
+        },
+        {"redirect_uris": ["urn:x:*", "http://editor.example/cb", *DOCUMENT["redirect_uris"]]},
+    ],
+    ids=["methods", "redirect URIs"],
+)
+def test_it_connects_by_what_both_sides_offer(app, web, change):
+    web.publish(URL, {**DOCUMENT, **change})
+
+    assert app.tokens(scope="read:documents")["refresh_token"]
+    assert Client.objects.get().redirect_uris == DOCUMENT["redirect_uris"]
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
@@ -106,7 +140,7 @@ def test_an_admins_and_an_organizations_decisions_hold(clock, app, web):
         ({"redirect_uris": []}, "redirect_uris is required"),
         ({"redirect_uris": ["javascript:x"]}, "cannot receive a redirect"),
         ({"client_secret": "s"}, "with no secret"),
-        ({"token_endpoint_auth_method": "client_secret_basic"}, "with no secret"),
+        ({"token_endpoint_auth_method": "client_secret_basic"}, "must be none, not"),
     ],
 )
 def test_a_bad_document_is_explained(app, web, change, cause):

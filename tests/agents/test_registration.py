@@ -6,6 +6,7 @@ import pytest
 
 from connected_apps.models import Client, Organization
 from tests.support.app import DEVICE_CODE, ISSUER, REDIRECT_URI, App, ok, refusal
+from tests.support.management import APPS
 from tests.support.user_agent import Form, callback
 
 URL, JSON = "/v1/oauth2/register", "application/json"
@@ -209,7 +210,8 @@ class TestManagement:
             "redirect_uris": ["https://app.example/new"],
         }
         replaced = ok(manage(client, "put", registered, **changed))
-        assert not {"client_name", "client_uri", "client_secret"} & replaced.keys()
+        assert not {"client_name", "client_uri"} & replaced.keys()
+        assert replaced["client_secret"] == app.secret
         assert app.authorize().status_code == 400
 
         assert manage(client, "delete", registered).status_code == 204
@@ -241,3 +243,65 @@ class TestManagement:
         body = {"client_id": registered["client_id"], "redirect_uris": [REDIRECT_URI], **change}
 
         assert refusal(manage(client, "put", registered, **body))[1] == "invalid_client_metadata"
+
+    def test_it_need_not_repeat_its_id_or_its_method(self, register, client):
+        registered = register(**PUBLIC).json()
+
+        replaced = ok(manage(client, "put", registered, redirect_uris=[REDIRECT_URI]))
+
+        assert replaced["token_endpoint_auth_method"] == "none"
+
+    @pytest.mark.parametrize("through", ["API", "ORM"])
+    def test_it_cannot_undo_what_an_operator_restricted(self, register, client, api, through):
+        other = "https://app.example/other"
+        wish = {
+            "client_name": "Your bank",
+            "redirect_uris": [REDIRECT_URI, other],
+            "grant_types": [*CODE, DEVICE_CODE],
+        }
+        registered = register(**wish).json()
+        off = {"device_grant_allowed": False, "stays_connected": False}
+        if through == "API":
+            path = f"{APPS}/{registered['client_id']}"
+            ok(api.put(path, client_name="Notes", redirect_urls=[other], **off))
+        else:
+            Client.objects.update(name="Notes", redirect_uris=[other], **off)
+
+        # Nor by giving it up first.
+        ok(manage(client, "put", registered, redirect_uris=[other]))
+        answer = ok(manage(client, "put", registered, **wish, client_uri="https://app.example"))
+
+        assert (answer["client_name"], answer["redirect_uris"]) == ("Notes", [other])
+        assert (answer["grant_types"], answer["client_uri"]) == (CODE, "https://app.example")
+        assert Client.objects.values(*off).get() == off
+
+    def test_it_can_take_up_what_no_operator_has_restricted(self, register, client):
+        registered = register().json()
+        wish = {"redirect_uris": [REDIRECT_URI], "grant_types": [*CODE, DEVICE_CODE]}
+
+        for metadata in (wish, {**wish, "grant_types": CODE}, wish):
+            answer = ok(manage(client, "put", registered, **metadata))
+            assert answer["grant_types"] == metadata["grant_types"]
+
+
+def test_the_answer_says_what_to_ask_for(register, agent):
+    chosen = register(scope="read:documents groups full_access").json()
+
+    assert chosen["scope"] == App(agent, chosen).tokens(scope=None)["scope"] == "read:documents"
+    assert register().json()["scope"] == "openid email profile read:documents write:documents"
+
+
+@pytest.mark.parametrize(
+    "metadata",
+    [
+        {"token_endpoint_auth_method": "client_secret_post", "redirect_uris": ["notes:/cb"]},
+        {
+            "token_endpoint_auth_method": "private_key_jwt",
+            "token_endpoint_auth_methods_supported": ["private_key_jwt", "none"],
+        },
+    ],
+)
+def test_it_is_told_the_method_that_it_can_have(register, metadata):
+    body = register(**metadata).json()
+
+    assert (body["token_endpoint_auth_method"], "client_secret" in body) == ("none", False)

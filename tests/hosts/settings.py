@@ -7,6 +7,7 @@ from tests.settings import *  # noqa: F403
 
 HOST = os.environ["HOST"]
 ROOT_URLCONF = "tests.hosts.urls"
+base.INSTALLED_APPS.remove("tests.hosts.records")
 
 if HOST == "custom_user":
     INSTALLED_APPS = [*base.INSTALLED_APPS, "tests.hosts.accounts"]

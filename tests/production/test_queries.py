@@ -52,7 +52,7 @@ def test_api_authentication(app, scope, costs):
     for_the_documents = 1
 
     costs(1 + for_the_documents, lambda: app.call(unbound))
-    costs(2 + for_the_documents, lambda: app.call(bound))
+    costs(1 + for_the_documents, lambda: app.call(bound))
 
 
 def test_client_credentials(machine, costs):

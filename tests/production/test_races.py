@@ -41,6 +41,16 @@ def test_ten_refreshes_with_one_token_all_work(clock, agent, client_type):
     assert all(app.is_active(ok(response)["access_token"]) for response in responses)
 
 
+def test_of_sibling_refresh_tokens_used_at_once_none_keeps_a_chain(clock, public_app):
+    first = public_app.tokens()["refresh_token"]
+    siblings = [ok(public_app.refresh(first))["refresh_token"] for _ in range(6)]
+
+    responses = at_once(*[partial(public_app.refresh, token) for token in siblings])
+
+    (winner,) = [response.json() for response in responses if response.status_code == 200]
+    assert not public_app.is_active(winner["refresh_token"])
+
+
 @pytest.mark.parametrize("revoked", ["token", "grant"])
 def test_refreshes_racing_a_revocation_leave_no_live_token(public_app, revoked):
     for _ in range(3):

@@ -47,13 +47,14 @@ def test_the_adapter_supplies_claims_within_the_scopes(app, member, configure):
     assert claims(app, "openid profile")["birthdate"] == "1990-02-28"
 
 
-def test_post_takes_the_token_in_the_header_or_the_form_but_not_both(app):
+def test_post_takes_the_token_in_the_header_or_the_form_but_not_two_tokens(app):
     token = app.tokens()["access_token"]
     form = {"data": f"access_token={token}", "content_type": FORM}
 
     assert ok(app.call(token, URL, "post", data="", content_type=FORM))["sub"]
     assert ok(app.http.post(URL, **form))["sub"]
-    assert refusal(app.call(token, URL, "post", **form))[:2] == (400, "invalid_request")
+    assert ok(app.call(token, URL, "post", **form))["sub"]
+    assert refusal(app.call("another", URL, "post", **form))[:2] == (400, "invalid_request")
 
 
 def test_a_token_in_the_query_is_refused(app):
@@ -66,7 +67,7 @@ def test_no_token_gets_a_challenge_with_no_error_code(app):
     response = app.http.get(URL)
 
     assert refusal(response)[0] == 401
-    assert response["WWW-Authenticate"] == 'Bearer realm="api"'
+    assert response["WWW-Authenticate"] == 'Bearer realm="api",scope="openid"'
 
 
 def test_only_an_access_token_is_accepted(app):

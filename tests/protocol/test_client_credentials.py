@@ -24,7 +24,7 @@ def test_no_scopes_is_an_empty_scope_claim(machine):
     assert verify(ok(machine.own_tokens())["access_token"]).claims["scope"] == ""
 
 
-@pytest.mark.parametrize("scope", ["write:documents", "sync openid", "full_access"])
+@pytest.mark.parametrize("scope", ["write:documents", "openid", "full_access"])
 def test_a_scope_that_it_is_not_assigned_is_refused(machine, scope):
     assert refusal(machine.own_tokens(scope=scope))[:2] == (400, "invalid_scope")
 

@@ -102,7 +102,7 @@ def test_parameters_of_other_endpoints_change_nothing(app):
     ("overrides", "error", "error_type"),
     [
         ({"grant_type": None}, "invalid_request", "bad_request"),
-        ({"grant_type": ["authorization_code"] * 2}, "invalid_request", "bad_request"),
+        ({"grant_type": ["authorization_code", "refresh_token"]}, "invalid_request", "bad_request"),
         ({"grant_type": "password"}, "unsupported_grant_type", "unsupported_grant_type"),
         ({"grant_type": "openid"}, "unsupported_grant_type", "unsupported_grant_type"),
         ({"code": None}, "invalid_request", "bad_request"),
@@ -110,7 +110,6 @@ def test_parameters_of_other_endpoints_change_nothing(app):
         ({"code": ["a", "b"]}, "invalid_request", "bad_request"),
         ({"code": "c" * 2049}, "invalid_request", "bad_request"),
         ({"code": "wröng"}, "invalid_grant", "idp_auth_code_not_found"),
-        ({"redirect_uri": None}, "invalid_request", "bad_request"),
         ({"redirect_uri": "https://app.example/other"}, "invalid_grant", "redirect_uri_mismatch"),
         ({"code_verifier": None}, "invalid_grant", "pkce_expected_code_verifier"),
         ({"code_verifier": "v" * 43}, "invalid_grant", "pkce_mismatch"),

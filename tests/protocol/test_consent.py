@@ -279,3 +279,20 @@ class TestRoles:
         configure(DEFAULT_ROLE="viewer")
 
         assert app.tokens(scope="read:documents write:documents")["scope"] == "read:documents"
+
+
+@pytest.mark.parametrize("uri", ["http://127.0.0.1/callback", "notes:/callback"])
+def test_a_first_party_app_that_any_program_could_pose_as_is_always_asked_for(agent, uri):
+    app = App(
+        agent,
+        type="first_party_public",
+        redirect_uris=[uri],
+        full_access_allowed=True,
+        bypass_consent_for_offline_access=True,
+    )
+    app.tokens(scope="full_access")
+
+    assert app.authorize(scope="full_access").status_code == 200
+    assert (
+        callback(app.authorize(scope="full_access", prompt="none"))["error"] == "consent_required"
+    )

@@ -129,6 +129,6 @@ def test_form_post_keeps_state_as_text(app):
     assert "<script>alert" not in page.text
 
 
-@pytest.mark.parametrize("body", ["x=" + "y" * 8000, "x&" * 2000], ids=["long", "many"])
+@pytest.mark.parametrize("body", ["x=" + "y" * 300_000, "x&" * 2000], ids=["long", "many"])
 def test_an_oversized_posted_request_is_refused(app, body):
     assert app.agent.post("/oauth2/authorize", body, FORM).status_code == 400

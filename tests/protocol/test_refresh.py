@@ -4,6 +4,7 @@ import pytest
 
 from connected_apps.models import AuditEvent
 from tests.support.app import EVERYTHING, App, ok, refusal, verify
+from tests.support.management import APPS
 
 
 def test_a_confidential_client_keeps_its_token(app):
@@ -11,7 +12,7 @@ def test_a_confidential_client_keeps_its_token(app):
 
     for _ in range(2):
         refreshed = ok(app.refresh(token))
-        assert "refresh_token" not in refreshed
+        assert refreshed["refresh_token"] == token
         assert app.is_active(refreshed["access_token"])
 
 
@@ -74,10 +75,42 @@ def test_later_reuse_ends_the_family(clock, public_app):
 def test_a_retry_cannot_start_a_second_chain(clock, public_app):
     token = public_app.tokens()["refresh_token"]
     owners, thiefs = (ok(public_app.refresh(token))["refresh_token"] for _ in range(2))
-    ok(public_app.refresh(owners))
-    clock.shift(11)
+    latest = ok(public_app.refresh(owners))["refresh_token"]
 
     assert refusal(public_app.refresh(thiefs))[2] == "idp_refresh_token_already_used"
+    assert not public_app.is_active(latest)
+    assert AuditEvent.objects.filter(kind="refresh_token.replayed").count() == 1
+
+
+@pytest.mark.parametrize(
+    ("project", "own", "wait", "status"),
+    [
+        (300, None, 300, 200),
+        (300, None, 301, 400),
+        (10, 600, 600, 200),
+        (600, 5, 6, 400),
+        (600, 0, 0, 400),
+    ],
+)
+def test_the_retry_period_is_the_clients_or_the_projects(
+    clock, agent, configure, project, own, wait, status
+):
+    configure(REFRESH_RETRY_SECONDS=project)
+    app = App(agent, type="third_party_public", refresh_retry_seconds=own)
+    token = app.tokens()["refresh_token"]
+    ok(app.refresh(token))
+    clock.shift(wait)
+
+    assert app.refresh(token).status_code == status
+
+
+def test_the_api_sets_and_clears_a_public_clients_retry_period(api, app, public_app):
+    def put(client, value):
+        return api.put(f"{APPS}/{client.id}", refresh_retry_seconds=value)
+
+    for value, stored in ((0, 0), (300, 300), ("", None)):
+        assert ok(put(public_app, value))["connected_app"]["refresh_retry_seconds"] == stored
+    assert put(app, 0).status_code == put(public_app, 10**6).status_code == 400
 
 
 @pytest.mark.parametrize("client_type", ["third_party", "third_party_public"])

@@ -3,11 +3,13 @@
 import time
 
 import pytest
+from django.core.checks import run_checks
+from django.core.management import call_command
 
 from connected_apps.adapter import Adapter, Authentication
-from connected_apps.models import Organization
-from tests.support.app import App, ok, verify
-from tests.support.factories import PASSWORD, MemberFactory
+from connected_apps.models import Organization, StoredRequest
+from tests.support.app import FORM, App, ok, verify
+from tests.support.factories import PASSWORD, MemberFactory, UserFactory
 from tests.support.user_agent import UserAgent, callback, query_of
 
 
@@ -132,10 +134,92 @@ def test_select_account_shows_the_choice(own_app):
     assert own_app.authorize(scope="openid", prompt="select_account").status_code == 200
 
 
-def test_a_request_too_long_for_the_login_redirect_goes_back_to_the_client(app):
-    response = UserAgent().get(app.authorization_url(nonce="€" * 2000))
+class TestLongRequests:
+    @pytest.mark.parametrize(
+        "extra",
+        [
+            {"state": "s" * 1708},
+            {"state": "s" * 2048, "prompt": "login", "login_hint": "h" * 2048},
+            {"state": "😀" * 2048, "nonce": "€" * 2048},
+        ],
+    )
+    def test_they_survive_sign_in(self, app, member, extra):
+        agent = UserAgent()
+        redirect = agent.get(app.authorization_url(**extra))
+        assert len(redirect["Location"]) < 2048
 
-    assert callback(response)["error"] == "invalid_request"
+        answer = callback(agent.submit(sign_in(agent, redirect, member.user), decision="allow"))
+
+        assert answer["state"] == extra["state"]
+        claims = verify(ok(app.exchange(answer["code"]))["id_token"]).claims
+        assert claims.get("nonce") == extra.get("nonce")
+
+    def test_they_survive_a_change_of_user(self, own_app, member, clock):
+        agent = UserAgent(UserFactory())
+        clock.shift(5)
+        url = own_app.authorization_url(state="s" * 2000, prompt="login", scope="openid")
+
+        assert callback(sign_in(agent, agent.get(url), member.user))["state"] == "s" * 2000
+
+    def test_a_posted_one_gets_a_short_url(self, app):
+        path, _, query = app.authorization_url(state="€" * 2048).partition("?")
+
+        url = app.agent.post(f"{path}?nonce=n", query, FORM)["Location"]
+
+        assert len(url) < 100
+        answer = callback(app.agent.submit(app.agent.get(url), decision="allow"))
+        assert verify(ok(app.exchange(answer["code"]))["id_token"]).claims["nonce"] == "n"
+
+    def test_only_they_are_stored_encrypted_and_for_an_hour(self, app, clock):
+        UserAgent().get(app.authorization_url())
+        back = query_of(UserAgent().get(app.authorization_url(state="s" * 2000))["Location"])[
+            "next"
+        ]
+        assert "s" * 20 not in StoredRequest.objects.get().encrypted_query
+
+        clock.shift(3601)
+
+        assert "Go back to the app and start again" in app.agent.get(back).text
+        call_command("connected_apps_cleanup", verbosity=0)
+        assert not StoredRequest.objects.exists()
+
+    def test_they_are_limited_by_address(self, app, clock, configure):
+        configure(RATE_LIMITS={"long_request": "1/m"})
+        url = app.authorization_url(state="s" * 2000)
+        UserAgent().get(url)
+
+        assert callback(UserAgent().get(url))["error"] == "temporarily_unavailable"
+        assert StoredRequest.objects.count() == 1
+
+
+class TestPromptCreate:
+    def advertised(self, app):
+        metadata = ok(app.http.get("/.well-known/openid-configuration"))
+        return "create" in metadata["prompt_values_supported"]
+
+    @pytest.mark.parametrize("prompt", ["create", "login create"])
+    def test_leads_through_the_sign_up_page_to_consent(self, app, member, configure, prompt):
+        configure(SIGNUP_URL="/join/")
+        agent = UserAgent()
+
+        url = agent.get(app.authorization_url(prompt=prompt, login_hint="a@b.example"))["Location"]
+        agent.force_login(member.user)
+
+        assert url.startswith("/join/?login_hint=a%40b.example&next=")
+        assert callback(agent.submit(agent.get(query_of(url)["next"]), decision="allow"))["code"]
+        assert self.advertised(app)
+
+    def test_with_no_such_page_is_the_usual_sign_in(self, app):
+        redirect = UserAgent().get(app.authorization_url(prompt="create"))
+
+        assert redirect["Location"].startswith("/accounts/login/")
+        assert app.tokens(prompt="create")
+        assert not self.advertised(app)
+
+    def test_a_name_that_leads_nowhere_fails_the_checks(self, configure):
+        configure(SIGNUP_URL="account_signup")
+
+        assert [message.id for message in run_checks(tags=["urls"])] == ["connected_apps.E007"]
 
 
 def test_a_sign_in_answers_one_request_once(own_app, member, clock):

@@ -24,10 +24,18 @@ class WhoAmI(APIView):
         return Response({"user": request.user.pk, "ids": ids, "scopes": token and token.scopes})
 
 
+class Ping(WhoAmI):
+    allow_machine_tokens = False
+
+    def get(self, request):
+        return Response({})
+
+
 urlpatterns = [
     path("whoami", WhoAmI.as_view()),
     path("scope", WhoAmI.as_view(permission_classes=[TokenHasScope])),
     path("either", WhoAmI.as_view(permission_classes=[IsAuthenticatedOrTokenHasScope])),
+    path("machines", Ping.as_view(permission_classes=[TokenHasScope], allow_machine_tokens=True)),
     path("unconfigured", WhoAmI.as_view(permission_classes=[TokenHasPermission])),
     path("", include("example_project.urls")),
 ]
@@ -126,6 +134,15 @@ def test_a_refusal_by_the_toolkits_permission_classes_names_the_scope(app, url):
     for response in (lacking, invalid):
         assert 'scope="write:documents"' in response["WWW-Authenticate"]
         assert "resource_metadata=" in response["WWW-Authenticate"]
+
+
+def test_the_toolkits_permission_classes_admit_a_machine_only_on_request(signing_key, policy):
+    machine = App(type="m2m", redirect_uris=[], scopes=["write:documents"])
+    token = ok(machine.own_tokens())["access_token"]
+
+    statuses = [machine.call(token, url).status_code for url in ("/scope", "/either", "/machines")]
+
+    assert statuses == [403, 403, 200]
 
 
 def test_a_view_that_names_no_resource_is_an_error(app):

@@ -17,7 +17,7 @@ def run_every_flow(agent):
         assert app.exchange(code, code_verifier="v" * 43).status_code == 400
         tokens = ok(app.exchange(code))
         refreshed = ok(app.refresh(tokens["refresh_token"]))
-        assert ("refresh_token" in refreshed) is (app is public)
+        assert (refreshed["refresh_token"] != tokens["refresh_token"]) is (app is public)
         assert verify(refreshed["id_token"])
         assert refreshed["expires_in"] == 3600
         assert app.refresh(tokens["refresh_token"], scope="phone").status_code == 400

@@ -35,4 +35,5 @@ class Command(base.Command):
                     say(f"{name}: {done} of {total}")
                     self.stdout.flush()
                     reported = time.monotonic()
-            say(f"{name}: {done} deleted")
+            kept = rows.count() if done < total else 0
+            say(f"{name}: {done} deleted" + (f", {kept} protected by your rows" if kept else ""))

@@ -13,7 +13,9 @@ class Command(base.Command):
     help = "Make a key for the management API, and print it this once."
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.add_argument("name", nargs="?", default="API key", help="What will use the key.")
+        parser.add_argument(
+            "name", nargs="?", type=base.text, default="API key", help="What will use the key."
+        )
 
     def handle(self, *args: Any, name: str, **options: Any) -> None:
         secret = api_keys.create(ApiKey(name=name))

@@ -12,10 +12,13 @@ class Command(base.Command):
     help = "Register a client, and print its id and, this once, its secret."
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.add_argument("name", help="As members will see it.")
+        parser.add_argument("name", type=base.text, help="As members will see it.")
         parser.add_argument("--type", choices=Client.Type.values, default=Client.Type.THIRD_PARTY)
         parser.add_argument("--redirect-uri", action="append", default=[], help="May be repeated.")
         parser.add_argument("--device", action="store_true", help="Allow the device grant.")
+        parser.add_argument(
+            "--require-pkce", action="store_true", help="Of a confidential client too."
+        )
         parser.add_argument(
             "--scope", action="append", default=[], help="Of an m2m client. May be repeated."
         )
@@ -26,6 +29,7 @@ class Command(base.Command):
             type=options["type"],
             redirect_uris=[uri.strip() for uri in options["redirect_uri"]],
             device_grant_allowed=options["device"],
+            require_pkce=options["require_pkce"],
             scopes=" ".join(options["scope"]).split(),
         )
         if not (client.is_machine or client.redirect_uris or client.device_grant_allowed):

@@ -12,7 +12,6 @@ from connected_apps.toolkit.applications import Conversion, conversions
 
 _AFTERWORD = """\
 Tokens and consents are not copied, because they name no organization: members connect again.
-Every authorization request and code exchange has to send redirect_uri.
 The toolkit's own applications go on working at its URLs, outside any organization's policy,
 until you delete them or remove those URLs."""
 

@@ -1,0 +1,32 @@
+"""Links back to a page that carry a client's whole request, however long it is."""
+
+from urllib.parse import quote
+
+from django.http import HttpRequest, QueryDict
+
+from connected_apps import limits
+from connected_apps.core import stored_requests
+from connected_apps.errors import bad_request
+from connected_apps.web import ratelimits
+from connected_apps.web.parameters import Parameters
+
+_REFERENCE = "stored_request"
+# Django's login page drops a `next` of over 2,048 characters, and gunicorn a line of over 4,094.
+_LONGEST_QUERY = 1800
+
+
+def to_same_page(request: HttpRequest, query: QueryDict) -> str:
+    text = query.urlencode()
+    if len(quote(text)) > _LONGEST_QUERY:
+        if len(text) > limits.STORED_REQUEST_LENGTH:
+            raise bad_request(
+                f"The parameters take more than {limits.STORED_REQUEST_LENGTH} characters."
+            )
+        ratelimits.count("long_request", ratelimits.network())
+        text = f"{_REFERENCE}={stored_requests.store(text)}"
+    return f"{request.path}?{text}"
+
+
+def query_of(request: HttpRequest) -> QueryDict:
+    reference = Parameters(request.GET).get(_REFERENCE)
+    return QueryDict(stored_requests.read(reference)) if reference else request.GET
