@@ -13,7 +13,7 @@ class ErrorType(Enum):
 
     # fmt: off
     bad_request = 400, "invalid_request", (
-        "A parameter is missing, repeated, malformed or too long.")
+        "A parameter is missing, malformed or too long, or has two different values.")
     request_too_large = 413, "invalid_request", (
         "The request body is larger than this endpoint accepts.")
     length_required = 411, "invalid_request", (
@@ -43,7 +43,7 @@ class ErrorType(Enum):
     request_uri_not_supported = 400, "request_uri_not_supported", (
         "The request_uri parameter is not supported. Send plain parameters.")
     oauth_invalid_scope_requested = 400, "invalid_scope", (
-        "A requested scope is undefined, or is not open to this client or this token.")
+        "No requested scope is both defined and open to this client or this token.")
     invalid_target = 400, "invalid_target", (
         "The resource is not a registered resource server, or was not authorized.")
     pkce_required_for_idp_authorization_flow = 400, "invalid_request", (
