@@ -13,14 +13,11 @@ from django.utils import timezone
 from oauth2_provider import models as dot
 
 from benchmarks.load import Case
-from benchmarks.population import SCOPES, issue_code
-from connected_apps.core import clients
-from connected_apps.core.lookups import Caller
-from connected_apps.core.secrets import digest
-from connected_apps.core.template_claims import no_parameters
+from benchmarks.population import SCOPES, issue_tokens
+from connected_apps.core.clients import lifecycle
+from connected_apps.core.keys.secrets import digest
 from connected_apps.models import Authorization, Client, Member, ResourceServer
 from connected_apps.testing import access_token
-from connected_apps.toolkit import engine
 
 Cases = dict[str, Case]
 
@@ -35,15 +32,9 @@ def ours(demo: dict[str, Any]) -> Cases:
     member = Member.objects.get(id=demo["member"]["member_id"])
     app = Client(name="App", redirect_uris=[_REDIRECT_URI])
     machine = Client(type=Client.Type.MACHINE, scopes=["read:documents"])
-    as_app, as_machine = (_basic(each.id, clients.create(each)) for each in (app, machine))
+    as_app, as_machine = (_basic(each.id, lifecycle.create(each)) for each in (app, machine))
     tokens = [access_token(member, _SCOPE, client=app) for _ in range(_TOKENS)]
-    exchange = {"grant_type": "authorization_code", "redirect_uri": _REDIRECT_URI}
-    first = engine.issue_tokens(
-        Caller(app, frozenset(), None),
-        {**exchange, "code": issue_code(app, member)},
-        [],
-        no_parameters,
-    )
+    first = issue_tokens(app, member)
 
     def codes() -> list[str]:
         fields: dict[str, Any] = {

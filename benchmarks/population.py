@@ -6,10 +6,14 @@ from django.contrib.auth.models import User
 
 from benchmarks.database import multiply, vacuum
 from connected_apps.adapter import Authentication
-from connected_apps.core import codes, consent
-from connected_apps.core.callbacks import Callback
-from connected_apps.core.issuing import Issuance
+from connected_apps.core.consent import approval, who_is_asked
+from connected_apps.core.consent.authorization_request import AuthorizationRequest
+from connected_apps.core.consent.callbacks import Callback
+from connected_apps.core.flows import grant_types
+from connected_apps.core.flows.token_request import TokenRequest
+from connected_apps.formats.parameters import Parameters
 from connected_apps.models import AccessToken, AuditEvent, Client, Grant, Member
+from connected_apps.toolkit import engine
 
 MEMBERS = 100_000
 ORGANIZATIONS = 1000
@@ -20,22 +24,19 @@ _FIRST_ID = 10**7  # Clear of the ids that sequences hand out.
 _DIGEST = "encode(sha256(n::text::bytea), 'hex')"
 
 
-def issue_code(client: Client, member: Member) -> str:
-    request, callback = (
-        consent.AuthorizationRequest(client, SCOPES),
-        Callback(client, client.redirect_uris[0]),
-    )
-    return consent.approve(
-        request, callback, consent.options(request, [member])[0], Authentication()
-    )
+def issue_tokens(client: Client, member: Member) -> dict[str, Any]:
+    request, uri = AuthorizationRequest(client, SCOPES), client.redirect_uris[0]
+    (access,) = who_is_asked.options(request, [member])
+    code = approval.approve(request, Callback(client, uri), access, Authentication())
+    parameters = Parameters({"grant_type": "authorization_code", "code": code, "redirect_uri": uri})
+    return engine.issue(grant_types.check(TokenRequest(client, parameters, None)))
 
 
 def add_members(demo: dict[str, Any]) -> None:
     """Each has a user, a role, a grant with an authorization, and an audit event."""
     client = Client.objects.get(id=demo["client"]["client_id"])
     member = Member.objects.get(id=demo["member"]["member_id"])
-    authorization, access = codes.find(issue_code(client, member), client)
-    Issuance("authorization_code", access, authorization).save("template", None)
+    issue_tokens(client, member)
 
     each, number = range(MEMBERS), f"{_FIRST_ID} + n"
     organization_id, client_id = f"'o-' || mod(n, {ORGANIZATIONS})", f"'c-' || mod(n, {CLIENTS})"
@@ -57,7 +58,7 @@ def add_members(demo: dict[str, Any]) -> None:
     multiply(
         grant, each, id="'g-' || n", member_id="'m-' || n", client_id=client_id, updated_at=ago
     )
-    multiply(authorization, each, id=number, grant_id="'g-' || n", code_digest=_DIGEST)
+    multiply(grant.authorizations.get(), each, id=number, grant_id="'g-' || n", code_digest=_DIGEST)
     event = AuditEvent.objects.filter(kind="grant.created").first()
     multiply(event, each, organization_id=organization_id, client_id=client_id, created_at=ago)
 

@@ -12,8 +12,8 @@ from django.http import HttpRequest
 from django.shortcuts import resolve_url
 from django.utils.module_loading import import_string
 
-from connected_apps import uris
 from connected_apps.conf import app_settings
+from connected_apps.formats import uris
 from connected_apps.models import Member
 
 _AUTH_TIME = "connected_apps.auth_time"

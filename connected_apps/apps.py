@@ -12,8 +12,8 @@ class ConnectedAppsConfig(AppConfig):
     def ready(self) -> None:
         from connected_apps import checks  # noqa: F401 (importing registers them)
         from connected_apps.adapter import remember_auth_time
-        from connected_apps.core.grants import revoke_before_deletion
-        from connected_apps.core.members import audit_deletion
+        from connected_apps.core.consent.grants import revoke_before_deletion
+        from connected_apps.core.directory.members import audit_deletion
 
         user_logged_in.connect(remember_auth_time)
         pre_delete.connect(audit_deletion, sender=self.get_model("Member"))

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from django.utils import timezone
 
 from connected_apps.adapter import Authentication
-from connected_apps.core import clients, consent, rbac, resource_servers, scopes
-from connected_apps.core.issuing import Issuance
+from connected_apps.core.clients import lifecycle
+from connected_apps.core.consent import approval, authorization_request, who_is_asked
+from connected_apps.core.policy import rbac, resource_servers, scopes
+from connected_apps.core.tokens.minting import Issuance
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client, Member
 
@@ -41,16 +43,16 @@ def _issue(member: Member, scope: str | None, client: Client, resources: Sequenc
     requested = (
         scopes.for_members(client, policy, scope, servers, strict=True) if scope.strip() else ()
     )
-    request = consent.AuthorizationRequest(client, requested, resources=servers)
-    options = consent.options(request, [member])
+    request = authorization_request.AuthorizationRequest(client, requested, resources=servers)
+    options = who_is_asked.options(request, [member])
     if not options:
         raise Refusal(ErrorType.member_not_active)
-    authorization = consent.record(request, options[0], Authentication(), timezone.now())
+    authorization = approval.record(request, options[0], Authentication(), timezone.now())
     issuance = Issuance(
         "authorization_code", options[0].at(*authorization.resources), authorization
     )
     token = issuance.access_token()
-    issuance.save(token, None)
+    issuance.save(token)
     return token
 
 
@@ -58,5 +60,5 @@ def _test_client() -> Client:
     client = Client.objects.filter(id=_CLIENT_ID).first()
     if client is None:
         client = Client(id=_CLIENT_ID, name="Test client")
-        clients.create(client)
+        lifecycle.create(client)
     return client

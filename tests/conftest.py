@@ -10,7 +10,7 @@ from hypothesis import settings as hypothesis_settings
 
 pytest.register_assert_rewrite("tests.support")
 
-from connected_apps.core import jose, keyring  # noqa: E402
+from connected_apps.core.keys import jose, keyring  # noqa: E402
 from connected_apps.models import SigningKey  # noqa: E402
 from example_project.demo.sample_data import load_policy  # noqa: E402
 from tests.support.app import App  # noqa: E402

@@ -6,7 +6,7 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin.base import ConsoleAdmin
 from connected_apps.conf import app_settings
-from connected_apps.core import api_keys
+from connected_apps.core.clients import api_keys
 from connected_apps.models import ApiKey
 
 

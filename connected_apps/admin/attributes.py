@@ -13,7 +13,7 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin.base import ConsoleAdmin
 from connected_apps.admin.forms import LinesField, StorableJSONField
-from connected_apps.core import attributes
+from connected_apps.core.directory import attributes
 from connected_apps.models import CustomAttribute, Member
 
 _JSON_WIDGET = forms.Textarea({"rows": 2, "class": "vLargeTextField"})

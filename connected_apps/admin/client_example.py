@@ -1,12 +1,11 @@
 """Requests for a client's developer to try, ready to paste."""
 
-import base64
-import hashlib
 import secrets
 import shlex
 
-from connected_apps import uris
-from connected_apps.core import pkce, scopes
+from connected_apps.core.consent import pkce
+from connected_apps.core.policy import scopes
+from connected_apps.formats import uris
 from connected_apps.models import Client
 from connected_apps.web import serving
 
@@ -17,13 +16,12 @@ def example(client: Client) -> dict[str, str]:
     if not client.redirect_uris:
         return {}
     redirect_uri, verifier = client.redirect_uris[0], secrets.token_urlsafe(32)
-    challenge = base64.urlsafe_b64encode(hashlib.sha256(verifier.encode()).digest())
     request = {
         "response_type": "code",
         "client_id": client.client_id,
         "redirect_uri": redirect_uri,
         "scope": " ".join(scopes.DEFAULT_SCOPES),
-        "code_challenge": challenge.decode().rstrip("="),
+        "code_challenge": pkce.challenge_of(verifier),
         "code_challenge_method": pkce.METHOD,
     }
     return {

@@ -12,7 +12,8 @@ from connected_apps.admin.client_example import example
 from connected_apps.admin.client_form import ClientForm
 from connected_apps.admin.operations import OperationsAdmin, operation
 from connected_apps.admin.overview import endpoints
-from connected_apps.core import clients, grants
+from connected_apps.core.clients import client_secrets, lifecycle
+from connected_apps.core.consent import grants
 from connected_apps.models import AccessToken, Client, Grant
 
 
@@ -103,15 +104,15 @@ class ClientAdmin(OperationsAdmin):
 
     def save(self, request: Any, obj: Client, values: dict[str, Any]) -> None:
         if obj._state.adding:
-            request.new_secret = clients.create(obj)
+            request.new_secret = lifecycle.create(obj)
         else:
-            clients.update(obj, **values)
+            lifecycle.update(obj, **values)
 
     def response_add(self, request: Any, obj: Client, post_url_continue: Any = None) -> Any:
         return self._reveal(request, obj, request.new_secret)
 
     def delete(self, obj: Client) -> None:
-        clients.delete(obj)
+        lifecycle.delete(obj)
 
     def deleted_with(self, objs: Iterable[Any]) -> dict[Any, QuerySet[Any]]:
         return {
@@ -121,11 +122,11 @@ class ClientAdmin(OperationsAdmin):
 
     @operation("rotate_client_secret", _("Start rotation"))
     def start_rotation(self, request: HttpRequest, client: Client) -> HttpResponse:
-        return self._reveal(request, client, clients.start_secret_rotation(client))
+        return self._reveal(request, client, client_secrets.start_secret_rotation(client))
 
     @operation("rotate_client_secret", _("Complete rotation"), warning=_completion_warning)
     def complete_rotation(self, request: HttpRequest, client: Client) -> Any:
-        clients.complete_secret_rotation(client)
+        client_secrets.complete_secret_rotation(client)
         return _("Only the new secret works now.")
 
     @operation(
@@ -134,7 +135,7 @@ class ClientAdmin(OperationsAdmin):
         warning=lambda client: _("The new secret will stop working at once."),
     )
     def cancel_rotation(self, request: HttpRequest, client: Client) -> Any:
-        clients.cancel_secret_rotation(client)
+        client_secrets.cancel_secret_rotation(client)
         return _("Only the old secret works now.")
 
     @operation(
@@ -145,12 +146,12 @@ class ClientAdmin(OperationsAdmin):
         ),
     )
     def disable(self, request: HttpRequest, client: Client) -> Any:
-        clients.update(client, is_active=False)
+        lifecycle.update(client, is_active=False)
         return _("The client is disabled.")
 
     @operation("disable_client", _("Enable"))
     def enable(self, request: HttpRequest, client: Client) -> Any:
-        clients.update(client, is_active=True)
+        lifecycle.update(client, is_active=True)
         return _("The client is enabled.")
 
     @operation("revoke_client_grants", _("Revoke all grants"), warning=_revocation_warning)

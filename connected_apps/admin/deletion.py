@@ -1,41 +1,56 @@
-"""The host's rows on the page that confirms a deletion."""
+"""Deleting in the console, and the host's rows on the page that confirms it."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 from django.contrib.admin import AdminSite
 from django.contrib.admin.utils import NestedObjects, quote
 from django.contrib.auth import get_permission_codename
-from django.db.models import Model
+from django.db.models import Model, QuerySet
 from django.http import HttpRequest
 from django.urls import NoReverseMatch, reverse
 from django.utils.html import format_html
 from django.utils.text import capfirst
 
-from connected_apps.core import db, host_rows
+from connected_apps.admin.views import ViewsAdmin
+from connected_apps.core.events import changes
+from connected_apps.core.storage import db, host_rows
 
 
 class _Collector(NestedObjects, host_rows.HostCollector):
     pass
 
 
-def preview(
-    objs: Sequence[Model], request: HttpRequest, site: AdminSite
-) -> tuple[list[Any], dict[Any, int], set[Any], list[str]]:
-    """As Django's `get_deleted_objects`, which would load every token."""
-    collector = _Collector(using=db.alias(), origin=objs)
-    collector.collect(objs)
-    of_host: dict[Any, Any] = {
-        m: rows for m, rows in collector.model_objs.items() if host_rows.is_hosts(m)
-    }
-    counts = {model._meta.verbose_name_plural: len(rows) for model, rows in of_host.items()}
-    lacking = {
-        model._meta.verbose_name
-        for model, rows in of_host.items()
-        if not all(_may_delete(row, request, site) for row in rows)
-    }
-    listed = collector.nested(lambda row: _label(row, site))
-    return listed, counts, lacking, sorted(_label(row, site) for row in collector.protected)
+class DeletingAdmin(ViewsAdmin):
+    def delete(self, obj: Any) -> None:
+        changes.delete(obj)
+
+    def deleted_with(self, objs: Iterable[Any]) -> dict[Any, QuerySet[Any]]:
+        """What else of ours a deletion takes, by its plural name. It is counted, never listed."""
+        return {}
+
+    def delete_model(self, request: HttpRequest, obj: Any) -> None:
+        self.delete(obj)
+
+    def delete_queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> None:
+        for obj in queryset:
+            self.delete(obj)
+
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        """As Django's, which would load every token."""
+        objs, site, lacking = list(objs), self.admin_site, set()
+        collector: Any = _Collector(using=db.alias(), origin=objs)
+        collector.collect(objs)
+        counts = Counter({self.opts.verbose_name_plural: len(objs)})
+        counts.update({name: query.count() for name, query in self.deleted_with(objs).items()})
+        for model, rows in collector.model_objs.items():
+            if host_rows.is_hosts(model):
+                counts[model._meta.verbose_name_plural] += len(rows)
+                if not all(_may_delete(row, request, site) for row in rows):
+                    lacking.add(model._meta.verbose_name)
+        protected = sorted(_label(row, site) for row in collector.protected)
+        return collector.nested(lambda row: _label(row, site)), +counts, lacking, protected
 
 
 def _may_delete(row: Model, request: HttpRequest, site: AdminSite) -> bool:

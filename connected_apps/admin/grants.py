@@ -8,7 +8,7 @@ from django.utils.translation import gettext_lazy as _
 from connected_apps.admin import lists
 from connected_apps.admin.base import ReadOnlyAdmin
 from connected_apps.admin.operations import OperationsAdmin, operation
-from connected_apps.core import grants
+from connected_apps.core.consent import grants
 from connected_apps.models import Grant, Organization
 
 

@@ -6,9 +6,9 @@ from django.http import HttpRequest
 from django.template.response import TemplateResponse
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps import limits
 from connected_apps.admin.base import SinglePageAdmin
-from connected_apps.core import token_diagnosis
+from connected_apps.core.tokens import diagnosis
+from connected_apps.formats import limits
 
 
 class TokenForm(forms.Form):
@@ -23,7 +23,7 @@ class TokenForm(forms.Form):
 class TokenInspectorAdmin(SinglePageAdmin):
     def show(self, request: HttpRequest) -> TemplateResponse:
         form = TokenForm(request.POST if request.method == "POST" else None)
-        finding = token_diagnosis.diagnose(form.cleaned_data["token"]) if form.is_valid() else None
+        finding = diagnosis.diagnose(form.cleaned_data["token"]) if form.is_valid() else None
         claims = json.dumps(finding.claims, indent=2, ensure_ascii=False) if finding else ""
         return self.page(
             request,

@@ -10,7 +10,8 @@ from django.utils.translation import ngettext
 
 from connected_apps.admin.base import ReadOnlyAdmin
 from connected_apps.admin.operations import OperationsAdmin, operation
-from connected_apps.core import keyring, usage
+from connected_apps.core.keys import keyring
+from connected_apps.core.tokens import usage
 from connected_apps.models import AccessToken, SigningKey
 
 

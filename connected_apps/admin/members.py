@@ -12,7 +12,8 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin import attributes, lists
 from connected_apps.admin.base import ConsoleAdmin
-from connected_apps.core import grants, members
+from connected_apps.core.consent import grants
+from connected_apps.core.directory import members
 from connected_apps.models import Grant, Member
 
 

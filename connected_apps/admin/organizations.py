@@ -9,7 +9,7 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin import lists
 from connected_apps.admin.base import ConsoleAdmin
-from connected_apps.core import organizations
+from connected_apps.core.directory import organizations
 from connected_apps.models import Grant, Member, Organization
 
 

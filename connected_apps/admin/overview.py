@@ -9,7 +9,11 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin.base import SinglePageAdmin
 from connected_apps.conf import app_settings
-from connected_apps.core import context, db, grants, keyring, usage
+from connected_apps.core.consent import grants
+from connected_apps.core.events import context
+from connected_apps.core.keys import keyring
+from connected_apps.core.storage import db
+from connected_apps.core.tokens import usage
 from connected_apps.models import Client, Member, Organization
 from connected_apps.web.serving import authorization_endpoint, public_url
 

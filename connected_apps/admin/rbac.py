@@ -9,7 +9,7 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin.base import ConsoleAdmin
 from connected_apps.admin.forms import PermissionsField, WordsField
-from connected_apps.core import policy_editing, rbac
+from connected_apps.core.policy import editing, rbac
 from connected_apps.models import Member, Resource, Role, Scope
 
 
@@ -20,11 +20,11 @@ class PolicyEntryAdmin(ConsoleAdmin):
         return ["id"] if obj else []
 
     def delete(self, obj: Any) -> None:
-        policy_editing.delete(obj)
+        editing.delete(obj)
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         listed, counts, permissions, protected = super().get_deleted_objects(objs, request)
-        protected += [name for obj in objs for name in policy_editing.dependents(obj)]
+        protected += [name for obj in objs for name in editing.dependents(obj)]
         return listed, counts, permissions, protected
 
 
@@ -38,7 +38,7 @@ class ResourceForm(forms.ModelForm):  # type: ignore[type-arg]
 
     def clean_actions(self) -> list[str]:
         actions: list[str] = self.cleaned_data["actions"]
-        if users := policy_editing.dependents(self.instance, keeping=actions):
+        if users := editing.dependents(self.instance, keeping=actions):
             message = _("An action that you removed is still used by: %(users)s.")
             raise forms.ValidationError(message, params={"users": ", ".join(users)})
         return actions

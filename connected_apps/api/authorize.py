@@ -9,14 +9,19 @@ from connected_apps.api import find
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.member_fields import OneMember, one_member
 from connected_apps.api.serializers import Input, Output, Strings, Text, TextOrNull
-from connected_apps.core import consent, pkce
-from connected_apps.core.access import MemberAccess
-from connected_apps.core.callbacks import Callback
-from connected_apps.core.consent import AuthorizationRequest
+from connected_apps.core.consent import (
+    approval,
+    authorization_request,
+    callbacks,
+    pkce,
+    who_is_asked,
+)
+from connected_apps.core.consent.authorization_request import AuthorizationRequest, Via
+from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client
-from connected_apps.web import authorization
-from connected_apps.web.parameters import Parameters
+from connected_apps.web import client_ids
 
 
 class StartInput(Input):
@@ -67,12 +72,11 @@ class Start(ManagementEndpoint):
     @contract(StartInput, returns=StartOutput)
     def post(self, data: dict[str, Any]) -> Any:
         """Check an authorization request, and get what the consent page has to show."""
-        # The challenge comes with the submission.
-        asked, callback, access = _read(data, checks_pkce=False)
+        asked, callback, access = _read(data, Via.API_START)
         return {
             **one_member(access.member),
             "client": asked.client,
-            "consent_required": consent.is_required(asked, callback, access, headless=True),
+            "consent_required": who_is_asked.is_required(asked, callback, access),
             "scope_results": [
                 {
                     "scope": s,
@@ -88,26 +92,27 @@ class Submit(ManagementEndpoint):
     @contract(SubmitInput, returns=SubmitOutput)
     def post(self, data: dict[str, Any]) -> Any:
         """Record the member's answer, and get the URL to send them to."""
-        asked, callback, access = _read(data, checks_pkce=True)
+        asked, callback, access = _read(data, Via.API_SUBMIT)
         # Stytch's own page sends false when it had nothing to ask.
-        is_required = consent.is_required(asked, callback, access, headless=True)
+        is_required = who_is_asked.is_required(asked, callback, access)
         declined = is_required and not data["consent_granted"]
-        if declined or not consent.can_approve(access):
+        if declined or not who_is_asked.can_approve(access):
             return {"redirect_uri": callback.url(Refusal(ErrorType.access_denied).as_oauth())}
-        code = consent.approve(asked, callback, access, Authentication())
+        code = approval.approve(asked, callback, access, Authentication())
         return {"redirect_uri": callback.url({"code": code}), "authorization_code": code}
 
 
 def _read(
-    data: dict[str, Any], *, checks_pkce: bool
-) -> tuple[AuthorizationRequest, Callback, MemberAccess]:
+    data: dict[str, Any], via: Via
+) -> tuple[AuthorizationRequest, callbacks.Callback, MemberAccess]:
     if not Client.is_document_url(data["client_id"]):
         find.connected_app(data["client_id"])
     method = pkce.METHOD if data.get("code_challenge") else None  # This API has no such field.
     given = Parameters({**data, "scope": " ".join(data["scopes"]), "code_challenge_method": method})
-    callback = authorization.read_callback(given)
-    asked = authorization.read_request(callback, given, checks_pkce=checks_pkce, strict=True)
-    options = consent.options(asked, [find.member(data["organization_id"], data["member_id"])])
+    client = client_ids.resolve(given.require("client_id"))
+    callback = callbacks.read(client, given)
+    asked = authorization_request.read(client, given, via)
+    options = who_is_asked.options(asked, [find.member(data["organization_id"], data["member_id"])])
     if not options:
         raise Refusal(ErrorType.member_not_active)
     options[0].check()

@@ -9,15 +9,16 @@ from rest_framework.authentication import BaseAuthentication
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from connected_apps import limits
 from connected_apps.api.serializers import Input, Output
-from connected_apps.core import api_keys
+from connected_apps.core.clients import api_keys
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats import limits
+from connected_apps.formats.parameters import Parameters
+from connected_apps.formats.strict_json import check_text
 from connected_apps.models import ApiKey, Client, Member, Organization
 from connected_apps.web import credentials, serving
 from connected_apps.web.endpoint import Endpoint
-from connected_apps.web.parameters import Parameters
-from connected_apps.web.parsers import JSONParser, check_text
+from connected_apps.web.parsers import JSONParser
 
 _MEMBER_SESSION_HEADERS = ("X-Stytch-Member-Session", "X-Stytch-Member-SessionJWT")
 

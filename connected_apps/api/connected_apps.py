@@ -8,7 +8,8 @@ from connected_apps.api import find, search
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.client_fields import ClientInput, ClientOutput, revealing
 from connected_apps.api.serializers import NumberOrDefault, Output, Strings, Text, TextOrNull
-from connected_apps.core import clients, grants
+from connected_apps.core.clients import lifecycle
+from connected_apps.core.consent import grants
 from connected_apps.models import Client
 
 TYPES = [value for value in Client.Type.values if value != Client.Type.MACHINE]
@@ -68,7 +69,7 @@ class Create(ManagementEndpoint):
     def post(self, data: dict[str, Any]) -> Any:
         """Register a connected app. A confidential one's secret is shown this once."""
         client = Client(**data)
-        return {"connected_app": revealing(client, client_secret=clients.create(client))}
+        return {"connected_app": revealing(client, client_secret=lifecycle.create(client))}
 
 
 class Search(ManagementEndpoint):
@@ -88,13 +89,13 @@ class Detail(ManagementEndpoint):
     def put(self, data: dict[str, Any], client_id: str) -> Any:
         """Change the given fields of a connected app."""
         client = find.connected_app(client_id)
-        clients.update(client, **data)
+        lifecycle.update(client, **data)
         return {"connected_app": client}
 
     @contract(returns=DeletedClient)
     def delete(self, data: dict[str, Any], client_id: str) -> Any:
         """Delete a connected app, with its grants and tokens."""
-        clients.delete(find.connected_app(client_id))
+        lifecycle.delete(find.connected_app(client_id))
         return {"client_id": client_id}
 
 

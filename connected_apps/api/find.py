@@ -7,10 +7,9 @@ from connected_apps.models import Client, Member, Organization
 
 
 def organization(name: str) -> Organization:
-    found = Organization.find(name)
-    if found is None:
-        raise Refusal(ErrorType.organization_not_found)
-    return found
+    if found := Organization.find(name):
+        return found
+    raise Refusal(ErrorType.organization_not_found)
 
 
 def member(organization_name: str, name: str) -> Member:
@@ -39,14 +38,12 @@ def machine_clients() -> QuerySet[Client]:
 
 
 def connected_app(client_id: str) -> Client:
-    found = connected_apps().filter(id=client_id).first()
-    if found is None:
-        raise Refusal(ErrorType.connected_app_not_found)
-    return found
+    if found := connected_apps().filter(id=client_id).first():
+        return found
+    raise Refusal(ErrorType.connected_app_not_found)
 
 
 def machine_client(client_id: str) -> Client:
-    found = machine_clients().filter(id=client_id).first()
-    if found is None:
-        raise Refusal(ErrorType.m2m_client_not_found)
-    return found
+    if found := machine_clients().filter(id=client_id).first():
+        return found
+    raise Refusal(ErrorType.m2m_client_not_found)

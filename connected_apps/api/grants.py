@@ -7,7 +7,7 @@ from rest_framework import serializers
 from connected_apps.api import find
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.serializers import Output, Strings, TextOrNull
-from connected_apps.core import grants
+from connected_apps.core.consent import grants
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client
 

@@ -10,7 +10,8 @@ from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.client_fields import ClientInput, ClientOutput, revealing
 from connected_apps.api.connected_apps import DeletedClient
 from connected_apps.api.serializers import Metadata, Output, Strings, merge_metadata
-from connected_apps.core import clients, db
+from connected_apps.core.clients import lifecycle
+from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType
 from connected_apps.models import Client
 from connected_apps.models.fields import PrefixedId
@@ -59,7 +60,7 @@ class Create(ManagementEndpoint):
         """Register a machine client, or import one with its id and secret."""
         chosen_secret = data.pop("client_secret", None)
         client = Client(**{"id": PrefixedId("m2m-client")(), **data}, type=Client.Type.MACHINE)
-        secret = clients.create(client, chosen_secret)
+        secret = lifecycle.create(client, chosen_secret)
         return {"m2m_client": revealing(client, client_secret=secret)}
 
 
@@ -82,11 +83,11 @@ class Detail(ManagementEndpoint):
         """Change the given fields of a machine client."""
         with db.locked(find.machine_client(client_id)) as client:
             merge_metadata(client, data)
-            clients.update(client, **data)
+            lifecycle.update(client, **data)
         return {"m2m_client": client}
 
     @contract(returns=DeletedClient)
     def delete(self, data: dict[str, Any], client_id: str) -> Any:
         """Delete a machine client, with its tokens."""
-        clients.delete(find.machine_client(client_id))
+        lifecycle.delete(find.machine_client(client_id))
         return {"client_id": client_id}

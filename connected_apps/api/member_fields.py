@@ -18,7 +18,7 @@ from connected_apps.api.serializers import (
     TextOrNull,
     Timestamp,
 )
-from connected_apps.core import rbac
+from connected_apps.core.policy import rbac
 from connected_apps.errors import ErrorType
 from connected_apps.models import Member
 

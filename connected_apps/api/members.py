@@ -16,7 +16,8 @@ from connected_apps.api.member_fields import (
 )
 from connected_apps.api.organizations import OrganizationObject
 from connected_apps.api.serializers import Input, Output, Strings, Text, merge_metadata
-from connected_apps.core import db, members
+from connected_apps.core.directory import members
+from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, bad_request
 from connected_apps.models import Member
 from connected_apps.models.profile import canonical_email

@@ -22,7 +22,8 @@ from connected_apps.api.serializers import (
     merge_metadata,
 )
 from connected_apps.conf import app_settings
-from connected_apps.core import db, organizations
+from connected_apps.core.directory import organizations
+from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Member, Organization
 

@@ -6,7 +6,7 @@ from rest_framework import serializers
 
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.serializers import Output, Strings
-from connected_apps.core import policy_document
+from connected_apps.core.policy import policy_file
 
 
 class PolicyPermission(Output):
@@ -44,4 +44,4 @@ class GetPolicy(ManagementEndpoint):
     @contract(returns=OnePolicy)
     def get(self, data: dict[str, Any]) -> Any:
         """Get the resources, roles and scopes."""
-        return {"policy": policy_document.dump()}
+        return {"policy": policy_file.dump()}

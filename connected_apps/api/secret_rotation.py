@@ -8,13 +8,13 @@ from django.urls import URLPattern, path
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.client_fields import revealing
 from connected_apps.api.serializers import Output
-from connected_apps.core import clients
+from connected_apps.core.clients import client_secrets
 from connected_apps.models import Client
 
 _STEPS: dict[str, tuple[Callable[[Client], str | None], str]] = {
-    "rotate/start": (clients.start_secret_rotation, "Add a next secret, shown this once."),
-    "rotate": (clients.complete_secret_rotation, "Keep only the next secret."),
-    "rotate/cancel": (clients.cancel_secret_rotation, "Keep only the current secret."),
+    "rotate/start": (client_secrets.start_secret_rotation, "Add a next secret, shown this once."),
+    "rotate": (client_secrets.complete_secret_rotation, "Keep only the next secret."),
+    "rotate/cancel": (client_secrets.cancel_secret_rotation, "Keep only the current secret."),
 }
 
 

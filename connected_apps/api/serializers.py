@@ -9,8 +9,8 @@ from django.core.exceptions import ValidationError
 from rest_framework import serializers
 from rest_framework.settings import api_settings
 
-from connected_apps import limits
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats import limits
 
 if TYPE_CHECKING:
     Serializer = serializers.Serializer[Any]

@@ -14,7 +14,8 @@ from django.urls import NoReverseMatch, get_script_prefix, resolve, reverse
 from django.utils.functional import Promise
 
 from connected_apps.conf import app_settings
-from connected_apps.core import db, encryption, keyring
+from connected_apps.core.keys import encryption, keyring
+from connected_apps.core.storage import db
 from connected_apps.models import SigningKey
 from connected_apps.web import login
 

@@ -10,10 +10,10 @@ from django.core.checks import CheckMessage, Error
 from django.utils.functional import Promise
 from django.utils.module_loading import import_string
 
-from connected_apps import limits, uris
 from connected_apps.adapter import Adapter
-from connected_apps.claim_names import PROTOCOL_CLAIMS, STANDARD_CLAIMS
 from connected_apps.conf import DEFAULT_RATE_LIMITS, SETTING_NAMES
+from connected_apps.formats import limits, uris
+from connected_apps.formats.claim_names import PROTOCOL_CLAIMS, STANDARD_CLAIMS
 from connected_apps.models.validators import validate_name, validate_slug
 
 Test = Callable[[Any], object]

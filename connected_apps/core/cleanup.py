@@ -9,7 +9,10 @@ from django.db import reset_queries
 from django.db.models import Exists, F, Model, OuterRef, QuerySet
 from django.utils import timezone
 
-from connected_apps.core import changes, clients, db, host_rows, usage
+from connected_apps.core.clients import lifecycle
+from connected_apps.core.events import changes
+from connected_apps.core.storage import db, host_rows
+from connected_apps.core.tokens import usage
 from connected_apps.errors import Refusal
 from connected_apps.models import (
     AccessToken,
@@ -67,29 +70,25 @@ def delete(rows: QuerySet[Any], batch_size: int) -> Iterator[int]:
                 count = sum(map(_delete_unless_protected, batch))
             else:
                 count = sum(map(_delete_unless_protected, host_rows.pointed_to(batch)))
-                count += _delete_in_bulk(host_rows.left_alone(batch))
+                _keep_count(rest := host_rows.left_alone(batch))
+                count += rest.delete()[1].get(rows.model._meta.label, 0)
         reset_queries()  # Under DEBUG, Django would keep the text of each.
         yield count
-
-
-def _delete_in_bulk(rows: QuerySet[Any]) -> int:
-    if rows.model is AccessToken:
-        _keep_count(rows)
-    return rows.delete()[1].get(rows.model._meta.label, 0)
 
 
 def _delete_unless_protected(row: Model) -> bool:
     try:
         with db.atomic():
-            if isinstance(row, AccessToken):
-                _keep_count(AccessToken.objects.filter(pk=row.pk))
-            clients.delete(row) if isinstance(row, Client) else changes.delete(row)
+            _keep_count(type(row)._default_manager.filter(pk=row.pk))
+            lifecycle.delete(row) if isinstance(row, Client) else changes.delete(row)
     except Refusal:
         return False
     return True
 
 
-def _keep_count(tokens: QuerySet[AccessToken]) -> None:
+def _keep_count(tokens: QuerySet[Any]) -> None:
+    if tokens.model is not AccessToken:
+        return
     issued = tokens.select_for_update().values_list("issued_at", flat=True)
     for day, count in sorted(Counter(map(usage.day_of, issued)).items()):
         DeletedTokenCount.objects.get_or_create(day=day)

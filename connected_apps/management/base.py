@@ -5,7 +5,7 @@ from typing import Any
 from django.core.exceptions import ImproperlyConfigured, ValidationError
 from django.core.management import BaseCommand, CommandError
 
-from connected_apps.core import context
+from connected_apps.core.events import context
 from connected_apps.errors import Refusal
 
 

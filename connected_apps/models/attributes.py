@@ -5,7 +5,7 @@ from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps import claim_names
+from connected_apps.formats import claim_names
 from connected_apps.models.clients import Client
 from connected_apps.models.rbac import PolicyEntry
 from connected_apps.models.validators import storable_json, validate_string_list

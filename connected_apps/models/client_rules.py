@@ -3,21 +3,21 @@
 import re
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
-from connected_apps import claim_templates, limits, uris
 from connected_apps.conf import app_settings
+from connected_apps.formats import limits, template_syntax, uris
 from connected_apps.models.rbac import BUILT_IN_SCOPES
 from connected_apps.models.validators import validate_name, validate_string_list
 
-if TYPE_CHECKING:
-    from connected_apps.models.clients import Client
+# The model imports this module, so it cannot be named here.
+Client = Any
 
 
-def validate(client: "Client") -> None:
+def validate(client: Client) -> None:
     errors = {}
     for field, rule in _RULES.items():
         try:
@@ -30,7 +30,7 @@ def validate(client: "Client") -> None:
         raise ValidationError(errors)
 
 
-def _id(client: "Client", id: str) -> None:
+def _id(client: Client, id: str) -> None:
     """An import chooses its id. It is a machine's `sub`, so it must not pass for a member's."""
     if not client._state.adding:
         return
@@ -41,7 +41,7 @@ def _id(client: "Client", id: str) -> None:
         raise ValidationError(_("A client has this id already."), "duplicate_m2m_client_id")
 
 
-def _redirect_uris(client: "Client", values: list[str]) -> None:
+def _redirect_uris(client: Client, values: list[str]) -> None:
     _not_for_machines(client)
     validate_string_list(values)
     if len(values) > limits.REDIRECT_URIS:
@@ -51,7 +51,7 @@ def _redirect_uris(client: "Client", values: list[str]) -> None:
         uris.validate_redirect_uri(uri, public=client.is_public)
 
 
-def _scopes(client: "Client", scopes: list[str]) -> None:
+def _scopes(client: Client, scopes: list[str]) -> None:
     code = "invalid_m2m_client_scope"
     if not client.is_machine:
         raise ValidationError(_("Only a machine client is assigned scopes."), code)
@@ -69,35 +69,36 @@ def _scopes(client: "Client", scopes: list[str]) -> None:
             raise ValidationError(message, code, {"scope": scope[:128]})
 
 
-def _first_party_only(code: str, client: "Client", value: bool) -> None:
+def _first_party_only(code: str, client: Client, value: bool) -> None:
     if not client.is_first_party:
         raise ValidationError(_("Only a first-party client can have this."), code)
 
 
-def _public_only(client: "Client", value: int) -> None:
+def _public_only(client: Client, value: int) -> None:
     if not client.is_public:
         raise ValidationError(_("Only a public client's refresh token is replaced when used."))
 
 
-def _template(client: "Client", template: str, *, in_identity: bool) -> None:
+def _template(client: Client, template: str, *, in_identity: bool) -> None:
     if in_identity:
         _not_for_machines(client)
-    claim_templates.validate(template, machine=client.is_machine, in_identity=in_identity)
+    machine = client.is_machine
+    template_syntax.render(template, lambda path: None, machine=machine, in_identity=in_identity)
 
 
-def _not_for_machines(client: "Client") -> None:
+def _not_for_machines(client: Client, value: object = None) -> None:
     if client.is_machine:
         raise ValidationError(_("A machine client acts for no member, so this has no effect."))
 
 
-_RULES: dict[str, Callable[["Client", Any], None]] = {
+_RULES: dict[str, Callable[[Client, Any], None]] = {
     "id": _id,
     "redirect_uris": _redirect_uris,
     "post_logout_redirect_uris": _redirect_uris,
     "scopes": _scopes,
-    "device_grant_allowed": lambda client, value: _not_for_machines(client),
-    "require_pkce": lambda client, value: _not_for_machines(client),
-    "stays_connected": lambda client, value: _not_for_machines(client),
+    "device_grant_allowed": _not_for_machines,
+    "require_pkce": _not_for_machines,
+    "stays_connected": _not_for_machines,
     "refresh_retry_seconds": _public_only,
     "full_access_allowed": partial(_first_party_only, "third_party_clients_cannot_use_full_access"),
     "bypass_consent_for_offline_access": partial(

@@ -7,7 +7,7 @@ from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps import limits, uris
+from connected_apps.formats import limits, uris
 from connected_apps.models import client_rules
 from connected_apps.models.base import Model
 from connected_apps.models.fields import id_field, metadata_field
@@ -186,13 +186,6 @@ class Client(Model):
     @property
     def is_machine(self) -> bool:
         return self.type == self.Type.MACHINE
-
-    @property
-    def grant_types(self) -> tuple[str, ...]:
-        if self.is_machine:
-            return ("client_credentials",)
-        device = (DEVICE_CODE,) if self.device_grant_allowed else ()
-        return ("authorization_code", "refresh_token", *device)
 
     def allows_redirect_to(self, uri: str) -> bool:
         return uris.is_registered(uri, self.redirect_uris, public=self.is_public)

@@ -11,7 +11,7 @@ from django.db.models.lookups import In, IRegex
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps import limits
+from connected_apps.formats import limits
 from connected_apps.models.attributes import validate_values
 from connected_apps.models.fields import ExactCharField, id_field, metadata_field
 from connected_apps.models.organizations import Organization

@@ -6,8 +6,8 @@ from django.db.models import Q
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps import limits
 from connected_apps.conf import app_settings
+from connected_apps.formats import limits
 from connected_apps.models.base import Model
 from connected_apps.models.clients import Client
 from connected_apps.models.fields import ExactCharField, id_field, metadata_field

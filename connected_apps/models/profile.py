@@ -12,7 +12,7 @@ from django.core.validators import RegexValidator, URLValidator
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps import limits
+from connected_apps.formats import limits
 from connected_apps.models.base import Model
 from connected_apps.models.fields import EmailField
 

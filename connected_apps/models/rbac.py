@@ -4,7 +4,7 @@ from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps import limits
+from connected_apps.formats import limits
 from connected_apps.models.fields import ExactCharField
 from connected_apps.models.validators import validate_name, validate_string_list
 from connected_apps.models.version import Versioned

@@ -6,7 +6,7 @@ from django.db.models.signals import m2m_changed, pre_delete
 from django.dispatch import receiver
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps import uris
+from connected_apps.formats import uris
 from connected_apps.models.clients import Client
 from connected_apps.models.fields import ExactCharField, id_field
 from connected_apps.models.rbac import Scope

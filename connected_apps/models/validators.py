@@ -6,7 +6,7 @@ from django.core.exceptions import ValidationError
 from django.core.validators import EmailValidator, RegexValidator
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps import limits, uris
+from connected_apps.formats import limits, uris
 
 validate_slug = RegexValidator(
     r"\A[A-Za-z0-9._~-]{2,128}\Z",

@@ -34,29 +34,24 @@ def _bump(using: str, **kwargs: Any) -> None:
         versions.update_or_create(id=1, defaults={"version": version})
 
 
+def _bumping(write: Callable[..., Any]) -> Any:
+    """For a write that sends no signal: one in bulk, or to a many-to-many field's table."""
+
+    @wraps(write)
+    def wrapper(subject: Any, *args: Any, **kwargs: Any) -> Any:
+        using = subject.db if isinstance(subject, models.QuerySet) else kwargs.get("using")
+        with transaction.atomic(using=(using := using or router.db_for_write(type(subject)))):
+            if (result := write(subject, *args, **kwargs)) != 0:
+                _bump(using)
+        return result
+
+    return wrapper
+
+
 class VersionedQuerySet(PrimaryQuerySet[_M]):
-    """Bulk writes send no signals, so they bump the version themselves."""
-
-    def update(self, **kwargs: Any) -> int:
-        with transaction.atomic(using=self.db):
-            if count := super().update(**kwargs):
-                _bump(self.db)
-        return count
-
-    def bulk_create(self, *args: Any, **kwargs: Any) -> list[_M]:
-        with transaction.atomic(using=self.db):
-            created = super().bulk_create(*args, **kwargs)
-            _bump(self.db)
-        return created
-
-    def delete(self) -> tuple[int, dict[str, int]]:
-        with transaction.atomic(using=self.db):
-            deleted = super().delete()
-            if deleted[0]:
-                _bump(self.db)
-        return deleted
-
-    delete.queryset_only = True  # type: ignore[attr-defined]
+    update = _bumping(models.QuerySet.update)
+    bulk_create = _bumping(models.QuerySet.bulk_create)
+    delete = _bumping(models.QuerySet.delete)
 
 
 class Versioned(Model):
@@ -77,18 +72,6 @@ def _watch(sender: Any, **kwargs: Any) -> None:
         post_save.connect(_bump, sender=sender)
         post_delete.connect(_bump, sender=sender)
     elif issubclass(sender._meta.auto_created or object, Versioned):
-        # The table behind a many-to-many field, for whose rows Django sends no signals.
         sender._meta.local_managers.clear()
         sender.add_to_class("objects", VersionedQuerySet.as_manager())
         sender.save, sender.delete = _bumping(sender.save), _bumping(sender.delete)
-
-
-def _bumping(write: Callable[..., Any]) -> Callable[..., Any]:
-    @wraps(write)
-    def wrapper(row: models.Model, *args: Any, **kwargs: Any) -> Any:
-        using = kwargs.get("using") or router.db_for_write(type(row))
-        with transaction.atomic(using=using):
-            _bump(using)
-            return write(row, *args, **kwargs)
-
-    return wrapper

@@ -1,5 +1,6 @@
 from functools import cached_property
 from typing import Any
+from urllib.parse import urlencode
 
 from django.http import HttpResponse, QueryDict
 from django.utils.cache import patch_cache_control
@@ -8,24 +9,15 @@ from rest_framework.response import Response
 
 from connected_apps.conf import app_settings
 from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client
 from connected_apps.web.endpoint import Endpoint
-from connected_apps.web.parameters import Parameters
 
 _CREDENTIALS = frozenset(
     {"access_token", "client_secret", "code", "device_code", "refresh_token", "token"}
 )
 # Some clients put these in the URL of a POST. To ignore `scope` there would be to grant more.
-_TAKEN_FROM_QUERY = ("client_id", "grant_type", "resource", "scope")
-
-
-def parameters_of(request: Request) -> Parameters:
-    if not request.META.get("QUERY_STRING"):
-        return Parameters(request.data)
-    query = QueryDict(mutable=True)
-    for name in _TAKEN_FROM_QUERY:
-        query.setlist(name, request.query_params.getlist(name))
-    return Parameters(request.data, query)
+_IN_QUERY = ("client_id", "grant_type", "resource", "scope")
 
 
 class ProtocolEndpoint(Endpoint):
@@ -33,7 +25,9 @@ class ProtocolEndpoint(Endpoint):
 
     @cached_property
     def parameters(self) -> Parameters:
-        return parameters_of(self.request)
+        query = self.request.query_params if self.request.META.get("QUERY_STRING") else None
+        in_query = query and QueryDict(urlencode({n: query.getlist(n) for n in _IN_QUERY}, True))
+        return Parameters(self.request.data, in_query)
 
     def perform_authentication(self, request: Request) -> None:
         if request.method == "OPTIONS":  # A CORS preflight has no credentials.

@@ -3,10 +3,10 @@ from typing import Any
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from connected_apps import uris
-from connected_apps.core import devices, rbac, resource_servers, scopes
-from connected_apps.core.consent import AuthorizationRequest
+from connected_apps.core.consent import authorization_request, devices
+from connected_apps.core.consent.authorization_request import Via
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats import uris
 from connected_apps.models import Client
 from connected_apps.oauth.client_authentication import ClientAuthentication, ClientEndpoint
 from connected_apps.web import client_ids, serving
@@ -30,21 +30,8 @@ class DeviceAuthorizationView(ClientEndpoint):
     authentication_classes = (DeviceAuthentication,)
 
     def post(self, request: Request, **kwargs: Any) -> Response:
-        client = self.caller.client
-        if not client.device_grant_allowed:
-            raise Refusal(
-                ErrorType.unauthorized_client, "This client is not allowed the device grant."
-            )
-        policy = rbac.current_policy()
-        servers = resource_servers.named(policy.version, self.parameters.resources())
-        device_code, user_code = devices.start(
-            AuthorizationRequest(
-                client,
-                scopes.for_members(client, policy, self.parameters.get("scope"), servers),
-                resources=servers,
-                organization=self.parameters.get("organization_id"),
-            )
-        )
+        asked = authorization_request.read(self.caller.client, self.parameters, Via.DEVICE)
+        device_code, user_code = devices.start(asked)
         page = serving.public_url("device")
         return Response(
             {

@@ -5,11 +5,16 @@ from rest_framework.response import Response
 
 from connected_apps.adapter import get_adapter
 from connected_apps.conf import app_settings
-from connected_apps.core import claims, context, jose, pkce, rbac, scopes
-from connected_apps.core.client_metadata import AUTH_METHODS
+from connected_apps.core.claims import identity
+from connected_apps.core.clients.authentication import AUTH_METHODS
+from connected_apps.core.consent import pkce
+from connected_apps.core.consent.authorization_request import PROMPTS
+from connected_apps.core.consent.callbacks import RESPONSE_MODES
+from connected_apps.core.events import context
+from connected_apps.core.flows.grant_types import GRANT_TYPES
+from connected_apps.core.keys import jose
+from connected_apps.core.policy import rbac, scopes
 from connected_apps.oauth.base import ProtocolEndpoint, cacheable
-from connected_apps.toolkit import engine
-from connected_apps.web.authorization import PROMPTS, RESPONSE_MODES
 from connected_apps.web.serving import authorization_endpoint, public_url
 
 
@@ -36,8 +41,8 @@ class DiscoveryView(ProtocolEndpoint):
                 "end_session_endpoint": public_url("logout"),
                 "jwks_uri": public_url("jwks"),
                 "scopes_supported": scopes.advertised(rbac.current_policy()),
-                "claims_supported": claims.supported(),
-                "grant_types_supported": engine.GRANT_TYPES,
+                "claims_supported": identity.supported(),
+                "grant_types_supported": list(GRANT_TYPES),
                 "response_types_supported": ["code"],
                 "response_modes_supported": RESPONSE_MODES,
                 "prompt_values_supported": [

@@ -5,18 +5,19 @@ from typing import Any
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from connected_apps.core import tokens
-from connected_apps.core.introspection import AuthorizationCheck, introspect
-from connected_apps.core.lookups import Caller
+from connected_apps.core.storage.queries import Caller
+from connected_apps.core.tokens import finding
+from connected_apps.core.tokens.introspection import AuthorizationCheck, introspect
 from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.formats.strict_json import json_object
 from connected_apps.oauth.client_authentication import ClientAuthentication, ClientEndpoint
-from connected_apps.web.parsers import json_object
 
 _CHECK_FIELDS = ("organization_id", "resource_id", "action")
 
 
 class IntrospectionAuthentication(ClientAuthentication):
     purpose = "introspecting"
+    unknown_in_body = ErrorType.idp_client_not_found  # As Stytch documents it.
 
     def find(self, request: Any, client_id: str) -> Caller | None:
         # The token's query has read its client, which is usually the caller.
@@ -26,9 +27,6 @@ class IntrospectionAuthentication(ClientAuthentication):
             if access and access.client.client_id == client_id and len(access.resources) < 2:
                 return Caller(access.client, frozenset(), access.policy.version)
         return super().find(request, client_id)
-
-    def unknown_client_in_body(self) -> Refusal:
-        return Refusal(ErrorType.idp_client_not_found)  # As Stytch documents it.
 
 
 class IntrospectionView(ClientEndpoint):
@@ -42,9 +40,9 @@ class IntrospectionView(ClientEndpoint):
         return Response(introspect(token, self.found, self.caller, self._authorization_check()))
 
     @cached_property
-    def found(self) -> tokens.Found | None:
+    def found(self) -> finding.Found | None:
         token = self.parameters.get("token")
-        return tokens.find(token, "state") if token else None
+        return finding.any_token(token, "state") if token else None
 
     def _authorization_check(self) -> AuthorizationCheck | None:
         check = self.parameters.raw("authorization_check")

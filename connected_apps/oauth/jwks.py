@@ -3,7 +3,7 @@ from typing import Any
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from connected_apps.core import keyring
+from connected_apps.core.keys import keyring
 from connected_apps.oauth.base import ProtocolEndpoint, cacheable
 
 

@@ -4,12 +4,13 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from connected_apps.conf import app_settings
-from connected_apps.core import client_metadata, registration
+from connected_apps.core.clients import client_metadata, registration
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats.strict_json import check_text
 from connected_apps.models import Client
 from connected_apps.oauth.base import ProtocolEndpoint
 from connected_apps.web import credentials, ratelimits, serving
-from connected_apps.web.parsers import JSONParser, check_text
+from connected_apps.web.parsers import JSONParser
 
 
 class _RegistrationEndpoint(ProtocolEndpoint):

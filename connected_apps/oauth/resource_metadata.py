@@ -3,7 +3,8 @@ from urllib.parse import unquote, urlsplit
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from connected_apps.core import context, rbac, scopes
+from connected_apps.core.events import context
+from connected_apps.core.policy import rbac, scopes
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.oauth.base import ProtocolEndpoint, cacheable
 from connected_apps.web import serving

@@ -4,8 +4,11 @@ from django.http import QueryDict
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from connected_apps.core import claims, jose, lookups, tokens
-from connected_apps.core.access import Access, MemberAccess
+from connected_apps.core.claims import identity
+from connected_apps.core.keys import jose
+from connected_apps.core.policy.effective_access import Access, MemberAccess
+from connected_apps.core.storage import queries
+from connected_apps.core.tokens import finding, live_check
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.oauth.base import ProtocolEndpoint
 from connected_apps.toolkit.http import bearer_challenge
@@ -21,10 +24,9 @@ class UserInfoView(ProtocolEndpoint):
         if not isinstance(access, MemberAccess) or "openid" not in access.scopes:
             message = "UserInfo needs the openid scope."
             raise credentials.refuse_bearer(ErrorType.insufficient_scope, message, scope="openid")
-        return Response(claims.identity(access, with_attributes=True))
+        return Response(identity.released(access, with_attributes=True))
 
-    def post(self, request: Request, **kwargs: Any) -> Response:
-        return self.get(request)
+    post = get
 
     def _token(self) -> str:
         """From the header or a posted form (RFC 6750 2)."""
@@ -35,22 +37,20 @@ class UserInfoView(ProtocolEndpoint):
             raise bad_request("The access token in the body is not the one in the header.")
         token = in_header or in_body
         if not token:
-            raise Refusal(
-                ErrorType.missing_token,
-                headers={"WWW-Authenticate": bearer_challenge({"scope": "openid"})},
-            )
+            challenge = bearer_challenge({"scope": "openid"})
+            raise Refusal(ErrorType.missing_token, headers={"WWW-Authenticate": challenge})
         return token
 
 
 def _authenticate(token: str) -> Access:
-    found = lookups.access_token(token, "profile")
+    found = finding.access_token(token, "profile")
     if found is None:
         client_id = jose.verified_claims(token).get("client_id")
-        if client_id and lookups.client(client_id) is None:  # As Stytch documents it.
+        if client_id and queries.client_by_id(client_id) is None:  # As Stytch documents it.
             raise Refusal(ErrorType.idp_client_not_found)
         raise credentials.refuse_bearer(ErrorType.invalid_token)
     try:
-        tokens.check_access_token(*found)
+        live_check.check(*found)
     except Refusal as cause:
         raise credentials.refuse_bearer(ErrorType.invalid_token, cause.message) from None
     return found[1]

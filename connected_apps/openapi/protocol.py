@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from connected_apps.core.flows.grant_types import GRANT_TYPES
 from connected_apps.errors import ErrorType
 from connected_apps.oauth import (
     device_authorization,
@@ -14,7 +15,6 @@ from connected_apps.oauth import (
     token,
     userinfo,
 )
-from connected_apps.toolkit import engine
 
 Schema = dict[str, Any]
 
@@ -69,7 +69,7 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
         "Get tokens.",
         shape(
             "grant_type",
-            grant_type={"type": "string", "enum": list(engine.GRANT_TYPES)},
+            grant_type={"type": "string", "enum": list(GRANT_TYPES)},
             **_strings("code redirect_uri code_verifier refresh_token device_code scope resource"),
             **_CLIENT,
         ),

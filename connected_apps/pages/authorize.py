@@ -6,19 +6,26 @@ from dataclasses import replace
 from django.contrib.auth import logout
 from django.http import HttpResponse
 
-from connected_apps import uris
 from connected_apps.adapter import get_adapter
-from connected_apps.core import consent, grants, members
-from connected_apps.core.access import MemberAccess
-from connected_apps.core.callbacks import Callback
-from connected_apps.core.consent import AuthorizationRequest
+from connected_apps.core.consent import (
+    approval,
+    authorization_request,
+    callbacks,
+    grants,
+    who_is_asked,
+)
+from connected_apps.core.consent.authorization_request import AuthorizationRequest, Via
+from connected_apps.core.consent.callbacks import Callback
+from connected_apps.core.directory import members
+from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.formats import uris
+from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Member
 from connected_apps.pages import choices
 from connected_apps.pages.protocol import ProtocolPage
 from connected_apps.pages.sign_in import SignIn
-from connected_apps.web import authorization
-from connected_apps.web.parameters import Parameters
+from connected_apps.web import client_ids
 
 
 class AuthorizePage(ProtocolPage):
@@ -26,11 +33,12 @@ class AuthorizePage(ProtocolPage):
     silent = False
 
     def respond(self, parameters: Parameters, decision: str | None) -> HttpResponse:
-        self.callback = authorization.read_callback(parameters)
-        with suppress(Refusal):  # `read_request` tells the client.
-            self.silent = authorization.read_prompt(parameters) == {"none"}
+        client = client_ids.resolve(parameters.require("client_id"))
+        self.callback = callbacks.read(client, parameters)
+        with suppress(Refusal):  # The request's checks tell the client.
+            self.silent = authorization_request.read_prompt(parameters) == {"none"}
         try:
-            return self._advance(authorization.read_request(self.callback, parameters), decision)
+            return self._advance(authorization_request.read(client, parameters, Via.PAGE), decision)
         except Refusal as refusal:
             if refusal.error_type.status >= 500:  # For this site's developer, not for the client.
                 raise
@@ -79,19 +87,19 @@ class AuthorizePage(ProtocolPage):
                 raise unmet
             return self._send_to(sign_in)
 
-        options = consent.options(asked, own)
+        options = who_is_asked.options(asked, own)
         if decision == "allow":
             access = choices.chosen(self.request, options)
         elif self.silent:
             # Nobody can be asked, so it stays connected only if the member has agreed to that.
             least = replace(asked, stays_connected=False)
             access = _silent_choice(least, self.callback, options)
-            asked = least if consent.is_required(asked, self.callback, access) else asked
+            asked = least if who_is_asked.is_required(asked, self.callback, access) else asked
         elif _needs_no_answer(asked, self.callback, options):
             access = options[0]
         else:
             return self._ask(asked, options)
-        code = consent.approve(asked, self.callback, access, sign_in.authentication)
+        code = approval.approve(asked, self.callback, access, sign_in.authentication)
         sign_in.finish()
         return self._answer({"code": code})
 
@@ -137,17 +145,19 @@ def _needs_no_answer(
 ) -> bool:
     if len(options) != 1 or "select_account" in asked.prompt:
         return False
-    return consent.can_approve(options[0]) and not consent.is_required(asked, callback, options[0])
+    return who_is_asked.can_approve(options[0]) and not who_is_asked.is_required(
+        asked, callback, options[0]
+    )
 
 
 def _silent_choice(
     asked: AuthorizationRequest, callback: Callback, options: list[MemberAccess]
 ) -> MemberAccess:
-    approvable = [access for access in options if consent.can_approve(access)]
+    approvable = [access for access in options if who_is_asked.can_approve(access)]
     if not approvable:
         raise Refusal(ErrorType.access_denied)
     consented = [
-        access for access in approvable if not consent.is_required(asked, callback, access)
+        access for access in approvable if not who_is_asked.is_required(asked, callback, access)
     ]
     if not consented:
         raise Refusal(ErrorType.consent_required)

@@ -9,9 +9,9 @@ from django.utils.decorators import method_decorator
 from django.views import View
 from django.views.decorators.csrf import csrf_protect
 
-from connected_apps import uris
 from connected_apps.conf import app_settings
 from connected_apps.errors import Refusal
+from connected_apps.formats import uris
 from connected_apps.web import login, serving
 
 

@@ -8,11 +8,11 @@ from urllib.parse import urlsplit
 from django.conf import settings
 from django.http import HttpRequest
 
-from connected_apps import uris
-from connected_apps.core import consent
-from connected_apps.core.access import MemberAccess
-from connected_apps.core.consent import AuthorizationRequest
+from connected_apps.core.consent import who_is_asked
+from connected_apps.core.consent.authorization_request import AuthorizationRequest
+from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats import uris
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Choice:
 
     @property
     def available(self) -> bool:
-        return consent.can_approve(self.access)
+        return who_is_asked.can_approve(self.access)
 
     @property
     def granted(self) -> list[str]:

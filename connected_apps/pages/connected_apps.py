@@ -3,12 +3,13 @@
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 
-from connected_apps import uris
 from connected_apps.adapter import get_adapter
-from connected_apps.core import grants, rbac
+from connected_apps.core.consent import grants
+from connected_apps.core.policy import rbac
+from connected_apps.formats import uris
+from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Grant
 from connected_apps.pages.base import MemberPage
-from connected_apps.web.parameters import Parameters
 
 
 class ConnectedAppsPage(MemberPage):

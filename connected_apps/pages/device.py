@@ -3,12 +3,14 @@
 from django.http import HttpRequest, HttpResponse
 
 from connected_apps.adapter import get_adapter
-from connected_apps.core import consent, devices, members, secrets
+from connected_apps.core.consent import devices, who_is_asked
+from connected_apps.core.directory import members
+from connected_apps.core.keys import secrets
+from connected_apps.formats.parameters import Parameters
 from connected_apps.models import DeviceCode
 from connected_apps.pages import choices
 from connected_apps.pages.base import MemberPage
 from connected_apps.web import ratelimits
-from connected_apps.web.parameters import Parameters
 
 _LIMIT = "wrong_device_code"
 _KNOWN_CODE = "connected_apps.user_code"
@@ -34,7 +36,7 @@ class DevicePage(MemberPage):
 
         # Always asked, even for a first party: the code may have come from someone else's device.
         asked = devices.request_of(device)
-        options = consent.options(asked, members.memberships(self.user))
+        options = who_is_asked.options(asked, members.memberships(self.user))
         if decision != "allow":
             form = choices.form_context(self.request, asked, options)
             return self.show("device_consent", user_code=devices.canonical(typed), **form)

@@ -4,11 +4,11 @@ from urllib.parse import quote
 
 from django.http import HttpRequest, QueryDict
 
-from connected_apps import limits
-from connected_apps.core import stored_requests
+from connected_apps.core.consent import stored_requests
 from connected_apps.errors import bad_request
+from connected_apps.formats import limits
+from connected_apps.formats.parameters import Parameters
 from connected_apps.web import ratelimits
-from connected_apps.web.parameters import Parameters
 
 _REFERENCE = "stored_request"
 # Django's login page drops a `next` of over 2,048 characters, and gunicorn a line of over 4,094.

@@ -3,14 +3,14 @@
 from django.contrib.auth import logout
 from django.http import HttpResponse
 
-from connected_apps import uris
 from connected_apps.adapter import get_adapter
-from connected_apps.core import id_token_hints
+from connected_apps.core.consent import id_token_hints
 from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.formats import uris
+from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client
 from connected_apps.pages.protocol import ProtocolPage
 from connected_apps.web import client_ids
-from connected_apps.web.parameters import Parameters
 
 
 class LogoutPage(ProtocolPage):

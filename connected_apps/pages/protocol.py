@@ -7,11 +7,11 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, QueryDi
 from django.views.decorators.csrf import csrf_exempt, csrf_protect
 
 from connected_apps.errors import Refusal, bad_request
+from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client
 from connected_apps.pages import links
 from connected_apps.pages.base import Page
 from connected_apps.toolkit.http import redirect_to_client
-from connected_apps.web.parameters import Parameters
 
 
 class ProtocolPage(Page):

@@ -10,7 +10,7 @@ from django.utils.crypto import get_random_string
 
 from connected_apps.adapter import Authentication, get_adapter, last_login_here
 from connected_apps.conf import app_settings
-from connected_apps.core.consent import AuthorizationRequest
+from connected_apps.core.consent.authorization_request import AuthorizationRequest
 from connected_apps.pages import links
 from connected_apps.web import login
 
@@ -65,8 +65,8 @@ class SignIn:
         if self.wants_sign_up:  # Once is enough.
             query["prompt"] = " ".join(sorted(self.asked.prompt - {"create"}))
         query[_MARKER] = signing.dumps([int(time.time()), get_random_string(8)], salt=_salt(query))
-        send = login.redirect_to_sign_up if self.wants_sign_up else login.redirect
-        return send(self.request, links.to_same_page(self.request, query), self.asked.login_hints)
+        back = links.to_same_page(self.request, query)
+        return login.redirect(self.request, back, self.asked.login_hints, signup=self.wants_sign_up)
 
     def finish(self) -> None:
         """A sign-in answers one request, once."""

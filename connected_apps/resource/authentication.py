@@ -5,7 +5,7 @@ from typing import Any
 from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.request import Request
 
-from connected_apps.errors import ErrorType, Refusal
+from connected_apps.errors import Refusal
 from connected_apps.resource.permissions import admits_machines, requirements_of
 from connected_apps.resource.requirements import Requirement, challenge
 from connected_apps.resource.token import Token, authenticate
@@ -22,15 +22,13 @@ class AccessTokenAuthentication(ToolkitAuthentication):
 
     def authenticate(self, request: Request) -> tuple[Any, Token] | None:
         try:
-            token = authenticate(
-                request._request,
-                partial(_ask_for_scopes, request),
-                allow_machine_tokens=admits_machines(_view(request)),
-            )
+            token = authenticate(request._request)
         except Refusal as refusal:
             # DRF asks a new instance for the challenge.
             request._connected_apps_refusal = refusal  # type: ignore[attr-defined]
             raise AuthenticationFailed(refusal.message, "invalid_token") from None
+        if token:
+            token.suffices = partial(_suffices, request, token)
         return None if token is None else (token.user, token)
 
     def authenticate_header(self, request: Request) -> str:
@@ -41,13 +39,13 @@ class AccessTokenAuthentication(ToolkitAuthentication):
         )
 
 
-def _ask_for_scopes(request: Request, scopes: Sequence[str]) -> None:
-    """The toolkit's permission classes refuse without a challenge, so it is added for them."""
-    if view := _view(request):
-        refusal = Refusal(ErrorType.insufficient_scope)
-        view.headers["WWW-Authenticate"] = challenge(
-            request._request, [Requirement(scopes)], refusal
-        )
+def _suffices(request: Request, token: Token, scopes: Sequence[str]) -> bool:
+    """The toolkit's permission classes know neither machine tokens nor challenges."""
+    view = _view(request)
+    requirement = Requirement(scopes, None, admits_machines(view))
+    if (refusal := requirement.refusal(token)) and view:
+        view.headers["WWW-Authenticate"] = challenge(request._request, [requirement], refusal)
+    return refusal is None
 
 
 def _view(request: Request) -> Any:

@@ -44,7 +44,7 @@ def token_required(
 
 def _refuse(request: Any, requirement: Requirement) -> JsonResponse | None:
     try:
-        token = authenticate(request, allow_machine_tokens=requirement.allow_machine_tokens)
+        token = authenticate(request)
     except Refusal as invalid:
         return _response(request, requirement, invalid)
     if token is None:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from django.http import HttpRequest
 
-from connected_apps import uris
-from connected_apps.core import rbac, scopes
-from connected_apps.core.resource_servers import Server
+from connected_apps.core.policy import rbac, scopes
+from connected_apps.core.policy.resource_servers import Server
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats import uris
 from connected_apps.resource.token import Token
 from connected_apps.toolkit.http import bearer_challenge
 from connected_apps.web import credentials, serving

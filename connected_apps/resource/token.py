@@ -6,32 +6,24 @@ from django.http import HttpRequest
 from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 
-from connected_apps.core import context, jose, lookups, tokens
-from connected_apps.core.access import Access
+from connected_apps.core.events import context
+from connected_apps.core.keys import jose
+from connected_apps.core.policy.effective_access import Access
+from connected_apps.core.tokens import finding, live_check
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import AccessToken, Client, Member, Organization
 from connected_apps.web import credentials, serving
-
-#: Told the scopes that a token was asked for in vain.
-OnMissingScopes = Callable[[Sequence[str]], None]
 
 
 class Token:
     """`request.auth`: an access token that passed the live checks for this request."""
 
-    def __init__(
-        self,
-        encoded: str,
-        stored: AccessToken,
-        access: Access,
-        on_missing_scopes: OnMissingScopes | None,
-        allow_machine_tokens: bool,
-    ) -> None:
+    def __init__(self, encoded: str, stored: AccessToken, access: Access) -> None:
         self.claims: dict[str, Any] = jose.unverified_claims(encoded)
         self._expires_at = stored.expires_at
         self._access = access
-        self._on_missing_scopes = on_missing_scopes
-        self._allow_machine_tokens = allow_machine_tokens
+        #: What `is_valid` asks. The authenticator replaces it with one that knows the view.
+        self.suffices: Callable[[Sequence[str]], bool] = self.allow_scopes
 
     @property
     def client(self) -> Client:
@@ -73,19 +65,11 @@ class Token:
         return self._expires_at <= timezone.now()
 
     def is_valid(self, scopes: Sequence[str] | None = None) -> bool:
-        allowed = self.allow_scopes(scopes) and bool(self.member or self._allow_machine_tokens)
-        if not allowed and self._on_missing_scopes:
-            self._on_missing_scopes(scopes or ())
-        return allowed and not self.is_expired()
+        return self.suffices(scopes or ()) and not self.is_expired()
 
 
 @sensitive_variables()
-def authenticate(
-    request: HttpRequest,
-    on_missing_scopes: OnMissingScopes | None = None,
-    *,
-    allow_machine_tokens: bool,
-) -> Token | None:
+def authenticate(request: HttpRequest) -> Token | None:
     """None if the request has no token of ours. Raises Refusal for one that is not live."""
     encoded = credentials.bearer(request)
     if not encoded:
@@ -93,12 +77,12 @@ def authenticate(
     with serving.serve(request):
         if jose.unverified_claims(encoded).get("iss") != context.issuer():
             return None
-        found = lookups.access_token(encoded)
+        found = finding.access_token(encoded)
         if found is None:
             raise Refusal(ErrorType.invalid_token)
         stored, access = found
         try:
-            tokens.check_access_token(stored, access)
+            live_check.check(stored, access)
         except Refusal as cause:
             raise Refusal(ErrorType.invalid_token, cause.message) from None
         here = serving.resource_server(request, request.path, access.policy.version)
@@ -106,4 +90,4 @@ def authenticate(
             raise Refusal(ErrorType.invalid_token, "The token is bound to another resource.")
         # A server's limit holds for every token, or naming no resource would lift it.
         access = access.at() if here.scopes is None else access.at(here.url)
-    return Token(encoded, stored, access, on_missing_scopes, allow_machine_tokens)
+    return Token(encoded, stored, access)

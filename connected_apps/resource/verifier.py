@@ -13,8 +13,8 @@ from jwcrypto.common import JWException
 from jwcrypto.jwk import JWK
 from jwcrypto.jws import JWS
 
-from connected_apps import limits, uris
-from connected_apps.claim_names import SCOPE_BY_RESOURCE
+from connected_apps.formats import limits, uris
+from connected_apps.formats.claim_names import SCOPE_BY_RESOURCE
 
 __all__ = ["InvalidToken", "KeysUnavailable", "Verifier"]
 

@@ -1,4 +1,4 @@
-"""django-oauth-toolkit and oauthlib as the protocol engine. No other package imports them.
+"""What we use of django-oauth-toolkit and oauthlib. No other package imports them.
 
 Nothing here touches the toolkit's tables. Only its fetcher reads OAUTH2_PROVIDER.
 """

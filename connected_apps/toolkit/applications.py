@@ -8,8 +8,8 @@ from django.contrib.auth.hashers import identify_hasher
 from django.core.exceptions import ValidationError
 from oauth2_provider.models import AbstractApplication, get_application_model
 
-from connected_apps import uris
-from connected_apps.core import secrets
+from connected_apps.core.keys import secrets
+from connected_apps.formats import uris
 from connected_apps.models import Client
 from connected_apps.models.clients import DEVICE_CODE
 

@@ -3,14 +3,14 @@
 import json
 import logging
 
-from connected_apps import uris
 from connected_apps.conf import app_settings
-from connected_apps.core import client_metadata, metadata_documents
+from connected_apps.core.clients import client_metadata, metadata_documents
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats import uris
+from connected_apps.formats.strict_json import json_object
 from connected_apps.models import Client
-from connected_apps.toolkit.fetcher import FetchError, fetch_document
+from connected_apps.toolkit.fetcher import fetch_document
 from connected_apps.web import ratelimits, serving
-from connected_apps.web.parsers import json_object
 
 logger = logging.getLogger("connected_apps")
 
@@ -42,7 +42,7 @@ def _fetch(url: str) -> Client:
     ratelimits.count("registration", ratelimits.network())
     try:
         document, max_age = fetch_document(url)
-    except FetchError as error:
+    except OSError as error:
         # The cause is for us alone: it can tell how a name resolves inside our network.
         logger.warning("%s could not fetch %r: %r", serving.request_id(), url, str(error))
         raise Refusal(ErrorType.client_metadata_document_unavailable) from None

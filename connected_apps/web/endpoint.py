@@ -16,9 +16,9 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from connected_apps import limits
 from connected_apps.conf import app_settings
 from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.formats import limits
 from connected_apps.web import ratelimits, serving
 from connected_apps.web.parsers import FormParser, JSONParser, MultiPartParser
 

@@ -9,32 +9,29 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import resolve_url
 from django.urls import is_valid_path
 
-from connected_apps import uris
 from connected_apps.adapter import get_adapter
 from connected_apps.conf import app_settings
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats import uris
 
 # A hint is only a courtesy, and must not make the URL too long for the server.
 _LONGEST_HINT = 600
 
 
-def redirect(request: HttpRequest, back: str, hints: Mapping[str, str]) -> HttpResponse:
-    url = get_adapter().get_login_url(request, _short(hints))
+def redirect(
+    request: HttpRequest, back: str, hints: Mapping[str, str], *, signup: bool = False
+) -> HttpResponse:
+    short = {name: hint for name, hint in hints.items() if len(quote(hint)) <= _LONGEST_HINT}
+    if signup:
+        url = uris.with_query(resolve_url(app_settings().SIGNUP_URL or ""), short)
+    else:
+        url = get_adapter().get_login_url(request, short)
     if is_missing(url):
         raise Refusal(ErrorType.login_page_not_found)
     return redirect_to_login(back, url)
-
-
-def redirect_to_sign_up(request: HttpRequest, back: str, hints: Mapping[str, str]) -> HttpResponse:
-    url = resolve_url(app_settings().SIGNUP_URL or "")
-    return redirect_to_login(back, uris.with_query(url, _short(hints)))
 
 
 def is_missing(url: str) -> bool:
     """Only Django's default is in doubt. A URL that someone chose may be another server's."""
     default = global_settings.LOGIN_URL
     return url.partition("?")[0] == default and not is_valid_path(default)
-
-
-def _short(hints: Mapping[str, str]) -> dict[str, str]:
-    return {name: hint for name, hint in hints.items() if len(quote(hint)) <= _LONGEST_HINT}

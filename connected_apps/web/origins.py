@@ -7,9 +7,9 @@ from django.conf import settings
 from django.http import HttpRequest
 from django.http.request import split_domain_port
 
-from connected_apps import uris
 from connected_apps.conf import app_settings
-from connected_apps.core import context
+from connected_apps.core.events import context
+from connected_apps.formats import uris
 
 _DEFAULT_PORTS = {"http": "80", "https": "443"}
 

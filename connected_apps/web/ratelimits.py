@@ -6,6 +6,7 @@ import threading
 import time
 from dataclasses import dataclass, field
 from functools import lru_cache
+from types import SimpleNamespace
 from typing import Any
 
 from django.core.signals import setting_changed
@@ -13,7 +14,7 @@ from django.dispatch import receiver
 from django_ratelimit.core import get_usage
 
 from connected_apps.conf import app_settings
-from connected_apps.core import context
+from connected_apps.core.events import context
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client
 from connected_apps.web import serving
@@ -43,12 +44,7 @@ class _Block:
             self.uses_left += uses
 
 
-@dataclass
-class _Outage:
-    until: float = 0
-
-
-_outage = _Outage()
+_outage = SimpleNamespace(until=0.0)
 
 
 def count_client(limit: str, client: Client) -> None:

@@ -15,11 +15,11 @@ from django.urls import reverse
 from django.utils.encoding import escape_uri_path
 from django.views.decorators.debug import sensitive_post_parameters, sensitive_variables
 
-from connected_apps import uris
 from connected_apps.conf import app_settings
-from connected_apps.core import context, resource_servers
-from connected_apps.core.resource_servers import Server
+from connected_apps.core.events import context
+from connected_apps.core.policy import resource_servers
 from connected_apps.errors import ErrorType
+from connected_apps.formats import uris
 from connected_apps.web import origins
 
 View = Callable[..., HttpResponseBase]
@@ -78,7 +78,9 @@ def public_url(route: str, *args: str) -> str:
     return uris.origin(context.issuer()) + reverse(f"connected_apps:{route}", args=args)
 
 
-def resource_server(request: HttpRequest, path: str, version: str | None) -> Server:
+def resource_server(
+    request: HttpRequest, path: str, version: str | None
+) -> resource_servers.Server:
     """The server for a path on this host."""
     urls = (origin + escape_uri_path(path) for origin in origins.of(request))
     return resource_servers.serving(version, urls)

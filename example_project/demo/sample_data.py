@@ -7,9 +7,10 @@ from django.conf import settings
 from django.contrib.auth.models import User
 from django.db import transaction
 
-from connected_apps import uris
 from connected_apps.conf import app_settings
-from connected_apps.core import api_keys, changes, clients
+from connected_apps.core.clients import api_keys, client_secrets, lifecycle
+from connected_apps.core.events import changes
+from connected_apps.formats import uris
 from connected_apps.models import ApiKey, Client, Resource, ResourceServer, Role, Scope
 from connected_apps.sync import sync_member
 from example_project.documents.models import Document
@@ -88,7 +89,7 @@ def _user(username: str, **fields: Any) -> tuple[User, dict[str, str]]:
 def _client(client_id: str, name: str, client_type: str, redirect_uri: str) -> str | None:
     client = Client.objects.filter(id=client_id).first()
     if client is None:
-        return clients.create(
+        return lifecycle.create(
             Client(
                 id=client_id,
                 name=name,
@@ -98,11 +99,11 @@ def _client(client_id: str, name: str, client_type: str, redirect_uri: str) -> s
             )
         )
     redirect_uris = list(dict.fromkeys([*client.redirect_uris, redirect_uri]))
-    clients.update(client, is_active=True, redirect_uris=redirect_uris)
+    lifecycle.update(client, is_active=True, redirect_uris=redirect_uris)
     if client.is_public:
         return None
     if client.next_secret_digest:
-        clients.cancel_secret_rotation(client)
-    secret = clients.start_secret_rotation(client)
-    clients.complete_secret_rotation(client)
+        client_secrets.cancel_secret_rotation(client)
+    secret = client_secrets.start_secret_rotation(client)
+    client_secrets.complete_secret_rotation(client)
     return secret

@@ -2,7 +2,7 @@ import pytest
 from django.contrib.admin.models import LogEntry
 from django.contrib.sessions.models import Session
 
-from connected_apps.core import clients
+from connected_apps.core.clients import client_secrets
 from connected_apps.models import AccessToken, AuditEvent, Client, Grant
 from tests.support.app import App, basic
 from tests.support.console import ROOT, errors, shown_secret, url
@@ -111,7 +111,7 @@ def test_secret_rotation(console, app, step, expected):
 
 
 def test_completing_warns_until_the_new_secret_has_been_used(console, app):
-    new = clients.start_secret_rotation(app.model)
+    new = client_secrets.start_secret_rotation(app.model)
     assert "never been used" in console.post(url(app.model, "complete_rotation")).text
 
     accepts(app, app.id, new)

@@ -7,7 +7,8 @@ from django.urls import include, path
 
 from connected_apps import models
 from connected_apps.admin import register
-from connected_apps.core import api_keys, clients, keyring
+from connected_apps.core.clients import api_keys, client_secrets, lifecycle
+from connected_apps.core.keys import keyring
 from tests.support.app import App
 from tests.support.console import ROOT, Console, url
 from tests.support.factories import (
@@ -69,9 +70,9 @@ def test_the_table_above_has_every_operation():
 def test_an_operation_is_post_only_and_has_its_own_permission(app, staff, model, name, permission):
     app.tokens()
     if name in ("complete_rotation", "cancel_rotation"):
-        clients.start_secret_rotation(app.model)
+        client_secrets.start_secret_rotation(app.model)
     if name == "enable":
-        clients.update(app.model, is_active=False)
+        lifecycle.update(app.model, is_active=False)
     obj = getattr(models, model).objects.get()
     page, action = (url(obj), url(obj, name))
     if name == "rotate":

@@ -4,7 +4,7 @@ from datetime import timedelta
 import pytest
 from django.core.management import CommandError, call_command
 
-from connected_apps.core import keyring, secrets
+from connected_apps.core.keys import keyring, secrets
 from connected_apps.models import ApiKey, AuditEvent, SigningKey
 from tests.support.console import ROOT, shown_secret, url
 

@@ -3,7 +3,7 @@
 from authlib.oidc.discovery import OpenIDProviderMetadata
 from joserfc.jwk import KeySet
 
-from connected_apps.core import keyring
+from connected_apps.core.keys import keyring
 from tests.support.app import ISSUER, ok
 
 

@@ -13,7 +13,7 @@ from django.core.management import call_command
 from django.db.models.signals import m2m_changed
 from django.utils import timezone
 
-from connected_apps.core import keyring
+from connected_apps.core.keys import keyring
 from connected_apps.models import AccessToken
 from connected_apps.sync import sync_member
 from tests.support.app import ORGANIZATION, basic, ok, verify

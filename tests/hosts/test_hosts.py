@@ -14,7 +14,7 @@ from django.urls import include, path
 
 from connected_apps.conf import app_settings
 from connected_apps.models import Member
-from tests.clients.test_authlib import run_session
+from tests.interop.test_authlib import run_session
 from tests.support.processes import ROOT, free_port, wait_until
 from tests.support.user_agent import UserAgent
 

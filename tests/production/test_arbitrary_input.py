@@ -9,8 +9,8 @@ from django.core.exceptions import ValidationError
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from connected_apps import claim_names, claim_templates, uris
 from connected_apps.conf import app_settings
+from connected_apps.formats import claim_names, template_syntax, uris
 from tests.api.test_every_route import DOCUMENT
 from tests.support.app import DEVICE_CODE, FORM, basic, encode
 from tests.support.factories import OrganizationFactory
@@ -207,7 +207,7 @@ TEMPLATE_PIECES += [
 @given(st.lists(st.sampled_from(TEMPLATE_PIECES) | text, max_size=6).map("".join), text)
 def test_a_template_is_refused_or_gives_plain_claims(template, name):
     with suppress(ValidationError):
-        claims = claim_templates.render(
+        claims = template_syntax.render(
             template, lambda path: name, machine=False, in_identity=False
         )
 

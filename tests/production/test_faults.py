@@ -14,7 +14,9 @@ from django.utils import timezone
 from joserfc import jws
 
 from connected_apps.conf import app_settings
-from connected_apps.core import clients, keyring, prepared
+from connected_apps.core.clients import client_secrets
+from connected_apps.core.keys import keyring
+from connected_apps.core.storage import prepared
 from connected_apps.models import AccessToken, Authorization, Organization, RefreshToken
 from tests.support.processes import wait_until
 from tests.support.relay import Relay
@@ -87,9 +89,9 @@ def test_rotating_the_secret_and_the_key_under_load_fails_no_request(pair, machi
         loads = [pool.submit(load, log, pair[n % 2], pair[1 - n % 2]) for n, log in enumerate(seen)]
         try:
             let_all_go_round()
-            machine.secret = clients.start_secret_rotation(machine.model)
+            machine.secret = client_secrets.start_secret_rotation(machine.model)
             let_all_go_round()
-            clients.complete_secret_rotation(machine.model)
+            client_secrets.complete_secret_rotation(machine.model)
             with time_machine.travel(timezone.now() - timedelta(seconds=329)):  # Due in a second.
                 new = keyring.rotate()
             wait_until(lambda: timezone.now() > new.signs_from)

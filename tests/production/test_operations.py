@@ -3,7 +3,7 @@ import io
 import pytest
 from django.core.management import CommandError, call_command
 
-from connected_apps.core import keyring
+from connected_apps.core.keys import keyring
 from connected_apps.models import SigningKey
 from tests.support.app import ok, verify
 from tests.support.flows import run_every_flow

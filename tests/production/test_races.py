@@ -6,8 +6,10 @@ import pytest
 from django.db import connection
 
 from connected_apps.adapter import Authentication
-from connected_apps.core import consent, grants, keyring, members, organizations
-from connected_apps.core.callbacks import Callback
+from connected_apps.core.consent import approval, authorization_request, grants, who_is_asked
+from connected_apps.core.consent.callbacks import Callback
+from connected_apps.core.directory import members, organizations
+from connected_apps.core.keys import keyring
 from connected_apps.errors import Refusal
 from connected_apps.models import AccessToken, Grant, RefreshToken, SigningKey
 from tests.support.app import App, ok, refusal
@@ -108,15 +110,15 @@ def test_deleting_what_is_in_use_fails_no_request(api, app, machine, target):
 
 @pytest.mark.parametrize("change", ["relink", "forbid"])
 def test_an_approval_cannot_slip_past_a_change_that_revokes(app, member, change):
-    request = consent.AuthorizationRequest(app.model, ("openid",))
-    (shown,) = consent.options(request, [member])
+    request = authorization_request.AuthorizationRequest(app.model, ("openid",))
+    (shown,) = who_is_asked.options(request, [member])
     if change == "relink":
         members.save(member, user=UserFactory())
     else:
         organizations.save(member.organization, third_party_apps="NOT_ALLOWED")
 
     with pytest.raises(Refusal):
-        consent.approve(request, Callback(app.model, app.redirect_uri), shown, Authentication())
+        approval.approve(request, Callback(app.model, app.redirect_uri), shown, Authentication())
 
 
 def test_simultaneous_writes_work_with_djangos_default_sqlite_options(api, monkeypatch):

@@ -9,7 +9,7 @@ from joserfc import jwt
 from joserfc.jwk import OctKey, RSAKey
 
 from connected_apps.conf import app_settings
-from connected_apps.core import keyring
+from connected_apps.core.keys import keyring
 from connected_apps.resource.verifier import InvalidToken, KeysUnavailable, Verifier
 from connected_apps.testing import access_token
 from tests.conformance.test_basic_and_form_post import unsigned

@@ -7,7 +7,7 @@ from django import test
 from joserfc import jwt
 from joserfc.jwk import KeySet
 
-from connected_apps.core import clients
+from connected_apps.core.clients import lifecycle
 from connected_apps.models import Client
 from tests.support.user_agent import callback
 
@@ -57,7 +57,7 @@ class App:
         if known is None:
             self.model = Client(**{"name": "Notes", "redirect_uris": [REDIRECT_URI], **fields})
             known = {
-                "client_secret": clients.create(self.model),
+                "client_secret": lifecycle.create(self.model),
                 "client_id": self.model.id,
                 "redirect_uris": self.model.redirect_uris,
             }

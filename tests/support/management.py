@@ -1,7 +1,7 @@
 from django.test import Client
 
 from connected_apps.conf import app_settings
-from connected_apps.core import api_keys
+from connected_apps.core.clients import api_keys
 from connected_apps.models import ApiKey
 from tests.support.app import basic, refusal
 

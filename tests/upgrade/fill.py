@@ -15,7 +15,11 @@ from django.core import serializers
 from django.db.migrations.loader import MigrationLoader
 from django.utils import timezone
 
-from connected_apps.core import cleanup, clients, grants, keyring, members, organizations
+from connected_apps.core import cleanup
+from connected_apps.core.clients import client_secrets
+from connected_apps.core.consent import grants
+from connected_apps.core.directory import members, organizations
+from connected_apps.core.keys import keyring
 from connected_apps.models import Client, CustomAttribute, Grant
 from tests.support.app import DEVICE_CODE, REDIRECT_URI, App, ok
 from tests.support.factories import ResourceServerFactory
@@ -66,7 +70,7 @@ def test_fill(clock, member, agent, api, machine):
             bound=web.tokens(resource=limited.url),
             code=web.code(),
             device=web.device_codes(),
-            next_secret=clients.start_secret_rotation(Client.objects.get(id=web.id)),
+            next_secret=client_secrets.start_secret_rotation(Client.objects.get(id=web.id)),
         ),
         "public": credentials(public, tokens=rotated, replaced=replaced),
         "revoked": credentials(revoked, tokens=ended),

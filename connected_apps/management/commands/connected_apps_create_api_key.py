@@ -4,7 +4,7 @@ from typing import Any
 from django.core.management import CommandParser
 
 from connected_apps.conf import app_settings
-from connected_apps.core import api_keys
+from connected_apps.core.clients import api_keys
 from connected_apps.management import base
 from connected_apps.models import ApiKey
 

@@ -3,7 +3,7 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
-from connected_apps.core import clients
+from connected_apps.core.clients import lifecycle
 from connected_apps.management import base
 from connected_apps.models import Client
 
@@ -34,5 +34,5 @@ class Command(base.Command):
         )
         if not (client.is_machine or client.redirect_uris or client.device_grant_allowed):
             raise CommandError("Give --redirect-uri, --device or --type m2m.")
-        secret = clients.create(client)
+        secret = lifecycle.create(client)
         self.stdout.write(json.dumps({"client_id": client.id, "client_secret": secret}, indent=2))

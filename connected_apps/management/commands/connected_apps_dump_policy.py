@@ -1,7 +1,7 @@
 import json
 from typing import Any
 
-from connected_apps.core import policy_document
+from connected_apps.core.policy import policy_file
 from connected_apps.management import base
 
 
@@ -9,4 +9,4 @@ class Command(base.Command):
     help = "Print the RBAC policy as JSON, for connected_apps_load_policy."
 
     def handle(self, *args: Any, **options: Any) -> None:
-        self.stdout.write(json.dumps({"policy": policy_document.dump()}, indent=2))
+        self.stdout.write(json.dumps({"policy": policy_file.dump()}, indent=2))

@@ -5,7 +5,8 @@ from django.core.exceptions import ValidationError
 from django.core.management import CommandError, CommandParser
 from django.db import transaction
 
-from connected_apps.core import changes, db
+from connected_apps.core.events import changes
+from connected_apps.core.storage import db
 from connected_apps.management import base
 from connected_apps.models import Client
 from connected_apps.toolkit.applications import Conversion, conversions

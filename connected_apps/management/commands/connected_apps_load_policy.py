@@ -5,9 +5,9 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
-from connected_apps.core import policy_document, policy_editing
+from connected_apps.core.policy import editing, policy_file
+from connected_apps.formats.strict_json import json_object
 from connected_apps.management import base
-from connected_apps.web.parsers import json_object
 
 
 class Command(base.Command):
@@ -25,10 +25,8 @@ class Command(base.Command):
     def handle(
         self, *args: Any, file: str, dry_run: bool, drop_assigned_roles: bool, **options: Any
     ) -> None:
-        entries = policy_document.parse(json_object(_read(str(file)), str(file)))
-        lines = policy_editing.load(
-            entries, dry_run=dry_run, drop_assigned_roles=drop_assigned_roles
-        )
+        entries = policy_file.parse(json_object(_read(str(file)), str(file)))
+        lines = editing.load(entries, dry_run=dry_run, drop_assigned_roles=drop_assigned_roles)
         for line in lines:
             self.stdout.write(line)
         if not lines:

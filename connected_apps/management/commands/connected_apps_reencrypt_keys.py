@@ -1,6 +1,6 @@
 from typing import Any
 
-from connected_apps.core import keyring
+from connected_apps.core.keys import keyring
 from connected_apps.management import base
 
 

@@ -3,7 +3,7 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
-from connected_apps.core import keyring
+from connected_apps.core.keys import keyring
 from connected_apps.management import base
 
 

@@ -7,7 +7,7 @@ from django.conf import settings
 from django.core.management import BaseCommand, CommandError, CommandParser, call_command
 from django.core.servers.basehttp import get_internal_wsgi_application, run
 
-from connected_apps import uris
+from connected_apps.formats import uris
 from example_project.demo import sample_data
 
 _SUMMARY = """

@@ -1,0 +1,110 @@
+"""How every view of the console is served, and the panels that its pages can add."""
+
+from contextlib import nullcontext
+from functools import wraps
+from typing import TYPE_CHECKING, Any
+
+from django.contrib import admin, messages
+from django.contrib.admin.utils import quote
+from django.core.exceptions import ValidationError
+from django.http import HttpRequest, HttpResponseBadRequest, HttpResponseRedirect
+from django.http.response import HttpResponseBase
+from django.template.response import TemplateResponse
+from django.urls import URLPattern, reverse
+from django.utils.text import capfirst
+from django.views.decorators.debug import sensitive_post_parameters, sensitive_variables
+
+from connected_apps.core.storage import db
+from connected_apps.errors import Refusal
+from connected_apps.web import serving
+
+#: The form field that says which state of an object was opened.
+VERSION = "_version"
+
+if TYPE_CHECKING:
+    ModelAdmin = admin.ModelAdmin[Any]
+else:
+    ModelAdmin = admin.ModelAdmin
+
+
+class ViewsAdmin(ModelAdmin):
+    change_form_template = "connected_apps/admin/change_form.html"
+    change_list_template = "connected_apps/admin/change_list.html"
+    # Both count the whole table again.
+    show_full_result_count = False
+    show_facets = admin.ShowFacets.NEVER
+
+    #: Templates shown above the form of a stored object, and above the list.
+    object_panels: str | None = None
+    list_panels: str | None = None
+
+    class Media:
+        css = {"all": ["connected_apps/admin.css"]}
+        js = ["connected_apps/admin.js"]
+
+    def object_context(self, request: HttpRequest, obj: Any) -> dict[str, Any]:
+        return {}
+
+    def list_context(self, request: HttpRequest) -> dict[str, Any]:
+        return {}
+
+    def own_urls(self) -> list[URLPattern]:
+        return []
+
+    def admin_url(self, view: str, *args: Any) -> str:
+        name = f"admin:connected_apps_{self.opts.model_name}_{view}"
+        return reverse(name, args=[quote(arg) for arg in args], current_app=self.admin_site.name)
+
+    def page(self, request: HttpRequest, template: str, **context: Any) -> TemplateResponse:
+        request.current_app = self.admin_site.name
+        shared = {**self.admin_site.each_context(request), "opts": self.opts, "media": self.media}
+        return TemplateResponse(request, f"connected_apps/admin/{template}.html", shared | context)
+
+    def get_urls(self) -> list[URLPattern]:
+        patterns = self.own_urls() + super().get_urls()
+        for pattern in patterns:
+            pattern.callback = self._served(pattern.callback)
+        return patterns
+
+    def _served(self, view: serving.View) -> serving.View:
+        @sensitive_variables()
+        @sensitive_post_parameters()
+        @wraps(view)
+        def wrapper(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+            if "%00" in request.get_full_path():  # PostgreSQL would fail on it.
+                return HttpResponseBadRequest("The URL holds a NUL character.")
+            with serving.serve(request):
+                serving.name_actor(f"user:{request.user.pk}")
+                try:
+                    with db.atomic() if request.method == "POST" else nullcontext():
+                        return view(request, *args, **kwargs)
+                except (Refusal, ValidationError) as error:  # Someone else changed it first.
+                    texts = error.messages if isinstance(error, ValidationError) else [str(error)]
+                    self.message_user(request, " ".join(texts), messages.ERROR)
+                    is_form = VERSION in request.POST
+                    return HttpResponseRedirect(
+                        request.path if is_form else self.admin_url("changelist")
+                    )
+
+        return wrapper
+
+    def lookup_allowed(self, lookup: str, value: Any, request: Any = None) -> bool:
+        """Filtering by prefix would spell out a column, one character at a time."""
+        is_secret = "digest" in lookup or "encrypted" in lookup
+        return not is_secret and super().lookup_allowed(lookup, value, request)
+
+    def render_change_form(
+        self, request: HttpRequest, context: Any, *args: Any, **kwargs: Any
+    ) -> Any:
+        if obj := kwargs.get("obj"):
+            context.update(self.object_context(request, obj), panels=self.object_panels)
+        return super().render_change_form(request, context, *args, **kwargs)
+
+    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> Any:
+        response = super().changelist_view(request, extra_context)
+        context = getattr(response, "context_data", {})
+        if "cl" in context:
+            context.update(self.list_context(request), panels=self.list_panels)
+            if not self.has_change_permission(request):
+                context["title"] = capfirst(self.opts.verbose_name_plural)
+        return response

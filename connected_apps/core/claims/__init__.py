@@ -1,0 +1,1 @@
+"""What tokens and UserInfo say."""

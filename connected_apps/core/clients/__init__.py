@@ -1,0 +1,1 @@
+"""Clients: their life cycle, their credentials and their own registration."""

@@ -1,0 +1,144 @@
+"""What a client says about itself (RFC 7591 2), in a registration or a metadata document."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from django.core.exceptions import ValidationError
+
+from connected_apps.core.clients import lifecycle
+from connected_apps.core.clients.authentication import AUTH_METHODS
+from connected_apps.core.policy import rbac, scopes
+from connected_apps.core.storage import db
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats import uris
+from connected_apps.models import Client
+from connected_apps.models.clients import DEVICE_CODE
+
+_TEXTS = {"client_name": "name", "client_uri": "client_uri", "logo_uri": "logo_url"}
+_LISTS = ("redirect_uris", "post_logout_redirect_uris")
+
+
+def read(metadata: dict[str, Any], methods: Sequence[str] = AUTH_METHODS) -> dict[str, Any]:
+    """The Client fields that it stands for. What we do not know or offer is left out."""
+    fields = {field: _typed(metadata, name, str).strip() for name, field in _TEXTS.items()}
+    # These are only for show, so one that we cannot use is dropped rather than refused.
+    fields |= {
+        name: "" for name in ("client_uri", "logo_url") if not uris.is_secure_url(fields[name])
+    }
+    fields |= {
+        name: list(dict.fromkeys(map(str.strip, _typed(metadata, name, list)))) for name in _LISTS
+    }
+    grant_types = _typed(metadata, "grant_types", list) or ["authorization_code"]
+    fields["device_grant_allowed"] = DEVICE_CODE in grant_types
+    # Agents say so here, and never ask for offline_access.
+    fields["stays_connected"] = "refresh_token" in grant_types
+    fields["default_scope"] = _scope(metadata)
+    if "authorization_code" in grant_types:
+        if not fields["redirect_uris"]:
+            raise Refusal(ErrorType.invalid_redirect_uri, "redirect_uris is required.")
+        if "code" not in (_typed(metadata, "response_types", list) or ["code"]):
+            raise invalid("response_types must include code.")
+    elif not fields["device_grant_allowed"]:
+        raise invalid(f"grant_types must include authorization_code or {DEVICE_CODE}.")
+
+    method = _auth_method(metadata, methods, fields["redirect_uris"])
+    client_type = Client.Type.THIRD_PARTY_PUBLIC if method == "none" else Client.Type.THIRD_PARTY
+    return {**fields, "type": client_type, "token_endpoint_auth_method": method}
+
+
+def create(fields: dict[str, Any], **fixed: Any) -> tuple[Client, str | None]:
+    """Returns the client, and its secret if it has one."""
+    client = Client(**fields, **fixed, own_values=fields)
+    return client, lifecycle.create(client)
+
+
+def update(client: Client, fields: dict[str, Any]) -> None:
+    """A client's own change, which cannot undo what an operator has restricted or corrected."""
+    with db.locked(client):
+        values, own = dict(fields), dict(client.own_values or {})
+        for name, wish in fields.items():
+            current = getattr(client, name)
+            if not _is_overruled(own.get(name, current), current):
+                own[name] = wish
+            elif isinstance(current, list):  # It can still give up a URI.
+                values[name] = [each for each in current if each in wish]
+            else:
+                values[name] = current
+        lifecycle.update(client, **values)
+        Client.objects.filter(pk=client.pk).update(own_values=own)
+
+
+def write(client: Client) -> dict[str, Any]:
+    metadata = {name: getattr(client, field) for name, field in _TEXTS.items()}
+    metadata |= {name: getattr(client, name) for name in _LISTS}
+    grant_types = {
+        "authorization_code": client.redirect_uris,
+        "refresh_token": True,
+        DEVICE_CODE: client.device_grant_allowed,
+    }
+    return {
+        **{name: value for name, value in metadata.items() if value},
+        "redirect_uris": client.redirect_uris,
+        "grant_types": [name for name, is_open in grant_types.items() if is_open],
+        "response_types": ["code"] if client.redirect_uris else [],
+        "token_endpoint_auth_method": client.token_endpoint_auth_method,
+        # Some clients ask for exactly this, so it leaves out what they have no use for.
+        "scope": client.default_scope
+        or " ".join([*scopes.DEFAULT_SCOPES, *rbac.current_policy().scopes]),
+    }
+
+
+@contextmanager
+def refusing() -> Iterator[None]:
+    """Turn the model's errors into those of RFC 7591 3.2.2."""
+    try:
+        yield
+    except ValidationError as error:
+        field, (message, *_) = next(iter(error.message_dict.items()))
+        if field == "redirect_uris":
+            raise Refusal(ErrorType.invalid_redirect_uri, message) from None
+        name = next((name for name in _TEXTS if _TEXTS[name] == field), field)
+        raise invalid(f"{name}: {message}") from None
+
+
+def invalid(message: str) -> Refusal:
+    return Refusal(ErrorType.invalid_client_metadata, message)
+
+
+def _is_overruled(own: Any, current: Any) -> bool:
+    if isinstance(own, list):
+        return not set(own) <= set(current)
+    return own > current if isinstance(own, bool) else bool(own != current)
+
+
+def _auth_method(metadata: dict[str, Any], ours: Sequence[str], redirect_uris: list[str]) -> str:
+    """The one that it names, or else the first that both sides offer."""
+    named = _typed(metadata, "token_endpoint_auth_method", str).strip()
+    theirs = [named] if named else []
+    theirs += _typed(metadata, "token_endpoint_auth_methods_supported", list)
+    method = next((each for each in theirs or ours if each in ours), None)
+    if method is None:
+        raise invalid(
+            f"token_endpoint_auth_method must be {' or '.join(ours)}, not {theirs[0][:50]!a}."
+        )
+    # A private scheme shows a native app, which has nowhere to keep a secret (RFC 8252 8.4).
+    return "none" if any(map(uris.has_private_scheme, redirect_uris)) else method
+
+
+def _scope(metadata: dict[str, Any]) -> str | None:
+    """Those of its scopes that it could be granted."""
+    given, offered = metadata.get("scope"), scopes.advertised(rbac.current_policy())
+    words = _typed(metadata, "scope", list) if isinstance(given, list) else [given or ""]
+    try:
+        names = scopes.parse(" ".join(map(str, words)), offered.__contains__)
+    except Refusal:  # It is only a default, so it is dropped rather than refused.
+        return None
+    return " ".join(name for name in names if name in offered) or None
+
+
+def _typed(metadata: dict[str, Any], name: str, kind: type) -> Any:
+    value = kind() if metadata.get(name) is None else metadata[name]
+    if not isinstance(value, kind) or not all(isinstance(item, str) for item in value):  # type: ignore[attr-defined]
+        raise invalid(f"{name} must be {'a string' if kind is str else 'a list of strings'}.")
+    return value

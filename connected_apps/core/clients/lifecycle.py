@@ -1,0 +1,54 @@
+"""Creating, changing and deleting clients."""
+
+from datetime import timedelta
+from typing import Any
+
+from django.utils import timezone
+from django.views.decorators.debug import sensitive_variables
+
+from connected_apps.core.consent import grants
+from connected_apps.core.events import changes
+from connected_apps.core.keys import secrets
+from connected_apps.core.storage import db, host_rows
+from connected_apps.errors import Refusal
+from connected_apps.models import Client
+
+# Recording every use would put a write on every request.
+_LAST_USE_PRECISION = timedelta(minutes=1)
+
+
+@sensitive_variables()
+def create(client: Client, chosen_secret: str | None = None) -> str | None:
+    """Save a new client. Returns a confidential one's secret, which cannot be read again."""
+    secret = None if client.is_public else chosen_secret or secrets.generate("cas")
+    if secret:
+        client.secret_digest, client.secret_last_four = secrets.digest_chosen(secret), secret[-4:]
+        if len(secret) < 12:  # Four characters would give too much of it away.
+            client.secret_last_four = "****"
+    changes.save(client, {})
+    return secret
+
+
+def update(client: Client, **values: Any) -> None:
+    changes.save(client, values)
+
+
+def delete(client: Client) -> None:
+    host_rows.check_unprotected(client)
+    row = Client.objects.filter(pk=client.pk)
+    was_active = row.filter(is_active=True).update(is_active=False)  # Stops its traffic meanwhile.
+    try:
+        with db.atomic():
+            grants.purge(client.grants.all())
+            # From here on, a token that is being issued waits, and then finds its client gone.
+            list(row.select_for_update().values_list("pk"))
+            changes.delete(client)
+    except Refusal:
+        row.update(is_active=bool(was_active))
+        raise
+
+
+def note_use(client: Client, column: str, **unchanged: str) -> None:
+    now, last = timezone.now(), getattr(client, column)
+    if last is None or now - last > _LAST_USE_PRECISION:
+        Client.objects.filter(pk=client.pk, **unchanged).update(**{column: now})

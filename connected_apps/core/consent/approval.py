@@ -1,0 +1,78 @@
+"""What a member's approval creates: a grant, an authorization and its code."""
+
+from dataclasses import asdict
+from datetime import datetime, timedelta
+
+from django.utils import timezone
+from django.views.decorators.debug import sensitive_variables
+
+from connected_apps.adapter import Authentication
+from connected_apps.core.consent import grants
+from connected_apps.core.consent.authorization_request import AuthorizationRequest
+from connected_apps.core.consent.callbacks import Callback
+from connected_apps.core.keys import secrets
+from connected_apps.core.policy.effective_access import MemberAccess, of_members
+from connected_apps.core.storage import db
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Authorization
+
+CODE_LIFETIME = timedelta(seconds=60)
+
+
+@sensitive_variables()
+def approve(
+    request: AuthorizationRequest,
+    callback: Callback,
+    access: MemberAccess,
+    authentication: Authentication,
+) -> str:
+    """Record the member's consent, and return a code for the callback."""
+    code = secrets.generate("cac")
+    record(
+        request,
+        access,
+        authentication,
+        timezone.now() + CODE_LIFETIME,
+        code_digest=secrets.digest(code),
+        redirect_uri="" if callback.is_implied else callback.redirect_uri,
+    )
+    return code
+
+
+def record(
+    request: AuthorizationRequest,
+    access: MemberAccess,
+    authentication: Authentication,
+    expires_at: datetime,
+    **code: str,
+) -> Authorization:
+    """Record the member's consent to the scopes that they can grant."""
+    with db.atomic():
+        access = _hold(access)
+        return Authorization.objects.create(
+            grant=grants.record_consent(
+                access, request.with_implied(access.scopes), request.resource_urls
+            ),
+            stays_connected=request.stays_connected,
+            scope=" ".join(access.scopes),
+            resources=request.resource_urls,
+            authentication={name: value for name, value in asdict(authentication).items() if value},
+            code_expires_at=expires_at,
+            code_challenge=request.code_challenge,
+            nonce=request.nonce,
+            **code,
+        )
+
+
+def _hold(shown: MemberAccess) -> MemberAccess:
+    """Check again under lock, or a grant could slip past a change that revokes grants."""
+    member = shown.member
+    db.lock(member.organization)
+    db.lock(member)
+    current = of_members(shown.client, [member.id], shown.scopes)
+    if not current or current[0].member.user_id != member.user_id:
+        raise Refusal(ErrorType.member_not_active)
+    current[0].check()
+    if not current[0].scopes:
+        raise Refusal(ErrorType.access_denied, "The member's roles cover no requested scope.")
+    return current[0]

@@ -1,0 +1,163 @@
+"""The authorization request, and its checks in order.
+
+The consent page, the headless API and the device endpoint all read their requests here.
+"""
+
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from enum import Flag, auto
+
+from connected_apps.core.claims import identity
+from connected_apps.core.consent import callbacks, claims_request, id_token_hints, pkce
+from connected_apps.core.policy import rbac, resource_servers, scopes
+from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.formats.parameters import Parameters
+from connected_apps.models import Client
+from connected_apps.models.rbac import OFFLINE_ACCESS
+
+PROMPTS = ("none", "login", "consent", "select_account", "create")
+
+
+class Via(Flag):
+    """Where a request came in."""
+
+    PAGE = auto()
+    #: The headless API, before the member has answered and after.
+    API_START = auto()
+    API_SUBMIT = auto()
+    API = API_START | API_SUBMIT
+    DEVICE = auto()
+
+
+@dataclass(frozen=True)
+class AuthorizationRequest:
+    """A request that has passed every check which does not depend on the member."""
+
+    client: Client
+    scopes: tuple[str, ...] = ()
+    via: Via = Via.PAGE
+    resources: tuple[resource_servers.Server, ...] = ()
+    #: The client gets a refresh token even without the offline_access scope.
+    stays_connected: bool = False
+    code_challenge: str = ""
+    nonce: str = ""
+    prompt: frozenset[str] = frozenset()
+    max_age: int | None = None
+    #: The id, slug or external id of the organization, when the client chooses it.
+    organization: str | None = None
+    #: If any, the client wants one of these members.
+    member_ids: frozenset[str] = frozenset()
+    acr_values: tuple[str, ...] = ()
+    requires_acr: bool = False
+    #: For the host's login page.
+    login_hints: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def resource_urls(self) -> list[str]:
+        return [server.url for server in self.resources]
+
+    def with_implied(self, scopes: Sequence[str]) -> tuple[str, ...]:
+        """What the member agrees to. The tokens name no scope that the client did not ask for."""
+        return tuple(dict.fromkeys([*scopes, *([OFFLINE_ACCESS] if self.stays_connected else [])]))
+
+
+def read(client: Client, parameters: Parameters, via: Via) -> AuthorizationRequest:
+    """Each check refuses, or returns the request with what it has learnt."""
+    redirected = Via.PAGE | Via.API
+    request = AuthorizationRequest(client, via=via, stays_connected=client.stays_connected)
+    for check, where in (
+        (_device_grant, Via.DEVICE),  # RFC 8628 3.1
+        (_response, redirected),  # RFC 6749 4.1.1, OpenID Connect Core 6
+        (_pkce, Via.PAGE | Via.API_SUBMIT),  # RFC 7636 4.4.1
+        (_resource_and_scope, redirected | Via.DEVICE),  # RFC 8707 2.1, RFC 6749 3.3
+        (_claims, redirected),  # OpenID Connect Core 5.5
+        (_sign_in, redirected),  # OpenID Connect Core 3.1.2.1
+        (_hinted_member, redirected),  # OpenID Connect Core 3.1.2.2
+    ):
+        if via in where:
+            request = check(request, parameters)
+    return replace(request, organization=parameters.get("organization_id"))
+
+
+def read_prompt(parameters: Parameters) -> frozenset[str]:
+    prompt = frozenset((parameters.get("prompt") or "").lower().replace(",", " ").split())
+    if unknown := prompt.difference(PROMPTS):  # It may be a demand, so it is not ignored.
+        raise bad_request(f"The prompt {min(unknown)[:50]!a} is not one of {', '.join(PROMPTS)}.")
+    if "none" in prompt and len(prompt) > 1:
+        raise bad_request("prompt=none cannot be combined with another value.")
+    return prompt
+
+
+def _device_grant(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
+    if not request.client.device_grant_allowed:
+        raise Refusal(ErrorType.unauthorized_client, "This client is not allowed the device grant.")
+    return request
+
+
+def _response(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
+    """It asks for a code, in plain parameters, in a way that we can answer."""
+    given.get("state")  # These two raise what `callbacks.read` had to let pass.
+    callbacks.response_mode(request.client, given)
+    if given.raw("request"):
+        raise Refusal(ErrorType.request_not_supported)
+    if given.raw("request_uri"):
+        raise Refusal(ErrorType.request_uri_not_supported)
+    if (response_type := given.require("response_type")) != "code":
+        message = f"The response_type must be code, not {response_type[:50]!a}."
+        raise Refusal(ErrorType.unsupported_response_type, message)
+    if request.client.is_machine:
+        raise Refusal(ErrorType.unauthorized_client)
+    return request
+
+
+def _pkce(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
+    sent = given.get("code_challenge"), given.get("code_challenge_method")
+    return replace(request, code_challenge=pkce.read_challenge(request.client, *sent))
+
+
+def _resource_and_scope(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
+    policy, strict = rbac.current_policy(), request.via in Via.API  # As Stytch's API is.
+    servers = resource_servers.named(policy.version, given.resources())
+    kept = scopes.for_members(request.client, policy, given.get("scope"), servers, strict)
+    return replace(request, resources=servers, scopes=kept)
+
+
+def _claims(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
+    """A requested claim becomes the scope that releases it, so the member sees it and consents."""
+    wishes = claims_request.parse(given.get("claims") if "openid" in request.scopes else None)
+    return replace(
+        request,
+        scopes=tuple(dict.fromkeys([*request.scopes, *identity.scopes_releasing(wishes.names)])),
+        member_ids=frozenset(wishes.values("sub")),
+        acr_values=wishes.values("acr"),
+        requires_acr=wishes.is_essential("acr") and bool(wishes.values("acr")),
+        # Any age will do for an essential auth_time, as long as it is known.
+        max_age=sys.maxsize if wishes.is_essential("auth_time") else None,
+    )
+
+
+def _sign_in(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
+    acr_values = request.acr_values or tuple((given.get("acr_values") or "").split())
+    prompt, max_age = read_prompt(given), given.get("max_age")
+    if max_age is not None and not re.fullmatch(r"[0-9]{1,18}", max_age):
+        raise bad_request(f"The max_age must be a number of seconds, not {max_age[:50]!a}.")
+    return replace(
+        request,
+        nonce=given.get("nonce") or "",
+        prompt=prompt,
+        max_age=request.max_age if max_age is None else int(max_age),
+        acr_values=acr_values,
+        login_hints=given.pick("login_hint", "ui_locales")
+        | ({"acr_values": " ".join(acr_values)} if acr_values else {}),
+    )
+
+
+def _hinted_member(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
+    if (hint := given.get("id_token_hint")) is None:
+        return request
+    hinted = id_token_hints.read(hint, request.client.client_id).member_id
+    if request.member_ids and hinted not in request.member_ids:
+        raise bad_request("The id_token_hint and the claims parameter name different members.")
+    return replace(request, member_ids=frozenset({hinted}))

@@ -1,0 +1,76 @@
+"""A member's standing consent to a client: making, extending and ending it."""
+
+from typing import Any
+
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from connected_apps import signals
+from connected_apps.core.events import audit
+from connected_apps.core.policy.effective_access import MemberAccess
+from connected_apps.core.storage import db, host_rows
+from connected_apps.models import Authorization, Grant
+
+
+def live() -> QuerySet[Grant]:
+    return Grant.objects.filter(revoked_at=None)
+
+
+def record_consent(access: MemberAccess, scopes: tuple[str, ...], resources: list[str]) -> Grant:
+    """Add scopes to the member's grant for the client. Lock the member first."""
+    pair = {"member": access.member, "client": access.client}
+    grant = live().filter(**pair).first() or Grant(**pair)
+    created, before = grant._state.adding, grant.scope.split()
+    added = [scope for scope in scopes if scope not in before]
+    is_news = not grant.covers(scopes, resources)
+    for url in resources or [""]:
+        grant.scopes_by_resource[url] = sorted({*grant.scopes_by_resource.get(url, ()), *scopes})
+    grant.scope, grant.latest_scope = " ".join(before + added), " ".join(scopes)
+    # Saving every field could undo a revocation made since the read.
+    changed = None if created else ["scope", "scopes_by_resource", "latest_scope", "updated_at"]
+    grant.save(force_insert=created, update_fields=changed)
+    if is_news:
+        kind = "grant.created" if created else "grant.extended"
+        audit.record(kind, grant, member_id=grant.member_id, scopes=scopes, resources=resources)
+    db.send_on_commit(signals.consent_granted, Grant, grant=grant, scopes=scopes)
+    return grant
+
+
+def revoke(grant: Grant) -> bool:
+    """End a grant and all its tokens. False if it had ended already."""
+    return bool(revoke_all(Grant.objects.filter(pk=grant.pk)))
+
+
+def revoke_all(grants: QuerySet[Grant]) -> int:
+    """Returns how many were live."""
+    now, count = timezone.now(), 0
+    with db.atomic():
+        for ids in db.batches(grants.filter(revoked_at=None)):
+            count += live().filter(pk__in=ids).update(revoked_at=now)
+            revoked = Grant.objects.filter(pk__in=ids, revoked_at=now)
+            # These may be gone by the time that a receiver looks.
+            ended = list(revoked.select_related("client", "member__organization"))
+            audit.record_all(audit.event("grant.revoked", g, member_id=g.member_id) for g in ended)
+            for grant in ended:
+                db.send_on_commit(signals.grant_revoked, Grant, grant=grant)
+    return count
+
+
+def revoke_before_deletion(instance: Grant, **kwargs: Any) -> None:
+    """A grant can go with its user, or with any row of the host above it."""
+    if instance.revoked_at is None:
+        revoke(instance)
+
+
+def purge(grants: QuerySet[Grant]) -> None:
+    """Revoke grants, and delete in batches all that no row of the host points to.
+
+    Call it in the transaction that deletes what they hang from, which takes the rest.
+    """
+    revoke_all(grants)
+    for ids in db.batches(grants):
+        for family_ids in db.batches(Authorization.objects.filter(grant__in=ids)):
+            families = Authorization.objects.filter(pk__in=family_ids)
+            families.update(revoked_at=timezone.now())  # Waits for refreshes that are under way.
+            host_rows.left_alone(families).delete()
+        host_rows.left_alone(Grant.objects.filter(pk__in=ids)).delete()

@@ -1,0 +1,1 @@
+"""Who is acting, and the audit log of what they change."""

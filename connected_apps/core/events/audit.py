@@ -1,0 +1,67 @@
+from collections.abc import Iterable
+from typing import Any
+
+from django.db.models import Model, QuerySet
+
+from connected_apps import signals
+from connected_apps.core.events import context
+from connected_apps.core.storage import db
+from connected_apps.models import AuditEvent, Client, Grant, Member, Organization
+
+#: These decide access, so the log gets their new values. Of other fields it gets only the name.
+_LOGGED = {
+    "client": "type is_active creation_method redirect_uris post_logout_redirect_uris scopes "
+    "device_grant_allowed full_access_allowed bypass_consent_for_offline_access require_pkce "
+    "stays_connected refresh_retry_seconds access_token_expiry_minutes "
+    "access_token_custom_audience token_endpoint_auth_method",
+    "customattribute": "type visibility is_top_level",
+    "member": "organization user status roles email_verified phone_number_verified",
+    "organization": "slug external_id first_party_apps third_party_apps allowed_clients",
+    "resource": "actions",
+    "resourceserver": "url scopes limits_scopes only_this_audience introspection_clients",
+    "role": "permissions",
+    "scope": "permissions",
+}
+
+
+def logged_fields(subject: Any) -> list[str]:
+    return _LOGGED.get(subject._meta.concrete_model._meta.model_name, "").split()
+
+
+def record(kind: str, subject: Model, **details: Any) -> None:
+    """Add to the audit log, in the caller's transaction. Never pass a secret."""
+    record_all([event(kind, subject, **details)])
+
+
+def record_each(kind: str, subjects: QuerySet[Any], **details: Any) -> None:
+    for ids in db.batches(subjects):
+        record_all(event(kind, subject, **details) for subject in subjects.filter(pk__in=ids))
+
+
+def record_all(events: Iterable[AuditEvent]) -> None:
+    for saved in AuditEvent.objects.bulk_create(events):
+        db.send_on_commit(signals.audit_event_recorded, AuditEvent, event=saved)
+
+
+def event(kind: str, subject: Model, **details: Any) -> AuditEvent:
+    caller = context.current() or context.Context(request_id="", actor="system")
+    # The log cannot be edited, so it names people by id only.
+    if not isinstance(subject, Member | Grant):
+        details["name"] = str(subject)
+    member = subject.member if isinstance(subject, Grant) else subject
+    return AuditEvent(
+        kind=kind,
+        object_id=subject.pk,
+        organization_id=_id_of(Organization, member),
+        client_id=_id_of(Client, subject),
+        details=details,
+        actor=caller.actor[:255],
+        address=caller.address,
+        request_id=caller.request_id,
+    )
+
+
+def _id_of(model: type[Model], row: Model) -> str:
+    """The row's own id if it is of that model, or else the one that it points to."""
+    column = "pk" if isinstance(row, model) else f"{model._meta.model_name}_id"
+    return str(getattr(row, column, ""))

@@ -1,0 +1,95 @@
+"""Creating, changing and deleting what admins manage: validated, atomic and audited."""
+
+import json
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db import IntegrityError
+from django.db.models import Model
+from django.utils.text import camel_case_to_spaces
+
+from connected_apps.core.events import audit
+from connected_apps.core.storage import db, host_rows
+
+
+def save(instance: Model, values: Mapping[str, Any]) -> list[str]:
+    """Set fields and many-to-many relations. Returns the names of those that changed.
+
+    A stored instance is locked and read again first, so only `values` is written over it.
+    """
+    created = instance._state.adding
+    relations = {field.name for field in instance._meta.many_to_many} & values.keys()
+    with db.atomic() if created else db.locked(instance):
+        before = {} if created else _snapshot(instance)
+        for name in values.keys() - relations:
+            setattr(instance, name, values[name])
+        _validate(instance, values.keys())
+        after = _snapshot(instance)
+        changed = {
+            name: json.loads(after[name]) for name in after if after[name] != before.get(name)
+        }
+        if created:
+            _write(instance)
+        for name in sorted(relations):
+            manager = getattr(instance, name)
+            wanted = sorted({getattr(each, "pk", each) for each in values[name]})
+            if wanted != sorted(manager.values_list("pk", flat=True)):
+                manager.set(wanted)
+                changed[name] = wanted
+        logged = {
+            name: value for name, value in changed.items() if name in audit.logged_fields(instance)
+        }
+        if created:
+            audit.record(_kind(instance, "created"), instance, **logged)
+        elif changed:
+            _write(instance)
+            audit.record(_kind(instance, "updated"), instance, changed=list(changed), **logged)
+    return [] if created else list(changed)
+
+
+def delete(instance: Model) -> None:
+    with db.atomic():
+        event = audit.event(_kind(instance, "deleted"), instance)
+        if counts := host_rows.delete(instance):
+            event.details["host_rows"] = counts
+        audit.record_all([event])
+
+
+def _snapshot(instance: Model) -> dict[str, Any]:
+    """As JSON, where 1 and True differ."""
+    return {
+        field.name: json.dumps(field.value_from_object(instance), sort_keys=True, default=str)
+        for field in instance._meta.concrete_fields
+    }
+
+
+def _validate(instance: Model, given: Collection[str]) -> None:
+    """A fault that was stored earlier must not stop a change such as removing a member."""
+    errors = _errors(instance)
+    if errors and not instance._state.adding:
+        old = _errors(type(instance)._default_manager.get(pk=instance.pk))
+        errors = {name: e for name, e in errors.items() if name in given or e != old.get(name)}
+    if errors:
+        raise ValidationError(errors)
+
+
+def _errors(instance: Model) -> dict[str, Any]:
+    try:
+        instance.full_clean()
+    except ValidationError as error:
+        return error.error_dict
+    return {}
+
+
+def _write(instance: Model) -> None:
+    try:
+        with db.atomic():
+            instance.save(force_insert=instance._state.adding)
+    except IntegrityError:
+        instance.full_clean()  # A rival took a unique value. This names it.
+        raise
+
+
+def _kind(instance: Model, event: str) -> str:
+    return f"{camel_case_to_spaces(type(instance).__name__).replace(' ', '_')}.{event}"

@@ -1,0 +1,47 @@
+"""Exchanging an authorization code, once (RFC 6749 4.1.3)."""
+
+from connected_apps.core.consent import pkce
+from connected_apps.core.flows.token_request import TokenRequest
+from connected_apps.core.policy import scopes
+from connected_apps.core.tokens import families, finding
+from connected_apps.core.tokens.minting import Issuance
+from connected_apps.errors import ErrorType, Refusal, bad_request
+
+GRANT_TYPE = "authorization_code"
+
+
+def check(request: TokenRequest) -> Issuance:
+    client, parameters = request.client, request.parameters
+    code = parameters.require("code")
+
+    if client.is_machine:  # RFC 6749 5.2
+        raise Refusal(ErrorType.unauthorized_client)
+
+    found = finding.authorization(code, client)  # RFC 6749 4.1.3: it was issued to this client.
+    if found is None:
+        raise Refusal(ErrorType.idp_auth_code_not_found)
+    family, access = found
+
+    # RFC 7636 4.6
+    pkce.check_verifier(client, family.code_challenge, parameters.get("code_verifier"))
+
+    # RFC 6749 4.1.3. PKCE binds the code to its request as well, so OAuth 2.1 leaves this out.
+    sent = parameters.get("redirect_uri")
+    if sent is None and family.redirect_uri and not family.code_challenge:
+        raise bad_request("The redirect_uri parameter is missing.")
+    if sent not in (
+        None,
+        *([family.redirect_uri] if family.redirect_uri else client.redirect_uris),
+    ):
+        raise Refusal(ErrorType.redirect_uri_mismatch)
+
+    # RFC 6749 4.1.2: a replay ends the code's tokens. Only now, or anyone who saw a public
+    # client's spent code could end them.
+    families.check_unspent(family)
+
+    families.check_unrevoked(family)
+    access.check()  # The client, the member and the organization, as they stand now.
+
+    access = scopes.bind(access, parameters.resources())  # RFC 8707 2.2
+
+    return families.first_tokens(GRANT_TYPE, family, access)  # The write spends the code.

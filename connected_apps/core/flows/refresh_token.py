@@ -1,0 +1,93 @@
+"""Using a refresh token (RFC 6749 6). A public client's is rotated each time."""
+
+from datetime import timedelta
+from functools import partial
+
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from connected_apps.conf import app_settings
+from connected_apps.core.flows.token_request import TokenRequest
+from connected_apps.core.policy import scopes
+from connected_apps.core.storage import db
+from connected_apps.core.tokens import families, finding, live_check, minting
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Authorization, Client, RefreshToken
+
+GRANT_TYPE = "refresh_token"
+
+
+def check(request: TokenRequest) -> minting.Issuance:
+    client, parameters = request.client, request.parameters
+    token = parameters.require("refresh_token")
+
+    if client.is_machine:  # RFC 6749 5.2
+        raise Refusal(ErrorType.unauthorized_client)
+
+    found = finding.refresh_token(token)  # RFC 6749 6: it was issued to this client.
+    if found is None or found[1].client.id != client.id:
+        raise Refusal(ErrorType.idp_refresh_token_not_found)
+    stored, access = found
+
+    if _is_replay(stored, client):  # RFC 9700 4.14.2
+        raise _end_family(stored)
+
+    live_check.check(stored, access, is_retry=bool(stored.replaced_at))
+
+    access = scopes.narrow(access, parameters.get("scope"))  # RFC 6749 6, for this answer only
+    access = scopes.bind(access, parameters.resources())  # RFC 8707 2.2
+
+    rotates = client.is_public  # RFC 9700 4.14.2
+    return minting.Issuance(
+        GRANT_TYPE,
+        access,
+        stored.authorization,
+        redeem=partial(_rotate, stored, client) if rotates else partial(_prolong, stored),
+        # Even the same one is sent, because some clients store each answer over the last.
+        refresh_token=minting.new_refresh_token() if rotates else token,
+        repeats_refresh_token=not rotates,
+    )
+
+
+def _rotate(stored: RefreshToken, client: Client, insert: minting.Insert) -> None:
+    now = timezone.now()
+    with db.atomic():
+        current = _claim_family(stored)
+        if current.filter(pk=stored.pk).update(replaced_at=now):
+            # Retries leave several current tokens. Using one ends the others, or a thief who
+            # got in as a retry would keep a chain of their own.
+            current.update(replaced_at=now, is_superseded=True)
+            return insert()
+        # It may have been replaced while we waited for the family's row.
+        stored.refresh_from_db(fields=["replaced_at", "is_superseded"])
+        if not _is_replay(stored, client):
+            return insert()
+    raise _end_family(stored)
+
+
+def _prolong(stored: RefreshToken, insert: minting.Insert) -> None:
+    with db.atomic():
+        _claim_family(stored).update(expires_at=timezone.now() + minting.REFRESH_TOKEN_LIFETIME)
+        insert()
+
+
+def _claim_family(stored: RefreshToken) -> QuerySet[RefreshToken]:
+    """Makes the family's refreshes and its revocation take turns. Returns its current tokens."""
+    family = Authorization.objects.filter(pk=stored.authorization_id, revoked_at=None)
+    if not family.update(used_at=timezone.now()):
+        raise Refusal(ErrorType.token_revoked)
+    return RefreshToken.objects.filter(authorization=stored.authorization, replaced_at=None)
+
+
+def _is_replay(stored: RefreshToken, client: Client) -> bool:
+    """A client that lost our response has only the token that it presented to retry with."""
+    if stored.replaced_at is None:
+        return False
+    seconds = client.refresh_retry_seconds
+    period = timedelta(seconds=app_settings().REFRESH_RETRY_SECONDS if seconds is None else seconds)
+    return stored.is_superseded or not period or timezone.now() - stored.replaced_at > period
+
+
+def _end_family(stored: RefreshToken) -> Refusal:
+    families.end_replayed(stored.authorization, "refresh_token")
+    return Refusal(ErrorType.idp_refresh_token_already_used)

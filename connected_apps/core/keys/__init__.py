@@ -1,0 +1,1 @@
+"""Signing keys, JWTs, encryption at rest and random secrets."""

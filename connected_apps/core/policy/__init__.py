@@ -1,0 +1,1 @@
+"""Roles, scopes and resource servers, and what they let a client do now."""

@@ -1,0 +1,147 @@
+"""What a client may do, as things stand now."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+from connected_apps.adapter import get_adapter
+from connected_apps.core.policy import resource_servers
+from connected_apps.core.policy.rbac import Permission, Policy, policy_at
+from connected_apps.core.storage import queries
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Client, Member
+from connected_apps.models.rbac import BUILT_IN_SCOPES, FULL_ACCESS
+
+
+@dataclass(frozen=True)
+class Access:
+    """A machine client's own access, limited by the scopes that it is assigned."""
+
+    client: Client
+    member: Member | None
+    policy: Policy
+    #: The scopes requested or issued, before the limits below.
+    nominal_scopes: tuple[str, ...]
+    #: The URLs of the resource servers that it is bound to. If none, it is for any.
+    resources: tuple[str, ...] = field(default=(), kw_only=True)
+
+    def check(self) -> None:
+        if not self.client.is_active:
+            raise Refusal(ErrorType.connected_app_disabled)
+        if self.resources and not self.servers:
+            raise Refusal(ErrorType.token_revoked, "Its resource server is gone.")
+
+    def at(self, *urls: str) -> Self:
+        """What it is worth at these resource servers."""
+        return self if urls == self.resources else replace(self, resources=urls)
+
+    @cached_property
+    def servers(self) -> tuple[resource_servers.Server, ...]:
+        return resource_servers.still_registered(self.policy.version, self.resources)
+
+    @property
+    def scope_by_resource(self) -> dict[str, str]:
+        """Empty unless it is worth less at one of its servers than at all of them together."""
+        if len(self.servers) < 2:
+            return {}
+        worth = {server.url: self.at(server.url).scopes for server in self.servers}
+        differs = any(scopes != self.scopes for scopes in worth.values())
+        return {url: " ".join(scopes) for url, scopes in worth.items()} if differs else {}
+
+    @property
+    def subject(self) -> str:
+        return (self.member or self.client).id
+
+    @cached_property
+    def scopes(self) -> tuple[str, ...]:
+        held = tuple(filter(self._can_hold, self.nominal_scopes))
+        accepted = resource_servers.accepted_by(self.servers, held)
+        return tuple(scope for scope in accepted if scope in held or self._can_hold(scope))
+
+    @property
+    def withheld_scopes(self) -> list[str]:
+        return [scope for scope in self.nominal_scopes if scope not in self.scopes]
+
+    def covers(self, scope: str) -> bool:
+        return scope in self.scopes
+
+    def granting_scopes(self, resource_id: str, action: str) -> list[str]:
+        return [
+            scope
+            for scope in self.scopes
+            if scope == FULL_ACCESS or (resource_id, action) in self.policy.scopes.get(scope, ())
+        ]
+
+    def _can_hold(self, scope: str) -> bool:
+        return scope in self.client.scopes and scope not in BUILT_IN_SCOPES
+
+
+@dataclass(frozen=True)
+class MemberAccess(Access):
+    """The same rules decide what a member can grant and what their token is still worth."""
+
+    member: Member
+    roles: frozenset[str]
+    #: Whether the member's organization lists the client.
+    listed: bool
+
+    def check(self) -> None:
+        super().check()
+        if not is_active(self.member):
+            raise Refusal(ErrorType.member_not_active)
+        if not self.is_allowed_by_organization:
+            raise Refusal(ErrorType.connected_app_not_allowed_for_org)
+
+    @property
+    def is_allowed_by_organization(self) -> bool:
+        return self.member.organization.allows(self.client, listed=self.listed)
+
+    @cached_property
+    def permissions(self) -> frozenset[Permission]:
+        """All that the member's roles permit."""
+        return self.policy.permissions_of(self.roles)
+
+    def covers(self, scope: str) -> bool:
+        implied = FULL_ACCESS in self.scopes and self.policy.can_grant(scope, self.permissions)
+        return implied or super().covers(scope)
+
+    def granting_scopes(self, resource_id: str, action: str) -> list[str]:
+        """None, unless a role of the member permits the action too."""
+        if (resource_id, action) not in self.permissions:
+            return []
+        return super().granting_scopes(resource_id, action)
+
+    def _can_hold(self, scope: str) -> bool:
+        if scope == FULL_ACCESS:
+            return may_request_full_access(self.client)
+        return scope in BUILT_IN_SCOPES or self.policy.can_grant(scope, self.permissions)
+
+
+def of_member(
+    client: Client,
+    member: Member,
+    standing: queries.Standing,
+    scopes: Sequence[str],
+    resources: Sequence[str] = (),
+) -> MemberAccess:
+    policy = policy_at(standing.cache_version)
+    roles = policy.roles_held(standing.role_ids)
+    return MemberAccess(
+        client, member, policy, tuple(scopes), roles, standing.listed, resources=tuple(resources)
+    )
+
+
+def of_members(client: Client, ids: Sequence[str], scopes: Sequence[str]) -> list[MemberAccess]:
+    """What each of these members could grant a client."""
+    return [of_member(client, *found, scopes) for found in queries.members_by_id(ids, client)]
+
+
+def may_request_full_access(client: Client) -> bool:
+    return client.is_first_party and client.full_access_allowed
+
+
+def is_active(member: Member) -> bool:
+    if member.status != Member.Status.ACTIVE:
+        return False
+    return member.user is None or get_adapter().is_user_active(member.user)

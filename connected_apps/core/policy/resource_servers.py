@@ -1,0 +1,95 @@
+"""Which resource server a URL belongs to, and what a token is worth there.
+
+They are cached per process under the policy's version. The issuer's own origin is always one.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from urllib.parse import unquote, urlsplit
+
+from connected_apps.core.events import context
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats import uris
+from connected_apps.models import ResourceServer
+from connected_apps.models.rbac import BUILT_IN_SCOPES, FULL_ACCESS
+
+
+@dataclass(frozen=True)
+class Server:
+    name: str
+    url: str
+    #: The policy scopes that it accepts. None for all.
+    scopes: tuple[str, ...] | None = None
+    only_this_audience: bool = False
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def named(version: str | None, urls: Sequence[str]) -> tuple[Server, ...]:
+    """The servers that a client's `resource` values stand for (RFC 8707 2)."""
+    return tuple(dict.fromkeys(_named(version, url) for url in urls))
+
+
+def still_registered(version: str | None, urls: Sequence[str]) -> tuple[Server, ...]:
+    """For URLs that we stored. A server that is gone must not become the one above it."""
+    found = (_registered(version).get(url) or _this_site(context.issuer()) for url in urls)
+    return tuple(server for server, url in zip(found, urls, strict=True) if server.url == url)
+
+
+def serving(version: str | None, urls: Iterable[str]) -> Server:
+    """The server of the first URL that has one, or else this site."""
+    found = (_nearest(version, url) for url in urls) if _registered(version) else ()
+    return next(filter(None, found), None) or _this_site(context.issuer())
+
+
+def accepted_by(servers: Sequence[Server], scopes: tuple[str, ...]) -> tuple[str, ...]:
+    """Leave out the policy scopes that none of these servers accepts."""
+    if not servers or any(server.scopes is None for server in servers):
+        return scopes
+    listed = [scope for server in servers for scope in server.scopes or ()]
+    kept = [s for s in scopes if s in listed or (s in BUILT_IN_SCOPES and s != FULL_ACCESS)]
+    # There, full_access is worth no more than they are.
+    return tuple(dict.fromkeys(kept + listed if FULL_ACCESS in scopes else kept))
+
+
+def _named(version: str | None, value: str) -> Server:
+    url, site = uris.resource_of(value), _this_site(context.issuer())
+    parts = uris.parse(url)
+    if parts and ".." not in unquote(parts.path).split("/"):
+        if server := _registered(version).get(url) or _nearest(version, url):
+            return server
+        # Not any path on this site: it may be another service, which would get the site's token.
+        if url.rstrip("/") in (site.url, uris.canonical_resource(context.issuer())):
+            return site
+    shown = value.partition("?")[0][:200]
+    raise Refusal(ErrorType.invalid_target, f"{shown} is not a registered resource.")
+
+
+def _nearest(version: str | None, url: str) -> Server | None:
+    """At or above a URL. A server can be inside another's path."""
+    segments = uris.canonical_resource(url)[: ResourceServer.URL_LENGTH + 1].split("/")
+    prefixes = ["/".join(segments[:end]) for end in range(len(segments), 2, -1)]
+    candidates = (prefix + ending for prefix in prefixes for ending in ("/", ""))
+    return next(filter(None, map(_registered(version).get, candidates)), None)
+
+
+@lru_cache(maxsize=8)
+def _this_site(issuer: str) -> Server:
+    url = uris.canonical_resource(uris.origin(issuer))
+    return Server(urlsplit(url).netloc, url)
+
+
+@lru_cache(maxsize=2)
+def _registered(version: str | None) -> Mapping[str, Server]:
+    rows = ResourceServer.objects.order_by("scopes").values_list(
+        "name", "url", "limits_scopes", "only_this_audience", "scopes"
+    )
+    listed: dict[tuple[str, str, bool, bool], list[str]] = {}
+    for name, url, is_limited, is_alone, scope in rows:  # One query, so that they agree.
+        listed.setdefault((name, url, is_limited, is_alone), []).extend([scope] if scope else [])
+    return {
+        url: Server(name, url, tuple(scopes) if scopes or is_limited else None, is_alone)
+        for (name, url, is_limited, is_alone), scopes in listed.items()
+    }

@@ -1,0 +1,117 @@
+"""The `scope` and `resource` parameters.
+
+A client that asks for more than it can have gets what it can have, and the token's `scope` says
+what that is (RFC 6749 3.3). Only a request that is left with nothing is refused.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from connected_apps.core.policy import rbac, resource_servers
+from connected_apps.core.policy.effective_access import Access, may_request_full_access
+from connected_apps.core.policy.resource_servers import Server
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats import limits
+from connected_apps.models import Client
+from connected_apps.models.rbac import BUILT_IN_SCOPES, FULL_ACCESS, OFFLINE_ACCESS
+from connected_apps.models.validators import validate_name
+
+DEFAULT_SCOPES = ("openid", "email", "profile")
+
+_A = TypeVar("_A", bound=Access)
+
+
+def parse(scope: str, is_known: Callable[[str], bool]) -> tuple[str, ...]:
+    """Some clients join scopes with commas, or encode the space twice. A name may hold either."""
+    names = [
+        name
+        for word in scope.split()
+        for name in ([word] if is_known(word) else re.split(r"[,+]|%20", word))
+        if name
+    ]
+    if len(names) > limits.SCOPES:
+        raise _invalid(f"A request has at most {limits.SCOPES} scopes.")
+    for name in names:
+        if not re.match(validate_name.regex, name):
+            raise _invalid(f"The scope {name[:50]!a} is malformed (RFC 6749 3.3) or too long.")
+    return tuple(dict.fromkeys(names))
+
+
+def advertised(policy: rbac.Policy) -> list[str]:
+    """Some clients request all that is advertised, and few may have full_access."""
+    return [*(scope for scope in BUILT_IN_SCOPES if scope != FULL_ACCESS), *policy.scopes]
+
+
+def of_server(policy: rbac.Policy, server: Server) -> tuple[str, ...]:
+    return tuple(policy.scopes) if server.scopes is None else server.scopes
+
+
+def for_members(
+    client: Client, policy: rbac.Policy, scope: str | None, servers: Sequence[Server], strict: bool
+) -> tuple[str, ...]:
+    """What a member is asked to grant. `strict` refuses any scope that cannot be had."""
+
+    def obstacle(name: str) -> str:
+        if not policy.defines(name):
+            return f"The scope {name} is not defined."
+        if name == FULL_ACCESS and not may_request_full_access(client):
+            return "Only a first-party client that is allowed full_access may ask for it."
+        return ""
+
+    requested = parse(scope or "", policy.defines)
+    if not requested or (servers and requested == (OFFLINE_ACCESS,)):
+        requested = tuple(dict.fromkeys([*_default(client, policy, servers), *requested]))
+    kept = tuple(name for name in requested if not obstacle(name))
+    if not kept or (strict and kept != requested):
+        raise _invalid(next(filter(None, map(obstacle, requested))))
+    return _accepted_by(servers, kept)
+
+
+def for_machine(client: Client, policy: rbac.Policy, scope: str | None) -> Access:
+    """All that a machine client is assigned, or the part that it asks for."""
+    requested = parse(scope or "", client.scopes.__contains__)
+    access = Access(client, None, policy, tuple(requested or client.scopes))
+    if requested and not access.scopes:
+        raise _invalid(f"The client is not assigned the scope {requested[0]}.")
+    return access
+
+
+def narrow(access: _A, scope: str | None) -> _A:
+    """The part of an authorization that a refresh asks for (RFC 6749 6)."""
+    requested = parse(scope or "", access.policy.defines)
+    if not requested:
+        return access
+    kept = tuple(s for s in requested if s in access.nominal_scopes or access.at().covers(s))
+    if not kept:
+        raise _invalid(f"The member did not authorize the scope {requested[0]}.")
+    return replace(access, nominal_scopes=kept)
+
+
+def bind(access: _A, urls: Sequence[str]) -> _A:
+    """A new token's access: at the resources asked for, if authorized (RFC 8707 2.2)."""
+    servers = resource_servers.named(access.policy.version, urls) or access.servers
+    for server in servers:
+        # An unbound authorization works everywhere, so binding its token only narrows it.
+        if access.resources and server.url not in access.resources:
+            raise Refusal(ErrorType.invalid_target, f"The member did not authorize {server.url}.")
+    _accepted_by(servers, access.at().scopes)
+    return access.at(*(server.url for server in servers))
+
+
+def _default(client: Client, policy: rbac.Policy, servers: Sequence[Server]) -> Sequence[str]:
+    of_servers = [scope for server in servers for scope in of_server(policy, server)]
+    registered = [scope for scope in (client.default_scope or "").split() if policy.defines(scope)]
+    return of_servers or registered or DEFAULT_SCOPES
+
+
+def _accepted_by(servers: Sequence[Server], scopes: tuple[str, ...]) -> tuple[str, ...]:
+    kept = resource_servers.accepted_by(servers, scopes)
+    if scopes and not kept:
+        raise _invalid(f"The resource does not accept the scope {scopes[0]}.")
+    return kept
+
+
+def _invalid(message: str) -> Refusal:
+    return Refusal(ErrorType.oauth_invalid_scope_requested, message)

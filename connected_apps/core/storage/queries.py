@@ -1,0 +1,181 @@
+"""The queries of the hot paths. Each reads all that its check needs, at once."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, Literal, NamedTuple
+
+from django.db.models import Exists, F, OuterRef, QuerySet, Subquery, Value
+
+from connected_apps.core.storage.compiled import ARGUMENT, Compiled
+from connected_apps.core.storage.compiled import insert as insert
+from connected_apps.models import (
+    AccessToken,
+    Authorization,
+    CacheVersion,
+    Client,
+    Member,
+    Organization,
+    RefreshToken,
+)
+
+#: Why a client is looked up, which decides the fields that are loaded.
+Purpose = Literal["introspecting", "issuing"]
+#: How much of an access token to load: for the checks, for claims too, or for a host's view.
+Detail = Literal["state", "profile", "all"]
+Related = Mapping[str, Sequence[str] | None]
+
+
+class Caller(NamedTuple):
+    """The client that makes a request."""
+
+    client: Client
+    #: The URLs of the resource servers that it may introspect for.
+    introspects_for: frozenset[str]
+    cache_version: str | None
+
+
+class Standing(NamedTuple):
+    """What decides a member's access, besides the rows themselves."""
+
+    role_ids: set[str]
+    #: Whether the member's organization lists the client.
+    listed: bool
+    cache_version: str | None
+
+
+def _with_standing(query: QuerySet[Any], member: str, client: Any) -> QuerySet[Any]:
+    """Add the standing of the member at the path `member`. There is a row for each role."""
+    listing = Organization.allowed_clients.through.objects.filter(
+        organization=OuterRef(f"{member}organization"), client=client
+    )
+    annotated: QuerySet[Any] = query.annotate(
+        role_id=F(f"{member}roles"), listed=Exists(listing), cache_version=_version()
+    )
+    return annotated
+
+
+def _standing(rows: Sequence[Any]) -> Standing:
+    _, listed, cache_version = rows[0]
+    return Standing({role_id for role_id, *_ in rows if role_id}, bool(listed), cache_version)
+
+
+def _version() -> Subquery:
+    return Subquery(CacheVersion.objects.values("version")[:1])
+
+
+def _member(
+    grant: str, member: Sequence[str] | None = None, organization: Sequence[str] | None = None
+) -> Related:
+    path = f"{grant}__member"
+    return {path: member, f"{path}__organization": organization, f"{path}__user": None}
+
+
+def _client_with(resource_url: Any) -> QuerySet[Any]:
+    return Client.objects.filter(id=ARGUMENT).annotate(url=resource_url, cache_version=_version())
+
+
+def _by_digest(model: Any, client: str) -> QuerySet[Any]:
+    query = model.objects.filter(digest=ARGUMENT)
+    return _with_standing(query, "authorization__grant__member__", OuterRef(client))
+
+
+def _authorization_by(column: str) -> QuerySet[Any]:
+    query = Authorization.objects.filter(**{column: ARGUMENT})
+    return _with_standing(query, "grant__member__", OuterRef("grant__client"))
+
+
+_AUTHORIZATIONS = {
+    column: Compiled(
+        partial(_authorization_by, column), {"": None, "grant": None, **_member("grant")}
+    )
+    for column in ("code_digest", "devicecode__digest")
+}
+_REFRESH_TOKEN = Compiled(
+    partial(_by_digest, RefreshToken, "authorization__grant__client"),
+    dict.fromkeys(("", "authorization", "authorization__grant", "authorization__grant__client"))
+    | dict(_member("authorization__grant")),
+)
+
+# These list what the checks read. Any other field is deferred, and would cost a query.
+_TOKEN_STATE: Related = {
+    "": ("scope", "resources", "expires_at", "revoked_at"),
+    "signing_key": ("revoked_at",),
+    "authorization": ("revoked_at",),
+    "authorization__grant": ("revoked_at",),
+}
+_CLIENT_STATE = ("type", "is_active", "scopes", "full_access_allowed")
+_ORGANIZATION_STATE = ("slug", "first_party_apps", "third_party_apps")
+_CREDENTIALS = (
+    "metadata_url",
+    "secret_digest",
+    "secret_last_used_at",
+    "next_secret_digest",
+    "next_secret_last_used_at",
+)
+_FOR_ISSUING = (
+    "name",
+    "trusted_metadata",
+    "device_grant_allowed",
+    "require_pkce",
+    "stays_connected",
+    "refresh_retry_seconds",
+    "last_token_at",
+    "access_token_expiry_minutes",
+    "access_token_custom_audience",
+    "access_token_template",
+    "id_token_template",
+)
+_CLIENT = {
+    "introspecting": Compiled(
+        lambda: _client_with(F("introspects_for__url")), {"": ("type", "is_active", *_CREDENTIALS)}
+    ),
+    "issuing": Compiled(
+        lambda: _client_with(Value("")), {"": (*_CLIENT_STATE, *_CREDENTIALS, *_FOR_ISSUING)}
+    ),
+}
+_ACCESS_TOKEN = {
+    detail: Compiled(partial(_by_digest, AccessToken, "client"), {**_TOKEN_STATE, **related})
+    for detail, related in {
+        "state": {
+            "client": (*_CLIENT_STATE, *_CREDENTIALS),
+            **_member(
+                "authorization__grant", ("organization", "user", "status"), _ORGANIZATION_STATE
+            ),
+        },
+        "profile": {"client": _CLIENT_STATE, **_member("authorization__grant")},
+        "all": {"client": None, **_member("authorization__grant")},
+    }.items()
+}
+
+
+def client_by_id(client_id: str, purpose: Purpose = "issuing") -> Caller | None:
+    found, rows = _CLIENT[purpose](Client.key_of(client_id))
+    if not found:
+        return None
+    _, cache_version = rows[0]
+    return Caller(found[0], frozenset(url for url, _ in rows if url), cache_version)
+
+
+def members_by_id(ids: Sequence[str], client: Client) -> list[tuple[Member, Standing]]:
+    query = _with_standing(Member.objects.filter(id__in=ids), "", client.id)
+    rows: dict[Member, list[Any]] = {}
+    for row in query.select_related("organization", "user").order_by("organization__name", "id"):
+        rows.setdefault(row, []).append((row.role_id, row.listed, row.cache_version))
+    return [(member, _standing(its_rows)) for member, its_rows in rows.items()]
+
+
+def authorization_by_code(digest: str, *, of_device: bool) -> tuple[Authorization, Standing] | None:
+    return _one(_AUTHORIZATIONS["devicecode__digest" if of_device else "code_digest"], digest)
+
+
+def refresh_token_by_digest(digest: str) -> tuple[RefreshToken, Standing] | None:
+    return _one(_REFRESH_TOKEN, digest)
+
+
+def access_token_by_digest(digest: str, detail: Detail) -> tuple[AccessToken, Standing] | None:
+    return _one(_ACCESS_TOKEN[detail], digest)
+
+
+def _one(query: Compiled, digest: str) -> tuple[Any, Standing] | None:
+    found, rows = query(digest)
+    return (found[0], _standing(rows)) if found else None

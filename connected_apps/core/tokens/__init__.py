@@ -1,0 +1,1 @@
+"""Tokens: minting, finding, the live check, introspection and revocation."""

@@ -1,0 +1,53 @@
+"""Why a token is or is not active. For admins, who may see any client's."""
+
+import time
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from django.utils.translation import gettext as _
+
+from connected_apps.core.events import context
+from connected_apps.core.keys import jose, secrets
+from connected_apps.core.policy.effective_access import Access
+from connected_apps.core.tokens import finding, introspection, live_check
+from connected_apps.errors import Refusal
+from connected_apps.models import Authorization
+
+
+@dataclass(frozen=True)
+class Finding:
+    active: bool
+    reason: str
+    claims: jose.Claims = field(default_factory=dict)
+    access: Access | None = None
+    expires_at: datetime | None = None
+
+
+def diagnose(token: str) -> Finding:
+    found = finding.any_token(token)
+    if found is None:
+        return Finding(False, _why_unknown(token), jose.unverified_claims(token))
+    stored, access = found
+    claims = introspection.issued_claims(token, stored, access)
+    try:
+        live_check.check(stored, access)
+    except Refusal as refusal:
+        return Finding(False, refusal.message, claims, access, stored.expires_at)
+    return Finding(True, _("It passes every check."), claims, access, stored.expires_at)
+
+
+def _why_unknown(token: str) -> str:
+    claims = jose.unverified_claims(token)
+    if not claims:
+        if Authorization.objects.filter(code_digest=secrets.digest(token)).exists():
+            return _("This is an authorization code. It has to be exchanged for tokens.")
+        return _("This is not a JWT, nor a stored refresh token. Check that it was copied whole.")
+    if not jose.verified_claims(token):
+        if claims.get("iss") != context.issuer():
+            return _("It names another issuer. Its claims are not verified.")
+        return _("It was altered, or its key is unknown or revoked. Its claims are not verified.")
+    if "client_id" not in claims:
+        return _("This is a genuine ID token. It identifies a member and is no access token.")
+    if claims["exp"] <= time.time():
+        return _("It is genuine, but has expired.")
+    return _("It is genuine, but its client, member or organization was deleted.")

@@ -1,0 +1,64 @@
+"""The tokens that came from one authorization: its code starts them, and they end together."""
+
+from functools import partial
+
+from django.utils import timezone
+
+from connected_apps import signals
+from connected_apps.core.events import audit
+from connected_apps.core.policy.effective_access import Access
+from connected_apps.core.storage import db
+from connected_apps.core.tokens import minting
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Authorization, Grant
+from connected_apps.models.rbac import OFFLINE_ACCESS
+
+
+def check_unspent(family: Authorization) -> None:
+    if family.used_at:
+        raise _replayed_code(family)
+    if family.code_expires_at <= timezone.now():
+        raise Refusal(ErrorType.idp_auth_code_expired)
+
+
+def _spend_code(family: Authorization, insert: minting.Insert) -> None:
+    """Of any number of simultaneous calls, one claims the code and inserts its tokens."""
+    with db.atomic():
+        if Authorization.objects.filter(pk=family.pk, used_at=None).update(used_at=timezone.now()):
+            return insert()
+    raise _replayed_code(family)
+
+
+def first_tokens(grant_type: str, family: Authorization, access: Access) -> minting.Issuance:
+    """Saving them spends the code. They have a refresh token if the member agreed to one."""
+    is_offline = family.stays_connected or OFFLINE_ACCESS in access.scopes
+    refresh_token = minting.new_refresh_token() if is_offline else None
+    spend = partial(_spend_code, family)
+    return minting.Issuance(grant_type, access, family, spend, refresh_token, nonce=family.nonce)
+
+
+def check_unrevoked(family: Authorization) -> None:
+    if family.grant.revoked_at:
+        raise Refusal(ErrorType.connected_app_consent_revoked)
+    if family.revoked_at:
+        raise Refusal(ErrorType.token_revoked)
+
+
+def revoke(family: Authorization) -> bool:
+    """The member's consent stands."""
+    unrevoked = Authorization.objects.filter(pk=family.pk, revoked_at=None)
+    return bool(unrevoked.update(revoked_at=timezone.now()))
+
+
+def end_replayed(family: Authorization, credential: str) -> None:
+    """Call it outside any transaction that the refusal will roll back."""
+    grant = family.grant
+    with db.atomic():
+        revoke(family)
+        audit.record(f"{credential}.replayed", grant, member_id=grant.member_id)
+        db.send_on_commit(signals.replay_detected, Grant, grant=grant)
+
+
+def _replayed_code(family: Authorization) -> Refusal:
+    end_replayed(family, "code")
+    return Refusal(ErrorType.idp_auth_code_already_used)

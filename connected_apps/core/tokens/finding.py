@@ -1,0 +1,52 @@
+"""What a presented code or token stands for.
+
+A digest that matches proves that we issued it, so no signature is checked.
+"""
+
+from connected_apps.core.keys import secrets
+from connected_apps.core.policy import effective_access, rbac
+from connected_apps.core.policy.effective_access import Access, MemberAccess
+from connected_apps.core.storage import queries
+from connected_apps.models import AccessToken, Authorization, Client, RefreshToken
+
+Found = tuple[AccessToken | RefreshToken, Access]
+
+
+def any_token(token: str, detail: queries.Detail = "all") -> Found | None:
+    """The shape tells the two kinds apart, which makes `token_type_hint` unnecessary."""
+    return access_token(token, detail) if "." in token else refresh_token(token)
+
+
+def access_token(token: str, detail: queries.Detail = "all") -> tuple[AccessToken, Access] | None:
+    found = queries.access_token_by_digest(secrets.digest(token), detail)
+    if found is None:
+        return None
+    stored, standing = found
+    client, scopes, resources = stored.client, tuple(stored.scope.split()), tuple(stored.resources)
+    if stored.authorization is None:
+        policy = rbac.policy_at(standing.cache_version)
+        return stored, Access(client, None, policy, scopes, resources=resources)
+    member = stored.authorization.grant.member
+    return stored, effective_access.of_member(client, member, standing, scopes, resources)
+
+
+def refresh_token(token: str) -> tuple[RefreshToken, MemberAccess] | None:
+    found = queries.refresh_token_by_digest(secrets.digest(token))
+    if found is None:
+        return None
+    family = found[0].authorization
+    return found[0], _access(family.grant.client, family, found[1])
+
+
+def authorization(
+    code: str, client: Client, *, of_device: bool = False
+) -> tuple[Authorization, MemberAccess] | None:
+    found = queries.authorization_by_code(secrets.digest(code), of_device=of_device)
+    if found is None or found[0].grant.client_id != client.id:
+        return None
+    return found[0], _access(client, *found)
+
+
+def _access(client: Client, family: Authorization, standing: queries.Standing) -> MemberAccess:
+    member, scopes = family.grant.member, family.scope.split()
+    return effective_access.of_member(client, member, standing, scopes, family.resources)

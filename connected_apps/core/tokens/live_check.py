@@ -1,0 +1,27 @@
+"""The live check on a presented token: is all that it hangs from still in order?"""
+
+from django.utils import timezone
+
+from connected_apps.core.policy.effective_access import Access
+from connected_apps.core.tokens import families
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import AccessToken, RefreshToken
+
+
+def check(stored: AccessToken | RefreshToken, access: Access, *, is_retry: bool = False) -> None:
+    """Raise the reason why a token is not active, if there is one."""
+    has_expired = stored.expires_at <= timezone.now()
+    if isinstance(stored, RefreshToken):
+        if stored.replaced_at and not is_retry:
+            raise Refusal(ErrorType.idp_refresh_token_already_used)
+        if has_expired:
+            raise Refusal(ErrorType.idp_refresh_token_expired)
+    elif has_expired:
+        raise Refusal(ErrorType.token_expired)
+    elif stored.revoked_at:
+        raise Refusal(ErrorType.token_revoked)
+    elif stored.signing_key.revoked_at:
+        raise Refusal(ErrorType.signing_key_revoked)
+    if stored.authorization:
+        families.check_unrevoked(stored.authorization)
+    access.check()

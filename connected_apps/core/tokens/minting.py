@@ -1,0 +1,127 @@
+"""Minting tokens, and storing their digests."""
+
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from functools import cached_property, partial
+
+from django.utils import timezone
+
+from connected_apps import signals
+from connected_apps.conf import app_settings
+from connected_apps.core.claims import audience, identity, template_values
+from connected_apps.core.events import context
+from connected_apps.core.keys import jose, keyring, secrets
+from connected_apps.core.policy.effective_access import Access, MemberAccess
+from connected_apps.core.storage import db, queries
+from connected_apps.models import AccessToken, Authorization, Client, RefreshToken, SigningKey
+from connected_apps.models.keys import ID_TOKEN_LIFETIME
+
+REFRESH_TOKEN_LIFETIME = timedelta(days=90)
+
+# Some verifiers allow no leeway, and their clocks may run behind ours.
+_BACKDATING = timedelta(seconds=5)
+
+
+#: Inserts the rows of the new tokens.
+Insert = Callable[[], None]
+
+
+def new_refresh_token() -> str:
+    return secrets.generate("car")
+
+
+@dataclass(frozen=True)
+class Issuance:
+    """What a token request has earned. Nothing is written until `save`."""
+
+    grant_type: str
+    access: Access
+    #: None for a machine client.
+    authorization: Authorization | None = None
+    #: The grant type's write: it spends what was presented, and inserts in the same transaction.
+    redeem: Callable[[Insert], None] = field(default=lambda insert: insert())
+    refresh_token: str | None = field(default=None, repr=False)
+    #: The refresh token is the one that was presented, which has its row already.
+    repeats_refresh_token: bool = False
+    nonce: str = ""
+    get_parameter: template_values.GetParameter = field(default=lambda name: None)
+    now: datetime = field(default_factory=timezone.now)
+
+    @property
+    def lifetime(self) -> timedelta:
+        return timedelta(minutes=self.access.client.access_token_expiry_minutes)
+
+    def access_token(self) -> str:
+        """A JWT as RFC 9068 describes."""
+        access = self.access
+        payload = {
+            **template_values.claims(access, self.get_parameter, in_identity=False),
+            **self._registered_claims(self.lifetime),
+            "sub": access.subject,
+            "aud": audience.aud(access),
+            "client_id": access.client.client_id,
+            **audience.scope_claims(access),
+            "jti": str(uuid.uuid4()),
+            **identity.organization(access.member),
+        }
+        return jose.sign(self._key, payload, typ=app_settings().ACCESS_TOKEN_TYP)
+
+    def id_token(self, *, at_hash: str) -> str:
+        if not isinstance(self.access, MemberAccess) or self.authorization is None:
+            raise TypeError("An ID token describes a member.")
+        payload = {
+            **template_values.claims(self.access, self.get_parameter, in_identity=True),
+            **self._registered_claims(ID_TOKEN_LIFETIME),
+            **(identity.released(self.access) if app_settings().ID_TOKEN_PROFILE else {}),
+            "sub": self.access.subject,
+            "aud": [self.access.client.client_id],
+            "at_hash": at_hash,
+            **({"nonce": self.nonce} if self.nonce else {}),
+            **self.authorization.authentication,
+        }
+        return jose.sign(self._key, payload, typ="JWT")
+
+    def save(self, access_token: str) -> None:
+        self.redeem(partial(self._insert, access_token))
+
+    def _insert(self, access_token: str) -> None:
+        access = self.access
+        family = self.authorization.pk if self.authorization else None
+        queries.insert(
+            AccessToken,
+            digest=secrets.digest(access_token),
+            authorization_id=family,
+            client_id=access.client.pk,
+            signing_key_id=self._key.pk,
+            scope=" ".join(access.scopes),
+            resources=list(access.resources),
+            issued_at=self.now,
+            expires_at=self.now.replace(microsecond=0) + self.lifetime,
+        )
+        if self.refresh_token and not self.repeats_refresh_token:
+            queries.insert(
+                RefreshToken,
+                digest=secrets.digest(self.refresh_token),
+                authorization_id=family,
+                issued_at=self.now,
+                expires_at=self.now + REFRESH_TOKEN_LIFETIME,
+            )
+        db.send_on_commit(
+            signals.tokens_issued,
+            Client,
+            client=access.client,
+            member=access.member,
+            scopes=access.scopes,
+            grant_type=self.grant_type,
+        )
+
+    @cached_property
+    def _key(self) -> SigningKey:
+        return keyring.active_key_at(self.access.policy.version)
+
+    def _registered_claims(self, lifetime: timedelta) -> jose.Claims:
+        issued_at = int((self.now - _BACKDATING).timestamp())
+        expires_at = int((self.now + lifetime).timestamp())
+        return {"iss": context.issuer(), "iat": issued_at, "nbf": issued_at, "exp": expires_at}

@@ -1,0 +1,128 @@
+"""Each compiled query against the plain ORM, so that a change in Django's internals shows here."""
+
+import pytest
+from django.db.models import Model
+from django.utils import timezone
+
+from connected_apps.core.keys.secrets import digest
+from connected_apps.core.storage import queries
+from connected_apps.models import AccessToken, Authorization, CacheVersion, Client, RefreshToken
+from tests.support.app import App, ok
+from tests.support.factories import MemberFactory, ResourceServerFactory
+
+# Outside a transaction, so that PostgreSQL prepares a statement from its second run.
+pytestmark = pytest.mark.django_db(transaction=True)
+RUNS = range(3)
+
+
+def assert_same(compiled, plain):
+    """In every field that was loaded, and so for each related object. Returns their paths."""
+    assert type(compiled) is type(plain)
+    assert vars(compiled._state).keys() - {"fields_cache"} == {"db", "adding"}
+    assert (compiled._state.db, compiled._state.adding) == (plain._state.db, plain._state.adding)
+    assert vars(plain).keys() - vars(compiled).keys() == compiled.get_deferred_fields()
+    paths = set()
+    for field in compiled._meta.concrete_fields:
+        if field.attname in vars(compiled):
+            ours, theirs = getattr(compiled, field.attname), getattr(plain, field.attname)
+            assert (ours, type(ours)) == (theirs, type(theirs)), field
+        if field.is_relation and field.is_cached(compiled):
+            related, expected = getattr(compiled, field.name), getattr(plain, field.name)
+            assert related == expected, field
+            further = assert_same(related, expected) if isinstance(related, Model) else ()
+            paths |= {field.name, *further}
+    return paths
+
+
+def standing_of(member, client):
+    if member is None:
+        return set(), False, CacheVersion.objects.get().version
+    return (
+        set(member.roles.values_list("id", flat=True)),
+        member.organization.allowed_clients.filter(id=client.id).exists(),
+        CacheVersion.objects.get().version,
+    )
+
+
+@pytest.fixture(params=["roles, listed", "no roles, no user"])
+def app(request, agent, member):
+    app = App(agent, device_grant_allowed=True, trusted_metadata={"é": [1, None]})
+    app.answer_device(codes := app.device_codes())
+    app.presented = {"code": app.code(), "device_code": codes["device_code"], **app.tokens()}
+    MemberFactory(roles=["viewer"]).organization.allowed_clients.add(app.id)
+    if request.param == "roles, listed":
+        member.roles.add("viewer")
+        member.organization.allowed_clients.add(app.id)
+    else:
+        member.roles.clear()
+        type(member).objects.filter(pk=member.pk).update(user=None)
+    return app
+
+
+@pytest.mark.parametrize("purpose", ["issuing", "introspecting"])
+def test_client_by_id(app, purpose):
+    app.model.introspects_for.set(servers := ResourceServerFactory.create_batch(2))
+    urls = {server.url for server in servers} if purpose == "introspecting" else set()
+
+    for _ in RUNS:
+        caller = queries.client_by_id(app.id, purpose)
+        assert_same(caller.client, Client.objects.get(id=app.id))
+        assert caller.introspects_for == urls
+        assert caller.cache_version == CacheVersion.objects.get().version
+    assert queries.client_by_id("unknown", purpose) is None
+
+
+@pytest.mark.parametrize(
+    ("name", "column"), [("code", "code_digest"), ("device_code", "devicecode__digest")]
+)
+def test_authorization_by_code(app, member, name, column):
+    key, of_device = digest(app.presented[name]), name == "device_code"
+
+    for _ in RUNS:
+        found, standing = queries.authorization_by_code(key, of_device=of_device)
+        paths = assert_same(found, Authorization.objects.get(**{column: key}))
+        assert paths == {"grant", "member", "organization", "user"}
+        assert standing == standing_of(member, app)
+    assert queries.authorization_by_code(key, of_device=not of_device) is None
+
+
+def test_refresh_token_by_digest(app, member):
+    key = digest(app.presented["refresh_token"])
+
+    for _ in RUNS:
+        found, standing = queries.refresh_token_by_digest(key)
+        assert {"client", "user"} < assert_same(found, RefreshToken.objects.get(digest=key))
+        assert standing == standing_of(member, app)
+    assert queries.refresh_token_by_digest("unknown") is None
+
+
+@pytest.mark.parametrize("detail", ["state", "profile", "all"])
+def test_access_token_by_digest(app, member, machine, detail):
+    own = ok(machine.own_tokens())
+
+    for tokens, holder in [(app.presented, member), (own, None)] * len(RUNS):
+        key = digest(tokens["access_token"])
+        found, standing = queries.access_token_by_digest(key, detail)
+        paths = assert_same(found, AccessToken.objects.get(digest=key))
+        assert {"client", "signing_key", *(["user"] if holder else [])} < paths
+        assert standing == standing_of(holder, app)
+    assert queries.access_token_by_digest("unknown", detail) is None
+
+
+def test_insert(machine, signing_key):
+    values = {
+        "authorization_id": None,
+        "client_id": machine.id,
+        "signing_key_id": signing_key.pk,
+        "scope": "100% 'é'",
+        "resources": ["https://api.example/%s"],
+        "issued_at": timezone.now(),
+        "expires_at": timezone.now(),
+    }
+    AccessToken.objects.create(digest="plain", **values)
+
+    for run in RUNS:
+        queries.insert(AccessToken, digest=str(run), **values)
+
+    rows = [{**row, "id": 0, "digest": ""} for row in AccessToken.objects.values()]
+    assert rows == [rows[0]] * (1 + len(RUNS))
