@@ -14,7 +14,9 @@ class ConnectedAppsConfig(AppConfig):
         from connected_apps.adapter import remember_auth_time
         from connected_apps.core.consent.grants import revoke_before_deletion
         from connected_apps.core.directory.members import audit_deletion
+        from connected_apps.core.tokens.revocation import revoke_with_server
 
         user_logged_in.connect(remember_auth_time)
         pre_delete.connect(audit_deletion, sender=self.get_model("Member"))
         pre_delete.connect(revoke_before_deletion, sender=self.get_model("Grant"))
+        pre_delete.connect(revoke_with_server, sender=self.get_model("ResourceServer"))

@@ -17,7 +17,7 @@ DEFAULT_RATE_LIMITS: Mapping[str, str | None] = {
     "failed_authentication": "120/m",
     "registration": "120/h",
     "wrong_device_code": "10/m",
-    "long_request": "60/m",
+    "long_request": "30/m",
 }
 
 

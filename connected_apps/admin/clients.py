@@ -4,6 +4,7 @@ from typing import Any
 from django.contrib import admin
 from django.db.models import OuterRef, QuerySet
 from django.http import HttpRequest, HttpResponse
+from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
 from django.utils.translation import ngettext
 
@@ -12,7 +13,7 @@ from connected_apps.admin.client_example import example
 from connected_apps.admin.client_form import ClientForm
 from connected_apps.admin.operations import OperationsAdmin, operation
 from connected_apps.admin.overview import endpoints
-from connected_apps.core.clients import client_secrets, lifecycle
+from connected_apps.core.clients import client_metadata, client_secrets, lifecycle
 from connected_apps.core.consent import grants
 from connected_apps.models import AccessToken, Client, Grant
 
@@ -47,10 +48,10 @@ class ClientAdmin(OperationsAdmin):
             "name",
             "type",
             "redirect_uris",
-            "require_pkce",
             "scopes",
             "description",
             "logo_url",
+            "require_pkce",
         ]
         more = [
             "access_token_expiry_minutes",
@@ -97,9 +98,15 @@ class ClientAdmin(OperationsAdmin):
         return ["type"] if obj else []
 
     def object_context(self, request: HttpRequest, obj: Client) -> dict[str, Any]:
+        stored = Client.objects.get(pk=obj.pk)  # `obj` may hold rejected input.
+        labels = {field.name: capfirst(field.verbose_name) for field in self.opts.fields}
         return super().object_context(request, obj) | {
             "endpoints": endpoints(),
-            "example": example(Client.objects.get(pk=obj.pk)),  # `obj` may hold rejected input.
+            "overruled": [
+                (labels[name], " ".join(own) if isinstance(own, list) else own)
+                for name, own in client_metadata.overruled(stored).items()
+            ],
+            "example": example(stored),
         }
 
     def save(self, request: Any, obj: Client, values: dict[str, Any]) -> None:

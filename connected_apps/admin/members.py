@@ -24,7 +24,7 @@ class MemberForm(forms.ModelForm):  # type: ignore[type-arg]
         return excluded if self.instance._state.adding else excluded - {"organization"}
 
     def _post_clean(self) -> None:
-        address = self.instance.effective_email
+        address = members.email_held_by(self.instance)
         super()._post_clean()  # type: ignore[misc]
         try:
             if not self.errors:

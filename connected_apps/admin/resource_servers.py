@@ -2,14 +2,30 @@ from typing import Any
 
 from django import forms
 from django.http import HttpRequest
+from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin.base import ConsoleAdmin
 
 
 class ResourceServerForm(forms.ModelForm):  # type: ignore[type-arg]
+    limits_scopes = forms.NullBooleanField(
+        label=_("Accepts"),
+        widget=forms.RadioSelect(
+            choices=[(False, _("Every scope")), (True, _("Only the scopes ticked below"))]
+        ),
+    )
+
+    class Meta:
+        help_texts = {"name": _("Members see it when an app asks for this server.")}
+
     def clean(self) -> Any:
-        if self.cleaned_data.get("scopes"):
-            self.cleaned_data["limits_scopes"] = True
+        data, was_limited = self.cleaned_data, self.instance.limits_scopes
+        if was_limited and data.get("limits_scopes") is False:
+            data["scopes"] = []
+        else:  # Only that choice lifts a limit, and ticking a scope starts one.
+            data["limits_scopes"] = any(
+                [was_limited, data.get("limits_scopes"), data.get("scopes")]
+            )
         return super().clean()
 
 
@@ -21,15 +37,27 @@ class ResourceServerAdmin(ConsoleAdmin):
     fields = [
         "name",
         "url",
-        "only_this_audience",
-        "scopes",
         "limits_scopes",
+        "scopes",
         "introspection_clients",
+        "only_this_audience",
     ]
     autocomplete_fields = ["introspection_clients"]
 
     def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
         return {**super().get_changeform_initial_data(request), "only_this_audience": True}
+
+    def save(self, request: HttpRequest, obj: Any, values: dict[str, Any]) -> None:
+        if values.get("limits_scopes") is False and not obj._state.adding:
+            super().save(request, obj, {"scopes": []})  # First, since it keeps the limit.
+        super().save(request, obj, values)
+
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        listed, *rest = super().get_deleted_objects(objs, request)
+        notes = [_("The tokens that are bound only to it end.")]
+        if any(server.limits_scopes for server in objs):
+            notes += [_("Its limit on scopes goes too, so other tokens can do more at its URL.")]
+        return [*listed, *notes], *rest
 
     def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         if db_field.name == "scopes":

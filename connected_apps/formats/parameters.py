@@ -58,11 +58,14 @@ class Parameters:
         return urls
 
     def _all(self, name: str) -> list[Any]:
+        """Those of the first source that has any. An empty one counts only if all are."""
+        empty = []
         for source in self._sources:
             values = source.getlist(name) if isinstance(source, QueryDict) else [source.get(name)]
-            if values := [value for value in values if value is not None]:
-                return [value for value in values if value != ""] or values
-        return []
+            if filled := [value for value in values if value not in (None, "")]:
+                return filled
+            empty += [""] if "" in values else []
+        return empty
 
 
 def _text(name: str, value: object) -> str:

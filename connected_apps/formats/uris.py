@@ -128,4 +128,12 @@ def _without_loopback_port(uri: str) -> str:
     parts = parse(uri)
     if parts is None or not is_loopback(parts):
         return uri
-    return uri.replace(parts.netloc, _PORT.sub("", parts.netloc), 1)
+    return with_root_path(uri).replace(parts.netloc, _PORT.sub("", parts.netloc), 1)
+
+
+def with_root_path(uri: str) -> str:
+    """URL libraries add a slash to `http://localhost:1234`, or drop it. It is the same place."""
+    parts = parse(uri)
+    if parts is None or parts.path or not is_loopback(parts):
+        return uri
+    return uri.replace(parts.netloc, f"{parts.netloc}/", 1)

@@ -86,7 +86,7 @@ class Migration(migrations.Migration):
             field=models.BooleanField(
                 db_default=False,
                 default=False,
-                help_text="Choosing a scope turns this on, and it stays on. To accept every scope, untick it and choose none.",
+                help_text="Adding a scope turns this on, and removing the last leaves it on.",
                 verbose_name="limit its scopes",
             ),
         ),

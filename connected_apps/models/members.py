@@ -117,12 +117,15 @@ class Member(Profile):
             Coalesce("email", *inherited, models.Value(""), output_field=models.CharField())
         )
         wanted = [canonical_email(email) for email in emails]
-        if whole and all(map(str.isascii, wanted)):
-            return models.Q(In(address, wanted))
+        plain = [email for email in wanted if whole and email.isascii()]
+        condition = models.Q(In(address, plain))
         # A user's address is not canonical, and SQLite lowers ASCII letters only.
-        forms = (unicodedata.normalize(form, email) for email in wanted for form in ("NFC", "NFD"))
-        pattern = "|".join(map(re.escape, dict.fromkeys(forms)))
-        return models.Q(IRegex(address, f"^({pattern})$" if whole else pattern))
+        forms = {unicodedata.normalize(f, e) for e in {*wanted} - {*plain} for f in ("NFC", "NFD")}
+        others = sorted(map(re.escape, forms))
+        for start in range(0, len(others), 20):  # MariaDB limits the size of a pattern.
+            pattern = "|".join(others[start : start + 20])
+            condition |= models.Q(IRegex(address, f"^({pattern})$" if whole else pattern))
+        return condition
 
     @property
     def effective_email(self) -> str:

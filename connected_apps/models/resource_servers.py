@@ -11,7 +11,7 @@ from connected_apps.models.clients import Client
 from connected_apps.models.fields import ExactCharField, id_field
 from connected_apps.models.rbac import Scope
 from connected_apps.models.validators import validate_secure_url
-from connected_apps.models.version import Versioned
+from connected_apps.models.version import Versioned, writing
 
 
 class ResourceServer(Versioned):
@@ -39,10 +39,7 @@ class ResourceServer(Versioned):
         _("limit its scopes"),
         default=False,
         db_default=False,
-        help_text=_(
-            "Choosing a scope turns this on, and it stays on. "
-            "To accept every scope, untick it and choose none."
-        ),
+        help_text=_("Adding a scope turns this on, and removing the last leaves it on."),
     )
     only_this_audience = models.BooleanField(
         _("only this audience"),
@@ -79,11 +76,11 @@ class ResourceServer(Versioned):
         self.url = uris.canonical_resource(self.url)
 
 
-@receiver(m2m_changed, sender=ResourceServer.scopes.through)
+@receiver([writing, m2m_changed], sender=ResourceServer.scopes.through)
 @receiver(pre_delete, sender=Scope)
-def _keep_limits(instance: Any, action: str = "", **kwargs: Any) -> None:
+def _keep_limits(instance: Any = None, **kwargs: Any) -> None:
     """Note which servers have scopes, or one that lost its last would accept them all."""
     unmarked = ResourceServer.objects.filter(limits_scopes=False, scopes__isnull=False)
     unmarked.update(limits_scopes=True)
-    if action == "post_add" and isinstance(instance, ResourceServer):
-        instance.refresh_from_db(fields=["limits_scopes"])  # A later `save` would write it back.
+    if isinstance(instance, ResourceServer) and instance.scopes.exists():
+        instance.limits_scopes = True  # A later `save` would write it back.

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from django.db import models, router, transaction
 from django.db.models.signals import class_prepared, post_delete, post_save
-from django.dispatch import receiver
+from django.dispatch import Signal, receiver
 
 from connected_apps.models.base import Model, PrimaryQuerySet
 
@@ -28,6 +28,10 @@ class CacheVersion(Model):
         return self.version
 
 
+#: Sent before a write that Django does not announce.
+writing = Signal()
+
+
 def _bump(using: str, **kwargs: Any) -> None:
     versions, version = CacheVersion.objects.using(using), uuid.uuid4().hex
     if not versions.update(version=version):
@@ -41,6 +45,7 @@ def _bumping(write: Callable[..., Any]) -> Any:
     def wrapper(subject: Any, *args: Any, **kwargs: Any) -> Any:
         using = subject.db if isinstance(subject, models.QuerySet) else kwargs.get("using")
         with transaction.atomic(using=(using := using or router.db_for_write(type(subject)))):
+            writing.send(getattr(subject, "model", type(subject)))
             if (result := write(subject, *args, **kwargs)) != 0:
                 _bump(using)
         return result

@@ -8,11 +8,12 @@ from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.core.events import context
 from connected_apps.core.keys import jose
+from connected_apps.core.policy import resource_servers
 from connected_apps.core.policy.effective_access import Access
 from connected_apps.core.tokens import finding, live_check
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import AccessToken, Client, Member, Organization
-from connected_apps.web import credentials, serving
+from connected_apps.web import credentials, origins, serving
 
 
 class Token:
@@ -85,9 +86,22 @@ def authenticate(request: HttpRequest) -> Token | None:
             live_check.check(stored, access)
         except Refusal as cause:
             raise Refusal(ErrorType.invalid_token, cause.message) from None
-        here = serving.resource_server(request, request.path, access.policy.version)
-        if access.resources and here.url not in access.resources:
-            raise Refusal(ErrorType.invalid_token, "The token is bound to another resource.")
-        # A server's limit holds for every token, or naming no resource would lift it.
-        access = access.at() if here.scopes is None else access.at(here.url)
+        access = _at_this_view(request, access)
     return Token(encoded, stored, access)
+
+
+def _at_this_view(request: HttpRequest, access: Access) -> Access:
+    version, path = access.policy.version, request.path
+    here = serving.resource_server(request, path, version)
+    if access.resources and here.url not in access.resources:
+        raise Refusal(ErrorType.invalid_token, "The token is bound to another resource.")
+    # A limit holds for every token and under each of this site's names, or the caller could lift
+    # it by naming no resource, or by sending another Host.
+    servers = (
+        [here]
+        if here.is_registered
+        else list(
+            resource_servers.registered_at(version, origins.urls_under_any_name(request, path))
+        )
+    )
+    return access.at(*(server.url for server in servers))

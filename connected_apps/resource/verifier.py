@@ -54,7 +54,8 @@ class Verifier:
             raise ValueError("The issuer must be an https:// URL (http:// for loopback only).")
         if not audience:
             raise ValueError("Give this service's URL, or the project id, as the audience.")
-        self.issuer, self.audience = issuer.rstrip("/"), uris.resource_of(audience)
+        self.issuer, self.audience = issuer.rstrip("/"), uris.canonical_resource(audience)
+        self._audiences = (self.audience, uris.resource_of(audience))
         self._typ, self._leeway = typ, leeway
         self._cache_seconds, self._timeout = cache_seconds, timeout
         self._keys: dict[str, JWK] = {}
@@ -75,7 +76,7 @@ class Verifier:
         claims: dict[str, Any] = json.loads(signed.payload)
         self._check(claims)
         for audience, scope in claims.get(SCOPE_BY_RESOURCE, {}).items():
-            if self._is_me(audience):
+            if audience in self._audiences:
                 claims["scope"] = scope
         return claims
 
@@ -88,15 +89,13 @@ class Verifier:
             raise InvalidToken("It is from another issuer.")
         if "client_id" not in claims:  # With typ="JWT", this is what tells an ID token apart.
             raise InvalidToken("It is not an access token.")
-        if not any(map(self._is_me, audience if isinstance(audience, list) else [audience])):
+        named = audience if isinstance(audience, list) else [audience]
+        if not any(each in named for each in self._audiences):
             raise InvalidToken("It is for another audience.")
         if claims.get("exp", 0) + self._leeway <= now:
             raise InvalidToken("It has expired.")
         if claims.get("nbf", 0) - self._leeway > now:
             raise InvalidToken("It is not valid yet.")
-
-    def _is_me(self, audience: object) -> bool:
-        return isinstance(audience, str) and audience.rstrip("/") == self.audience.rstrip("/")
 
     def _key(self, kid: str) -> JWK:
         is_usable = kid in self._keys and self._age() < self._cache_seconds + _STALE_SECONDS

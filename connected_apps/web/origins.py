@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 from django.conf import settings
 from django.http import HttpRequest
 from django.http.request import split_domain_port
+from django.utils.encoding import escape_uri_path
 
 from connected_apps.conf import app_settings
 from connected_apps.core.events import context
@@ -14,18 +15,34 @@ from connected_apps.formats import uris
 _DEFAULT_PORTS = {"http": "80", "https": "443"}
 
 
-def of(request: HttpRequest) -> Iterator[str]:
+def urls_named_by(request: HttpRequest, path: str) -> Iterator[str]:
     """Where a request may have been sent, likeliest first. A proxy may have changed its Host."""
     name, port = split_domain_port(request.get_host())
+    named = [origin for origin in _origins(name) if origin[1] == name]
+    named.sort(key=lambda origin: origin[2] != (port or _DEFAULT_PORTS[origin[0]]))
+    for origin in named:
+        yield "{}://{}:{}".format(*origin) + escape_uri_path(path)
+    yield uris.origin(context.issuer()) + escape_uri_path(path)
+
+
+def urls_under_any_name(request: HttpRequest, path: str) -> Iterator[str]:
+    """The same view answers at each of these."""
+    for origin in _origins(split_domain_port(request.get_host())[0]):
+        yield "{}://{}:{}".format(*origin) + escape_uri_path(path)
+
+
+def _origins(requested: str) -> Iterator[tuple[str, str, str]]:
+    """(scheme, name, port). A wildcard stands for the requested name, if it covers that."""
     for origin in app_settings().ORIGINS:
         scheme, _, host = origin.lower().partition("://")
-        pattern, own_port = split_domain_port(host.removeprefix("*"))
-        is_named = name.endswith(pattern) if pattern.startswith(".") else name == pattern
-        default = _DEFAULT_PORTS[scheme]
-        if is_named and (port or default) == (own_port or default):
-            yield f"{scheme}://{name}:{port or default}"
+        name, port = split_domain_port(host.removeprefix("*"))
+        if not name.startswith(".") or requested.endswith(name):
+            yield (
+                scheme,
+                requested if name.startswith(".") else name,
+                port or _DEFAULT_PORTS[scheme],
+            )
     issuer = urlsplit(context.issuer())
-    # Not by a pattern such as "*", which would let the caller name any server.
-    if not name.startswith(".") and name in map(str.lower, settings.ALLOWED_HOSTS):
-        yield f"{issuer.scheme}://{name}:{issuer.port or _DEFAULT_PORTS[issuer.scheme]}"
-    yield uris.origin(context.issuer())
+    for name in settings.ALLOWED_HOSTS:
+        if not name.startswith((".", "*")):  # A pattern would let the caller name any server.
+            yield issuer.scheme, name.lower(), str(issuer.port or _DEFAULT_PORTS[issuer.scheme])

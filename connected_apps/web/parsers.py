@@ -38,7 +38,7 @@ class MultiPartParser(BaseParser):
             return multipartparser.MultiPartParser(headers, io.BytesIO(body), [], "utf-8").parse()[
                 0
             ]
-        except (multipartparser.MultiPartParserError, SuspiciousOperation):
+        except (multipartparser.MultiPartParserError, SuspiciousOperation, LookupError):
             raise bad_request("The multipart body is malformed, or has too many parts.") from None
 
 

@@ -12,7 +12,6 @@ from django.db import transaction
 from django.http import HttpRequest
 from django.http.response import HttpResponseBase
 from django.urls import reverse
-from django.utils.encoding import escape_uri_path
 from django.views.decorators.debug import sensitive_post_parameters, sensitive_variables
 
 from connected_apps.conf import app_settings
@@ -82,8 +81,7 @@ def resource_server(
     request: HttpRequest, path: str, version: str | None
 ) -> resource_servers.Server:
     """The server for a path on this host."""
-    urls = (origin + escape_uri_path(path) for origin in origins.of(request))
-    return resource_servers.serving(version, urls)
+    return resource_servers.serving(version, origins.urls_named_by(request, path))
 
 
 def authorization_endpoint() -> str:

@@ -6,6 +6,8 @@ import pytest
 
 from connected_apps.models import Client, Organization
 from tests.support.app import DEVICE_CODE, ISSUER, REDIRECT_URI, App, ok, refusal
+from tests.support.console import Console, url
+from tests.support.factories import UserFactory
 from tests.support.management import APPS
 from tests.support.user_agent import Form, callback
 
@@ -305,3 +307,59 @@ def test_it_is_told_the_method_that_it_can_have(register, metadata):
     body = register(**metadata).json()
 
     assert (body["token_endpoint_auth_method"], "client_secret" in body) == ("none", False)
+
+
+class TestAnOperatorsChanges:
+    A, B, C = (f"https://app.example/{name}" for name in "abc")
+
+    @pytest.fixture(autouse=True)
+    def _registered(self, register, client, api):
+        registered = register(redirect_uris=[self.A, self.B]).json()
+        self.put = lambda **metadata: manage(client, "put", registered, **metadata)
+        self.operate = lambda **values: ok(api.put(f"{APPS}/{registered['client_id']}", **values))
+
+    def test_a_grant_turned_on_and_off_again_stays_off(self):
+        self.operate(device_grant_allowed=True)
+        self.operate(device_grant_allowed=False)
+
+        answer = ok(self.put(redirect_uris=[self.A], grant_types=[*CODE, DEVICE_CODE]))
+
+        assert answer["grant_types"] == CODE
+
+    def test_an_added_uri_stays_while_the_clients_own_change(self):
+        self.operate(redirect_urls=[self.A, self.B, self.C])
+
+        answer = ok(self.put(redirect_uris=[REDIRECT_URI]))
+
+        assert answer["redirect_uris"] == [REDIRECT_URI, self.C]
+
+    def test_a_restricted_client_cannot_lock_itself_out(self):
+        self.operate(redirect_urls=[self.A])
+
+        assert refusal(self.put(redirect_uris=[self.C]))[1] == "invalid_redirect_uri"
+        assert Client.objects.get().redirect_uris == [self.A]
+
+    def test_the_admin_shows_the_clients_own_values_which_hand_a_field_back(self):
+        console = Console(UserFactory(is_staff=True, is_superuser=True))
+        self.operate(redirect_urls=[self.A])
+        assert f"{self.A} {self.B}" in console.page(url(Client.objects.get())).text
+
+        self.operate(redirect_urls=[self.A, self.B])
+
+        assert "Your changes" not in console.page(url(Client.objects.get())).text
+        assert ok(self.put(redirect_uris=[self.C]))["redirect_uris"] == [self.C]
+
+
+def test_sending_our_answer_back_changes_nothing(register, client):
+    registered = register().json()
+    before = Client.objects.values("default_scope", "stays_connected").get()
+
+    ok(manage(client, "put", registered, **registered))
+
+    assert Client.objects.values("default_scope", "stays_connected").get() == before
+
+
+def test_types_may_be_one_string_and_a_logo_anything(register):
+    body = register(grant_types=" ".join(CODE), response_types="code", logo_uri={}).json()
+
+    assert body["grant_types"] == CODE

@@ -73,3 +73,12 @@ def test_a_hosts_own_consent_page_is_told(api, member):
 
     assert results[1] == {"scope": "offline_access", "description": NOTICE, "is_grantable": True}
     assert ok(app.exchange(answer["authorization_code"], code_verifier=None))["refresh_token"]
+
+
+def test_turning_it_off_ends_only_the_refresh_tokens_that_were_not_asked_for(agent):
+    app = register(agent, "refresh_token")
+    implied, asked = (app.tokens(scope=s)["refresh_token"] for s in (SCOPE, "offline_access"))
+
+    Client.objects.update(stays_connected=False)
+
+    assert [app.refresh(token).status_code for token in (implied, asked)] == [400, 200]

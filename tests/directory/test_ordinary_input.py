@@ -40,7 +40,8 @@ def test_an_email_may_have_accents(api, console, app, member, typed):
 def test_an_inherited_one_is_found_in_any_case(api, member):
     other = MemberFactory(organization=member.organization, user__email="ZOË@example.com")
 
-    for found in (query(member_emails=["zoë@example.com"]), query(member_email_fuzzy="zoë")):
+    many = [f"{'é' * 40}{n}@example.com" for n in range(998)] + ["a@example.com", "zoë@example.com"]
+    for found in (query(member_emails=many), query(member_email_fuzzy="zoë")):
         page = ok(
             api.post(f"{ORGANIZATIONS}/members/search", organization_ids=["acme"], query=found)
         )
@@ -64,6 +65,15 @@ def test_nobody_is_given_another_members_inherited_email(api, console, member):
     for change in ({"email_address": address}, {"user_id": str(twin.pk)}):
         response = api.put(f"{ACME}/members/{other.id}", **change)
         assert error(response) == (400, "duplicate_member_email")
+
+
+def test_nor_by_coming_back(api, member):
+    ok(api.delete(f"{ACME}/members/{member.id}"))
+    ok(api.post(f"{ACME}/members", email_address=member.user.email))
+
+    response = api.put(f"{ACME}/members/{member.id}/reactivate")
+
+    assert error(response) == (400, "duplicate_member_email")
 
 
 @pytest.mark.parametrize("slug", ["search", "members"])

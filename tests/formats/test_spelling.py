@@ -59,6 +59,18 @@ def test_a_machine_gets_the_scopes_that_it_is_assigned(machine):
     assert token["scope"] == verify(token["access_token"]).claims["scope"] == "sync"
 
 
+def test_separators_alone_do_not_mean_everything(machine):
+    assert refusal(machine.own_tokens(scope=","))[1] == "invalid_scope"
+
+
+def test_a_multipart_name_in_an_unknown_encoding(machine):
+    body = "--x\r\nContent-Disposition: form-data; name*=bogus''a%41\r\n\r\nv\r\n--x--\r\n"
+
+    response = machine.http.generic("POST", TOKEN, body, "multipart/form-data; boundary=x")
+
+    assert refusal(response)[0] in (400, 401)
+
+
 def test_the_management_api_refuses_any_unknown_scope(api, app, member):
     response = api.post(
         "/v1/b2b/idp/oauth/authorize/start",
@@ -87,6 +99,13 @@ class TestRedirectUri:
         code = app.code(redirect_uri=None, scope="read:documents", **NO_PKCE)
 
         assert app.exchange(code, redirect_uri=sent, code_verifier=None).status_code == status
+
+    @pytest.mark.parametrize("ends", [("", "/"), ("/", "")])
+    def test_a_loopback_one_with_no_path_may_gain_or_lose_its_slash(self, agent, ends):
+        registered, sent = (f"http://localhost:1234{end}" for end in ends)
+        app = App(agent, redirect_uris=[registered])
+
+        assert ok(app.exchange(app.code(redirect_uri=sent)))
 
     def test_it_is_not_guessed_among_several(self, agent):
         app = App(agent, redirect_uris=[REDIRECT_URI, REDIRECT_URI + "2"])
@@ -120,7 +139,7 @@ def test_an_exchange_cannot_choose_its_refresh_token(app):
     ("url", "body", "options"),
     [
         ("?grant_type=client_credentials&scope=sync", "", {"content_type": FORM}),
-        ("?scope=sync", "grant_type=client_credentials", {"content_type": FORM}),
+        ("?scope=sync", "grant_type=client_credentials&scope=", {"content_type": FORM}),
         ("", {"grant_type": "client_credentials", "scope": "sync"}, {}),
         (
             "",

@@ -94,6 +94,56 @@ def test_removing_scopes_reaches_live_tokens_and_the_last_opens_nothing(app, rem
     assert callback(app.authorize(scope="other", resource=api.url))["error"] == "invalid_scope"
 
 
+def add_by_link(api):
+    Link.objects.create(resourceserver=api, scope_id=READ).delete()
+
+
+def add_from_the_other_side(api):
+    Scope.objects.get(id=READ).resource_servers.add(api)
+    api.scopes.clear()
+    api.save()
+
+
+@pytest.mark.parametrize("add_and_remove", [add_by_link, add_from_the_other_side])
+def test_however_its_scope_was_added_the_limit_stays(app, add_and_remove):
+    add_and_remove(server("https://testserver/api"))
+
+    assert statuses(app, app.tokens()["access_token"]) == [403, 403]
+
+
+@pytest.mark.parametrize(
+    ("address", "host"),
+    [
+        ("https://api.example:8443", "api.example:1"),
+        ("https://api.example:8443", "provider.example"),
+        ("https://acme.app.example", "acme.app.example:1"),
+        ("https://testserver", "provider.example"),
+        (ISSUER, "testserver"),
+    ],
+)
+def test_another_host_header_does_not_lift_a_limit(app, settings, configure, address, host):
+    settings.ALLOWED_HOSTS = ["testserver", ".example"]
+    configure(ORIGINS=["https://api.example:8443", "https://*.app.example"])
+    server(f"{address}/api", READ)
+    headers = {"Authorization": f"Bearer {app.tokens()['access_token']}", "Host": host}
+
+    assert app.http.get("/api/documents/", headers=headers).status_code == 200
+    assert app.http.post("/api/documents/", {"title": "t"}, headers=headers).status_code == 403
+
+
+@pytest.mark.parametrize("address", [ISSUER, "https://testserver/api"])
+def test_a_deleted_servers_tokens_do_not_come_back(app, machine, address):
+    api = server(address, READ)
+    tokens, own = app.tokens(resource=address), ok(machine.own_tokens(resource=address))
+
+    api.delete()
+    server(address)
+
+    assert not app.is_active(tokens["access_token"])
+    assert not machine.is_active(own["access_token"])
+    assert app.refresh(tokens["refresh_token"]).status_code == 400
+
+
 def test_the_console_opens_a_server_only_when_told_to(app):
     console = Console(UserFactory(is_staff=True, is_superuser=True))
     console.fill("resourceserver/add/", name="API", url="https://api.example", scopes=[READ])
@@ -103,7 +153,10 @@ def test_the_console_opens_a_server_only_when_told_to(app):
     console.fill(url(api), scopes=[])
     assert app.tokens(scope=f"openid {WRITE}", resource=api.url)["scope"] == "openid"
 
-    console.fill(url(api), limits_scopes=False)
+    console.fill(url(api), scopes=[READ])
+    assert "Its limit on scopes goes too" in console.page(url(api, "delete")).text
+
+    console.fill(url(api), scopes=[READ], limits_scopes=False)
     assert app.tokens(scope=WRITE, resource=api.url)["scope"] == WRITE
 
 
@@ -145,7 +198,7 @@ class TestNamingAServer:
         assert verify(tokens["access_token"]).claims["aud"][1:] == [api.url]
         assert app.call(tokens["access_token"], "/api/documents/?team=a").status_code == 200
 
-    @pytest.mark.parametrize("ending", ["?team=a", "/"])
+    @pytest.mark.parametrize("ending", ["?team=a", ""])
     def test_in_a_verifier(self, issuer, member, ending):
         named = server("https://mcp.example/mcp").url + ending
 
@@ -165,6 +218,40 @@ class TestNamingAServer:
 
         assert callback(app.authorize(resource=named))["error"] == "invalid_target"
 
+    def test_a_machine_names_the_server_itself(self, machine):
+        api = server("https://api.example/v1")
+
+        assert ok(machine.own_tokens(resource=f"{api.url}/?team=a"))
+        assert refusal(machine.own_tokens(resource=f"{api.url}/partner"))[1] == "invalid_target"
+
+    def test_a_verifier_tells_a_server_from_its_twin_and_keeps_a_custom_query(self, issuer, member):
+        custom, twin = "https://api.example/v1?tenant=a", server("https://mcp.example/mcp/")
+        client = App(access_token_custom_audience=custom).model
+        token = access_token(member, client=client, resources=[twin.url])
+
+        assert Verifier(issuer, custom).verify(token)
+        with pytest.raises(InvalidToken, match="another audience"):
+            Verifier(issuer, "https://mcp.example/mcp").verify(token)
+
+    @pytest.mark.parametrize(
+        ("sent", "granted"), [([], "openid email profile"), (["offline_access"], "offline_access")]
+    )
+    def test_the_management_api_adds_none_of_its_scopes(self, api, app, member, sent, granted):
+        answer = api.post(
+            "/v1/b2b/idp/oauth/authorize",
+            client_id=app.id,
+            redirect_uri=app.redirect_uri,
+            response_type="code",
+            scopes=sent,
+            resources=[server("https://mcp.example/mcp", READ).url],
+            organization_id="acme",
+            member_id=member.id,
+            consent_granted=True,
+        )
+
+        code = ok(answer)["authorization_code"]
+        assert ok(app.exchange(code, code_verifier=None))["scope"] == granted
+
     @pytest.mark.parametrize("listed", [(READ, WRITE), ()])
     def test_with_no_scope_asks_for_those_of_the_server(self, app, member, listed):
         member.roles.set(["viewer"])
@@ -172,7 +259,7 @@ class TestNamingAServer:
 
         assert "Read your documents" in app.authorize(scope=None, resource=api.url).text
         assert app.tokens(scope=None, resource=api.url)["scope"] == READ
-        offline = app.tokens(scope="offline_access", resource=api.url)
+        offline = app.tokens(scope="mcp:tools offline_access", resource=api.url)
         assert offline["scope"] == f"{READ} offline_access"
 
 

@@ -5,8 +5,10 @@ from datetime import timedelta
 
 import pytest
 from django.contrib.auth.models import Permission
+from django.core.exceptions import ValidationError
 from django.core.management import CommandError, call_command
 from django.db import connection
+from django.db.models.signals import pre_delete
 from django.test.utils import CaptureQueriesContext
 
 from connected_apps.core.clients import api_keys
@@ -220,3 +222,31 @@ def test_loading_a_policy_stops_at_a_protected_entry(policy, tmp_path):
     with pytest.raises(CommandError, match=r"role viewer cannot be deleted.* 1 contract"):
         call_command("connected_apps_load_policy", file)
     assert Scope.objects.count() == 2
+
+
+def test_loading_a_policy_deletes_the_hosts_rows_only_when_told_to(policy, tmp_path):
+    Note.objects.create(role_id="viewer")
+    (file := tmp_path / "policy.json").write_text('{"resources": [], "roles": [], "scopes": []}')
+    with pytest.raises(CommandError, match=r"role viewer.* 1 records\.Note.*--drop-host-rows"):
+        call_command("connected_apps_load_policy", file)
+    assert Note.objects.exists()
+
+    call_command(
+        "connected_apps_load_policy", file, "--drop-host-rows", stdout=(out := io.StringIO())
+    )
+
+    assert "- role viewer (with 1 records.Note)" in out.getvalue()
+    assert not Note.objects.exists()
+
+
+def test_a_client_is_left_enabled_when_a_receiver_of_the_host_refuses(api, app, token):
+    def refuse(**kwargs):
+        raise ValidationError("It is still billed.")
+
+    pre_delete.connect(refuse, sender=Client)
+    try:
+        assert api.delete(f"{APPS}/{app.id}").status_code == 400
+    finally:
+        pre_delete.disconnect(refuse, sender=Client)
+
+    assert app.is_active(token)

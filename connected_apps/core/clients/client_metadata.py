@@ -8,6 +8,7 @@ from django.core.exceptions import ValidationError
 
 from connected_apps.core.clients import lifecycle
 from connected_apps.core.clients.authentication import AUTH_METHODS
+from connected_apps.core.events import changes
 from connected_apps.core.policy import rbac, scopes
 from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal
@@ -21,11 +22,11 @@ _LISTS = ("redirect_uris", "post_logout_redirect_uris")
 
 def read(metadata: dict[str, Any], methods: Sequence[str] = AUTH_METHODS) -> dict[str, Any]:
     """The Client fields that it stands for. What we do not know or offer is left out."""
-    fields = {field: _typed(metadata, name, str).strip() for name, field in _TEXTS.items()}
+    fields: dict[str, Any] = {"name": _typed(metadata, "client_name", str).strip()}
     # These are only for show, so one that we cannot use is dropped rather than refused.
-    fields |= {
-        name: "" for name in ("client_uri", "logo_url") if not uris.is_secure_url(fields[name])
-    }
+    for name in ("client_uri", "logo_uri"):
+        url = str(metadata.get(name)).strip()
+        fields[_TEXTS[name]] = url if uris.is_secure_url(url) else ""
     fields |= {
         name: list(dict.fromkeys(map(str.strip, _typed(metadata, name, list)))) for name in _LISTS
     }
@@ -56,17 +57,20 @@ def create(fields: dict[str, Any], **fixed: Any) -> tuple[Client, str | None]:
 def update(client: Client, fields: dict[str, Any]) -> None:
     """A client's own change, which cannot undo what an operator has restricted or corrected."""
     with db.locked(client):
-        values, own = dict(fields), dict(client.own_values or {})
+        values, own = {}, dict(client.own_values or {})
         for name, wish in fields.items():
             current = getattr(client, name)
-            if not _is_overruled(own.get(name, current), current):
-                own[name] = wish
-            elif isinstance(current, list):  # It can still give up a URI.
-                values[name] = [each for each in current if each in wish]
-            else:
-                values[name] = current
-        lifecycle.update(client, **values)
+            values[name], own[name] = _merge(own.get(name, current), current, wish)
+        if fields["redirect_uris"] and not values["redirect_uris"]:
+            message = "This site has restricted the client's redirect URIs to its present ones."
+            raise Refusal(ErrorType.invalid_redirect_uri, message)
+        changes.save(client, values)
         Client.objects.filter(pk=client.pk).update(own_values=own)
+
+
+def overruled(client: Client) -> dict[str, Any]:
+    """{field: the client's own value}, where an operator has chosen another."""
+    return {n: own for n, own in (client.own_values or {}).items() if own != getattr(client, n)}
 
 
 def write(client: Client) -> dict[str, Any]:
@@ -74,7 +78,7 @@ def write(client: Client) -> dict[str, Any]:
     metadata |= {name: getattr(client, name) for name in _LISTS}
     grant_types = {
         "authorization_code": client.redirect_uris,
-        "refresh_token": True,
+        "refresh_token": client.stays_connected or (client.own_values or {}).get("stays_connected"),
         DEVICE_CODE: client.device_grant_allowed,
     }
     return {
@@ -106,10 +110,14 @@ def invalid(message: str) -> Refusal:
     return Refusal(ErrorType.invalid_client_metadata, message)
 
 
-def _is_overruled(own: Any, current: Any) -> bool:
-    if isinstance(own, list):
-        return not set(own) <= set(current)
-    return own > current if isinstance(own, bool) else bool(own != current)
+def _merge(own: Any, current: Any, wish: Any) -> tuple[Any, Any]:
+    """A field's new value, and the client's own. Where they differed, an operator has decided."""
+    if not isinstance(wish, list):
+        return (wish, wish) if own == current else (current, own)
+    removed, added = [u for u in own if u not in current], [u for u in current if u not in own]
+    # With a URI taken from it, the client can drop others but add none, or a variant would do.
+    kept = [uri for uri in wish if uri not in added and (uri in current or not removed)]
+    return kept + added, kept + removed
 
 
 def _auth_method(metadata: dict[str, Any], ours: Sequence[str], redirect_uris: list[str]) -> str:
@@ -139,6 +147,8 @@ def _scope(metadata: dict[str, Any]) -> str | None:
 
 def _typed(metadata: dict[str, Any], name: str, kind: type) -> Any:
     value = kind() if metadata.get(name) is None else metadata[name]
+    if name.endswith("_types") and isinstance(value, str):  # Unlike a URI, a type has one reading.
+        value = value.replace(",", " ").split()
     if not isinstance(value, kind) or not all(isinstance(item, str) for item in value):  # type: ignore[attr-defined]
         raise invalid(f"{name} must be {'a string' if kind is str else 'a list of strings'}.")
     return value

@@ -10,7 +10,6 @@ from connected_apps.core.consent import grants
 from connected_apps.core.events import changes
 from connected_apps.core.keys import secrets
 from connected_apps.core.storage import db, host_rows
-from connected_apps.errors import Refusal
 from connected_apps.models import Client
 
 # Recording every use would put a write on every request.
@@ -30,7 +29,13 @@ def create(client: Client, chosen_secret: str | None = None) -> str | None:
 
 
 def update(client: Client, **values: Any) -> None:
-    changes.save(client, values)
+    """An operator's change."""
+    with db.atomic():
+        changed = changes.save(client, values)
+        # A client's own value that is on while ours is off is what stops it from turning it on.
+        own = client.own_values or {}
+        if off := {name: True for name in changed if own.get(name) is values.get(name) is False}:
+            Client.objects.filter(pk=client.pk).update(own_values=own | off)
 
 
 def delete(client: Client) -> None:
@@ -43,7 +48,7 @@ def delete(client: Client) -> None:
             # From here on, a token that is being issued waits, and then finds its client gone.
             list(row.select_for_update().values_list("pk"))
             changes.delete(client)
-    except Refusal:
+    except Exception:  # The host's own receivers can refuse too.
         row.update(is_active=bool(was_active))
         raise
 

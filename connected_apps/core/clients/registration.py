@@ -35,6 +35,8 @@ def replace(client: Client, metadata: dict[str, Any]) -> None:
         raise client_metadata.invalid("client_secret must be the current one.")
     method = metadata.get("token_endpoint_auth_method") or client.token_endpoint_auth_method
     fields = client_metadata.read({**metadata, "token_endpoint_auth_method": method})
+    if metadata.get("scope") == client_metadata.write(client)["scope"]:
+        del fields["default_scope"]  # It only repeats our answer, which may be a suggestion.
     if fields.pop("type") != client.type:
         raise client_metadata.invalid("A client cannot change between public and confidential.")
     with client_metadata.refusing():

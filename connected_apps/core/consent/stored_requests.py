@@ -14,6 +14,8 @@ LIFETIME = timedelta(hours=1)
 
 def store(query: str) -> str:
     reference = secrets.generate("caq")
+    # Anyone can add one, so they do not wait for cleanup.
+    StoredRequest.objects.filter(expires_at__lt=timezone.now()).delete()
     StoredRequest.objects.create(
         digest=secrets.digest(reference),
         encrypted_query=encryption.encrypt(query),

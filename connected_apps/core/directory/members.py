@@ -24,15 +24,19 @@ def save(member: Member, **values: Any) -> None:
     """Removing a member, or linking another user, revokes their grants for good."""
     with db.atomic():
         before = Member.objects.filter(pk=member.pk).first()
-        address = before.effective_email if before else ""
+        address = email_held_by(before) if before else ""
         _save(member, values)
         check_email(member, was=address)
 
 
+def email_held_by(member: Member) -> str:
+    return "" if member.status == Member.Status.DELETED else canonical_email(member.effective_email)
+
+
 def check_email(member: Member, *, was: str) -> None:
     """The API finds a member by email, so a new address is nobody else's, own or inherited."""
-    address = canonical_email(member.effective_email)
-    if address in ("", canonical_email(was)) or member.status == Member.Status.DELETED:
+    address = email_held_by(member)
+    if address in ("", was):
         return
     others = member.organization.members.exclude(pk=member.pk).exclude(status=Member.Status.DELETED)
     if others.filter(Member.has_email([address])).exists():

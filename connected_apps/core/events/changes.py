@@ -48,12 +48,14 @@ def save(instance: Model, values: Mapping[str, Any]) -> list[str]:
     return [] if created else list(changed)
 
 
-def delete(instance: Model) -> None:
+def delete(instance: Model) -> dict[str, int]:
+    """Returns how many of the host's rows went with it, by model."""
     with db.atomic():
         event = audit.event(_kind(instance, "deleted"), instance)
         if counts := host_rows.delete(instance):
             event.details["host_rows"] = counts
         audit.record_all([event])
+    return counts
 
 
 def _snapshot(instance: Model) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from connected_apps.core.policy import scopes
 from connected_apps.core.tokens import families, finding
 from connected_apps.core.tokens.minting import Issuance
 from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.formats import uris
 
 GRANT_TYPE = "authorization_code"
 
@@ -29,10 +30,8 @@ def check(request: TokenRequest) -> Issuance:
     sent = parameters.get("redirect_uri")
     if sent is None and family.redirect_uri and not family.code_challenge:
         raise bad_request("The redirect_uri parameter is missing.")
-    if sent not in (
-        None,
-        *([family.redirect_uri] if family.redirect_uri else client.redirect_uris),
-    ):
+    named = [family.redirect_uri] if family.redirect_uri else client.redirect_uris
+    if sent and uris.with_root_path(sent) not in map(uris.with_root_path, named):
         raise Refusal(ErrorType.redirect_uri_mismatch)
 
     # RFC 6749 4.1.2: a replay ends the code's tokens. Only now, or anyone who saw a public

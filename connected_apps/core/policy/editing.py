@@ -29,7 +29,7 @@ def dependents(entry: PolicyEntry, *, keeping: Iterable[str] | None = None) -> l
     return [f"{each._meta.verbose_name} {each}" for each in found]
 
 
-def delete(entry: PolicyEntry) -> None:
+def delete(entry: PolicyEntry) -> dict[str, int]:
     if users := dependents(entry):
         raise ValidationError(
             _("%(entry)s cannot be removed. It is used by: %(users)s."),
@@ -40,11 +40,15 @@ def delete(entry: PolicyEntry) -> None:
             audit.record_each(
                 "member.updated", entry.members.all(), changed=["roles"], lost=entry.id
             )
-        changes.delete(entry)
+        return changes.delete(entry)
 
 
 def load(
-    entries: Sequence[tuple[str, PolicyEntry]], *, dry_run: bool, drop_assigned_roles: bool
+    entries: Sequence[tuple[str, PolicyEntry]],
+    *,
+    dry_run: bool,
+    drop_assigned_roles: bool,
+    drop_host_rows: bool,
 ) -> list[str]:
     """Make the policy equal to `entries`, all or nothing. Returns the differences, a line each.
 
@@ -56,7 +60,7 @@ def load(
         for model in (Scope, Role, Resource):
             for entry in model.objects.all():
                 if (model, entry.id) not in wanted:
-                    lines.append(_remove(entry, drop_assigned_roles))
+                    lines.append(_remove(entry, drop_assigned_roles, drop_host_rows))
         transaction.set_rollback(dry_run, using=db.alias())
     return lines
 
@@ -80,7 +84,7 @@ def _put(place: str, entry: PolicyEntry) -> Iterator[str]:
         yield f"~ {_label(entry)}: {', '.join(terms) or 'reordered'}"
 
 
-def _remove(entry: PolicyEntry, drop_assigned_roles: bool) -> str:
+def _remove(entry: PolicyEntry, drop_assigned_roles: bool, drop_host_rows: bool) -> str:
     line = f"- {_label(entry)}"
     if isinstance(entry, Role) and (holders := entry.members.count()):
         # Loading the old file again would bring the role back, but not its holders.
@@ -90,7 +94,14 @@ def _remove(entry: PolicyEntry, drop_assigned_roles: bool) -> str:
                 "Add it, or pass --drop-assigned-roles."
             )
         line += f" (held by {holders} member(s))"
-    delete(entry)
+    label = _label(entry)
+    if rows := ", ".join(f"{count} {model}" for model, count in sorted(delete(entry).items())):
+        if not drop_host_rows:
+            raise ValidationError(
+                f"The file has no {label}, and removing it would delete your rows: {rows}. "
+                "Add it, or pass --drop-host-rows."
+            )
+        line += f" (with {rows})"
     return line
 
 

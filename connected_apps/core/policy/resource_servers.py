@@ -3,7 +3,7 @@
 They are cached per process under the policy's version. The issuer's own origin is always one.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from urllib.parse import unquote, urlsplit
@@ -22,14 +22,15 @@ class Server:
     #: The policy scopes that it accepts. None for all.
     scopes: tuple[str, ...] | None = None
     only_this_audience: bool = False
+    is_registered: bool = True
 
     def __str__(self) -> str:
         return self.name
 
 
-def named(version: str | None, urls: Sequence[str]) -> tuple[Server, ...]:
+def named(version: str | None, urls: Sequence[str], *, or_below: bool = True) -> tuple[Server, ...]:
     """The servers that a client's `resource` values stand for (RFC 8707 2)."""
-    return tuple(dict.fromkeys(_named(version, url) for url in urls))
+    return tuple(dict.fromkeys(_named(version, url, or_below) for url in urls))
 
 
 def still_registered(version: str | None, urls: Sequence[str]) -> tuple[Server, ...]:
@@ -40,8 +41,11 @@ def still_registered(version: str | None, urls: Sequence[str]) -> tuple[Server, 
 
 def serving(version: str | None, urls: Iterable[str]) -> Server:
     """The server of the first URL that has one, or else this site."""
-    found = (_nearest(version, url) for url in urls) if _registered(version) else ()
-    return next(filter(None, found), None) or _this_site(context.issuer())
+    return next(registered_at(version, urls), None) or _this_site(context.issuer())
+
+
+def registered_at(version: str | None, urls: Iterable[str]) -> Iterator[Server]:
+    return filter(None, (_nearest(version, url) for url in (urls if _registered(version) else ())))
 
 
 def accepted_by(servers: Sequence[Server], scopes: tuple[str, ...]) -> tuple[str, ...]:
@@ -54,11 +58,12 @@ def accepted_by(servers: Sequence[Server], scopes: tuple[str, ...]) -> tuple[str
     return tuple(dict.fromkeys(kept + listed if FULL_ACCESS in scopes else kept))
 
 
-def _named(version: str | None, value: str) -> Server:
+def _named(version: str | None, value: str, or_below: bool) -> Server:
     url, site = uris.resource_of(value), _this_site(context.issuer())
     parts = uris.parse(url)
     if parts and ".." not in unquote(parts.path).split("/"):
-        if server := _registered(version).get(url) or _nearest(version, url):
+        server = _registered(version).get(url) or _nearest(version, url)
+        if server and (or_below or server.url.rstrip("/") == url.rstrip("/")):
             return server
         # Not any path on this site: it may be another service, which would get the site's token.
         if url.rstrip("/") in (site.url, uris.canonical_resource(context.issuer())):
@@ -78,7 +83,7 @@ def _nearest(version: str | None, url: str) -> Server | None:
 @lru_cache(maxsize=8)
 def _this_site(issuer: str) -> Server:
     url = uris.canonical_resource(uris.origin(issuer))
-    return Server(urlsplit(url).netloc, url)
+    return Server(urlsplit(url).netloc, url, is_registered=False)
 
 
 @lru_cache(maxsize=2)

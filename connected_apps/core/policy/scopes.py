@@ -31,6 +31,8 @@ def parse(scope: str, is_known: Callable[[str], bool]) -> tuple[str, ...]:
         for name in ([word] if is_known(word) else re.split(r"[,+]|%20", word))
         if name
     ]
+    if scope.strip() and not names:  # Or it would count as absent, which can mean everything.
+        raise _invalid("The scope has separators, but no names.")
     if len(names) > limits.SCOPES:
         raise _invalid(f"A request has at most {limits.SCOPES} scopes.")
     for name in names:
@@ -51,7 +53,7 @@ def of_server(policy: rbac.Policy, server: Server) -> tuple[str, ...]:
 def for_members(
     client: Client, policy: rbac.Policy, scope: str | None, servers: Sequence[Server], strict: bool
 ) -> tuple[str, ...]:
-    """What a member is asked to grant. `strict` refuses any scope that cannot be had."""
+    """What a member is asked to grant. `strict` takes the list as it is, or refuses it."""
 
     def obstacle(name: str) -> str:
         if not policy.defines(name):
@@ -61,11 +63,13 @@ def for_members(
         return ""
 
     requested = parse(scope or "", policy.defines)
-    if not requested or (servers and requested == (OFFLINE_ACCESS,)):
-        requested = tuple(dict.fromkeys([*_default(client, policy, servers), *requested]))
+    if not requested:
+        requested = DEFAULT_SCOPES if strict else _default(client, policy, servers)
     kept = tuple(name for name in requested if not obstacle(name))
     if not kept or (strict and kept != requested):
         raise _invalid(next(filter(None, map(obstacle, requested))))
+    if servers and kept == (OFFLINE_ACCESS,) and not strict:  # Agents add it to what they know.
+        kept = tuple(dict.fromkeys([*_default(client, policy, servers), *kept]))
     return _accepted_by(servers, kept)
 
 
@@ -91,7 +95,9 @@ def narrow(access: _A, scope: str | None) -> _A:
 
 def bind(access: _A, urls: Sequence[str]) -> _A:
     """A new token's access: at the resources asked for, if authorized (RFC 8707 2.2)."""
-    servers = resource_servers.named(access.policy.version, urls) or access.servers
+    # No member sees what a machine's URL is taken for, so it has to name the server itself.
+    named = resource_servers.named(access.policy.version, urls, or_below=bool(access.member))
+    servers = named or access.servers
     for server in servers:
         # An unbound authorization works everywhere, so binding its token only narrows it.
         if access.resources and server.url not in access.resources:
@@ -100,10 +106,10 @@ def bind(access: _A, urls: Sequence[str]) -> _A:
     return access.at(*(server.url for server in servers))
 
 
-def _default(client: Client, policy: rbac.Policy, servers: Sequence[Server]) -> Sequence[str]:
+def _default(client: Client, policy: rbac.Policy, servers: Sequence[Server]) -> tuple[str, ...]:
     of_servers = [scope for server in servers for scope in of_server(policy, server)]
     registered = [scope for scope in (client.default_scope or "").split() if policy.defines(scope)]
-    return of_servers or registered or DEFAULT_SCOPES
+    return tuple(dict.fromkeys(of_servers or registered or DEFAULT_SCOPES))
 
 
 def _accepted_by(servers: Sequence[Server], scopes: tuple[str, ...]) -> tuple[str, ...]:

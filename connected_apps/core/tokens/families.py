@@ -31,10 +31,14 @@ def _spend_code(family: Authorization, insert: minting.Insert) -> None:
 
 def first_tokens(grant_type: str, family: Authorization, access: Access) -> minting.Issuance:
     """Saving them spends the code. They have a refresh token if the member agreed to one."""
-    is_offline = family.stays_connected or OFFLINE_ACCESS in access.scopes
-    refresh_token = minting.new_refresh_token() if is_offline else None
+    refresh_token = minting.new_refresh_token() if is_offline(family, access) else None
     spend = partial(_spend_code, family)
     return minting.Issuance(grant_type, access, family, spend, refresh_token, nonce=family.nonce)
+
+
+def is_offline(family: Authorization, access: Access) -> bool:
+    implied = family.stays_connected and access.client.stays_connected
+    return implied or OFFLINE_ACCESS in family.scope.split()
 
 
 def check_unrevoked(family: Authorization) -> None:

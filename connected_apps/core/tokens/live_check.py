@@ -16,6 +16,8 @@ def check(stored: AccessToken | RefreshToken, access: Access, *, is_retry: bool 
             raise Refusal(ErrorType.idp_refresh_token_already_used)
         if has_expired:
             raise Refusal(ErrorType.idp_refresh_token_expired)
+        if not families.is_offline(stored.authorization, access):
+            raise Refusal(ErrorType.token_revoked, "The client may no longer stay connected.")
     elif has_expired:
         raise Refusal(ErrorType.token_expired)
     elif stored.revoked_at:

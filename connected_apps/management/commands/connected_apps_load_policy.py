@@ -21,12 +21,16 @@ class Command(base.Command):
             action="store_true",
             help="Remove a role that the file lacks even if members hold it.",
         )
+        parser.add_argument(
+            "--drop-host-rows",
+            action="store_true",
+            help="Remove an entry that the file lacks even if rows of your own models go with it.",
+        )
 
-    def handle(
-        self, *args: Any, file: str, dry_run: bool, drop_assigned_roles: bool, **options: Any
-    ) -> None:
+    def handle(self, *args: Any, file: str, dry_run: bool, **options: Any) -> None:
         entries = policy_file.parse(json_object(_read(str(file)), str(file)))
-        lines = editing.load(entries, dry_run=dry_run, drop_assigned_roles=drop_assigned_roles)
+        flags = {name: options[name] for name in ("drop_assigned_roles", "drop_host_rows")}
+        lines = editing.load(entries, dry_run=dry_run, **flags)
         for line in lines:
             self.stdout.write(line)
         if not lines:
