@@ -9,7 +9,7 @@ class StoredRequest(Model):
     digest = models.CharField(max_length=64, unique=True)
     #: Encrypted, because it may hold an ID token.
     encrypted_query = models.TextField()
-    expires_at = models.DateTimeField()
+    expires_at = models.DateTimeField(db_index=True)
 
     class Meta(Model.Meta):
         default_permissions = ()

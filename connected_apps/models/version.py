@@ -46,7 +46,7 @@ def _bumping(write: Callable[..., Any]) -> Any:
         using = subject.db if isinstance(subject, models.QuerySet) else kwargs.get("using")
         with transaction.atomic(using=(using := using or router.db_for_write(type(subject)))):
             writing.send(getattr(subject, "model", type(subject)))
-            if (result := write(subject, *args, **kwargs)) != 0:
+            if (result := write(subject, *args, **kwargs)) not in (0, (0, {})):
                 _bump(using)
         return result
 

@@ -10,7 +10,7 @@ from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client
 from connected_apps.oauth.client_authentication import ClientEndpoint
-from connected_apps.toolkit import engine
+from connected_apps.toolkit import token_response
 
 
 class TokenView(ClientEndpoint):
@@ -22,7 +22,7 @@ class TokenView(ClientEndpoint):
         client = self.caller.client
         asked = TokenRequest(client, self.parameters, self.caller.cache_version)
         try:
-            answer = engine.issue(grant_types.check(asked))
+            answer = token_response.issue(grant_types.check(asked))
         except IntegrityError:  # The client, or the grant, was deleted a moment ago.
             raise Refusal(ErrorType.token_revoked) from None
         except OperationalError:  # MariaDB reports the same race as a deadlock.

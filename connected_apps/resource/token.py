@@ -1,4 +1,5 @@
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from django.contrib.auth.models import AnonymousUser
@@ -97,11 +98,9 @@ def _at_this_view(request: HttpRequest, access: Access) -> Access:
         raise Refusal(ErrorType.invalid_token, "The token is bound to another resource.")
     # A limit holds for every token and under each of this site's names, or the caller could lift
     # it by naming no resource, or by sending another Host.
-    servers = (
-        [here]
-        if here.is_registered
-        else list(
-            resource_servers.registered_at(version, origins.urls_under_any_name(request, path))
-        )
-    )
-    return access.at(*(server.url for server in servers))
+    if here.is_registered:
+        return access.at(here.url)
+    aliases = origins.urls_under_any_name(request, path)
+    for server in resource_servers.registered_at(version, aliases):
+        access = replace(access, nominal_scopes=access.at(server.url).scopes)
+    return access.at()

@@ -19,8 +19,8 @@ def urls_named_by(request: HttpRequest, path: str) -> Iterator[str]:
     """Where a request may have been sent, likeliest first. A proxy may have changed its Host."""
     name, port = split_domain_port(request.get_host())
     named = [origin for origin in _origins(name) if origin[1] == name]
-    named.sort(key=lambda origin: origin[2] != (port or _DEFAULT_PORTS[origin[0]]))
-    for origin in named:
+    exact = [origin for origin in named if origin[2] == (port or _DEFAULT_PORTS[origin[0]])]
+    for origin in exact or named:
         yield "{}://{}:{}".format(*origin) + escape_uri_path(path)
     yield uris.origin(context.issuer()) + escape_uri_path(path)
 
@@ -43,6 +43,6 @@ def _origins(requested: str) -> Iterator[tuple[str, str, str]]:
                 port or _DEFAULT_PORTS[scheme],
             )
     issuer = urlsplit(context.issuer())
-    for name in settings.ALLOWED_HOSTS:
+    for name in dict.fromkeys([split_domain_port(issuer.netloc)[0], *settings.ALLOWED_HOSTS]):
         if not name.startswith((".", "*")):  # A pattern would let the caller name any server.
             yield issuer.scheme, name.lower(), str(issuer.port or _DEFAULT_PORTS[issuer.scheme])

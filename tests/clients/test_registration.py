@@ -333,6 +333,12 @@ class TestAnOperatorsChanges:
 
         assert answer["redirect_uris"] == [REDIRECT_URI, self.C]
 
+    def test_a_uri_added_and_removed_again_stays_out(self):
+        self.operate(redirect_urls=[self.A, self.B, self.C])
+        self.operate(redirect_urls=[self.A, self.B])
+
+        assert ok(self.put(redirect_uris=[self.A, self.C]))["redirect_uris"] == [self.A]
+
     def test_a_restricted_client_cannot_lock_itself_out(self):
         self.operate(redirect_urls=[self.A])
 

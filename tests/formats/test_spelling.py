@@ -5,7 +5,7 @@ import hashlib
 
 import pytest
 
-from connected_apps.models import Scope
+from connected_apps.models import Client, Scope
 from tests.support.app import FORM, REDIRECT_URI, App, basic, ok, refusal, verify
 from tests.support.factories import ResourceServerFactory
 from tests.support.management import error
@@ -106,6 +106,12 @@ class TestRedirectUri:
         app = App(agent, redirect_uris=[registered])
 
         assert ok(app.exchange(app.code(redirect_uri=sent)))
+
+    def test_one_that_was_left_out_has_to_be_registered_still(self, app):
+        code = app.code(redirect_uri=None, scope="read:documents")
+        Client.objects.update(redirect_uris=[])
+
+        assert app.exchange(code, redirect_uri=None).status_code == 400
 
     def test_it_is_not_guessed_among_several(self, agent):
         app = App(agent, redirect_uris=[REDIRECT_URI, REDIRECT_URI + "2"])

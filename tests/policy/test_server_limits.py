@@ -123,8 +123,10 @@ def test_however_its_scope_was_added_the_limit_stays(app, add_and_remove):
 )
 def test_another_host_header_does_not_lift_a_limit(app, settings, configure, address, host):
     settings.ALLOWED_HOSTS = ["testserver", ".example"]
-    configure(ORIGINS=["https://api.example:8443", "https://*.app.example"])
-    server(f"{address}/api", READ)
+    configure(
+        ORIGINS=["https://api.example:8443", "https://*.app.example", "https://open.app.example"]
+    )
+    server(f"{address}/api", READ), server("https://open.app.example")
     headers = {"Authorization": f"Bearer {app.tokens()['access_token']}", "Host": host}
 
     assert app.http.get("/api/documents/", headers=headers).status_code == 200
@@ -259,7 +261,9 @@ class TestNamingAServer:
 
         assert "Read your documents" in app.authorize(scope=None, resource=api.url).text
         assert app.tokens(scope=None, resource=api.url)["scope"] == READ
-        offline = app.tokens(scope="mcp:tools offline_access", resource=api.url)
+        mistyped = app.authorize(scope="read:document offline_access", resource=api.url)
+        assert callback(mistyped)["error"] == "invalid_scope"
+        offline = app.tokens(scope="offline_access", resource=api.url)
         assert offline["scope"] == f"{READ} offline_access"
 
 
@@ -271,6 +275,7 @@ class TestNamingAServer:
         ("https://other.example", "other.example", [], 401),
         ("https://testserver", "testserver:9999", [], 200),
         (ISSUER, "other.example", [], 200),
+        (f"{ISSUER}:8443", "provider.example", [f"{ISSUER}:8443"], 401),
         ("https://testserver:9999", "testserver:9999", ["https://testserver:9999"], 200),
         ("https://testserver:9998", "testserver:9998", ["https://testserver:9999"], 401),
         ("https://acme.app.example", "ACME.app.example", ["https://*.app.example"], 200),

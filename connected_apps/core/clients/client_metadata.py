@@ -116,8 +116,8 @@ def _merge(own: Any, current: Any, wish: Any) -> tuple[Any, Any]:
         return (wish, wish) if own == current else (current, own)
     removed, added = [u for u in own if u not in current], [u for u in current if u not in own]
     # With a URI taken from it, the client can drop others but add none, or a variant would do.
-    kept = [uri for uri in wish if uri not in added and (uri in current or not removed)]
-    return kept + added, kept + removed
+    kept = [uri for uri in wish if uri in current or not removed]
+    return list(dict.fromkeys(kept + added)), kept + removed
 
 
 def _auth_method(metadata: dict[str, Any], ours: Sequence[str], redirect_uris: list[str]) -> str:

@@ -30,12 +30,18 @@ def create(client: Client, chosen_secret: str | None = None) -> str | None:
 
 def update(client: Client, **values: Any) -> None:
     """An operator's change."""
-    with db.atomic():
-        changed = changes.save(client, values)
-        # A client's own value that is on while ours is off is what stops it from turning it on.
-        own = client.own_values or {}
-        if off := {name: True for name in changed if own.get(name) is values.get(name) is False}:
-            Client.objects.filter(pk=client.pk).update(own_values=own | off)
+    with db.locked(client):
+        # What is taken away has to differ from the client's own value, even if an operator gave it.
+        own = dict(client.own_values or {})
+        for name in own.keys() & values.keys():
+            had, has = getattr(client, name), values[name]
+            if isinstance(had, list):
+                own[name] += [uri for uri in had if uri not in has and uri not in own[name]]
+            elif had is True and has is False:
+                own[name] = True
+        changes.save(client, values)
+        if own:
+            Client.objects.filter(pk=client.pk).update(own_values=own)
 
 
 def delete(client: Client) -> None:

@@ -31,7 +31,7 @@ def check(request: TokenRequest) -> Issuance:
     if sent is None and family.redirect_uri and not family.code_challenge:
         raise bad_request("The redirect_uri parameter is missing.")
     named = [family.redirect_uri] if family.redirect_uri else client.redirect_uris
-    if sent and uris.with_root_path(sent) not in map(uris.with_root_path, named):
+    if not named or (sent and uris.with_root_path(sent) not in map(uris.with_root_path, named)):
         raise Refusal(ErrorType.redirect_uri_mismatch)
 
     # RFC 6749 4.1.2: a replay ends the code's tokens. Only now, or anyone who saw a public

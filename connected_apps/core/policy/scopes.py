@@ -66,9 +66,10 @@ def for_members(
     if not requested:
         requested = DEFAULT_SCOPES if strict else _default(client, policy, servers)
     kept = tuple(name for name in requested if not obstacle(name))
-    if not kept or (strict and kept != requested):
+    # Agents add offline_access to whatever they ask for, so it does not count as something.
+    if kept != requested and (strict or kept in ((), (OFFLINE_ACCESS,))):
         raise _invalid(next(filter(None, map(obstacle, requested))))
-    if servers and kept == (OFFLINE_ACCESS,) and not strict:  # Agents add it to what they know.
+    if servers and kept == (OFFLINE_ACCESS,) and not strict:
         kept = tuple(dict.fromkeys([*_default(client, policy, servers), *kept]))
     return _accepted_by(servers, kept)
 

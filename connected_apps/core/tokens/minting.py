@@ -49,6 +49,10 @@ class Issuance:
     get_parameter: template_values.GetParameter = field(default=lambda name: None)
     now: datetime = field(default_factory=timezone.now)
 
+    def __post_init__(self) -> None:
+        if self.access.member and not self.authorization:
+            raise TypeError("A member's token needs an authorization, or nothing could revoke it.")
+
     @property
     def lifetime(self) -> timedelta:
         return timedelta(minutes=self.access.client.access_token_expiry_minutes)
