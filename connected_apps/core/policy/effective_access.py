@@ -43,7 +43,7 @@ class Access:
     @property
     def scope_by_resource(self) -> dict[str, str]:
         """Empty unless it is worth less at one of its servers than at all of them together."""
-        if len(self.servers) < 2:
+        if len(self.resources) < 2:
             return {}
         worth = {server.url: self.at(server.url).scopes for server in self.servers}
         differs = any(scopes != self.scopes for scopes in worth.values())
@@ -56,6 +56,8 @@ class Access:
     @cached_property
     def scopes(self) -> tuple[str, ...]:
         held = tuple(filter(self._can_hold, self.nominal_scopes))
+        if not self.resources:
+            return held
         accepted = resource_servers.accepted_by(self.servers, held)
         return tuple(scope for scope in accepted if scope in held or self._can_hold(scope))
 
