@@ -1,5 +1,6 @@
-from django.apps import AppConfig
+from django.apps import AppConfig, apps
 from django.contrib.auth.signals import user_logged_in
+from django.core.signals import setting_changed
 from django.db.models.signals import pre_delete
 from django.utils.translation import gettext_lazy as _
 
@@ -13,6 +14,7 @@ class ConnectedAppsConfig(AppConfig):
         from connected_apps import checks  # noqa: F401 (importing registers them)
         from connected_apps.adapter import remember_auth_time
         from connected_apps.core.consent.grants import revoke_before_deletion
+        from connected_apps.core.directory import receivers
         from connected_apps.core.directory.members import audit_deletion
         from connected_apps.core.tokens.revocation import revoke_with_server
 
@@ -20,3 +22,7 @@ class ConnectedAppsConfig(AppConfig):
         pre_delete.connect(audit_deletion, sender=self.get_model("Member"))
         pre_delete.connect(revoke_before_deletion, sender=self.get_model("Grant"))
         pre_delete.connect(revoke_with_server, sender=self.get_model("ResourceServer"))
+        receivers.connect()
+        setting_changed.connect(receivers.connect)
+        if all(map(apps.is_installed, ("drf_spectacular", "oauth2_provider"))):
+            from connected_apps.resource import spectacular  # noqa: F401 (importing registers it)

@@ -27,6 +27,7 @@ class AppSettings:
     ORIGINS: Sequence[str] = ()
     PROJECT_ID: str | None = None
     ADAPTER: str = "connected_apps.adapter.Adapter"
+    TENANTS: Mapping[str, Any] | None = None
     DEFAULT_ORGANIZATION: str | None = None
     DEFAULT_ROLE: str = "stytch_member"
     AUTHORIZATION_ENDPOINT: str | None = None

@@ -127,6 +127,8 @@ class ErrorType(Enum):
     member_not_active = 400, "invalid_grant", (
         "The member, or the user that it is linked to, is not active.")
 
+    organization_not_active = 400, "invalid_grant", (
+        "The member's organization is suspended.")
     missing_token = 401, "invalid_request", (
         "Send an access token in the header Authorization: Bearer.")
     invalid_token = 401, "invalid_token", (

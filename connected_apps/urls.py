@@ -1,9 +1,9 @@
-from urllib.parse import urlsplit
+from typing import Any
 
-from django.urls import include, path, register_converter
+from django.urls import URLResolver, include, path, register_converter
 from django.urls.converters import PathConverter
+from django.urls.resolvers import RoutePattern
 
-from connected_apps.conf import app_settings
 from connected_apps.oauth.device_authorization import DeviceAuthorizationView
 from connected_apps.oauth.discovery import DiscoveryView
 from connected_apps.oauth.introspection import IntrospectionView
@@ -18,15 +18,26 @@ from connected_apps.pages.connected_apps import ConnectedAppsPage
 from connected_apps.pages.device import DevicePage
 from connected_apps.pages.errors import ErrorReferencePage
 from connected_apps.pages.logout import LogoutPage
+from connected_apps.web import prefix
 
 
 class IssuerPathConverter(PathConverter):
     """Matches the issuer's own path, and leaves every other to the host."""
 
     def to_python(self, value: str) -> str:
-        if f"/{value}" != urlsplit(app_settings().ISSUER or "").path:
+        if f"/{value}" != prefix.of_issuer():
             raise ValueError(value)
         return value
+
+
+class UnderIssuerPath(RoutePattern):
+    """The issuer's path as a prefix. A converter would take too much, and pass it to the view."""
+
+    def match(self, path: str) -> tuple[str, tuple[Any, ...], dict[str, Any]] | None:
+        start = prefix.of_issuer()[1:] + "/"
+        return (
+            (path.removeprefix(start), (), {}) if start != "/" and path.startswith(start) else None
+        )
 
 
 register_converter(IssuerPathConverter, "connected_apps_issuer")
@@ -54,11 +65,20 @@ well_known = [
     path(".well-known/openid-configuration", discovery, name="openid-configuration"),
     path(".well-known/oauth-authorization-server", discovery, name="oauth-authorization-server"),
 ]
-# For an issuer with a path, some clients append the well-known name and some insert it.
-under_issuer_path = [
-    path(route.format(name=name, path="<connected_apps_issuer:issuer_path>"), discovery)
-    for route in ("{path}/.well-known/{name}", ".well-known/{name}/{path}")
-    for name in ("openid-configuration", "oauth-authorization-server")
+pages = [
+    path("oauth2/authorize", AuthorizePage.as_view(), name="authorize"),
+    path("oauth2/device", DevicePage.as_view(), name="device"),
+    path("oauth2/logout", LogoutPage.as_view(), name="logout"),
+    path("oauth2/connected-apps", ConnectedAppsPage.as_view(), name="connected-apps"),
+    path("oauth2/errors", ErrorReferencePage.as_view(), name="errors"),
+]
+advertised = [path("v1/", include(protocol)), *well_known, *pages]
+under_issuer_path: list[Any] = [
+    # We advertise URLs under the issuer's path, even on a site that has no script name.
+    URLResolver(UnderIssuerPath(""), advertised, app_name="issuer", namespace="issuer"),
+    # Some clients insert the well-known name before that path.
+    path(".well-known/openid-configuration/<connected_apps_issuer:issuer_path>", discovery),
+    path(".well-known/oauth-authorization-server/<connected_apps_issuer:issuer_path>", discovery),
 ]
 
 app_name = "connected_apps"
@@ -71,10 +91,6 @@ urlpatterns = [
     *well_known,
     path(".well-known/oauth-protected-resource", resource_metadata, name="resource-metadata"),
     path(".well-known/oauth-protected-resource/<path:resource_path>", resource_metadata),
-    path("oauth2/authorize", AuthorizePage.as_view(), name="authorize"),
-    path("oauth2/device", DevicePage.as_view(), name="device"),
-    path("oauth2/logout", LogoutPage.as_view(), name="logout"),
-    path("oauth2/connected-apps", ConnectedAppsPage.as_view(), name="connected-apps"),
-    path("oauth2/errors", ErrorReferencePage.as_view(), name="errors"),
+    *pages,
     *under_issuer_path,
 ]

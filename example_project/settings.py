@@ -1,6 +1,6 @@
 import os
 from pathlib import Path
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 import dj_database_url
 
@@ -11,6 +11,7 @@ BASE_DIR = Path(__file__).resolve().parent
 DEBUG = os.environ.get("DEBUG", "1").strip().lower() in ("1", "true", "yes", "on")
 SECRET_KEY = os.environ.get("SECRET_KEY") or read_or_create(BASE_DIR / ".secret_key")
 ISSUER = os.environ.get("ISSUER", "").strip().rstrip("/") or "http://127.0.0.1:8000"
+FORCE_SCRIPT_NAME = unquote(urlsplit(ISSUER).path) or None
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", urlsplit(ISSUER).hostname or ""]
 
 INSTALLED_APPS = [
@@ -44,7 +45,9 @@ ROOT_URLCONF = "example_project.urls"
 WSGI_APPLICATION = "example_project.wsgi.application"
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 TIME_ZONE = "UTC"
-LOGIN_REDIRECT_URL = LOGOUT_REDIRECT_URL = "/"
+# Names, because a path would leave out FORCE_SCRIPT_NAME.
+LOGIN_URL = "login"
+LOGIN_REDIRECT_URL = LOGOUT_REDIRECT_URL = "home"
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = ISSUER.startswith("https:")
 CSRF_TRUSTED_ORIGINS = ["://".join(urlsplit(ISSUER)[:2])]
 
@@ -62,13 +65,13 @@ TEMPLATES = [
     },
 ]
 
-STATIC_URL = "static/"
+STATIC_URL = f"{urlsplit(ISSUER).path}/static/"
 WHITENOISE_USE_FINDERS = True  # No collectstatic step.
 
 DATABASES = {
     "default": dj_database_url.parse(
         os.environ.get("DATABASE_URL") or f"sqlite:///{BASE_DIR / 'db.sqlite3'}",
-        conn_max_age=600,
+        conn_max_age=600,  # This project runs under WSGI. Under ASGI it should be 0.
     )
 }
 if DATABASES["default"]["ENGINE"].endswith("sqlite3"):

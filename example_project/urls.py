@@ -12,6 +12,6 @@ urlpatterns = [
     path("accounts/login/", LoginView.as_view(), name="login"),
     path("accounts/logout/", LogoutView.as_view(), name="logout"),
     path("admin/", admin.site.urls),
-    path("", demo.sample_app),
+    path("", demo.sample_app, name="home"),
     path("callback", demo.callback),
 ]

@@ -9,7 +9,7 @@ from example_project.settings import *  # noqa: F403
 from example_project.settings import ALLOWED_HOSTS, DATABASES, INSTALLED_APPS
 
 ALLOWED_HOSTS += ["testserver"]
-INSTALLED_APPS += ["tests.hosts.records"]
+INSTALLED_APPS += ["drf_spectacular", "organizations", "tests.hosts.records"]
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = False
 WHITENOISE_AUTOREFRESH = True

@@ -1,6 +1,7 @@
 """The console in Django's admin."""
 
 from django.contrib import admin
+from django.db.models import Model
 
 from connected_apps import models
 from connected_apps.admin import (
@@ -16,31 +17,52 @@ from connected_apps.admin import (
     overview,
     rbac,
     resource_servers,
+    themes,
 )
 from connected_apps.conf import app_settings
 from connected_apps.toolkit.admin import unregister_toolkit_models
 
 __all__ = ["register"]
 
+_ADMINS: dict[type[Model], type] = {
+    models.ApiKey: api_keys.ApiKeyAdmin,
+    models.AuditEvent: audit.AuditEventAdmin,
+    models.Client: clients.ClientAdmin,
+    models.CustomAttribute: attributes.CustomAttributeAdmin,
+    models.Grant: grants.GrantAdmin,
+    models.Member: members.MemberAdmin,
+    models.Organization: organizations.OrganizationAdmin,
+    models.Overview: overview.OverviewAdmin,
+    models.Resource: rbac.ResourceAdmin,
+    models.ResourceServer: resource_servers.ResourceServerAdmin,
+    models.Role: rbac.PermissionSetAdmin,
+    models.Scope: rbac.PermissionSetAdmin,
+    models.SigningKey: keys.SigningKeyAdmin,
+    models.TokenInspector: inspector.TokenInspectorAdmin,
+}
 
-def register(site: admin.AdminSite) -> None:
-    """Add the console to an AdminSite. The default site has it already."""
-    site.register(models.ApiKey, api_keys.ApiKeyAdmin)
-    site.register(models.AuditEvent, audit.AuditEventAdmin)
-    site.register(models.Client, clients.ClientAdmin)
-    site.register(models.CustomAttribute, attributes.CustomAttributeAdmin)
-    site.register(models.Grant, grants.GrantAdmin)
-    site.register(models.Member, members.MemberAdmin)
-    site.register(models.Organization, organizations.OrganizationAdmin)
-    site.register(models.Overview, overview.OverviewAdmin)
-    site.register(models.Resource, rbac.ResourceAdmin)
-    site.register(models.ResourceServer, resource_servers.ResourceServerAdmin)
-    site.register(models.Role, rbac.PermissionSetAdmin)
-    site.register(models.Scope, rbac.PermissionSetAdmin)
-    site.register(models.SigningKey, keys.SigningKeyAdmin)
-    site.register(models.TokenInspector, inspector.TokenInspectorAdmin)
+
+def register(site: admin.AdminSite | None = None, base: type | None = None) -> None:
+    """Put the console on an AdminSite, by default Django's, in place of any that it has.
+
+    Each of the console's ModelAdmins inherits from `base`, and from what the theme needs.
+    """
+    site = site or admin.site
+    for model, ours in _ADMINS.items():
+        if site.is_registered(model):
+            site.unregister(model)
+        site.register(model, _inheriting(ours, base))
     if app_settings().HIDE_TOOLKIT_ADMIN:
         unregister_toolkit_models(site)
 
 
-register(admin.site)
+def _inheriting(ours: type, base: type | None) -> type:
+    """Ours comes first, so that no base takes a save or a deletion around core/."""
+    bases = [ours]
+    for each in filter(None, [base, *themes.bases()]):
+        if not any(issubclass(earlier, each) for earlier in bases):
+            bases.append(each)
+    return type(ours.__name__, tuple(bases), {"__module__": ours.__module__}) if bases[1:] else ours
+
+
+register()

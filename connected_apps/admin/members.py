@@ -51,7 +51,7 @@ class MemberAdmin(ConsoleAdmin):
     autocomplete_fields = ["organization"]
     raw_id_fields = ["user"]  # The host's user model may have no admin to search with.
     formfield_overrides = {
-        models.ManyToManyField: {"widget": forms.CheckboxSelectMultiple},
+        models.ManyToManyField: {"widget": forms.CheckboxSelectMultiple({"class": "ca-choices"})},
         models.TextField: {"widget": forms.Textarea({"rows": 2, "class": "vLargeTextField"})},
     }
     fieldsets = [

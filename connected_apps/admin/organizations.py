@@ -22,14 +22,21 @@ class OrganizationForm(forms.ModelForm):  # type: ignore[type-arg]
 class OrganizationAdmin(ConsoleAdmin):
     form = OrganizationForm
     object_panels = "connected_apps/admin/organization.html"
-    list_display = ["name", "slug", "member_count", "first_party_apps", "third_party_apps"]
+    list_display = [
+        "name",
+        "slug",
+        "is_active",
+        "member_count",
+        "first_party_apps",
+        "third_party_apps",
+    ]
     search_fields = ["name", "slug", "id__exact", "external_id__exact"]
     ordering = ["name", "id"]
     prepopulated_fields = {"slug": ["name"]}
     autocomplete_fields = ["allowed_clients"]
     radio_fields = {"first_party_apps": admin.HORIZONTAL, "third_party_apps": admin.HORIZONTAL}
     fieldsets = [
-        (None, {"fields": ["name", "slug", "external_id"]}),
+        (None, {"fields": ["name", "slug", "external_id", "is_active"]}),
         (
             _("Allowed apps"),
             {

@@ -11,7 +11,8 @@ class ResourceServerForm(forms.ModelForm):  # type: ignore[type-arg]
     limits_scopes = forms.NullBooleanField(
         label=_("Accepts"),
         widget=forms.RadioSelect(
-            choices=[(False, _("Every scope")), (True, _("Only the scopes ticked below"))]
+            {"class": "ca-choices"},
+            choices=[(False, _("Every scope")), (True, _("Only the scopes ticked below"))],
         ),
     )
 
@@ -61,5 +62,5 @@ class ResourceServerAdmin(ConsoleAdmin):
 
     def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         if db_field.name == "scopes":
-            kwargs["widget"] = forms.CheckboxSelectMultiple
+            kwargs["widget"] = forms.CheckboxSelectMultiple({"class": "ca-choices"})
         return super().formfield_for_manytomany(db_field, request, **kwargs)

@@ -9,6 +9,7 @@ from django.http import HttpRequest
 from django.utils.crypto import salted_hmac
 from django.utils.translation import gettext as _
 
+from connected_apps.admin import choices
 from connected_apps.admin.forms import StorableJSONField
 from connected_apps.admin.views import VERSION, ViewsAdmin
 from connected_apps.core.events import changes
@@ -28,6 +29,7 @@ class SavingAdmin(ViewsAdmin):
         if isinstance(db_field, JSONField):
             kwargs["form_class"] = StorableJSONField
         field: Any = super().formfield_for_dbfield(db_field, request, **kwargs)
+        choices.fetch_at_once(field)
         for link in ("can_add_related", "can_change_related", "can_delete_related"):
             if hasattr(getattr(field, "widget", None), link):
                 setattr(field.widget, link, False)  # A popup cannot show a new client's secret.

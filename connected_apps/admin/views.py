@@ -14,6 +14,7 @@ from django.urls import URLPattern, reverse
 from django.utils.text import capfirst
 from django.views.decorators.debug import sensitive_post_parameters, sensitive_variables
 
+from connected_apps.admin import themes
 from connected_apps.core.storage import db
 from connected_apps.errors import Refusal
 from connected_apps.web import serving
@@ -39,7 +40,7 @@ class ViewsAdmin(ModelAdmin):
     list_panels: str | None = None
 
     class Media:
-        css = {"all": ["connected_apps/admin.css"]}
+        css = {"all": ["connected_apps/admin.css", *themes.stylesheets()]}
         js = ["connected_apps/admin.js"]
 
     def object_context(self, request: HttpRequest, obj: Any) -> dict[str, Any]:
@@ -58,6 +59,7 @@ class ViewsAdmin(ModelAdmin):
     def page(self, request: HttpRequest, template: str, **context: Any) -> TemplateResponse:
         request.current_app = self.admin_site.name
         shared = {**self.admin_site.each_context(request), "opts": self.opts, "media": self.media}
+        shared["console_theme"] = themes.current()
         return TemplateResponse(request, f"connected_apps/admin/{template}.html", shared | context)
 
     def get_urls(self) -> list[URLPattern]:
@@ -96,6 +98,7 @@ class ViewsAdmin(ModelAdmin):
     def render_change_form(
         self, request: HttpRequest, context: Any, *args: Any, **kwargs: Any
     ) -> Any:
+        themes.restyle(context["adminform"].form)
         if obj := kwargs.get("obj"):
             context.update(self.object_context(request, obj), panels=self.object_panels)
         return super().render_change_form(request, context, *args, **kwargs)

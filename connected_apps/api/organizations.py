@@ -11,6 +11,7 @@ from rest_framework import serializers
 
 from connected_apps.api import constants, find, search
 from connected_apps.api.base import ManagementEndpoint, contract
+from connected_apps.api.client_fields import Status
 from connected_apps.api.serializers import (
     Input,
     Metadata,
@@ -36,6 +37,7 @@ class OrganizationUpdate(Input):
     organization_slug = serializers.CharField(source="slug", required=False)
     organization_external_id = Text(source="external_id")
     organization_logo_url = Text(source="logo_url")
+    status = Status(required=False)
     trusted_metadata = Metadata()
     first_party_connected_apps_allowed_type = serializers.ChoiceField(
         _RULES, source="first_party_apps", required=False
@@ -64,6 +66,7 @@ class OrganizationObject(constants.WithConstants):
     organization_slug = serializers.CharField(source="slug")
     organization_external_id = TextOrNull(source="external_id")
     organization_logo_url = serializers.CharField(source="logo_url")
+    status = Status()
     trusted_metadata = Metadata(required=True)
     first_party_connected_apps_allowed_type = serializers.ChoiceField(
         _RULES, source="first_party_apps"

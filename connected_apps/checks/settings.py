@@ -7,11 +7,13 @@ from typing import Any
 
 from django.conf import settings
 from django.core.checks import CheckMessage, Error
+from django.core.exceptions import ImproperlyConfigured
 from django.utils.functional import Promise
 from django.utils.module_loading import import_string
 
 from connected_apps.adapter import Adapter
 from connected_apps.conf import DEFAULT_RATE_LIMITS, SETTING_NAMES
+from connected_apps.core.directory import tenants
 from connected_apps.formats import limits, uris
 from connected_apps.formats.claim_names import PROTOCOL_CLAIMS, STANDARD_CLAIMS
 from connected_apps.models.validators import validate_name, validate_slug
@@ -80,6 +82,7 @@ _RULES: dict[str, tuple[Test, str]] = {
     ),
     "PROJECT_ID": (_optional(_matches(r"[\w.~-]{1,128}")), "letters, digits or . _ ~ -"),
     "ADAPTER": (_is_adapter, "the dotted path of a subclass of connected_apps.adapter.Adapter"),
+    "TENANTS": (_optional(lambda value: isinstance(value, Mapping)), "a dict"),
     "DEFAULT_ORGANIZATION": (_optional(_matches(validate_slug.regex)), 'a slug, such as "default"'),
     "DEFAULT_ROLE": (_matches(validate_name.regex), "the name of a role"),
     "AUTHORIZATION_ENDPOINT": (_optional(_is_url), "an https:// URL"),
@@ -137,6 +140,13 @@ def _problems(given: Any) -> Iterator[CheckMessage]:
         elif not _RULES[name][0](value):
             message = f'CONNECTED_APPS["{name}"] is not valid.'
             yield Error(message, f"It must be {_RULES[name][1]}.", id="connected_apps.E003")
+    if isinstance(given.get("TENANTS"), Mapping):
+        try:
+            tenants.read(given["TENANTS"])
+        except ImproperlyConfigured as error:
+            yield Error(
+                'CONNECTED_APPS["TENANTS"] is not valid.', str(error), id="connected_apps.E003"
+            )
     if given.get("ISSUER") is None and not settings.DEBUG:
         message = 'CONNECTED_APPS["ISSUER"] is required when DEBUG is off.'
         yield Error(message, f"Give this site's public URL: {example}", id="connected_apps.E004")

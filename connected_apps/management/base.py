@@ -8,6 +8,9 @@ from django.core.management import BaseCommand, CommandError
 from connected_apps.core.events import context
 from connected_apps.errors import Refusal
 
+#: How often a long command says how far it is.
+PROGRESS_SECONDS = 2
+
 
 class Command(BaseCommand):
     """Names itself in the audit log, and reports bad input without a traceback."""

@@ -55,6 +55,8 @@ class Member(Profile):
     trusted_metadata = metadata_field(_("trusted metadata"))
     untrusted_metadata = metadata_field(_("untrusted metadata"))
 
+    #: What mirroring has done to it, which tells that apart from what an operator did.
+    mirrored = models.JSONField(null=True, editable=False)
     created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
     updated_at = models.DateTimeField(_("updated"), auto_now=True)
 

@@ -38,6 +38,18 @@ class Organization(Model):
         validators=[validate_external_id],
         help_text=_("This organization's key in your own tables."),
     )
+    is_active = models.BooleanField(
+        _("active"),
+        default=True,
+        db_default=True,
+        help_text=_(
+            "Untick it to suspend the organization. Its tokens work again once it is ticked."
+        ),
+    )
+    #: The primary key of the host's own tenant, if the TENANTS setting mirrors one here.
+    tenant_key = ExactCharField(max_length=255, unique=True, null=True, editable=False)
+    #: What mirroring has done to it, which tells that apart from what an operator did.
+    mirrored = models.JSONField(null=True, editable=False)
     trusted_metadata = metadata_field(_("trusted metadata"))
     logo_url = models.CharField(
         _("logo URL"), max_length=limits.URI_LENGTH, blank=True, validators=[validate_secure_url]

@@ -15,7 +15,7 @@ class ResourceMetadataView(ProtocolEndpoint):
 
     def get(self, request: Request, resource_path: str = "") -> Response:
         policy = rbac.current_policy()
-        server = serving.resource_server(request, f"/{resource_path}", policy.version)
+        server = serving.resource_server_at(request, f"/{resource_path}", policy.version)
         if unquote(urlsplit(server.url).path).strip("/") != resource_path.strip("/"):
             raise Refusal(ErrorType.resource_not_found)
         return cacheable(

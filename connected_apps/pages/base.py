@@ -12,6 +12,7 @@ from django.views.decorators.csrf import csrf_protect
 from connected_apps.conf import app_settings
 from connected_apps.errors import Refusal
 from connected_apps.formats import uris
+from connected_apps.pages import links
 from connected_apps.web import login, serving
 
 
@@ -66,7 +67,8 @@ class MemberPage(Page):
 
     def handle(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
         if not request.user.is_authenticated:
-            return login.redirect(request, request.get_full_path(), {})
+            _, mark, query = request.get_full_path().partition("?")
+            return login.redirect(request, links.this_page(request) + mark + query, {})
         return super().handle(request, *args, **kwargs)
 
 

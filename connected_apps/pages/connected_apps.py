@@ -9,6 +9,7 @@ from connected_apps.core.policy import rbac
 from connected_apps.formats import uris
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Grant
+from connected_apps.pages import links
 from connected_apps.pages.base import MemberPage
 
 
@@ -27,7 +28,7 @@ class ConnectedAppsPage(MemberPage):
         grant_id = Parameters(request.POST).require("grant_id")
         grants.revoke_all(self._own_grants().filter(id=grant_id))
         return HttpResponseRedirect(
-            uris.with_query(request.path, {"revoked": grant_id}), status=303
+            uris.with_query(links.this_page(request), {"revoked": grant_id}), status=303
         )
 
     def _own_grants(self) -> QuerySet[Grant]:

@@ -4,6 +4,7 @@ from typing import Any
 
 from django.core.exceptions import SuspiciousOperation
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, QueryDict
+from django.http.response import HttpResponseBase
 from django.views.decorators.csrf import csrf_exempt, csrf_protect
 
 from connected_apps.errors import Refusal, bad_request
@@ -23,6 +24,12 @@ class ProtocolPage(Page):
     @classmethod
     def as_view(cls, **initkwargs: Any) -> Any:
         return csrf_exempt(super().as_view(**initkwargs))  # A client's POST has no CSRF token.
+
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        response = super().dispatch(request, *args, **kwargs)
+        # Django's default would cut an app off from the popup in which it opened this page.
+        response["Cross-Origin-Opener-Policy"] = "unsafe-none"
+        return response
 
     def respond(self, parameters: Parameters, decision: str | None) -> HttpResponse:
         raise NotImplementedError

@@ -23,34 +23,38 @@ def token_required(
     """Let a sync or async view run only for a token with these scopes and this permission.
 
     It sets `request.auth` and `request.user`. No cookie is trusted, so no CSRF token is needed.
+    On a class, apply it to `dispatch` with `method_decorator`.
     """
-    if not (scopes or permission) or not all(isinstance(scope, str) for scope in scopes):
-        raise TypeError('Name what the view needs: @token_required("read:documents").')
-    requirement = Requirement(scopes, permission, allow_machine_tokens)
+    requirement = Requirement.named(scopes, permission, allow_machine_tokens)
 
     def decorate(view: Any) -> Any:
         def sync_view(request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-            return _refuse(request, requirement) or view(request, *args, **kwargs)
+            return refuse(request, requirement) or view(request, *args, **kwargs)
 
         async def async_view(request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-            refused = await sync_to_async(_refuse)(request, requirement)
+            refused = await sync_to_async(refuse)(request, requirement)
             return refused or await view(request, *args, **kwargs)
 
-        wrapper: Any = async_view if iscoroutinefunction(view) else sync_view
-        return login_not_required(csrf_exempt(wraps(view)(wrapper)))
+        # An async class has a plain `dispatch`, which `method_decorator` binds in a partial.
+        instance = getattr(getattr(view, "func", None), "__self__", None)
+        is_async = iscoroutinefunction(view) or getattr(instance, "view_is_async", False)
+        wrapper: Any = wraps(view)(async_view if is_async else sync_view)
+        wrapper.token_requirement = requirement  # For the system checks.
+        return login_not_required(csrf_exempt(wrapper))
 
     return decorate
 
 
-def _refuse(request: Any, requirement: Requirement) -> JsonResponse | None:
+def refuse(request: Any, requirement: Requirement) -> "RefusalResponse | None":
+    """The answer to a request whose token will not do. Any other gets `auth` and `user`."""
     try:
         token = authenticate(request)
     except Refusal as invalid:
-        return _response(request, requirement, invalid)
+        return RefusalResponse(request, requirement, invalid)
     if token is None:
-        return _response(request, requirement, None)
+        return RefusalResponse(request, requirement, None)
     if refusal := requirement.refusal(token):
-        return _response(request, requirement, refusal)
+        return RefusalResponse(request, requirement, refusal)
 
     async def auser() -> Any:
         return token.user
@@ -59,10 +63,13 @@ def _refuse(request: Any, requirement: Requirement) -> JsonResponse | None:
     return None
 
 
-def _response(
-    request: HttpRequest, requirement: Requirement, refusal: Refusal | None
-) -> JsonResponse:
-    headers = {"WWW-Authenticate": challenge(request, [requirement], refusal)}
-    unknown = ErrorType.invalid_token if credentials.bearer(request) else ErrorType.missing_token
-    refusal = refusal or Refusal(unknown)
-    return JsonResponse(refusal.as_oauth(), status=refusal.error_type.status, headers=headers)
+class RefusalResponse(JsonResponse):
+    def __init__(self, request: HttpRequest, needed: Requirement, refusal: Refusal | None) -> None:
+        """With no refusal, the request has no token of ours."""
+        self.is_about_our_token = refusal is not None
+        headers = {"WWW-Authenticate": challenge(request, [needed], refusal)}
+        unknown = (
+            ErrorType.invalid_token if credentials.bearer(request) else ErrorType.missing_token
+        )
+        refusal = refusal or Refusal(unknown)
+        super().__init__(refusal.as_oauth(), status=refusal.error_type.status, headers=headers)

@@ -1,28 +1,38 @@
-"""A machine client's token belongs to no organization. Both classes refuse it unless the view
+"""A machine client's token belongs to no organization. Each class refuses it unless the view
 sets `allow_machine_tokens = True`."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
-from rest_framework.permissions import BasePermission
+from rest_framework.permissions import AND, OR, BasePermission, IsAuthenticated
 from rest_framework.request import Request
 
 from connected_apps.resource.requirements import Requirement, challenge
 from connected_apps.resource.token import Token
 from connected_apps.toolkit.http import scopes_demanded_by
 
-__all__ = ["TokenHasPermission", "TokenHasScope"]
+__all__ = [
+    "IsAuthenticatedOrTokenHasPermission",
+    "IsAuthenticatedOrTokenHasScope",
+    "TokenHasPermission",
+    "TokenHasScope",
+]
+
+_STANDARD_ACTIONS = (None, "list", "create", "retrieve", "update", "partial_update", "destroy")
 
 
 class TokenPermission(BasePermission):
-    def requirement(self, request: Request, view: Any) -> Requirement | None:
-        """None if no token may make this request."""
+    #: Tells the system check that no token passes unexamined. A host's own class may say so too.
+    checks_tokens = True
+
+    def requirement(self, request: Request, view: Any) -> Requirement:
         raise NotImplementedError
 
     def has_permission(self, request: Request, view: Any) -> bool:
         requirement, token = self.requirement(request, view), request.auth
-        if requirement is None or not isinstance(token, Token):
-            return False
+        if not isinstance(token, Token):
+            return self.admits_without_token(request, view)
         refusal = requirement.refusal(token)
         if refusal:
             self.message, self.code = refusal.message, "insufficient_scope"
@@ -30,6 +40,9 @@ class TokenPermission(BasePermission):
             # Not raised, so that `A | B` can go on to B.
             view.headers["WWW-Authenticate"] = challenge(request._request, needed, refusal)
         return refusal is None
+
+    def admits_without_token(self, request: Request, view: Any) -> bool:
+        return False
 
 
 class TokenHasScope(TokenPermission):
@@ -45,33 +58,87 @@ class TokenHasScope(TokenPermission):
 class TokenHasPermission(TokenPermission):
     """Needs a scope of the token and a role of the member that both permit the action.
 
-    The view names a resource of the policy, and an action for each method that it allows:
+    The view names a resource of the policy, and an action for each method or ViewSet action:
 
-        rbac_resource = "documents"
-        rbac_actions = {"GET": "read", "POST": "create"}
+        rbac_resource = "invoices"
+        rbac_actions = {"GET": "read", "POST": "create", "refund": "refund"}
     """
 
-    def requirement(self, request: Request, view: Any) -> Requirement | None:
-        resource, actions = _declared(view, "rbac_resource"), _declared(view, "rbac_actions")
-        action = actions.get("GET" if request.method == "HEAD" else request.method)
-        return Requirement((), (resource, action), admits_machines(view)) if action else None
+    def requirement(self, request: Request, view: Any) -> Requirement:
+        resource, method = _declared(view, "rbac_resource"), str(request.method)
+        action = _action(view, method)
+        if action is None and method == "OPTIONS":  # It describes what else can be done here.
+            offered = [a for each in view.allowed_methods if (a := _action(view, each))]
+            token = getattr(request, "_auth", None)  # Not `auth`, which would authenticate.
+            held = (a for a in offered if isinstance(token, Token) and token.permits(resource, a))
+            action = next(held, offered[0] if offered else None)
+        if action is None:
+            return Requirement(
+                denial=f"No token may use {extra_action(view, method) or method} here."
+            )
+        return Requirement((), (resource, action), admits_machines(view))
+
+
+class _OrAuthenticated(TokenPermission):
+    """Unlike `| IsAuthenticated`, which a token passes too, since it has a user."""
+
+    def admits_without_token(self, request: Request, view: Any) -> bool:
+        return IsAuthenticated().has_permission(request, view)
+
+
+class IsAuthenticatedOrTokenHasScope(_OrAuthenticated, TokenHasScope):
+    """Admits a user who signed in another way. A token of ours has to pass TokenHasScope."""
+
+
+class IsAuthenticatedOrTokenHasPermission(_OrAuthenticated, TokenHasPermission):
+    """Admits a user who signed in another way. A token of ours has to pass TokenHasPermission."""
+
+
+def extra_action(view: Any, method: str) -> str | None:
+    """The name of the ViewSet's own `@action` that answers a method, if one does."""
+    name = _viewset_action(view, method)
+    return None if name in _STANDARD_ACTIONS else name
+
+
+def names_actions(view: Any) -> bool:
+    return not all(name.isupper() for name in _declared(view, "rbac_actions"))
 
 
 def requirements_of(request: Request, view: Any) -> list[Requirement]:
-    found = (
+    return [
         each.requirement(request, view)
         if isinstance(each, TokenPermission)
         else Requirement(scopes_demanded_by(each, request, view))
-        for each in view.get_permissions()
-    )
-    return [requirement for requirement in found if requirement]
+        for each in operands(view.get_permissions())
+    ]
+
+
+def operands(permissions: Iterable[Any]) -> Iterator[Any]:
+    for each in permissions:
+        yield from operands([each.op1, each.op2]) if type(each) in (AND, OR) else [each]
+
+
+def admits_machines(view: Any) -> bool:
+    return getattr(view, "allow_machine_tokens", False)
+
+
+def _action(view: Any, method: str) -> str | None:
+    actions: dict[Any, str | None] = _declared(view, "rbac_actions")
+    if (name := _viewset_action(view, method)) in actions:
+        return actions[name]
+    # A method says nothing of what an extra action does. Views that name none are only warned.
+    if extra_action(view, method) and names_actions(view):
+        return None
+    return actions.get("GET" if method == "HEAD" else method) or None
+
+
+def _viewset_action(view: Any, method: str) -> str | None:
+    """Not `view.action`, which stays "metadata" while DRF asks about other methods."""
+    by_method: dict[str, str] = getattr(view, "action_map", {})
+    return by_method.get(method.lower())
 
 
 def _declared(view: Any, name: str) -> Any:
     if not getattr(view, name, None):
         raise ImproperlyConfigured(f"{type(view).__name__} needs {name}.")
     return getattr(view, name)
-
-
-def admits_machines(view: Any) -> bool:
-    return getattr(view, "allow_machine_tokens", False)

@@ -1,17 +1,19 @@
 """What a view demands of a token, and how a refusal tells the client what to get."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from django.http import HttpRequest
 
 from connected_apps.core.policy import rbac, scopes
-from connected_apps.core.policy.resource_servers import Server
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
 from connected_apps.resource.token import Token
 from connected_apps.toolkit.http import bearer_challenge
 from connected_apps.web import credentials, serving
+
+logger = logging.getLogger("connected_apps")
 
 
 @dataclass(frozen=True)
@@ -19,23 +21,38 @@ class Requirement:
     scopes: Sequence[str] = ()
     permission: rbac.Permission | None = None
     allow_machine_tokens: bool = False
+    #: Why no token will do, if none will.
+    denial: str = ""
+
+    @classmethod
+    def named(
+        cls, scopes: Sequence[str], permission: rbac.Permission | None, allow_machine_tokens: bool
+    ) -> "Requirement":
+        if not (scopes or permission) or not all(isinstance(scope, str) for scope in scopes):
+            raise TypeError('Name what the view needs, such as the scope "read:documents".')
+        return cls(scopes, permission, allow_machine_tokens)
 
     def refusal(self, token: Token) -> Refusal | None:
-        if token.member is None and not self.allow_machine_tokens:
+        if self.denial:
+            message = self.denial
+        elif token.member is None and not self.allow_machine_tokens:
             message = "This needs a member's token."
         elif not token.allow_scopes(self.scopes):
             message = f"This needs the scope {' '.join(self.scopes)}."
         elif self.permission and not token.permits(*self.permission):
             message = "The token does not permit {1} on {0}.".format(*self.permission)
+            if fault := rbac.current_policy().lacks(*self.permission):
+                message = f"{fault} This site's developer has to add it, or correct the view."
+                logger.warning("A view refuses every token. %s", fault)
         else:
             return None
         return Refusal(ErrorType.insufficient_scope, message)
 
-    def scopes_to_request(self, policy: rbac.Policy, server: Server) -> list[str]:
+    def scopes_to_request(self, policy: rbac.Policy, offered: Iterable[str]) -> list[str]:
         """For a permission, the narrowest scope that has it."""
         if self.permission is None:
             return list(self.scopes)
-        defined, offered = policy.scopes, scopes.of_server(policy, server)
+        defined = policy.scopes
         enough = [scope for scope in offered if self.permission in defined.get(scope, ())]
         return [*self.scopes, *sorted(enough, key=lambda scope: len(defined[scope]))[:1]]
 
@@ -49,8 +66,9 @@ def challenge(
     policy = rbac.current_policy()
     with serving.serve(request):
         server = serving.resource_server(request, request.path, policy.version)
+    offered = scopes.of_server(policy, server)
     needed = dict.fromkeys(
-        scope for each in requirements for scope in each.scopes_to_request(policy, server)
+        scope for each in requirements for scope in each.scopes_to_request(policy, offered)
     )
     needed.pop("offline_access", None)
     origin = uris.origin(server.url)

@@ -1,12 +1,15 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
+from asgiref.sync import sync_to_async
 from django.contrib.auth.models import AnonymousUser
 from django.http import HttpRequest
 from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 
+from connected_apps.core.directory import tenants
 from connected_apps.core.events import context
 from connected_apps.core.keys import jose
 from connected_apps.core.policy import resource_servers
@@ -39,6 +42,14 @@ class Token:
     @property
     def organization(self) -> Organization | None:
         return self.member.organization if self.member else None
+
+    @cached_property
+    def tenant(self) -> Any:
+        """The host's own row for the organization, by the TENANTS setting. None for a machine."""
+        return self.organization and tenants.row_of(self.organization)
+
+    async def atenant(self) -> Any:
+        return await sync_to_async(lambda: self.tenant)()
 
     @property
     def user(self) -> Any:

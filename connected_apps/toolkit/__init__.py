@@ -1,4 +1,4 @@
 """What we use of django-oauth-toolkit and oauthlib. No other package imports them.
 
-Nothing here touches the toolkit's tables. Only its fetcher reads OAUTH2_PROVIDER.
+Only the import reads the toolkit's tables, and only it and the fetcher read OAUTH2_PROVIDER.
 """

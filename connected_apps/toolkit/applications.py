@@ -26,7 +26,7 @@ class Conversion:
 
 
 def conversions(first_party: Collection[str]) -> Iterator[Conversion]:
-    for application in get_application_model().objects.order_by("pk").iterator():
+    for application in get_application_model().objects.order_by("pk"):
         yield _convert(application, application.client_id in first_party)
 
 

@@ -10,9 +10,12 @@ from oauth2_provider.contrib.rest_framework import (
     IsAuthenticatedOrTokenHasScope,
     OAuth2Authentication,
     TokenHasScope,
+    TokenMatchesOASRequirements,
 )
 from oauth2_provider.http import OAuth2ResponseRedirect
 from oauth2_provider.www_authenticate import build_bearer_challenge
+
+SCOPE_PERMISSIONS = (IsAuthenticatedOrTokenHasScope, TokenHasScope, TokenMatchesOASRequirements)
 
 
 class ToolkitAuthentication(OAuth2Authentication):

@@ -7,7 +7,7 @@ from django.conf import global_settings
 from django.contrib.auth.views import redirect_to_login
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import resolve_url
-from django.urls import is_valid_path
+from django.urls import NoReverseMatch, is_valid_path
 
 from connected_apps.adapter import get_adapter
 from connected_apps.conf import app_settings
@@ -25,13 +25,19 @@ def redirect(
     if signup:
         url = uris.with_query(resolve_url(app_settings().SIGNUP_URL or ""), short)
     else:
-        url = get_adapter().get_login_url(request, short)
+        try:
+            url = get_adapter().get_login_url(request, short)
+        except NoReverseMatch:
+            raise Refusal(ErrorType.login_page_not_found) from None
     if is_missing(url):
         raise Refusal(ErrorType.login_page_not_found)
     return redirect_to_login(back, url)
 
 
 def is_missing(url: str) -> bool:
-    """Only Django's default is in doubt. A URL that someone chose may be another server's."""
+    """Only a name or Django's default is in doubt. A chosen URL may be another server's."""
     default = global_settings.LOGIN_URL
-    return url.partition("?")[0] == default and not is_valid_path(default)
+    try:
+        return resolve_url(url).partition("?")[0] == default and not is_valid_path(default)
+    except NoReverseMatch:
+        return True

@@ -11,6 +11,7 @@ from django.utils.encoding import escape_uri_path
 from connected_apps.conf import app_settings
 from connected_apps.core.events import context
 from connected_apps.formats import uris
+from connected_apps.web import prefix
 
 _DEFAULT_PORTS = {"http": "80", "https": "443"}
 
@@ -27,8 +28,10 @@ def urls_named_by(request: HttpRequest, path: str) -> Iterator[str]:
 
 def urls_under_any_name(request: HttpRequest, path: str) -> Iterator[str]:
     """The same view answers at each of these."""
+    paths = prefix.possible_paths(request, path)
     for origin in _origins(split_domain_port(request.get_host())[0]):
-        yield "{}://{}:{}".format(*origin) + escape_uri_path(path)
+        for each in paths:
+            yield "{}://{}:{}".format(*origin) + escape_uri_path(each)
 
 
 def _origins(requested: str) -> Iterator[tuple[str, str, str]]:

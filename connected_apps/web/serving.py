@@ -11,7 +11,7 @@ from django.contrib.auth.decorators import login_not_required
 from django.db import transaction
 from django.http import HttpRequest
 from django.http.response import HttpResponseBase
-from django.urls import reverse
+from django.utils.encoding import escape_uri_path
 from django.views.decorators.debug import sensitive_post_parameters, sensitive_variables
 
 from connected_apps.conf import app_settings
@@ -19,7 +19,7 @@ from connected_apps.core.events import context
 from connected_apps.core.policy import resource_servers
 from connected_apps.errors import ErrorType
 from connected_apps.formats import uris
-from connected_apps.web import origins
+from connected_apps.web import origins, prefix
 
 View = Callable[..., HttpResponseBase]
 
@@ -74,13 +74,24 @@ def client_address(request: HttpRequest) -> str | None:
 
 def public_url(route: str, *args: str) -> str:
     """Built on the issuer, never on the request, which a proxy may have rewritten."""
-    return uris.origin(context.issuer()) + reverse(f"connected_apps:{route}", args=args)
+    return uris.origin(context.issuer()) + _public_path(route, *args)
+
+
+def _public_path(route: str, *args: str) -> str:
+    return escape_uri_path(prefix.of_site()) + prefix.route(route, *args)
 
 
 def resource_server(
     request: HttpRequest, path: str, version: str | None
 ) -> resource_servers.Server:
-    """The server for a path on this host."""
+    """The server for a path as the request spells it, such as `request.path`."""
+    return resource_server_at(request, prefix.public_path(request, path), version)
+
+
+def resource_server_at(
+    request: HttpRequest, path: str, version: str | None
+) -> resource_servers.Server:
+    """The server for a path from the root of this host."""
     return resource_servers.serving(version, origins.urls_named_by(request, path))
 
 
@@ -93,5 +104,5 @@ def error_url(error_type: ErrorType) -> str:
     if base is None:
         issuer = app_settings().ISSUER or (context.current() or context.Context()).debug_issuer
         base = uris.origin(issuer) if issuer else ""  # The error may be that there is none.
-        base += reverse("connected_apps:errors") + "#"
+        base += _public_path("errors") + "#"
     return base + error_type.name

@@ -10,7 +10,6 @@ from django.db import transaction
 from connected_apps.conf import app_settings
 from connected_apps.core.clients import api_keys, client_secrets, lifecycle
 from connected_apps.core.events import changes
-from connected_apps.formats import uris
 from connected_apps.models import ApiKey, Client, Resource, ResourceServer, Role, Scope
 from connected_apps.sync import sync_member
 from example_project.documents.models import Document
@@ -36,7 +35,7 @@ def load() -> dict[str, Any]:
                 Document.objects.create(organization=organization, title=title)
 
     ResourceServer.objects.get_or_create(url=MCP_URL, defaults={"name": "Example MCP server"})
-    site = uris.origin(settings.ISSUER)
+    site = settings.ISSUER
     _client(SAMPLE_APP_ID, "Sample app", Client.Type.THIRD_PARTY_PUBLIC, f"{site}/")
     redirect_uri = f"{site}/callback"
     secret = _client(SERVER_APP_ID, "Server app", Client.Type.THIRD_PARTY, redirect_uri)

@@ -15,7 +15,7 @@ def problems(**options):
     return sorted(problem.id.removeprefix("connected_apps.") for problem in found)
 
 
-def test_the_example_is_clean_and_its_migrations_are_complete(signing_key):
+def test_the_example_is_clean_and_its_migrations_are_complete(policy, signing_key):
     assert problems(databases=["default"]) == []
     call_command("makemigrations", check=True, dry_run=True, verbosity=0)
 
@@ -100,7 +100,7 @@ def test_a_default_authenticator_needs_a_scope_permission(settings, permissions,
 
 
 def test_urls_that_are_not_included(settings):
-    settings.ROOT_URLCONF = "django.contrib.auth.urls"
+    settings.ROOT_URLCONF, settings.LOGIN_URL = "django.contrib.auth.urls", "/accounts/login/"
 
     assert problems() == ["W002", "W006"]
 

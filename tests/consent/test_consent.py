@@ -35,6 +35,10 @@ class TestPage:
         assert "no-store" in response["Cache-Control"]
         assert "Access-Control-Allow-Origin" not in response
 
+    def test_a_popup_keeps_its_opener(self, app, agent):
+        assert app.authorize()["Cross-Origin-Opener-Policy"] == "unsafe-none"
+        assert agent.get("/oauth2/connected-apps")["Cross-Origin-Opener-Policy"] == "same-origin"
+
     def test_leaves_the_content_security_policy_to_the_host_on_request(self, app, configure):
         configure(STRICT_CSP=False)
 

@@ -1,11 +1,14 @@
 import pytest
+from django.core.checks import run_checks
 from django.core.exceptions import ValidationError
 
 from connected_apps.adapter import Adapter
 from connected_apps.models import AuditEvent, Member, Organization
-from connected_apps.sync import sync_member
-from tests.support.app import ORGANIZATION, App, verify
+from connected_apps.sync import remove_organization, sync_member, sync_organization
+from example_project.documents.models import Document
+from tests.support.app import ORGANIZATION, App, ok, refusal, verify
 from tests.support.factories import UserFactory
+from tests.support.management import ORGANIZATIONS
 from tests.support.user_agent import UserAgent
 
 pytestmark = pytest.mark.usefixtures("policy", "signing_key")
@@ -82,3 +85,47 @@ def test_the_adapter_decides_memberships_and_who_is_active(configure):
     user.save()
 
     assert not app.is_active(token)
+
+
+@pytest.mark.parametrize(
+    ("organization", "arguments", "cause"),
+    [("acme", {"roles": "viewer"}, "takes a list"), (7, {}, "or a slug, not int")],
+)
+def test_sync_member_names_an_argument_of_the_wrong_type(organization, arguments, cause):
+    with pytest.raises(TypeError, match=cause):
+        sync_member(UserFactory(), organization, **arguments)
+
+
+def test_a_suspended_organization_has_no_access_until_it_is_back(app, api):
+    tokens, code = app.tokens(), app.code()
+
+    sync_organization("acme", is_active=False)
+
+    assert ok(api.get(f"{ORGANIZATIONS}/acme"))["organization"]["status"] == "inactive"
+    assert app.call(tokens["access_token"]).status_code == 401
+    assert not app.is_active(tokens["access_token"])
+    for response in (app.refresh(tokens["refresh_token"]), app.exchange(code)):
+        assert refusal(response)[1:] == ("invalid_grant", "organization_not_active")
+    assert app.authorize().status_code == 403
+
+    ok(api.put(f"{ORGANIZATIONS}/acme", status="active"))
+    assert app.is_active(tokens["access_token"])
+
+
+def test_an_organization_is_synced_and_removed_by_its_slug():
+    first, second = (sync_organization("team-1", name="Acme") for _ in range(2))
+    document = Document.objects.create(organization=first, title="Plan")
+    assert (first == second, AuditEvent.objects.count()) == (True, 1)
+
+    with pytest.raises(ValidationError, match="protected by 1 document"):
+        remove_organization("team-1")
+    document.delete()
+
+    assert [remove_organization("team-1") for _ in range(2)] == [True, False]
+    assert not Organization.objects.exists()
+
+
+def test_a_default_role_that_the_policy_lacks_is_a_warning(configure):
+    for role, ids in (("viewer", []), ("vewer", ["connected_apps.W010"])):
+        configure(DEFAULT_ROLE=role)
+        assert [each.id for each in run_checks(tags=["database"], databases=["default"])] == ids

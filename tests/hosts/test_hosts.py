@@ -1,6 +1,3 @@
-import os
-import subprocess
-import sys
 import threading
 from contextlib import contextmanager
 from wsgiref.simple_server import make_server
@@ -15,7 +12,7 @@ from django.urls import include, path
 from connected_apps.conf import app_settings
 from connected_apps.models import Member
 from tests.interop.test_authlib import run_session
-from tests.support.processes import ROOT, free_port, wait_until
+from tests.support.processes import free_port, run_tests, wait_until
 from tests.support.user_agent import UserAgent
 
 urlpatterns = [path("", include("connected_apps.urls"))]
@@ -24,26 +21,7 @@ urlpatterns = [path("", include("connected_apps.urls"))]
 @pytest.mark.slow
 @pytest.mark.parametrize("host", ["custom_user", "strict", "naive_time", "no_admin", "toolkit"])
 def test_a_host_with_its_own_settings(host):
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("PYTEST_")} | {
-        "HOST": host
-    }
-    if url := environment.get("DATABASE_URL"):  # A test database of its own.
-        environment["DATABASE_URL"] = f"{url}_{host}"
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "tests/hosts/scenario.py",
-        "--ds=tests.hosts.settings",
-        "-q",
-        "--tb=short",
-    ]
-
-    result = subprocess.run(
-        command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=600
-    )
-
-    assert result.returncode == 0, result.stdout + result.stderr
+    run_tests(host, "tests.hosts.settings", "tests/hosts/scenario.py", HOST=host)
 
 
 @contextmanager
@@ -101,7 +79,10 @@ def test_an_issuer_with_a_path_behind_a_proxy(transactional_db, member, configur
 
 
 @pytest.mark.urls(__name__)
-def test_a_missing_login_page_says_what_to_do(app):
+@pytest.mark.parametrize("login_url", ["/accounts/login/", "login"])
+def test_a_missing_login_page_says_what_to_do(app, settings, login_url):
+    settings.LOGIN_URL = login_url
+
     for url in (app.authorization_url(), "/oauth2/device"):
         assert "set LOGIN_URL" in UserAgent().get(url).text
 

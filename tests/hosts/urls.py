@@ -7,7 +7,7 @@ from example_project.documents.views import DocumentList
 
 urlpatterns = [
     path("", include("connected_apps.urls")),
-    path("accounts/login/", LoginView.as_view()),
+    path("accounts/login/", LoginView.as_view(), name="login"),
     path("api/documents/", DocumentList.as_view()),
 ]
 

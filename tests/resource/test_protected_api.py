@@ -62,7 +62,10 @@ def test_an_action_needs_its_scope(app):
 
 
 def test_a_method_with_no_action_is_denied(app):
-    assert app.call(app.tokens()["access_token"], method="options").status_code == 403
+    response = app.call(app.tokens()["access_token"], method="delete")
+
+    assert response.status_code == 403
+    assert "No token may use DELETE here" in response["WWW-Authenticate"]
 
 
 def test_no_token_gets_a_challenge_even_with_a_session(agent):

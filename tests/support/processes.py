@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import subprocess
+import sys
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -43,3 +44,17 @@ def server(command, port, env=None, **options):
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
         process.wait()
+
+
+def run_tests(name, settings, *tests, **variables):
+    """Run tests under other settings, in a process and a test database of their own."""
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("PYTEST_")} | variables
+    if url := environment.get("DATABASE_URL"):
+        environment["DATABASE_URL"] = f"{url}_{name}"
+    command = [sys.executable, "-m", "pytest", *tests, f"--ds={settings}", "-q", "--tb=short"]
+
+    result = subprocess.run(
+        command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=600
+    )
+
+    assert result.returncode == 0, result.stdout + result.stderr

@@ -1,22 +1,25 @@
 """Members, and keeping them in step with the host's users."""
 
-from collections.abc import Iterable
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from django.contrib.auth import get_user_model
 from django.contrib.auth.base_user import AbstractBaseUser
 from django.core.exceptions import ValidationError
 from django.db.models import Model, QuerySet
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from connected_apps.adapter import get_adapter
 from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants
-from connected_apps.core.directory import organizations
+from connected_apps.core.directory import organizations, tenants
 from connected_apps.core.events import audit, changes
 from connected_apps.core.storage import db, host_rows
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import Member, Organization, Role
+from connected_apps.models import Grant, Member, Organization, Role
 from connected_apps.models.profile import VERIFIABLE, canonical_email
 
 
@@ -25,7 +28,7 @@ def save(member: Member, **values: Any) -> None:
     with db.atomic():
         before = Member.objects.filter(pk=member.pk).first()
         address = email_held_by(before) if before else ""
-        _save(member, values)
+        save_as_given(member, **values)
         check_email(member, was=address)
 
 
@@ -44,7 +47,41 @@ def check_email(member: Member, *, was: str) -> None:
         raise ValidationError({"email": ValidationError(message, "duplicate_member_email")})
 
 
-def _save(member: Member, values: dict[str, Any]) -> None:
+def create_all(new: Sequence[tuple[Member, list[str]]]) -> None:
+    """In bulk, each with its roles. They have no profile, and so nothing to validate."""
+    Member.objects.bulk_create((member for member, _ in new), batch_size=500)
+    _give_roles(new)
+    audit.record_all(
+        audit.event("member.created", m, user=str(m.user_id), status=m.status, roles=roles)
+        for m, roles in new
+    )
+
+
+def update_all(updates: Sequence[tuple[Member, dict[str, Any]]]) -> None:
+    """In bulk, for locked members: whichever of `status`, `roles` and `mirrored` have changed."""
+    alike, events = defaultdict(list), []
+    for member, changed in updates:
+        columns = {name: value for name, value in changed.items() if name != "roles"}
+        alike[json.dumps(columns, sort_keys=True)].append(member.pk)
+        if logged := {name: value for name, value in changed.items() if name != "mirrored"}:
+            events.append(audit.event("member.updated", member, changed=list(logged), **logged))
+    for text, ids in alike.items():
+        Member.objects.filter(pk__in=ids).update(**json.loads(text), updated_at=timezone.now())
+    roles = [(member, changed["roles"]) for member, changed in updates if "roles" in changed]
+    Member.roles.through.objects.filter(member__in=[member for member, _ in roles]).delete()
+    _give_roles(roles)
+    audit.record_all(events)
+    removed = [m for m, changed in updates if changed.get("status") == Member.Status.DELETED]
+    grants.revoke_all(Grant.objects.filter(member__in=removed))
+
+
+def _give_roles(holders: Sequence[tuple[Member, list[str]]]) -> None:
+    link = Member.roles.through
+    link.objects.bulk_create(link(member=m, role_id=id) for m, roles in holders for id in roles)
+
+
+def save_as_given(member: Member, **values: Any) -> None:
+    """For the host's own data. Its users may share an email, and still have to sign in."""
     ids = {getattr(role, "pk", role) for role in values.get("roles", ())}
     if unknown := ids - Role.objects.in_bulk(ids).keys():
         error = ValidationError("There is no role %(id)s.", "invalid_role", {"id": min(unknown)})
@@ -67,6 +104,8 @@ def _save(member: Member, values: dict[str, Any]) -> None:
 
 def delete(member: Member) -> None:
     with db.locked(member):
+        if member.user_id is not None:
+            tenants.refuse_if_mirrored(member.organization, member.user_id)
         host_rows.check_unprotected(member)
         grants.purge(member.grants.all())
         changes.delete(member)
@@ -113,33 +152,16 @@ def sync_member(
     the member's roles, and `fields` are Member fields such as `status` or `email`. What is left
     out stays as it is. Raises ValidationError, and saves nothing, if any of it is invalid.
     """
-    if unknown := fields.keys() - {field.name for field in Member._meta.fields if field.editable}:
-        raise TypeError(f"Member has no field {min(unknown)} that can be set.")
+    changes.check_editable(Member, fields)
+    if isinstance(roles, str):
+        raise TypeError(f"roles takes a list, such as [{roles!r}].")
     if roles is not None:
         fields["roles"] = list(roles)
     with db.atomic():
-        if isinstance(organization, str):
-            organization = _organization(organization, organization_name)
         # This locks the organization too, so two calls at once make one member.
-        organizations.save(
-            organization, **({"name": organization_name} if organization_name else {})
-        )
+        named = {"name": organization_name} if organization_name else {}
+        organization = organizations.sync_organization(organization, **named)
         member = Member.objects.filter(organization=organization, user=user.pk).first()
         member = member or Member(organization=organization, user_id=user.pk)
-        _save(member, fields)  # The host's users may share an email, and still have to sign in.
+        save_as_given(member, **fields)
     return member
-
-
-def _organization(slug: str, name: str | None) -> Organization:
-    if found := Organization.objects.filter(slug=slug).first():
-        return found
-    name = name or slug
-    try:
-        Organization(slug=slug, name=name).full_clean()
-    except ValidationError:
-        if not Organization.objects.filter(slug=slug).exists():  # Else a rival has just made it.
-            raise
-    organization, created = Organization.objects.get_or_create(slug=slug, defaults={"name": name})
-    if created:
-        audit.record("organization.created", organization, slug=slug)
-    return organization

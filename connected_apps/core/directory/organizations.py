@@ -4,8 +4,10 @@ from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
 from connected_apps.core.consent import grants
+from connected_apps.core.directory import tenants
 from connected_apps.core.events import audit, changes
 from connected_apps.core.storage import db, host_rows
+from connected_apps.errors import Refusal
 from connected_apps.models import Client, Grant, Organization
 
 _POLICY_FIELDS = {"first_party_apps", "third_party_apps", "allowed_clients"}
@@ -38,9 +40,64 @@ def check_slug(organization: Organization, slug: str) -> None:
 
 def delete(organization: Organization) -> None:
     with db.locked(organization):
+        tenants.refuse_if_mirrored(organization)
         host_rows.check_unprotected(organization)
         grants.purge(Grant.objects.filter(member__organization=organization))
         audit.record_each(
             "member.deleted", organization.members.all(), cause="organization deleted"
         )
         changes.delete(organization)
+
+
+def sync_organization(organization: Organization | str, **fields: Any) -> Organization:
+    """Make sure that an organization exists. Calling it again changes nothing.
+
+    `organization` is an Organization or a slug; an unknown slug is created. `fields` are
+    Organization fields such as `name` or `is_active`. What is left out stays as it is. Raises
+    ValidationError, and saves nothing, if any of it is invalid.
+    """
+    changes.check_editable(Organization, fields)
+    with db.atomic():
+        found = _find(organization) or _create(str(organization), fields.get("name"))
+        save(found, **fields)
+    return found
+
+
+def remove_organization(organization: Organization | str) -> bool:
+    """Delete it, with its members and their tokens. False if there is none.
+
+    The host's rows that point to it follow their `on_delete`. Raises ValidationError, and deletes
+    nothing, if one protects it.
+    """
+    found = _find(organization)
+    if found is None or not Organization.objects.filter(pk=found.pk).exists():
+        return False
+    try:
+        delete(found)
+    except Refusal as refusal:
+        raise ValidationError(refusal.message, refusal.error_type.name) from None
+    return True
+
+
+def _find(organization: object) -> Organization | None:
+    if isinstance(organization, str):
+        return Organization.objects.filter(slug=organization).first()
+    if isinstance(organization, Organization):
+        return organization
+    raise TypeError(
+        f"The organization is a connected_apps Organization or a slug, not "
+        f'{type(organization).__name__}. Make a slug of your own key: f"team-{{team.pk}}".'
+    )
+
+
+def _create(slug: str, name: str | None) -> Organization:
+    name = name or slug
+    try:
+        Organization(slug=slug, name=name).full_clean()
+    except ValidationError:
+        if not Organization.objects.filter(slug=slug).exists():  # Else a rival has just made it.
+            raise
+    organization, created = Organization.objects.get_or_create(slug=slug, defaults={"name": name})
+    if created:
+        audit.record("organization.created", organization, slug=slug)
+    return organization

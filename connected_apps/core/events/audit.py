@@ -16,7 +16,7 @@ _LOGGED = {
     "access_token_custom_audience token_endpoint_auth_method",
     "customattribute": "type visibility is_top_level",
     "member": "organization user status roles email_verified phone_number_verified",
-    "organization": "slug external_id first_party_apps third_party_apps allowed_clients",
+    "organization": "slug external_id is_active first_party_apps third_party_apps allowed_clients",
     "resource": "actions",
     "resourceserver": "url scopes limits_scopes only_this_audience introspection_clients",
     "role": "permissions",

@@ -58,6 +58,11 @@ def delete(instance: Model) -> dict[str, int]:
     return counts
 
 
+def check_editable(model: type[Model], names: Collection[str]) -> None:
+    if unknown := set(names) - {field.name for field in model._meta.fields if field.editable}:
+        raise TypeError(f"{model.__name__} has no field {min(unknown)} that can be set.")
+
+
 def _snapshot(instance: Model) -> dict[str, Any]:
     """As JSON, where 1 and True differ."""
     return {

@@ -90,6 +90,8 @@ class MemberAccess(Access):
 
     def check(self) -> None:
         super().check()
+        if not self.member.organization.is_active:
+            raise Refusal(ErrorType.organization_not_active)
         if not is_active(self.member):
             raise Refusal(ErrorType.member_not_active)
         if not self.is_allowed_by_organization:
@@ -144,6 +146,6 @@ def may_request_full_access(client: Client) -> bool:
 
 
 def is_active(member: Member) -> bool:
-    if member.status != Member.Status.ACTIVE:
+    if member.status != Member.Status.ACTIVE or not member.organization.is_active:
         return False
     return member.user is None or get_adapter().is_user_active(member.user)

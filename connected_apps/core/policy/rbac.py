@@ -15,6 +15,8 @@ Permission = tuple[str, str]
 @dataclass(frozen=True)
 class Policy:
     version: str | None
+    #: {resource id: its actions}
+    actions: Mapping[str, Sequence[str]]
     roles: Mapping[str, frozenset[Permission]]
     scopes: Mapping[str, frozenset[Permission]]
     descriptions: Mapping[str, str]
@@ -22,6 +24,14 @@ class Policy:
 
     def defines(self, scope: str) -> bool:
         return scope in BUILT_IN_SCOPES or scope in self.scopes
+
+    def lacks(self, resource: str, action: str) -> str:
+        """What is wrong with a permission that a view names, if anything."""
+        if resource not in self.actions:
+            return f"The policy has no resource {resource}."
+        if action not in self.actions[resource]:
+            return f"The policy's resource {resource} has no action {action}."
+        return ""
 
     def describe(self, scope: str) -> str:
         return str(BUILT_IN_SCOPES.get(scope) or self.descriptions.get(scope) or scope)
@@ -56,6 +66,7 @@ def policy_at(version: str | None) -> Policy:
     scopes = list(Scope.objects.all())
     return Policy(
         version=version,
+        actions=actions,
         # A role loses an action that is no longer defined, and a scope keeps demanding it,
         # so removing one from a resource never makes a scope easier to grant.
         roles={role.id: expand(role.permissions) & defined for role in Role.objects.all()},

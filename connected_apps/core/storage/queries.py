@@ -104,7 +104,7 @@ _TOKEN_STATE: Related = {
     "authorization__grant": ("revoked_at",),
 }
 _CLIENT_STATE = ("type", "is_active", "scopes", "full_access_allowed")
-_ORGANIZATION_STATE = ("slug", "first_party_apps", "third_party_apps")
+_ORGANIZATION_STATE = ("slug", "is_active", "first_party_apps", "third_party_apps")
 _CREDENTIALS = (
     "metadata_url",
     "secret_digest",

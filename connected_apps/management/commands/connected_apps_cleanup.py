@@ -6,8 +6,6 @@ from django.core.management import CommandError, CommandParser
 from connected_apps.core import cleanup
 from connected_apps.management import base
 
-_PROGRESS_SECONDS = 2
-
 
 class Command(base.Command):
     help = "Delete expired tokens and codes, and self-registered clients that were never used."
@@ -31,7 +29,7 @@ class Command(base.Command):
                 continue
             for size in cleanup.delete(rows, batch_size):
                 done += size
-                if verbosity > 1 or time.monotonic() - reported > _PROGRESS_SECONDS:
+                if verbosity > 1 or time.monotonic() - reported > base.PROGRESS_SECONDS:
                     say(f"{name}: {done} of {total}")
                     self.stdout.flush()
                     reported = time.monotonic()

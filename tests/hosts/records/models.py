@@ -1,5 +1,8 @@
 """A host's models that point to ours, in each way that Django offers."""
 
+import uuid
+
+from django.conf import settings
 from django.db import models
 
 TARGETS = (
@@ -46,3 +49,30 @@ class Receipt(Record):
     grant = models.ForeignKey("connected_apps.Grant", models.RESTRICT, null=True)
     author = models.ForeignKey("connected_apps.Member", models.SET_NULL, null=True)
     client = models.ForeignKey("connected_apps.Client", models.DO_NOTHING, null=True)
+
+
+class Club(Record):
+    """A tenant whose memberships are a plain many-to-many field."""
+
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4)
+    people = models.ManyToManyField(settings.AUTH_USER_MODEL, related_name="clubs")
+
+
+class Seat(Record):
+    """A membership with two keys to users, and roles in a table."""
+
+    club = models.ForeignKey(Club, models.CASCADE)
+    holder = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
+    sponsor = models.ForeignKey(
+        settings.AUTH_USER_MODEL, models.CASCADE, null=True, related_name="+"
+    )
+    is_active = models.BooleanField(default=True)
+    groups = models.ManyToManyField("auth.Group", related_name="seats")
+
+    def group_names(self):
+        return [group.name for group in self.groups.all()]
+
+
+class Society(Club):
+    class Meta:
+        proxy = True

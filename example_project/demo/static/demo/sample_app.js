@@ -2,7 +2,8 @@ import { Client, call, decode } from "./client.js";
 
 const SCOPE = "openid profile email offline_access read:documents write:documents";
 const { issuer, clientId } = document.body.dataset;
-const home = new URL("/", issuer);
+const home = new URL(`${issuer}/`);
+const documents = new URL("api/documents/", home);
 const element = (id) => document.getElementById(id);
 
 let client, tokens;
@@ -48,9 +49,9 @@ function action(id, label, perform) {
   };
 }
 
-action("list", "GET /api/documents/", () => call("/api/documents/", { headers: bearer() }));
+action("list", "GET /api/documents/", () => call(documents, { headers: bearer() }));
 action("create", "POST /api/documents/", () =>
-  call("/api/documents/", { method: "POST", headers: bearer(), body: new URLSearchParams({ title: "Notes from the sample app" }) }),
+  call(documents, { method: "POST", headers: bearer(), body: new URLSearchParams({ title: "Notes from the sample app" }) }),
 );
 action("refresh", "POST /v1/oauth2/token", async () => {
   const answer = await client.post("token", { grant_type: "refresh_token", refresh_token: tokens.refresh_token });

@@ -1,0 +1,70 @@
+"""Taking over a refresh token that another provider issued, so that its app need not reconnect."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from django.utils import timezone
+
+from connected_apps.adapter import Authentication
+from connected_apps.core.consent import approval, who_is_asked
+from connected_apps.core.consent.authorization_request import AuthorizationRequest
+from connected_apps.core.directory import members
+from connected_apps.core.policy import rbac, resource_servers, scopes
+from connected_apps.core.storage import db
+from connected_apps.core.tokens.minting import REFRESH_TOKEN_LIFETIME
+from connected_apps.errors import bad_request
+from connected_apps.models import Client, Grant, RefreshToken
+from connected_apps.models.rbac import OFFLINE_ACCESS
+
+
+@dataclass(frozen=True)
+class ForeignToken:
+    label: str
+    digest: str = field(repr=False)
+    has_dot: bool
+    client_id: str
+    user: Any
+    scopes: tuple[str, ...]
+    resources: tuple[str, ...]
+    expires_at: datetime | None
+
+
+def adopt(token: ForeignToken) -> bool:
+    """False if it is here already. Raises Refusal, with the reason, if it cannot be adopted."""
+    if RefreshToken.objects.filter(digest=token.digest).exists():
+        return False
+    client, policy = Client.objects.filter(id=token.client_id).first(), rbac.current_policy()
+    if client is None or client.is_machine:
+        raise bad_request("Its application was not imported as a client that acts for members.")
+    if token.has_dot:
+        raise bad_request("It has a dot, so it would be taken for an access token.")
+    if not token.scopes:
+        raise bad_request("It has no scope.")
+    servers = resource_servers.named(policy.version, token.resources, or_below=False)
+    granted = scopes.for_members(client, policy, " ".join(token.scopes), servers, strict=True)
+    request = AuthorizationRequest(
+        client, (*dict.fromkeys([*granted, OFFLINE_ACCESS]),), resources=servers
+    )
+    with db.atomic():
+        # Suspended ones count: the token may have been meant for any of the user's organizations.
+        own = members.memberships(token.user)
+        if len(own) > 1:
+            raise bad_request("Its user is a member of several organizations.")
+        options = who_is_asked.options(request, own)
+        if not options:
+            raise bad_request("Its user is not an active member of any organization.")
+        (access,) = options
+        if access.withheld_scopes:
+            raise bad_request(f"The member's roles do not cover {access.withheld_scopes[0]}.")
+        if Grant.objects.filter(member=access.member, client=client).exclude(revoked_at=None):
+            raise bad_request("The member's grant to this client has been revoked here.")
+        now = timezone.now()
+        latest = now + REFRESH_TOKEN_LIFETIME
+        RefreshToken.objects.create(
+            authorization=approval.record(request, access, Authentication(), now),
+            digest=token.digest,
+            issued_at=now,
+            expires_at=min(latest, token.expires_at or latest),
+        )
+    return True

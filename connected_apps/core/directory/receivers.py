@@ -1,0 +1,118 @@
+"""Mirroring the host's tenants and memberships as it saves them, without ever failing its save."""
+
+import logging
+from collections.abc import Collection
+from contextlib import suppress
+from typing import Any
+
+from django.apps import apps
+from django.core.exceptions import ImproperlyConfigured
+from django.db import IntegrityError
+from django.db.models import signals
+
+from connected_apps.core.directory import mirror, tenants
+
+logger = logging.getLogger("connected_apps")
+
+_connected: list[tuple[Any, Any, Any]] = []
+
+
+def connect(setting: str = "CONNECTED_APPS", **kwargs: Any) -> None:
+    """Also a receiver of `setting_changed`."""
+    if setting != "CONNECTED_APPS":
+        return
+    while _connected:
+        signal, receiver, sender = _connected.pop()
+        signal.disconnect(receiver, sender)
+    with suppress(AttributeError, ImproperlyConfigured, TypeError):  # A system check says why.
+        declared = tenants.declaration()
+        for sender in _sharing_a_table(declared.tenant):
+            _connected.append((signals.post_save, _tenant_changed, sender))
+            _connected.append((signals.post_delete, _tenant_changed, sender))
+        for sender in _sharing_a_table(declared.membership):
+            _connected.append((signals.pre_save, _note_previous, sender))
+            _connected.append((signals.post_save, _membership_changed, sender))
+            _connected.append((signals.post_delete, _membership_changed, sender))
+            _connected.append((signals.m2m_changed, _added_or_removed, sender))
+        for field in declared.membership._meta.many_to_many:  # Its roles may be one.
+            _connected.append((signals.m2m_changed, _relation_changed, field.remote_field.through))
+    for signal, receiver, sender in _connected:
+        signal.connect(receiver, sender)
+
+
+def _sharing_a_table(model: Any) -> list[Any]:
+    """A proxy, a subclass or a parent sends signals under its own name."""
+    own = model._meta.concrete_model
+    return [
+        each
+        for each in apps.get_models(include_auto_created=True)
+        if issubclass(each, own) or issubclass(own, each._meta.concrete_model or each)
+    ]
+
+
+def _tenant_changed(instance: Any, signal: Any, raw: bool = False, **kwargs: Any) -> None:
+    if not raw:
+        _mirror([instance.pk], (), create=signal is signals.post_save)
+
+
+def _note_previous(instance: Any, raw: bool, **kwargs: Any) -> None:
+    """A membership may be moved to another tenant or user."""
+    if not raw and instance.pk is not None:
+        instance._connected_apps_pairs = _pairs(pk=instance.pk)
+
+
+def _membership_changed(instance: Any, signal: Any, raw: bool = False, **kwargs: Any) -> None:
+    declared, origin = tenants.declaration(), kwargs.get("origin")
+    if raw or isinstance(origin, declared.tenant):  # Its own signal follows.
+        return
+    keys = (declared.tenant_field.attname, declared.user_field.attname)
+    pairs = [tuple(getattr(instance, key, None) for key in keys)]
+    _mirror_pairs(
+        pairs + vars(instance).pop("_connected_apps_pairs", []), signal is signals.post_save
+    )
+
+
+def _added_or_removed(instance: Any, action: str, pk_set: Any, **kwargs: Any) -> None:
+    """`team.members.add(user)` and the like, which write memberships in bulk."""
+    declared = tenants.declaration()
+    of_user = isinstance(instance, declared.user_field.related_model)
+    if action == "pre_clear":
+        field = declared.user_field if of_user else declared.tenant_field
+        instance._connected_apps_pairs = _pairs(**{field.name: instance.pk})
+    elif action.startswith("post_"):
+        pairs = [(key, instance.pk) if of_user else (instance.pk, key) for key in pk_set or ()]
+        _mirror_pairs(pairs + vars(instance).pop("_connected_apps_pairs", []), True)
+
+
+def _relation_changed(sender: Any, instance: Any, action: str, pk_set: Any, **kwargs: Any) -> None:
+    model = tenants.declaration().membership
+    if action == "pre_clear" and kwargs["reverse"]:
+        (field,) = (f for f in model._meta.many_to_many if f.remote_field.through is sender)
+        instance._connected_apps_pairs = _pairs(**{field.name: instance.pk})
+    elif action.startswith("post_"):
+        pairs = _pairs(pk__in=(pk_set or ()) if kwargs["reverse"] else [instance.pk])
+        _mirror_pairs(pairs + vars(instance).pop("_connected_apps_pairs", []), True)
+
+
+def _pairs(**conditions: Any) -> list[tuple[Any, ...]]:
+    declared = tenants.declaration()
+    rows = tenants.rows(declared.membership).filter(**conditions)
+    return list(rows.values_list(declared.tenant_field.name, declared.user_field.name))
+
+
+def _mirror_pairs(pairs: list[tuple[Any, ...]], create: bool) -> None:
+    if whole := [pair for pair in pairs if None not in pair]:
+        _mirror({key for key, _ in whole}, {user for _, user in whole}, create=create)
+
+
+def _mirror(keys: Collection[Any], users: Collection[Any], *, create: bool) -> None:
+    try:
+        try:
+            report = mirror.reconcile(keys, users, create=create)
+        except IntegrityError:  # A rival made the organization first.
+            report = mirror.reconcile(keys, users, create=create)
+    except Exception:
+        logger.exception("Tenants %r were not mirrored. Run connected_apps_sync.", list(keys))
+    else:
+        if report.unknown_roles:
+            logger.warning("The policy has no role %r.", min(report.unknown_roles))

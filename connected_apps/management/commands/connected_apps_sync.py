@@ -1,0 +1,61 @@
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from django.core.management import CommandError, CommandParser
+from django.db import reset_queries, transaction
+
+from connected_apps.core.directory import mirror, tenants
+from connected_apps.core.storage import db
+from connected_apps.management import base
+from connected_apps.models import Organization
+
+_BATCH_SIZE = 100
+
+
+class Command(base.Command):
+    help = "Make organizations and members equal to the tenants and memberships that TENANTS names."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("--dry-run", action="store_true", help="Report, and save nothing.")
+
+    def handle(self, *args: Any, dry_run: bool, verbosity: int, **options: Any) -> None:
+        say = self.stdout.write if verbosity else lambda line: None
+        rows = tenants.rows(tenants.declaration().tenant)
+        linked = Organization.objects.exclude(tenant_key=None).values_list("tenant_key", flat=True)
+        # Ours too, to find those whose tenant is gone.
+        keys = sorted({*map(str, rows.values_list("pk", flat=True)), *map(str, linked)})
+        total, reported = mirror.Report(), time.monotonic()
+        self.failures = 0
+        for start in range(0, len(keys), _BATCH_SIZE):
+            for report in self._reconcile(keys[start : start + _BATCH_SIZE], dry_run):
+                total.changes += report.changes
+                total.unknown_roles |= report.unknown_roles
+            reset_queries()  # Under DEBUG, Django would keep the text of each.
+            if verbosity > 1 or time.monotonic() - reported > base.PROGRESS_SECONDS:
+                say(f"tenants: {min(start + _BATCH_SIZE, len(keys))} of {len(keys)}")
+                self.stdout.flush()
+                reported = time.monotonic()
+        for what, count in sorted(total.changes.items()):
+            say(f"{what}: {count}")
+        for role in sorted(total.unknown_roles):
+            self.stderr.write(f"The policy has no role {role!r}, so nobody was given it.")
+        if self.failures:
+            raise CommandError(f"{self.failures} tenant(s) could not be mirrored.")
+        if dry_run or not total.changes:
+            say("Dry run: nothing was saved." if total.changes else "No changes.")
+
+    def _reconcile(self, keys: list[str], dry_run: bool) -> Iterator[mirror.Report]:
+        try:
+            with db.atomic():
+                report = mirror.reconcile(keys, None)
+                transaction.set_rollback(dry_run, using=db.alias())
+        except Exception as error:  # The host's own functions run here.
+            if len(keys) == 1:
+                self.failures += 1
+                self.stderr.write(f"Tenant {keys[0]}: {error!r}")
+            else:  # One bad tenant must not hold up the others.
+                for key in keys:
+                    yield from self._reconcile([key], dry_run)
+        else:
+            yield report

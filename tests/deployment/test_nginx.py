@@ -1,0 +1,146 @@
+"""The documented nginx recipe: TLS, and an issuer with a path."""
+
+import re
+import subprocess
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.deployment.recipes import recipe
+from tests.deployment.site import GUNICORN, UVICORN, Site, get, post, submit
+from tests.support.app import DEVICE_CODE, ok
+from tests.support.chromium import sign_in
+from tests.support.processes import free_port, server
+from tests.support.programs import require
+
+_MAIN = """
+daemon off;
+pid nginx.pid;
+events {}
+http {
+    access_log off;
+    client_body_temp_path body;
+    proxy_temp_path proxy;
+    fastcgi_temp_path fastcgi;
+    scgi_temp_path scgi;
+    uwsgi_temp_path uwsgi;
+    include site.conf;
+}
+"""
+_CERTIFICATE = (
+    "req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=127.0.0.1 "
+    "-addext subjectAltName=IP:127.0.0.1 -out site.crt -keyout site.key"
+)
+
+
+@pytest.fixture(scope="module")
+def nginx(folder):
+    """Its origin, and the port that it passes requests to."""
+    port, upstream = free_port(), free_port()
+    subprocess.run([require("openssl"), *_CERTIFICATE.split()], cwd=folder, check=True)
+    local = {
+        "listen 443": f"listen 127.0.0.1:{port}",
+        "127.0.0.1:8000": f"127.0.0.1:{upstream}",
+        "/etc/ssl/app.example.com": folder / "site",
+        "/var/log/nginx": folder,
+    }
+    (folder / "site.conf").write_text(recipe("nginx", local))
+    (folder / "nginx.conf").write_text(_MAIN)
+    program = require("nginx", "/usr/sbin/nginx")
+    with (
+        server([program, "-p", folder, "-c", "nginx.conf", "-e", "stderr"], port),
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        patch.setenv("REQUESTS_CA_BUNDLE", str(folder / "site.crt"))
+        yield f"https://127.0.0.1:{port}", upstream
+
+
+@pytest.fixture(scope="module", params=["gunicorn", "uvicorn"])
+def site(request, nginx, database):
+    origin, upstream = nginx
+    is_asgi = request.param == "uvicorn"
+    site = Site(
+        f"{origin}/auth", database.geturl(), "tests.deployment.settings", ASGI="1" * is_asgi
+    )
+    with site.serve(f"{UVICORN} --root-path /auth" if is_asgi else GUNICORN, upstream):
+        yield site
+
+
+def test_discovery_agrees_everywhere_and_its_urls_answer(site, nginx):
+    def urls_in(document):
+        return [url for name, url in document.items() if name.endswith(("_endpoint", "_uri"))]
+
+    urls = urls_in(site.discover())
+
+    for name in ("openid-configuration", "oauth-authorization-server"):
+        for path in (f"/auth/.well-known/{name}", f"/.well-known/{name}/auth"):
+            assert urls_in(ok(get(nginx[0] + path, SCRIPT_NAME="/other"))) == urls
+    assert len(urls) > 6
+    for url in urls:
+        assert url.startswith(f"{site.issuer}/")
+        assert get(url).status_code in (200, 400, 401, 405)
+    assert get(get(f"{site.issuer}/v1/oauth2/token").json()["error_url"]).status_code == 200
+
+
+def test_a_whole_session_leaves_no_query_in_the_log(site, folder):
+    assert site.run_session() == 401
+
+    log = (folder / "app.log").read_text()
+    assert "/oauth2/authorize" in log
+    assert "?" not in log
+
+
+def test_a_long_state(site):
+    assert site.tokens(state="/" * 1200)["access_token"]
+
+
+def test_a_challenge_leads_to_a_token_for_that_server(site):
+    api = f"{site.issuer}/api"
+    create = f"ResourceServer.objects.get_or_create(name='API', url='{api}')"
+    site.manage("shell", "-c", create)
+
+    challenge = get(f"{api}/documents/").headers["WWW-Authenticate"]
+    metadata = ok(get(re.search(r'resource_metadata="(.+?)"', challenge)[1]))
+
+    assert (metadata["resource"], metadata["authorization_servers"]) == (api, [site.issuer])
+    assert ok(site.documents(site.tokens(resource=api)["access_token"]))
+    assert site.documents(site.tokens(resource=site.issuer)["access_token"]).status_code == 401
+
+
+def test_a_device_registers_and_connects(site):
+    endpoints = site.discover()
+    metadata = {"grant_types": [DEVICE_CODE], "token_endpoint_auth_method": "none"}
+    metadata["redirect_uris"] = ["http://127.0.0.1/callback"]
+    registered = post(endpoints["registration_endpoint"], metadata).json()
+    client = {"client_id": registered["client_id"]}
+
+    codes = ok(post(endpoints["device_authorization_endpoint"], client))
+    submit(*site.open(codes["verification_uri_complete"]), decision="allow")
+
+    poll = client | {"grant_type": DEVICE_CODE, "device_code": codes["device_code"]}
+    assert ok(post(endpoints["token_endpoint"], poll))["access_token"]
+    bearer = f"Bearer {registered['registration_access_token']}"
+    assert ok(get(registered["registration_client_uri"], Authorization=bearer))
+
+
+def test_the_demo_and_the_admin_in_a_browser(site, page):
+    page = page.context.browser.new_page(ignore_https_errors=True)
+    answers = []
+    page.on("response", lambda response: answers.append((response.url, response.status)))
+
+    page.goto(site.issuer)
+    page.get_by_role("button", name="Connect").click()
+    sign_in(page, site.demo["member"]["username"], site.demo["member"]["password"])
+    page.get_by_role("button", name="Allow").click()
+    page.get_by_role("button", name="List documents").click()
+    expect(page.locator("#result")).to_contain_text("Acme roadmap")
+    page.get_by_role("button", name="Start again").click()
+    page.get_by_role("link", name="Your connected apps").click()
+    page.locator(".connection", has_text="Sample app").get_by_role("button", name="Revoke").click()
+    page.wait_for_url(f"{site.issuer}/oauth2/connected-apps?revoked=*")
+    page.goto(site.issuer)
+    page.get_by_role("link", name="Admin").click()
+    sign_in(page, **site.demo["admin"])
+
+    expect(page.get_by_text(f"{site.issuer}/v1/oauth2/token")).to_be_visible()
+    assert [(url, status) for url, status in answers if status >= 400] == []

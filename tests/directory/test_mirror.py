@@ -1,0 +1,308 @@
+"""The TENANTS setting, with django-organizations' models and with others."""
+
+import io
+
+import pytest
+from django.contrib.auth.models import Group
+from django.core.checks import run_checks
+from django.core.management import CommandError, call_command
+from organizations.models import Organization as Team
+from organizations.models import OrganizationUser
+
+from connected_apps.core.directory import members, organizations
+from connected_apps.models import AuditEvent, Member, Organization, Role
+from connected_apps.sync import sync_member
+from example_project.documents.models import Document
+from tests.hosts.records.models import Club, Seat, Society
+from tests.support.app import App
+from tests.support.console import Console, url
+from tests.support.factories import UserFactory
+from tests.support.management import ORGANIZATIONS, error
+from tests.support.races import at_once
+from tests.support.user_agent import UserAgent
+
+TENANTS = {
+    "tenant": "organizations.Organization",
+    "membership": "organizations.OrganizationUser",
+    "roles": lambda membership: ["viewer", "editor"] if membership.is_admin else "viewer",
+}
+
+
+@pytest.fixture(autouse=True)
+def _declared(configure, policy, signing_key):
+    configure(TENANTS=TENANTS)
+
+
+@pytest.fixture
+def user():
+    return UserFactory()
+
+
+@pytest.fixture
+def team(user):
+    team = Team.objects.create(name="Acme")
+    team.add_user(UserFactory())  # Its owner, who cannot be removed.
+    team.add_user(user, is_admin=True)
+    return team
+
+
+@pytest.fixture
+def works(team, user):
+    app = App(UserAgent(user))
+    token = app.tokens()["access_token"]
+    return lambda: app.call(token).status_code == 200
+
+
+def state(user):
+    member = Member.objects.get(user=user)
+    return member.status, sorted(member.roles.values_list("id", flat=True))
+
+
+def sync(*options):
+    out = io.StringIO()
+    call_command("connected_apps_sync", *options, stdout=out, stderr=out)
+    return out.getvalue()
+
+
+def save(row, **values):
+    vars(row).update(values)
+    row.save()
+
+
+def test_creation_renames_and_roles(team, user):
+    assert state(user) == ("active", ["editor", "viewer"])
+
+    save(team, name="é" * 150)
+    save(OrganizationUser.objects.get(user=user), is_admin=False)
+
+    assert Organization.objects.values_list("name", "slug").get() == (
+        "é" * 128,
+        f"organization-{team.pk}",
+    )
+    assert state(user) == ("active", ["viewer"])
+
+
+def test_suspension_is_reversible(team, works):
+    save(team, is_active=False)
+    assert not works()
+
+    save(team, is_active=True)
+    assert works()
+
+
+@pytest.mark.parametrize(
+    ("remove", "add"),
+    [
+        (lambda team, user: team.remove_user(user), lambda team, user: team.add_user(user)),
+        (lambda team, user: team.users.remove(user), lambda team, user: team.users.add(user)),
+        (
+            lambda team, user: user.organizations_organization.clear(),
+            lambda team, user: user.organizations_organization.add(team),
+        ),
+    ],
+)
+def test_a_member_who_is_added_again_is_back_but_their_tokens_are_not(
+    team, user, works, remove, add
+):
+    remove(team, user)
+    assert (state(user), works()) == (("deleted", []), False)
+
+    add(team, user)
+    assert (state(user), works()) == (("active", ["viewer"]), False)
+
+
+def test_a_membership_that_is_given_to_another_user(team, user, works):
+    successor = UserFactory(email=user.email)
+
+    save(OrganizationUser.objects.get(user=user), user_id=successor.pk)
+
+    assert (state(user)[0], state(successor)[0], works()) == ("deleted", "active", False)
+
+
+@pytest.mark.django_db(transaction=True)
+@pytest.mark.parametrize("doomed", ["team", "teams", "user"])
+def test_deleting_the_hosts_rows(team, user, works, doomed, caplog):
+    {"team": team, "teams": Team.objects.all(), "user": user}[doomed].delete()
+
+    assert not works()
+    assert Organization.objects.exists() is (doomed == "user")
+    assert "not mirrored" not in caplog.text
+
+
+def test_an_organization_that_the_hosts_rows_point_to_is_kept_and_suspended(team, user, works):
+    Document.objects.create(organization=Organization.objects.get(), title="Plan")
+    key = team.pk
+
+    team.delete()
+    Team.objects.create(pk=key, name="Heir").add_user(UserFactory())
+
+    assert (state(user)[0], works(), Document.objects.count()) == ("deleted", False, 1)
+    assert list(Organization.objects.order_by("name").values_list("name", "is_active")) == [
+        ("Acme", False),
+        ("Heir", True),
+    ]
+
+
+class TestAnOperatorsRestrictions:
+    def test_a_suspension_outlasts_the_hosts_own(self, team, works):
+        organizations.save(Organization.objects.get(), is_active=False)
+
+        for is_active in (True, False, True):
+            save(team, is_active=is_active)
+        sync()
+
+        assert not works()
+
+    @pytest.mark.parametrize("status", ["pending", "deleted"])
+    def test_a_status_outlasts_leaving_and_coming_back(self, team, user, status):
+        members.save(Member.objects.get(user=user), status=status)
+
+        team.remove_user(user)
+        team.add_user(user)
+        sync()
+
+        assert state(user)[0] == status
+
+    def test_a_role_stays_withdrawn_until_the_operator_gives_it_back(self, team, user):
+        Role.objects.create(id="auditor")
+        members.save(Member.objects.get(user=user), roles=["viewer", "auditor"])
+
+        for is_admin in (False, True):
+            save(OrganizationUser.objects.get(user=user), is_admin=is_admin)
+        assert state(user)[1] == ["auditor", "viewer"]
+
+        members.save(Member.objects.get(user=user), roles=["viewer", "editor"])
+        save(OrganizationUser.objects.get(user=user), is_admin=False)
+        assert state(user)[1] == ["viewer"]
+
+    def test_a_deletion_that_would_be_undone_is_refused(self, team, user, api, works):
+        console = Console(UserFactory(is_staff=True, is_superuser=True))
+
+        page = console.post(
+            url(Member.objects.get(user=user), "delete"), {"post": "yes"}, follow=True
+        )
+        response = api.delete(f"{ORGANIZATIONS}/organization-{team.pk}")
+
+        assert "set the status to Deleted" in page.text
+        assert error(response) == (409, "deletion_protected")
+        assert works()
+
+
+class TestTheHostsSaveGoesThrough:
+    def test_when_its_own_function_fails(self, team, user, configure, caplog):
+        configure(TENANTS={**TENANTS, "roles": lambda membership: 1 / 0})
+
+        team.add_user(newcomer := UserFactory())
+        team.remove_user(user)
+
+        assert team.is_member(newcomer)
+        assert "connected_apps_sync" in caplog.text
+        assert state(user)[0] == "deleted"
+        with pytest.raises(CommandError, match="1 tenant"):
+            sync()
+
+    def test_when_the_policy_lacks_a_role(self, team, user, configure, caplog):
+        configure(TENANTS={**TENANTS, "roles": lambda membership: ["viewer", "owner"]})
+
+        OrganizationUser.objects.get(user=user).save()
+        assert (state(user)[1], "no role 'owner'" in caplog.text) == (["viewer"], True)
+        assert "no role 'owner'" in sync()
+
+        Role.objects.create(id="owner")
+        sync()
+        assert state(user)[1] == ["owner", "viewer"]
+
+
+@pytest.mark.parametrize("adopt", [False, True])
+def test_an_organization_with_a_tenants_slug_is_adopted_only_on_request(configure, user, adopt):
+    existing = sync_member(user, "acme", roles=["editor"]).organization
+    configure(TENANTS={**TENANTS, "slug": "slug", "adopt": adopt})
+
+    team = Team.objects.create(name="Acme")
+
+    assert (Organization.objects.get(tenant_key=str(team.pk)) == existing) is adopt
+    assert state(user)[0] == ("deleted" if adopt else "active")
+
+
+def test_the_command_fills_in_and_repairs(team, user, works, django_assert_max_num_queries):
+    Team.objects.bulk_create(Team(name=name, slug=name) for name in ("b", "c"))
+    other, gone = Team.objects.get(name="b"), Team.objects.get(name="c")
+    newcomers = UserFactory.create_batch(30)
+    OrganizationUser.objects.bulk_create(
+        OrganizationUser(organization=other, user=u) for u in newcomers
+    )
+    OrganizationUser.objects.filter(user=user).update(is_admin=False)
+    summary = "members created: 30\nmembers updated: 1\norganizations created: 2\n"
+
+    assert sync("--dry-run") == f"{summary}Dry run: nothing was saved.\n"
+    assert Organization.objects.count() == 1
+    assert sync() == summary
+    assert state(newcomers[0]) == state(user) == ("active", ["viewer"])
+    assert (
+        AuditEvent.objects.filter(kind="member.created", actor__startswith="command").count() == 30
+    )
+    with django_assert_max_num_queries(12):
+        assert sync("-v", "2") == "tenants: 3 of 3\nNo changes.\n"
+
+    Team.objects.filter(pk=team.pk).update(is_active=False)
+    Team.objects.filter(pk=gone.pk)._raw_delete("default")
+    assert sync() == "organizations removed: 1\norganizations updated: 1\n"
+    assert not works()
+
+
+@pytest.mark.django_db(transaction=True)
+def test_members_added_at_once_share_one_organization(caplog):
+    Team.objects.bulk_create([Team(name="Acme")])
+    team, users = Team.objects.get(), UserFactory.create_batch(6)
+
+    at_once(
+        *[lambda u=u: OrganizationUser.objects.create(organization=team, user=u) for u in users]
+    )
+
+    assert (Organization.objects.count(), Member.objects.count()) == (1, 6)
+    assert "not mirrored" not in caplog.text
+
+
+def test_a_plain_many_to_many_field_and_a_proxy(configure, user):
+    configure(TENANTS={"tenant": "records.Club", "membership": "records.Club_people"})
+    club = Society.objects.create()
+
+    club.people.add(user)
+    assert state(user) == ("active", [])
+    club.people.clear()
+    assert state(user) == ("deleted", [])
+    club.delete()
+    assert not Organization.objects.exists()
+
+
+def test_roles_in_a_table_and_a_suspended_membership(configure, user):
+    declared = {"tenant": "records.Club", "membership": "records.Seat", "roles": "group_names"}
+    configure(TENANTS={**declared, "user_field": "holder"})
+    seat = Seat.objects.create(club=Club.objects.create(), holder=user)
+    group = Group.objects.create(name="editor")
+
+    seat.groups.add(group)
+    assert state(user) == ("active", ["editor"])
+    save(seat, is_active=False)
+    assert state(user)[0] == "pending"
+    save(seat, is_active=True)
+    assert state(user) == ("active", ["editor"])
+    group.seats.clear()
+    assert state(user) == ("active", [])
+
+
+@pytest.mark.parametrize(
+    ("change", "hint"),
+    [
+        ({"tenant": "organizations.Team"}, "has to name a model"),
+        ({"role": "x"}, "no key 'role'"),
+        ({"active": "enabled"}, "an attribute of organizations.Organization"),
+        ({"tenant": "records.Club", "membership": "records.Seat"}, '"user_field" has to name'),
+    ],
+)
+def test_a_bad_declaration_fails_the_checks(configure, change, hint):
+    configure(TENANTS={**TENANTS, **change})
+
+    (message,) = run_checks(tags=["connected_apps"])
+
+    assert (message.id, hint in message.hint) == ("connected_apps.E003", True)
