@@ -50,3 +50,14 @@ def test_no_claim_appears_without_its_scope_and_both_places_agree(agent, member)
             assert shared["nickname"] == profile["nickname"]
 
     check()
+
+
+def test_the_organizations_name_is_in_userinfo_and_the_id_token_only(app, member):
+    tokens = app.tokens(scope="openid profile")
+    access_token = tokens["access_token"]
+    ids = {"organization_id": member.organization_id, "slug": "acme"}
+
+    assert ok(app.userinfo(access_token))[ORGANIZATION] == {**ids, "name": "Acme"}
+    assert verify(tokens["id_token"]).claims[ORGANIZATION] == {**ids, "name": "Acme"}
+    assert verify(access_token).claims[ORGANIZATION] == ids
+    assert ok(app.introspect(access_token))[ORGANIZATION] == ids

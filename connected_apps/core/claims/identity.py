@@ -27,7 +27,7 @@ def released(access: MemberAccess, *, with_attributes: bool = False) -> Claims:
     for scope in access.scopes:
         claims |= {name: values[name] for name in _released(scope) if name in values}
     if "profile" in access.scopes:
-        claims |= organization(member) | _state(access, values)
+        claims |= organization(member, with_name=True) | _state(access, values)
         if with_attributes:
             claims |= _custom_attributes(access, supplied.get("custom_attributes", {}))
     return claims
@@ -52,10 +52,13 @@ def supported() -> list[str]:
     ]
 
 
-def organization(member: Member | None) -> Claims:
+def organization(member: Member | None, *, with_name: bool = False) -> Claims:
+    """The name is for an app to show. Access tokens and introspection keep Stytch's two keys."""
     if member is None:
         return {}
     value = {"organization_id": member.organization.id, "slug": member.organization.slug}
+    if with_name:
+        value["name"] = member.organization.name
     return {app_settings().ORGANIZATION_CLAIM: value}
 
 
