@@ -26,6 +26,10 @@ class AppSettings:
     ISSUER: str | None = None
     ORIGINS: Sequence[str] = ()
     PROJECT_ID: str | None = None
+    PRODUCT_NAME: str | None = None
+    PRODUCT_LOGO: str | None = None
+    PRODUCT_COLOR: str | None = None
+    PRODUCT_URL: str | None = None
     ADAPTER: str = "connected_apps.adapter.Adapter"
     TENANTS: Mapping[str, Any] | None = None
     DEFAULT_ORGANIZATION: str | None = None

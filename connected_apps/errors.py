@@ -232,8 +232,16 @@ class Refusal(Exception):
     """A request that cannot be granted. Its message is public and never holds a secret."""
 
     def __init__(
-        self, error_type: ErrorType, message: str = "", *, headers: dict[str, str] | None = None
+        self,
+        error_type: ErrorType,
+        message: str = "",
+        *,
+        headers: dict[str, str] | None = None,
+        value: str = "",
+        detail: str = "",
     ) -> None:
+        """`value` is what was refused, if too long for the message. `detail` is for admins only."""
+        self.value, self.detail = value, detail
         self.error_type = error_type
         self.message = message or error_type.meaning
         self.headers = headers or {}

@@ -13,6 +13,7 @@ from connected_apps.oauth.resource_metadata import ResourceMetadataView
 from connected_apps.oauth.revocation import RevocationView
 from connected_apps.oauth.token import TokenView
 from connected_apps.oauth.userinfo import UserInfoView
+from connected_apps.pages import colors
 from connected_apps.pages.authorize import AuthorizePage
 from connected_apps.pages.connected_apps import ConnectedAppsPage
 from connected_apps.pages.device import DevicePage
@@ -92,5 +93,6 @@ urlpatterns = [
     path(".well-known/oauth-protected-resource", resource_metadata, name="resource-metadata"),
     path(".well-known/oauth-protected-resource/<path:resource_path>", resource_metadata),
     *pages,
+    path("oauth2/colors.css", colors.stylesheet, name="colors"),
     *under_issuer_path,
 ]

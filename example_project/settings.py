@@ -28,7 +28,14 @@ INSTALLED_APPS = [
     "connected_apps",
 ]
 
-CONNECTED_APPS = {"ISSUER": ISSUER, "DYNAMIC_REGISTRATION": True, "HIDE_TOOLKIT_ADMIN": True}
+CONNECTED_APPS = {
+    "ISSUER": ISSUER,
+    "PRODUCT_NAME": "Example Docs",
+    "PRODUCT_LOGO": "demo/logo.svg",
+    "PRODUCT_COLOR": "#0f766e",
+    "DYNAMIC_REGISTRATION": True,
+    "HIDE_TOOLKIT_ADMIN": True,
+}
 
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",

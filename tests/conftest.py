@@ -10,6 +10,7 @@ from hypothesis import settings as hypothesis_settings
 
 pytest.register_assert_rewrite("tests.support")
 
+from connected_apps.core.events import refusals  # noqa: E402
 from connected_apps.core.keys import jose, keyring  # noqa: E402
 from connected_apps.models import SigningKey  # noqa: E402
 from example_project.demo.sample_data import load_policy  # noqa: E402
@@ -33,6 +34,7 @@ hypothesis_settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _fresh_rate_limits():
     cache.clear()
+    refusals.written_in.cache_clear()
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """The console in Django's admin."""
 
 from django.contrib import admin
+from django.contrib.auth.signals import user_logged_out
 from django.db.models import Model
 
 from connected_apps import models
@@ -13,11 +14,13 @@ from connected_apps.admin import (
     inspector,
     keys,
     members,
+    menu,
     organizations,
     overview,
     rbac,
     resource_servers,
     themes,
+    trial,
 )
 from connected_apps.conf import app_settings
 from connected_apps.toolkit.admin import unregister_toolkit_models
@@ -52,6 +55,7 @@ def register(site: admin.AdminSite | None = None, base: type | None = None) -> N
         if site.is_registered(model):
             site.unregister(model)
         site.register(model, _inheriting(ours, base))
+    menu.arrange(site)
     if app_settings().HIDE_TOOLKIT_ADMIN:
         unregister_toolkit_models(site)
 
@@ -66,3 +70,4 @@ def _inheriting(ours: type, base: type | None) -> type:
 
 
 register()
+user_logged_out.connect(trial.end_on_logout)

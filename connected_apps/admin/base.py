@@ -3,16 +3,21 @@
 from typing import Any
 
 from django.core.exceptions import PermissionDenied
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponseRedirect
 from django.template.response import TemplateResponse
-from django.urls import URLPattern, path
+from django.urls import URLPattern, path, reverse
 
+from connected_apps.admin import checklist
 from connected_apps.admin.deletion import DeletingAdmin
 from connected_apps.admin.saving import SavingAdmin
 
 
 class ConsoleAdmin(SavingAdmin, DeletingAdmin):
-    pass
+    def response_post_save_add(self, request: HttpRequest, obj: Any) -> HttpResponseRedirect:
+        if checklist.MARK in request.GET:
+            page = "admin:connected_apps_overview_changelist"
+            return HttpResponseRedirect(reverse(page, current_app=self.admin_site.name))
+        return super().response_post_save_add(request, obj)
 
 
 class ReadOnlyAdmin(ConsoleAdmin):

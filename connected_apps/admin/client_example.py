@@ -2,6 +2,8 @@
 
 import secrets
 import shlex
+from itertools import starmap
+from urllib.parse import quote
 
 from connected_apps.core.consent import pkce
 from connected_apps.core.policy import scopes
@@ -9,38 +11,48 @@ from connected_apps.formats import uris
 from connected_apps.models import Client
 from connected_apps.web import serving
 
+_VARIABLES = ("$ACCESS_TOKEN", "$CODE", "$DEVICE_CODE", "$REFRESH_TOKEN")
+
 
 def example(client: Client) -> dict[str, str]:
     if client.is_machine:
-        return {"curl": _curl(client, "-d grant_type=client_credentials")}
+        return {"curl": curl(client, "token", grant_type="client_credentials")}
     if not client.redirect_uris:
         return {}
+    request, exchange = code_flow(client, scope=" ".join(scopes.DEFAULT_SCOPES))
+    return {
+        "authorization_url": uris.with_query(serving.authorization_endpoint(), request),
+        "curl": curl(client, "token", **exchange),
+    }
+
+
+def code_flow(client: Client, **asked: str) -> tuple[dict[str, str], dict[str, str]]:
+    """The parameters of an authorization request, and of the exchange of its code."""
     redirect_uri, verifier = client.redirect_uris[0], secrets.token_urlsafe(32)
     request = {
         "response_type": "code",
         "client_id": client.client_id,
         "redirect_uri": redirect_uri,
-        "scope": " ".join(scopes.DEFAULT_SCOPES),
+        **asked,
+        "state": secrets.token_urlsafe(12),
         "code_challenge": pkce.challenge_of(verifier),
         "code_challenge_method": pkce.METHOD,
     }
-    return {
-        "authorization_url": uris.with_query(serving.authorization_endpoint(), request),
-        "curl": _curl(
-            client,
-            "-d grant_type=authorization_code",
-            '-d "code=$CODE"',
-            f"-d code_verifier={verifier}",
-            "--data-urlencode " + shlex.quote(f"redirect_uri={redirect_uri}"),
-        ),
-    }
+    exchange = {"grant_type": "authorization_code", "code": "$CODE", "code_verifier": verifier}
+    return request, exchange | {"redirect_uri": redirect_uri}
 
 
-def _curl(client: Client, *arguments: str) -> str:
+def curl(client: Client, route: str, **fields: str) -> str:
     client_id = shlex.quote(client.client_id)
     identity = (
         f"-d client_id={client_id}" if client.is_public else f'-u {client_id}:"$CLIENT_SECRET"'
     )
-    return " \\\n  ".join(
-        [f"curl {shlex.quote(serving.public_url('token'))}", identity, *arguments]
-    )
+    command = f"curl {shlex.quote(serving.public_url(route))}"
+    return " \\\n  ".join([command, identity, *starmap(_field, fields.items())])
+
+
+def _field(name: str, value: str) -> str:
+    if value in _VARIABLES:
+        return f'-d "{name}={value}"'
+    option = "-d" if quote(value, safe=":") == value else "--data-urlencode"
+    return f"{option} {shlex.quote(f'{name}={value}')}"

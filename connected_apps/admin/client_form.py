@@ -56,7 +56,7 @@ class ClientForm(forms.ModelForm):  # type: ignore[type-arg]
 
     class Meta:
         help_texts = {
-            "name": _("Members see the name, description and logo when they are asked."),
+            "name": _("Members see the name, description, logo and links when they are asked."),
             "access_token_template": _(
                 'Extra claims, such as {"roles": {{ member.rbac.roles }} }.'
             ),

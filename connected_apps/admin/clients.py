@@ -1,17 +1,18 @@
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from django.contrib import admin
 from django.db.models import OuterRef, QuerySet
 from django.http import HttpRequest, HttpResponse
+from django.utils.html import format_html
 from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
 from django.utils.translation import ngettext
 
-from connected_apps.admin import lists
+from connected_apps.admin import lists, trial
 from connected_apps.admin.client_example import example
 from connected_apps.admin.client_form import ClientForm
-from connected_apps.admin.operations import OperationsAdmin, operation
+from connected_apps.admin.operations import operation
 from connected_apps.admin.overview import endpoints
 from connected_apps.core.clients import client_metadata, client_secrets, lifecycle
 from connected_apps.core.consent import grants
@@ -35,11 +36,22 @@ def _revocation_warning(client: Client) -> str:
     return warning % count
 
 
-class ClientAdmin(OperationsAdmin):
+class StateFilter(admin.BooleanFieldListFilter):
+    def choices(self, changelist: Any) -> Iterator[Any]:
+        labels = _("All"), _("Enabled"), _("Disabled")
+        for choice, label in zip(super().choices(changelist), labels, strict=True):
+            yield {**choice, "display": label}
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.title = _("state")
+
+
+class ClientAdmin(trial.TrialAdmin):
     form = ClientForm
     object_panels = "connected_apps/admin/client.html"
-    list_display = ["client", "type", "is_active", "active_grants", "last_token_at"]
-    list_filter = ["type", "is_active", "creation_method"]
+    list_display = ["client", "identifier", "type", "is_active", "active_grants", "last_token_at"]
+    list_filter = ["type", ("is_active", StateFilter), "creation_method"]
     search_fields = ["name", "id", "metadata_url"]
     ordering = ["name", "id"]
 
@@ -51,6 +63,8 @@ class ClientAdmin(OperationsAdmin):
             "scopes",
             "description",
             "logo_url",
+            "terms_url",
+            "privacy_url",
             "require_pkce",
         ]
         more = [
@@ -90,6 +104,10 @@ class ClientAdmin(OperationsAdmin):
     def client(self, client: Client) -> str:
         return str(client)
 
+    @admin.display(description=_("client ID"))
+    def identifier(self, client: Client) -> str:
+        return format_html("<code>{}</code>", client.client_id)
+
     @admin.display(description=_("active grants"))
     def active_grants(self, client: Any) -> Any:
         return client.active_grants
@@ -107,6 +125,8 @@ class ClientAdmin(OperationsAdmin):
                 for name, own in client_metadata.overruled(stored).items()
             ],
             "example": example(stored),
+            "try_url": request.user.has_perm(trial.PERMISSION) and self.admin_url("try", obj.pk),
+            "refusals": stored.refused_requests.all(),
         }
 
     def save(self, request: Any, obj: Client, values: dict[str, Any]) -> None:
@@ -127,18 +147,23 @@ class ClientAdmin(OperationsAdmin):
             _("access tokens"): AccessToken.objects.filter(client__in=objs),
         }
 
-    @operation("rotate_client_secret", _("Start rotation"))
+    @operation("rotate_client_secret", _("Make a new secret"))
     def start_rotation(self, request: HttpRequest, client: Client) -> HttpResponse:
         return self._reveal(request, client, client_secrets.start_secret_rotation(client))
 
-    @operation("rotate_client_secret", _("Complete rotation"), warning=_completion_warning)
+    @operation(
+        "rotate_client_secret",
+        _("Retire the old secret"),
+        warning=_completion_warning,
+        is_final=True,
+    )
     def complete_rotation(self, request: HttpRequest, client: Client) -> Any:
         client_secrets.complete_secret_rotation(client)
         return _("Only the new secret works now.")
 
     @operation(
         "rotate_client_secret",
-        _("Cancel rotation"),
+        _("Discard the new secret"),
         warning=lambda client: _("The new secret will stop working at once."),
     )
     def cancel_rotation(self, request: HttpRequest, client: Client) -> Any:
@@ -161,7 +186,9 @@ class ClientAdmin(OperationsAdmin):
         lifecycle.update(client, is_active=True)
         return _("The client is enabled.")
 
-    @operation("revoke_client_grants", _("Revoke all grants"), warning=_revocation_warning)
+    @operation(
+        "revoke_client_grants", _("Revoke all grants"), warning=_revocation_warning, is_final=True
+    )
     def revoke_grants(self, request: HttpRequest, client: Client) -> str:
         count = grants.revoke_all(client.grants.all())
         return ngettext("%d grant was revoked.", "%d grants were revoked.", count) % count

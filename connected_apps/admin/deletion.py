@@ -5,15 +5,14 @@ from collections.abc import Iterable
 from typing import Any
 
 from django.contrib.admin import AdminSite
-from django.contrib.admin.utils import NestedObjects, quote
+from django.contrib.admin.utils import NestedObjects
 from django.contrib.auth import get_permission_codename
 from django.db.models import Model, QuerySet
 from django.http import HttpRequest
-from django.urls import NoReverseMatch, reverse
 from django.utils.html import format_html
 from django.utils.text import capfirst
 
-from connected_apps.admin.views import ViewsAdmin
+from connected_apps.admin.views import ViewsAdmin, change_url
 from connected_apps.core.events import changes
 from connected_apps.core.storage import db, host_rows
 
@@ -65,10 +64,6 @@ def _may_delete(row: Model, request: HttpRequest, site: AdminSite) -> bool:
 
 def _label(row: Model, site: AdminSite) -> str:
     meta = row._meta
-    try:
-        url = reverse(
-            f"{site.name}:{meta.app_label}_{meta.model_name}_change", args=[quote(row.pk)]
-        )
-    except NoReverseMatch:
+    if (url := change_url(row, site)) is None:
         return format_html("{}: {}", capfirst(meta.verbose_name), row)
     return format_html('{}: <a href="{}">{}</a>', capfirst(meta.verbose_name), url, row)

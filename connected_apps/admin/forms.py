@@ -1,12 +1,14 @@
 """Form fields for what the models keep as JSON."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from django import forms
 from django.forms.fields import InvalidJSONInput
 from django.utils.translation import gettext as _
 
+from connected_apps.core.policy import rbac
 from connected_apps.models import Resource
 from connected_apps.models.rbac import EVERY_ACTION
 from connected_apps.models.validators import storable_json
@@ -69,19 +71,27 @@ class PermissionsField(forms.MultipleChoiceField):
     def prepare_value(self, value: Any) -> Any:
         if not isinstance(value, dict):
             return value
-        return [f"{resource} {action}" for resource in value for action in value[resource]]
+        ticked = [f"{resource} {action}" for resource in value for action in value[resource]]
+        whole = [resource for resource in value if EVERY_ACTION in value[resource]]
+        actions = rbac.current_policy().actions
+        return ticked + [f"{each} {action}" for each in whole for action in actions.get(each, ())]
 
     def clean(self, value: Any) -> dict[str, list[str]]:
-        permissions: dict[str, list[str]] = {}
-        for resource, action in map(str.split, dict.fromkeys(super().clean(value))):
-            permissions.setdefault(resource, []).append(action)
-        return {
-            resource: [EVERY_ACTION] if EVERY_ACTION in actions else actions
-            for resource, actions in permissions.items()
-        }
+        return _by_resource(super().clean(value))
 
     def has_changed(self, initial: Any, data: Any) -> bool:
-        return super().has_changed(self.prepare_value(initial), data)
+        ticked = _by_resource(data or ())
+        return {*self.prepare_value(initial or {})} != {*self.prepare_value(ticked)}
+
+
+def _by_resource(ticked: Iterable[str]) -> dict[str, list[str]]:
+    permissions: dict[str, list[str]] = {}
+    for resource, _space, action in (each.partition(" ") for each in dict.fromkeys(ticked)):
+        permissions.setdefault(resource, []).append(action)
+    return {
+        resource: [EVERY_ACTION] if EVERY_ACTION in actions else actions
+        for resource, actions in permissions.items()
+    }
 
 
 def _permission_choices() -> list[tuple[str, list[tuple[str, str]]]]:

@@ -51,7 +51,7 @@ class GrantAdmin(OperationsAdmin, ReadOnlyAdmin):
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         # Joining before the sort would join every grant, not only those of the page.
         related = ("client", "member__organization", "member__user")
-        return super().get_queryset(request).prefetch_related(*related)
+        return super().get_queryset(request).filter(trial_ends_at=None).prefetch_related(*related)
 
     @admin.display(description=_("organization"))
     def organization(self, grant: Grant) -> Organization:
@@ -73,6 +73,7 @@ class GrantAdmin(OperationsAdmin, ReadOnlyAdmin):
         warning=lambda grant: _(
             "The app's tokens for this member will end at once. The member can connect it again."
         ),
+        is_final=True,
     )
     def revoke(self, request: HttpRequest, grant: Grant) -> Any:
         grants.revoke(grant)

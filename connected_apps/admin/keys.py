@@ -4,7 +4,7 @@ from django.contrib import admin
 from django.db.models import OuterRef, QuerySet, Subquery
 from django.http import HttpRequest
 from django.utils.html import format_html
-from django.utils.timesince import timesince, timeuntil
+from django.utils.timesince import timeuntil
 from django.utils.translation import gettext_lazy as _
 from django.utils.translation import ngettext
 
@@ -13,6 +13,7 @@ from connected_apps.admin.operations import OperationsAdmin, operation
 from connected_apps.core.keys import keyring
 from connected_apps.core.tokens import usage
 from connected_apps.models import AccessToken, SigningKey
+from connected_apps.templatetags.connected_apps import ago
 
 
 def _revocation_warning(key: SigningKey) -> str:
@@ -48,9 +49,9 @@ class SigningKeyAdmin(OperationsAdmin, ReadOnlyAdmin):
     def state(self, key: SigningKey) -> str:
         return format_html('<span class="ca-badge {}">{}</span>', key.state.value, key.state.label)
 
-    @admin.display(description=_("age"))
+    @admin.display(description=_("made"))
     def age(self, key: SigningKey) -> str:
-        return timesince(key.created_at, depth=1)
+        return ago(key.created_at)
 
     @admin.display(description=_("leaves the JWKS"))
     def leaves_jwks(self, key: SigningKey) -> Any:
@@ -61,7 +62,7 @@ class SigningKeyAdmin(OperationsAdmin, ReadOnlyAdmin):
         wait = timeuntil(keyring.rotate().signs_from)
         return _("A new key is published. It starts to sign in %(wait)s.") % {"wait": wait}
 
-    @operation("revoke_signingkey", _("Revoke now"), warning=_revocation_warning)
+    @operation("revoke_signingkey", _("Revoke now"), warning=_revocation_warning, is_final=True)
     def revoke(self, request: HttpRequest, key: SigningKey) -> Any:
         keyring.revoke(key)
         return _("The key is revoked.")

@@ -23,6 +23,8 @@ class Operation:
     #: What will happen to an object. If given, the admin is asked to confirm.
     warning: Callable[[Any], Any] | None
     takes_object: bool
+    #: It cannot be undone.
+    is_final: bool
 
 
 def operation(
@@ -31,11 +33,14 @@ def operation(
     *,
     warning: Callable[[Any], Any] | None = None,
     takes_object: bool = True,
+    is_final: bool = False,
 ) -> Callable[[Any], Any]:
     """Mark a method `(request, obj)`, which returns a message for the admin, or a page."""
 
     def mark(method: Any) -> Any:
-        method.operation = Operation(f"connected_apps.{permission}", label, warning, takes_object)
+        method.operation = Operation(
+            f"connected_apps.{permission}", label, warning, takes_object, is_final
+        )
         return method
 
     return mark
@@ -60,7 +65,7 @@ class OperationsAdmin(ConsoleAdmin):
             name: {
                 "label": found.label,
                 "url": self.admin_url(name, *([obj.pk] if obj else [])),
-                "is_destructive": found.warning is not None,
+                "is_destructive": found.is_final,
             }
             for name, found in self._operations.items()
             if found.takes_object == (obj is not None) and request.user.has_perm(found.permission)
@@ -89,7 +94,7 @@ class OperationsAdmin(ConsoleAdmin):
             back = self.admin_url("change", obj.pk) if obj else self.admin_url("changelist")
         if found.warning and "confirmed" not in request.POST:
             context = {"title": found.label, "subtitle": obj, "warning": found.warning(obj)}
-            return self.page(request, "confirm", back=back, **context)
+            return self.page(request, "confirm", back=back, is_final=found.is_final, **context)
 
         outcome = getattr(self, name)(request, obj)
         if obj:

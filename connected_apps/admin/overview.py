@@ -7,6 +7,7 @@ from django.template.response import TemplateResponse
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from connected_apps.admin import checklist
 from connected_apps.admin.base import SinglePageAdmin
 from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants
@@ -27,6 +28,7 @@ def endpoints() -> list[tuple[Any, str]]:
         (_("Discovery"), public_url("openid-configuration")),
         (_("Authorization"), authorization_endpoint()),
         (_("Token"), public_url("token")),
+        (_("Device authorization"), public_url("device-authorization")),
         (_("UserInfo"), public_url("userinfo")),
         (_("Introspection"), public_url("introspect")),
         (_("Revocation"), public_url("revoke")),
@@ -49,6 +51,7 @@ class OverviewAdmin(SinglePageAdmin):
                 (_("Members"), Member.objects.count()),
                 (_("Active grants"), grants.live().count()),
             ],
+            checklist=checklist.steps(request, self.admin_site.name),
             key=key,
             key_is_old=timezone.now() - key.signs_from > _OLD_KEY,
             next_key=keyring.next_key(),

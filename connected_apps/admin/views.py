@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 from django.contrib import admin, messages
 from django.contrib.admin.utils import quote
 from django.core.exceptions import ValidationError
+from django.db.models import Model
 from django.http import HttpRequest, HttpResponseBadRequest, HttpResponseRedirect
 from django.http.response import HttpResponseBase
 from django.template.response import TemplateResponse
-from django.urls import URLPattern, reverse
+from django.urls import NoReverseMatch, URLPattern, reverse
 from django.utils.text import capfirst
 from django.views.decorators.debug import sensitive_post_parameters, sensitive_variables
 
@@ -26,6 +27,14 @@ if TYPE_CHECKING:
     ModelAdmin = admin.ModelAdmin[Any]
 else:
     ModelAdmin = admin.ModelAdmin
+
+
+def change_url(row: Model, site: admin.AdminSite) -> str | None:
+    name = f"{site.name}:{row._meta.app_label}_{row._meta.model_name}_change"
+    try:
+        return reverse(name, args=[quote(row.pk)])
+    except NoReverseMatch:
+        return None
 
 
 class ViewsAdmin(ModelAdmin):

@@ -1,11 +1,14 @@
 """Does the host project give us what we need?"""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from django.apps import apps
 from django.conf import settings
+from django.contrib.staticfiles import finders
 from django.core.checks import CheckMessage, Error, Warning
+from django.core.exceptions import SuspiciousFileOperation
 from django.db import connections
 from django.shortcuts import resolve_url
 from django.template import TemplateDoesNotExist
@@ -17,7 +20,7 @@ from connected_apps.conf import app_settings
 from connected_apps.core.keys import encryption, keyring
 from connected_apps.core.storage import db
 from connected_apps.models import SigningKey
-from connected_apps.web import login
+from connected_apps.web import branding, login
 
 _REQUIRED_APPS = ("django.contrib.auth", "rest_framework", "oauth2_provider")
 _AUTHENTICATOR = "connected_apps.resource.authentication.AccessTokenAuthentication"
@@ -91,17 +94,26 @@ def check_login_page(**kwargs: Any) -> list[CheckMessage]:
     return [Warning("Members have nowhere to sign in.", hint, id="connected_apps.W006")]
 
 
-def check_signup_page(**kwargs: Any) -> list[CheckMessage]:
-    page = app_settings().SIGNUP_URL
-    try:
-        if page and isinstance(page, str | Promise) and getattr(settings, "ROOT_URLCONF", None):
-            resolve_url(page)
-    except NoReverseMatch:
-        hint = "Give the path of your sign-up page, or the name of its URL pattern."
-        return [
-            Error('CONNECTED_APPS["SIGNUP_URL"] names no page.', hint, id="connected_apps.E007")
-        ]
-    return []
+def check_named_pages(**kwargs: Any) -> list[CheckMessage]:
+    problems: list[CheckMessage] = []
+    for name in ("SIGNUP_URL", "PRODUCT_URL") if getattr(settings, "ROOT_URLCONF", None) else ():
+        try:
+            if (page := getattr(app_settings(), name)) and isinstance(page, str | Promise):
+                resolve_url(str(page))
+        except NoReverseMatch:
+            hint = "Give the path of the page, or the name of its URL pattern."
+            message = f'CONNECTED_APPS["{name}"] names no page.'
+            problems.append(Error(message, hint, id="connected_apps.E007"))
+    return problems
+
+
+def check_logo(**kwargs: Any) -> list[CheckMessage]:
+    logo = app_settings().PRODUCT_LOGO
+    with suppress(SuspiciousFileOperation):
+        if not isinstance(logo, str) or ":" in logo or branding.is_url(logo) or finders.find(logo):
+            return []
+    hint = "Give its path as you would to {% static %}."
+    return [Warning(f"There is no static file {logo}.", hint, id="connected_apps.W011")]
 
 
 def check_cache(**kwargs: Any) -> list[CheckMessage]:

@@ -29,6 +29,10 @@ def _optional(test: Test) -> Test:
     return lambda value: value is None or test(value)
 
 
+def _is_lazy_or(pattern: str) -> Test:
+    return lambda value: isinstance(value, Promise) or _matches(pattern)(value)
+
+
 def _is_bool(value: Any) -> bool:
     return isinstance(value, bool)
 
@@ -70,6 +74,7 @@ def _are_rates(value: Any) -> bool:
     )
 
 
+_PAGE = _optional(_is_lazy_or(r"\S+")), "a URL or the name of a URL pattern, as for LOGIN_URL"
 _RULES: dict[str, tuple[Test, str]] = {
     "ISSUER": (
         _optional(_is_issuer),
@@ -81,15 +86,19 @@ _RULES: dict[str, tuple[Test, str]] = {
         '"https://*.example.com" (http:// for loopback only)',
     ),
     "PROJECT_ID": (_optional(_matches(r"[\w.~-]{1,128}")), "letters, digits or . _ ~ -"),
+    "PRODUCT_NAME": (_optional(_is_lazy_or(r".*\S.*")), "text"),
+    "PRODUCT_LOGO": (
+        _optional(_matches(r"https://\S+|[^:]+")),
+        'the path of a static file, such as "images/logo.svg", or an https:// URL',
+    ),
+    "PRODUCT_COLOR": (_optional(_matches(r"#([0-9a-fA-F]{3}){1,2}")), 'a color such as "#0f766e"'),
+    "PRODUCT_URL": _PAGE,
     "ADAPTER": (_is_adapter, "the dotted path of a subclass of connected_apps.adapter.Adapter"),
     "TENANTS": (_optional(lambda value: isinstance(value, Mapping)), "a dict"),
     "DEFAULT_ORGANIZATION": (_optional(_matches(validate_slug.regex)), 'a slug, such as "default"'),
     "DEFAULT_ROLE": (_matches(validate_name.regex), "the name of a role"),
     "AUTHORIZATION_ENDPOINT": (_optional(_is_url), "an https:// URL"),
-    "SIGNUP_URL": (
-        _optional(lambda value: isinstance(value, Promise) or _matches(r"\S+")(value)),
-        "a URL or the name of a URL pattern, as for LOGIN_URL",
-    ),
+    "SIGNUP_URL": _PAGE,
     "REQUIRE_PKCE": (_is_bool, "True or False"),
     "REFRESH_RETRY_SECONDS": (
         lambda value: _is_count(value) and value <= limits.REFRESH_RETRY_SECONDS,

@@ -57,7 +57,8 @@ def adopt(token: ForeignToken) -> bool:
         (access,) = options
         if access.withheld_scopes:
             raise bad_request(f"The member's roles do not cover {access.withheld_scopes[0]}.")
-        if Grant.objects.filter(member=access.member, client=client).exclude(revoked_at=None):
+        earlier = Grant.objects.filter(member=access.member, client=client, trial_ends_at=None)
+        if earlier.exclude(revoked_at=None):
             raise bad_request("The member's grant to this client has been revoked here.")
         now = timezone.now()
         latest = now + REFRESH_TOKEN_LIFETIME

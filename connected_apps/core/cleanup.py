@@ -21,12 +21,15 @@ from connected_apps.models import (
     Client,
     DeletedTokenCount,
     DeviceCode,
+    Grant,
     RefreshToken,
+    RefusedRequest,
     StoredRequest,
 )
 
 # Meanwhile a client that presents one, and the token inspector, are told that it has expired.
 KEPT_AFTER_EXPIRY = timedelta(days=1)
+REFUSALS_KEPT = timedelta(days=30)
 UNUSED_CLIENT_LIFETIME = timedelta(days=7)
 
 
@@ -47,6 +50,8 @@ def steps() -> dict[str, QuerySet[Any]]:
         "codes": Authorization.objects.filter(
             ~has_access_token, ~has_refresh_token, code_expires_at__lt=cutoff
         ),
+        "trials": Grant.objects.filter(trial_ends_at__lt=cutoff, authorizations=None),
+        "refused requests": RefusedRequest.objects.filter(refused_at__lt=now - REFUSALS_KEPT),
         "stored requests": StoredRequest.objects.filter(expires_at__lt=now),
         # One that an admin has changed or listed stays, or that decision would be lost.
         "unused clients": self_registered.filter(
@@ -70,7 +75,7 @@ def delete(rows: QuerySet[Any], batch_size: int) -> Iterator[int]:
                 count = sum(map(_delete_unless_protected, batch))
             else:
                 count = sum(map(_delete_unless_protected, host_rows.pointed_to(batch)))
-                _keep_count(rest := host_rows.left_alone(batch))
+                _keep_history(rest := host_rows.left_alone(batch))
                 count += rest.delete()[1].get(rows.model._meta.label, 0)
         reset_queries()  # Under DEBUG, Django would keep the text of each.
         yield count
@@ -79,16 +84,23 @@ def delete(rows: QuerySet[Any], batch_size: int) -> Iterator[int]:
 def _delete_unless_protected(row: Model) -> bool:
     try:
         with db.atomic():
-            _keep_count(type(row)._default_manager.filter(pk=row.pk))
+            _keep_history(type(row)._default_manager.filter(pk=row.pk))
             lifecycle.delete(row) if isinstance(row, Client) else changes.delete(row)
     except Refusal:
         return False
     return True
 
 
+def _keep_history(rows: QuerySet[Any]) -> None:
+    if rows.model is AccessToken:
+        _keep_count(rows)
+    elif rows.model is Authorization:
+        for grant, used_at in sorted(rows.exclude(used_at=None).values_list("grant", "used_at")):
+            older = Grant.objects.filter(pk=grant).exclude(earlier_use_at__gte=used_at)
+            older.update(earlier_use_at=used_at)
+
+
 def _keep_count(tokens: QuerySet[Any]) -> None:
-    if tokens.model is not AccessToken:
-        return
     issued = tokens.select_for_update().values_list("issued_at", flat=True)
     for day, count in sorted(Counter(map(usage.day_of, issued)).items()):
         DeletedTokenCount.objects.get_or_create(day=day)

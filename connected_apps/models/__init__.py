@@ -11,6 +11,7 @@ from connected_apps.models.keys import SigningKey
 from connected_apps.models.members import Member
 from connected_apps.models.organizations import Organization
 from connected_apps.models.rbac import Resource, Role, Scope
+from connected_apps.models.refused_requests import RefusedRequest
 from connected_apps.models.resource_servers import ResourceServer
 from connected_apps.models.stored_requests import StoredRequest
 from connected_apps.models.tokens import AccessToken, DeletedTokenCount, RefreshToken
@@ -31,6 +32,7 @@ __all__ = [
     "Organization",
     "Overview",
     "RefreshToken",
+    "RefusedRequest",
     "Resource",
     "ResourceServer",
     "Role",

@@ -96,6 +96,8 @@ _RULES: dict[str, Callable[[Client, Any], None]] = {
     "redirect_uris": _redirect_uris,
     "post_logout_redirect_uris": _redirect_uris,
     "scopes": _scopes,
+    "terms_url": _not_for_machines,
+    "privacy_url": _not_for_machines,
     "device_grant_allowed": _not_for_machines,
     "require_pkce": _not_for_machines,
     "stays_connected": _not_for_machines,

@@ -1,5 +1,6 @@
 import hashlib
 import uuid
+from typing import Any
 from urllib.parse import urlsplit
 
 from django.core.validators import MaxValueValidator, MinValueValidator
@@ -14,6 +15,17 @@ from connected_apps.models.fields import id_field, metadata_field
 from connected_apps.models.validators import validate_secure_url
 
 DEVICE_CODE = "urn:ietf:params:oauth:grant-type:device_code"
+
+
+def _link(label: Any) -> "models.CharField[str, str]":
+    return models.CharField(
+        label,
+        max_length=limits.URI_LENGTH,
+        blank=True,
+        default="",
+        db_default="",
+        validators=[validate_secure_url],
+    )
 
 
 class Client(Model):
@@ -38,6 +50,8 @@ class Client(Model):
     logo_url = models.CharField(
         _("logo URL"), max_length=limits.URI_LENGTH, blank=True, validators=[validate_secure_url]
     )
+    terms_url = _link(_("terms of service URL"))
+    privacy_url = _link(_("privacy policy URL"))
     is_active = models.BooleanField(_("enabled"), default=True)
 
     redirect_uris = models.JSONField(_("redirect URIs"), default=list, blank=True)
@@ -106,7 +120,7 @@ class Client(Model):
     id_token_template = models.TextField(_("ID token claims"), blank=True)
     trusted_metadata = metadata_field(_("trusted metadata"))
     creation_method = models.CharField(
-        _("registered"), max_length=32, choices=CreationMethod, default=CreationMethod.MANUAL
+        _("registration"), max_length=32, choices=CreationMethod, default=CreationMethod.MANUAL
     )
 
     # Only for clients that register themselves.
@@ -140,6 +154,7 @@ class Client(Model):
             ("rotate_client_secret", _("Can rotate a client's secret")),
             ("disable_client", _("Can disable or enable a client")),
             ("revoke_client_grants", _("Can revoke all of a client's grants")),
+            ("try_client", _("Can try a client")),
         ]
 
     def __str__(self) -> str:

@@ -1,4 +1,5 @@
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 
 from django.db import models
 from django.utils import timezone
@@ -32,6 +33,10 @@ class Grant(Model):
     created_at = models.DateTimeField(_("first authorized"), default=timezone.now)
     updated_at = models.DateTimeField(_("last authorized"), auto_now=True)
     revoked_at = models.DateTimeField(_("revoked"), null=True, blank=True)
+    #: The latest `used_at` of the authorizations that cleanup has deleted.
+    earlier_use_at = models.DateTimeField(null=True, editable=False)
+    #: Set if this is no consent but an admin's trial of the client. No token outlives it.
+    trial_ends_at = models.DateTimeField(null=True, editable=False)
 
     class Meta(Model.Meta):
         verbose_name = _("grant")
@@ -41,6 +46,9 @@ class Grant(Model):
 
     def __str__(self) -> str:
         return f"{self.client} / {self.member}"
+
+    def cap(self, expiry: datetime) -> datetime:
+        return min(expiry, self.trial_ends_at or expiry)
 
     def covers(self, scopes: Iterable[str], resources: Sequence[str]) -> bool:
         agreed = self.scopes_by_resource

@@ -23,8 +23,8 @@ class ClientAuthentication(BaseAuthentication):
         found = self.find(request, given.client_id)
         if found is None or not client_ids.is_usable_as(found.client, given.client_id):
             raise Refusal(ErrorType.invalid_client if given.is_in_header else self.unknown_in_body)
-        if not authentication.is_proven(found.client, given):
-            raise Refusal(ErrorType.invalid_client)
+        serving.name_client(found.client.id)
+        authentication.check_proof(found.client, given)
         serving.name_actor(f"client:{found.client.id}")
         return AnonymousUser(), found
 
@@ -47,5 +47,5 @@ class ClientEndpoint(ProtocolEndpoint):
 
     def as_refusal(self, exc: Exception) -> Refusal | None:
         if isinstance(exc, Refusal) and exc.error_type is ErrorType.invalid_client:
-            return credentials.refuse_basic(exc.error_type, exc.message)  # RFC 6749 5.2
+            exc.headers |= credentials.BASIC_CHALLENGE  # RFC 6749 5.2
         return super().as_refusal(exc)

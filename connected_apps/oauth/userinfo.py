@@ -12,7 +12,7 @@ from connected_apps.core.tokens import finding, live_check
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.oauth.base import ProtocolEndpoint
 from connected_apps.toolkit.http import bearer_challenge
-from connected_apps.web import credentials, ratelimits
+from connected_apps.web import credentials, ratelimits, serving
 
 
 class UserInfoView(ProtocolEndpoint):
@@ -49,6 +49,7 @@ def _authenticate(token: str) -> Access:
         if client_id and queries.client_by_id(client_id) is None:  # As Stytch documents it.
             raise Refusal(ErrorType.idp_client_not_found)
         raise credentials.refuse_bearer(ErrorType.invalid_token)
+    serving.name_client(found[1].client.id)
     try:
         live_check.check(*found)
     except Refusal as cause:

@@ -50,7 +50,8 @@ _JWK = shape(
     "kty", "use", "alg", "kid", "n", "e", "x5t#S256", "x5tS256", key_ops=STRINGS, x5c=STRINGS
 )
 _METADATA = {
-    **_strings("client_name client_uri logo_uri scope token_endpoint_auth_method"),
+    **_strings("client_name client_uri logo_uri tos_uri policy_uri"),
+    **_strings("scope token_endpoint_auth_method"),
     **dict.fromkeys(
         ("redirect_uris", "post_logout_redirect_uris", "grant_types", "response_types"), STRINGS
     ),

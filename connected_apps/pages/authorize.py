@@ -25,7 +25,7 @@ from connected_apps.models import Member
 from connected_apps.pages import choices
 from connected_apps.pages.protocol import ProtocolPage
 from connected_apps.pages.sign_in import SignIn
-from connected_apps.web import client_ids
+from connected_apps.web import client_ids, serving
 
 
 class AuthorizePage(ProtocolPage):
@@ -42,6 +42,7 @@ class AuthorizePage(ProtocolPage):
         except Refusal as refusal:
             if refusal.error_type.status >= 500:  # For this site's developer, not for the client.
                 raise
+            serving.note_refusal(self.request, refusal)
             error = _as_error(refusal)
         if decision is None and self._would_be_an_open_redirect():
             return self._answer_on_a_click(error)
@@ -98,6 +99,8 @@ class AuthorizePage(ProtocolPage):
         elif _needs_no_answer(asked, self.callback, options):
             access = options[0]
         else:
+            access = None
+        if access is None:
             return self._ask(asked, options)
         code = approval.approve(asked, self.callback, access, sign_in.authentication)
         sign_in.finish()
@@ -115,8 +118,7 @@ class AuthorizePage(ProtocolPage):
     def _ask(self, asked: AuthorizationRequest, options: list[MemberAccess]) -> HttpResponse:
         return self.show(
             "consent",
-            destination=choices.destination(self.callback.redirect_uri),
-            on_device=uris.reaches_device(self.callback.redirect_uri),
+            **choices.return_context(self.callback.redirect_uri),
             **choices.form_context(self.request, asked, options),
         )
 

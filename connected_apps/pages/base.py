@@ -1,5 +1,6 @@
 from typing import Any
 
+from django.contrib.auth import logout
 from django.http import HttpRequest, HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import render
@@ -48,6 +49,7 @@ class Page(View):
         return render(self.request, f"connected_apps/{template}.html", context, status=status)
 
     def show_refusal(self, refusal: Refusal) -> HttpResponse:
+        serving.note_refusal(self.request, refusal)
         status = refusal.error_type.status
         response = self.show(
             "error",
@@ -66,6 +68,8 @@ class MemberPage(Page):
     """A page for a signed-in user."""
 
     def handle(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        if request.POST.get("decision") == "sign_in":  # "Not you?"
+            logout(request)
         if not request.user.is_authenticated:
             _, mark, query = request.get_full_path().partition("?")
             return login.redirect(request, links.this_page(request) + mark + query, {})

@@ -1,32 +1,45 @@
 """What the consent form offers: one choice for each of the member's organizations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import urlsplit
 
 from django.conf import settings
 from django.http import HttpRequest
 
-from connected_apps.core.consent import who_is_asked
+from connected_apps.core.consent import grants, who_is_asked
 from connected_apps.core.consent.authorization_request import AuthorizationRequest
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
+from connected_apps.models import Grant
+from connected_apps.models.rbac import OFFLINE_ACCESS
+from connected_apps.pages import wording
 
 
 @dataclass(frozen=True)
 class Choice:
     asked: AuthorizationRequest
     access: MemberAccess
+    #: What the member has agreed to before.
+    grant: Grant | None = None
 
     @property
     def available(self) -> bool:
         return who_is_asked.can_approve(self.access)
 
     @property
-    def granted(self) -> list[str]:
-        return list(map(self.access.policy.describe, self.asked.with_implied(self.access.scopes)))
+    def lines(self) -> list[dict[str, Any]]:
+        scopes, urls = self.asked.with_implied(self.access.scopes), self.asked.resource_urls
+        return [
+            {
+                **line._asdict(),
+                "field": _checkbox(self.access, line.scopes[0]),
+                "is_new": self.grant and not self.grant.covers(line.scopes, urls),
+            }
+            for line in wording.lines(self.access.policy, scopes)
+        ]
 
     @property
     def withheld(self) -> list[str]:
@@ -36,25 +49,48 @@ class Choice:
 def form_context(
     request: HttpRequest, asked: AuthorizationRequest, options: Sequence[MemberAccess]
 ) -> dict[str, Any]:
-    choices = [Choice(asked, access) for access in options]
-    preselected = next((choice for choice in choices if choice.available), None)
+    earlier = grants.live().filter(client=asked.client, member__in=[o.member for o in options])
+    by_member = {grant.member_id: grant for grant in earlier}
+    choices = [Choice(asked, access, by_member.get(access.member.id)) for access in options]
+    available = [choice for choice in choices if choice.available]
+    posted = [each for each in available if each.access.member.id == request.POST.get("member_id")]
+    preselected = next(iter(posted or available), None)
     return {
         "status": 200 if preselected else 403,
         "client": asked.client,
+        "is_trial": asked.trial_ends_at is not None,
         "username": request.user.get_username(),
         "resources": asked.resources,
         "organization_requested": asked.organization is not None,
         "choices": choices,
         "shows_setup_hint": settings.DEBUG or getattr(request.user, "is_staff", False),
         "preselected": preselected,
+        "nothing_ticked": request.POST.get("decision") == "allow",
     }
 
 
-def chosen(request: HttpRequest, options: Sequence[MemberAccess]) -> MemberAccess:
-    for access in options:
-        if access.member.id == request.POST.get("member_id"):
-            return access
-    raise Refusal(ErrorType.access_denied, "The chosen membership is not the signed-in user's.")
+def chosen(request: HttpRequest, options: Sequence[MemberAccess]) -> MemberAccess | None:
+    """With the scopes that were left ticked. None if the member has to be asked again."""
+    access = next((o for o in options if o.member.id == request.POST.get("member_id")), None)
+    if access is None:
+        raise Refusal(ErrorType.access_denied, "The chosen membership is not the signed-in user's.")
+    if "ticks" not in request.POST:  # A host's own template may have no checkboxes.
+        return access
+    fields = {scope: _checkbox(access, scope) for scope in access.scopes}
+    unticked = {scope for scope, field in fields.items() if field and field not in request.POST}
+    if unticked and set(access.scopes) <= {*unticked, OFFLINE_ACCESS}:
+        return None
+    return replace(
+        access, nominal_scopes=tuple(s for s in access.nominal_scopes if s not in unticked)
+    )
+
+
+def _checkbox(access: MemberAccess, scope: str) -> str | None:
+    return f"allow:{access.member.id}:{scope}" if wording.is_about_data(scope) else None
+
+
+def return_context(uri: str) -> dict[str, Any]:
+    return {"destination": destination(uri), "on_device": uris.reaches_device(uri)}
 
 
 def destination(uri: str) -> str:

@@ -1,6 +1,9 @@
 """A member's own list of the apps that they have connected."""
 
-from django.db.models import QuerySet
+from datetime import datetime
+from typing import Any
+
+from django.db.models import Max, QuerySet
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 
 from connected_apps.adapter import get_adapter
@@ -9,18 +12,20 @@ from connected_apps.core.policy import rbac
 from connected_apps.formats import uris
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Grant
-from connected_apps.pages import links
+from connected_apps.pages import links, wording
 from connected_apps.pages.base import MemberPage
 
 
 class ConnectedAppsPage(MemberPage):
     def get(self, request: HttpRequest) -> HttpResponse:
         own, policy = self._own_grants(), rbac.current_policy()
-        live = own.filter(revoked_at=None).order_by("member__organization__name", "client__name")
+        live = (own & grants.live()).order_by("member__organization__name", "client__name")
+        live = live.annotate(used_at=Max("authorizations__used_at"))
         revoked = Parameters(request.GET).get("revoked")
         return self.show(
             "connected_apps",
-            connections=[(g, [policy.describe(scope) for scope in g.scope.split()]) for g in live],
+            username=self.user.get_username(),
+            connections=[(g, wording.lines(policy, g.scope.split()), _last_use(g)) for g in live],
             just_revoked=revoked and own.exclude(revoked_at=None).filter(id=revoked).first(),
         )
 
@@ -36,3 +41,8 @@ class ConnectedAppsPage(MemberPage):
         return Grant.objects.filter(member__in=members).select_related(
             "client", "member__organization"
         )
+
+
+def _last_use(grant: Any) -> datetime | None:
+    """When it last got a token. Noting each API call would make every read a write."""
+    return max(filter(None, [grant.used_at, grant.earlier_use_at]), default=None)

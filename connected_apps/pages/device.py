@@ -37,11 +37,12 @@ class DevicePage(MemberPage):
         # Always asked, even for a first party: the code may have come from someone else's device.
         asked = devices.request_of(device)
         options = who_is_asked.options(asked, members.memberships(self.user))
-        if decision != "allow":
+        access = choices.chosen(self.request, options) if decision == "allow" else None
+        if access is None:
             form = choices.form_context(self.request, asked, options)
             return self.show("device_consent", user_code=devices.canonical(typed), **form)
         authentication = get_adapter().get_authentication(self.request, ())
-        devices.approve(device, choices.chosen(self.request, options), authentication)
+        devices.approve(device, asked, access, authentication)
         return self.show("device_done", client=device.client, approved=True)
 
     def _find(self, typed: str) -> DeviceCode | None:

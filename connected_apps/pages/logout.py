@@ -42,5 +42,6 @@ def _owner_of(uri: str, client_id: str | None) -> Client:
     client = client_ids.resolve(client_id, fetch=False)
     if not client.allows_post_logout_redirect_to(uri):
         message = "The post_logout_redirect_uri is not one that is registered for this client."
-        raise Refusal(ErrorType.connected_app_supplied_redirect_url_not_found_in_client, message)
+        unknown = ErrorType.connected_app_supplied_redirect_url_not_found_in_client
+        raise Refusal(unknown, message, value=uri)
     return client

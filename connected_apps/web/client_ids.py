@@ -18,8 +18,10 @@ logger = logging.getLogger("connected_apps")
 def resolve(client_id: str, *, fetch: bool = True) -> Client:
     """An enabled client. If its id is a URL, its document is fetched unless our copy is fresh."""
     client = Client.objects.filter(id=Client.key_of(client_id)).first()
-    if client and not client.is_active:
-        raise Refusal(ErrorType.connected_app_disabled)
+    if client:
+        serving.name_client(client.id)
+        if not client.is_active:
+            raise Refusal(ErrorType.connected_app_disabled)
     is_document = Client.is_document_url(client_id) and app_settings().CLIENT_ID_METADATA_DOCUMENTS
     if fetch and is_document and not metadata_documents.is_fresh(client):
         client = _fetch(client_id)

@@ -9,7 +9,7 @@ from rest_framework.request import Request
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.toolkit.http import bearer_challenge
 
-_BASIC_CHALLENGE = {"WWW-Authenticate": 'Basic realm="connected_apps"'}
+BASIC_CHALLENGE = {"WWW-Authenticate": 'Basic realm="connected_apps"'}
 
 
 class _BasicDecoder(BasicAuthentication):
@@ -25,7 +25,7 @@ def basic(request: Request, error_type: ErrorType) -> tuple[str, str] | None:
 
 
 def refuse_basic(error_type: ErrorType, message: str = "") -> Refusal:
-    return Refusal(error_type, message, headers=_BASIC_CHALLENGE)
+    return Refusal(error_type, message, headers=BASIC_CHALLENGE)
 
 
 def bearer(request: Any) -> str | None:

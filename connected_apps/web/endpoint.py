@@ -89,6 +89,7 @@ class Endpoint(APIView):
         refusal = self.as_refusal(exc)
         if refusal is None:
             return self._report(exc)
+        serving.note_refusal(self.request, refusal)
         if self.is_failed_authentication(refusal):
             # Counted only on failure, so valid credentials from the same address still work.
             try:

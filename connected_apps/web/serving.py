@@ -15,9 +15,9 @@ from django.utils.encoding import escape_uri_path
 from django.views.decorators.debug import sensitive_post_parameters, sensitive_variables
 
 from connected_apps.conf import app_settings
-from connected_apps.core.events import context
+from connected_apps.core.events import context, refusals
 from connected_apps.core.policy import resource_servers
-from connected_apps.errors import ErrorType
+from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
 from connected_apps.web import origins, prefix
 
@@ -53,6 +53,17 @@ def name_actor(actor: str) -> None:
     """Say who is acting, for the audit log."""
     if current := context.current():
         current.actor = actor
+
+
+def name_client(client_id: str) -> None:
+    """Say whose request this is, in case it is refused."""
+    if current := context.current():
+        current.client_id = client_id
+
+
+def note_refusal(request: HttpRequest, refusal: Refusal) -> None:
+    match = request.resolver_match
+    refusals.note(refusal, (match and (match.url_name or match.route)) or "")
 
 
 def request_id() -> str:

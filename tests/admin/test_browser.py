@@ -63,13 +63,13 @@ def test_rotating_the_secret_and_the_key_disturbs_no_token(admin_page, issuer, a
     page, earlier = admin_page, app.tokens()
 
     page.goto(issuer + url(app.model))
-    page.get_by_role("button", name="Start rotation").click()
+    page.get_by_role("button", name="Make a new secret").click()
     app.secret = page.locator("#credential-secret code").inner_text()
     assert app.is_active(earlier["access_token"])
     page.get_by_role("link", name="Continue").click()
-    page.get_by_role("button", name="Complete rotation").click()
+    page.get_by_role("button", name="Retire the old secret").click()
     expect(page.get_by_text("The old secret will stop working")).to_be_visible()
-    page.get_by_role("button", name="Complete rotation").click()
+    page.get_by_role("button", name="Retire the old secret").click()
     expect(page.get_by_text("Only the new secret works now")).to_be_visible()
 
     page.get_by_role("link", name="Signing keys").click()
@@ -92,7 +92,7 @@ def test_a_member_revokes_on_a_phone_by_keyboard(issuer, app, member, page):
     page.get_by_role("button", name="Revoke").wait_for()
     assert page.evaluate("document.documentElement.scrollWidth") <= 320
 
-    for key in ("Tab", "Enter"):
+    for key in ("Tab", "Tab", "Tab", "Enter"):  # Past the logo and the way back.
         page.keyboard.press(key)
 
     expect(page.get_by_role("status")).to_contain_text("Notes no longer has access in Acme")

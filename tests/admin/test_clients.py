@@ -92,7 +92,7 @@ def test_the_page_shows_use_and_what_a_developer_needs(console, app):
 
     page = console.page(url(app.model))
 
-    assert "last used 0\xa0minutes ago" in page.text
+    assert "last used just now" in page.text
     assert "curl https://provider.example/v1/oauth2/token" in page.text
     assert page.context["original"].active_grants == 1
     assert page.context["original"].last_token_at >= AccessToken.objects.get().issued_at

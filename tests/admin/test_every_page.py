@@ -135,6 +135,7 @@ def test_lists_make_a_constant_number_of_queries(console):
         return counts
 
     populate("First")
+    keyring.revoke(keyring.rotate())
     before = count()
     for _ in range(3):
         populate("More")

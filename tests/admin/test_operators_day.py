@@ -8,7 +8,8 @@ from playwright.sync_api import expect
 
 from connected_apps.models import Client, CustomAttribute, Grant, Role, SigningKey
 from tests.support.console import ROOT, Console, url
-from tests.support.factories import OrganizationFactory, UserFactory
+from tests.support.factories import MemberFactory, OrganizationFactory, UserFactory
+from tests.support.processes import wait_until
 
 THEME = os.environ.get("THEME")
 
@@ -30,7 +31,8 @@ _ILLEGIBLE = """() => {
 class Operator:
     def __init__(self, page, issuer):
         self.page, self.issuer = page, issuer
-        cookie = Console(UserFactory(is_staff=True, is_superuser=True)).cookies["sessionid"]
+        self.user = UserFactory(is_staff=True, is_superuser=True)
+        cookie = Console(self.user).cookies["sessionid"]
         page.context.add_cookies([{"name": cookie.key, "value": cookie.value, "url": issuer}])
         page.emulate_media(reduced_motion="reduce")
 
@@ -64,10 +66,11 @@ def test_an_operators_day(page, issuer, app, member):
     """One test, because starting the browser takes longer than any of its steps."""
     operator = Operator(page, issuer)
     operator.open("overview/")
-    operator.sees("Access tokens issued per day")
+    operator.sees("Five steps to your first token")
     assert page.locator(f"link[href*='/static/{THEME or 'admin'}/']").count()
 
     register_a_client(operator)
+    try_a_client(operator, app)
     rotate_a_secret(operator, app)
     disable_and_revoke(operator, app)
     rotate_and_revoke_a_key(operator, app)
@@ -90,14 +93,30 @@ def register_a_client(operator):
     operator.sees(re.compile(rf"cas_\S+{client.secret_last_four}"))
 
 
+def try_a_client(operator, app):
+    page = operator.page
+    own = MemberFactory(user=operator.user, roles=["editor"])
+    operator.open(url(app.model))
+    operator.follow(page.get_by_role("link", name="Try it"))
+    operator.press("Sign in through this app")
+    page.get_by_label("Read your documents").uncheck()
+    operator.press("Allow", "Refresh")
+    token = page.locator("#trial-token code").inner_text().partition("=")[2]
+    assert "read:documents" not in app.introspect(token).json()["scope"]
+
+    operator.follow(page.get_by_role("link", name="Back to the client"))
+    wait_until(lambda: not app.is_active(token), 15)
+    own.delete()
+
+
 def rotate_a_secret(operator, app):
     page = operator.page
     operator.open(url(app.model))
     expect(page.locator(".ca-facts").get_by_text(app.id)).to_be_visible()
-    operator.press("Start rotation")
+    operator.press("Make a new secret")
     app.secret = page.locator("#credential-secret code").inner_text()
     operator.follow(page.get_by_role("link", name="Continue"))
-    operator.press("Complete rotation", "Complete rotation")
+    operator.press("Retire the old secret", "Retire the old secret")
 
     operator.sees("Only the new secret works now")
     assert app.is_active(app.tokens()["access_token"])
@@ -133,7 +152,12 @@ def add_and_delete_a_role(operator):
     page = operator.page
     operator.add("role")
     page.fill("[name=id]", "auditor")
-    page.get_by_label("read", exact=True).check()
+    read, every = page.get_by_label("read", exact=True), page.get_by_label("every action").first
+    every.check()
+    expect(read).to_be_checked()
+    expect(read).to_be_disabled()
+    every.uncheck()
+    read.check()
     operator.press("Save")
     assert Role.objects.get(id="auditor").permissions == {"documents": ["read"]}
     expect(page.locator("#role-table").get_by_text("auditor")).to_be_visible()

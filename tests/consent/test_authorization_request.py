@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from connected_apps.models import Authorization, Client
@@ -52,7 +54,7 @@ def test_a_bad_client_or_redirect_uri_is_shown_and_never_redirected(app, overrid
 
     assert response.status_code == 400
     assert "Location" not in response
-    assert "evil.example" not in response.text
+    assert not re.search("<[^>]*evil.example", response.text)
     assert message in response.text
 
 

@@ -24,7 +24,7 @@ class TestPage:
     def test_says_who_asks_for_what_and_where_it_goes(self, app):
         page = app.authorize().text
 
-        for text in ("Notes", "Acme", "Read your documents", "See your email", "app.example"):
+        for text in ("Notes", "Acme", "Read your documents", "email address", "app.example"):
             assert text in page
 
     def test_cannot_be_framed_or_cached(self, app):

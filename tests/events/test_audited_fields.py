@@ -22,6 +22,8 @@ EXEMPT = {
     "Client": {
         "logo_url",
         "client_uri",
+        "terms_url",
+        "privacy_url",
         "trusted_metadata",
         "access_token_template",
         "id_token_template",
@@ -55,6 +57,7 @@ INTERNAL = {
     "DeletedTokenCount",
     "DeviceCode",
     "RefreshToken",
+    "RefusedRequest",
     "StoredRequest",
 }
 MODELS = [

@@ -1,6 +1,5 @@
-"""The README's install steps, word for word, in a new environment outside the checkout."""
+"""The README's install steps and the tutorial, word for word, outside the checkout."""
 
-import json
 import os
 import re
 import subprocess
@@ -8,15 +7,14 @@ import sys
 import textwrap
 import venv
 import zipfile
-from types import SimpleNamespace
+from contextlib import contextmanager
 
 import pytest
-import requests
+from playwright.sync_api import expect
 
+from tests.support.chromium import sign_in
 from tests.support.factories import PASSWORD
-from tests.support.live import approve
 from tests.support.processes import ROOT, free_port, server
-from tests.support.user_agent import query_of
 
 
 def build_wheel(folder):
@@ -32,51 +30,97 @@ def build_wheel(folder):
     return str(wheel)
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_from_startproject_to_a_verified_token(tmp_path, source):
-    port = free_port()
-    section = (ROOT / "README.md").read_text().split("## Install")[1].split("\n## ")[0]
-    blocks = re.findall(r"```\w+\n(.*?) *```", section.replace(":8000", f":{port}"), re.S)
-    install, settings, urls, commands, address, exchange = map(textwrap.dedent, blocks)
-    *set_up, serve = commands.splitlines()
+@pytest.fixture(scope="module", params=["wheel", "git"])
+def installation(request, tmp_path_factory):
+    """A new virtual environment, and what to install in it."""
+    folder = tmp_path_factory.mktemp(request.param)
+    venv.create(folder / "venv", with_pip=True)
+    package = build_wheel(folder) if request.param == "wheel" else f"git+{ROOT.as_uri()}"
+    return folder / "venv/bin", package
 
-    venv.create(tmp_path / "venv", with_pip=True)
-    environment = {
-        "PATH": f"{tmp_path / 'venv/bin'}{os.pathsep}{os.environ['PATH']}",
-        "PYTHONPATH": "",
-        "DJANGO_SETTINGS_MODULE": "site1.settings",
+
+class Reader:
+    def __init__(self, text, installation, folder):
+        programs, package = installation
+        self.port, self.folder = free_port(), folder
+        self.text = text.replace(":8000", f":{self.port}").replace("/path/to/the/clone", package)
+        self.blocks = list(map(textwrap.dedent, re.findall(r"```\w+\n(.*?) *```", self.text, re.S)))
         # What a person would type at createsuperuser's prompts.
-        **{
-            f"DJANGO_SUPERUSER_{k}": v
-            for k, v in {"USERNAME": "me", "EMAIL": "me@example.com", "PASSWORD": PASSWORD}.items()
-        },
-    }
+        typed = {"USERNAME": "me", "EMAIL": "me@example.com", "PASSWORD": PASSWORD}
+        self.variables = {f"DJANGO_SUPERUSER_{name}": value for name, value in typed.items()}
+        self.variables |= {"PATH": f"{programs}{os.pathsep}{os.environ['PATH']}", "PYTHONPATH": ""}
 
-    def shell(script, **overrides):
-        variables = {**os.environ, **environment, **overrides}
+    def _command(self, script):
+        script = script.replace("createsuperuser", "createsuperuser --noinput")
+        return ["sh", "-ec", f"unset DJANGO_SETTINGS_MODULE\n{script}"]
+
+    def run(self, script):
+        variables = os.environ | self.variables
         return subprocess.check_output(
-            ["sh", "-ec", script], cwd=tmp_path, env=variables, text=True
+            self._command(script), cwd=self.folder, env=variables, text=True
         )
 
-    package = build_wheel(tmp_path / "dist") if source == "wheel" else f"git+{ROOT.as_uri()}"
-    shell(install.replace("/path/to/the/clone", package))
-    shell("django-admin startproject site1 .", DJANGO_SETTINGS_MODULE="")
-    for name, addition in (("settings", settings), ("urls", urls)):
-        with (tmp_path / f"site1/{name}.py").open("a") as file:
-            file.write(f"\n{addition}")
-    output = shell("\n".join(set_up).replace("createsuperuser", "createsuperuser --noinput"))
-    client = json.loads(output[output.index("{") :])
-    assert "no issues" in shell("python manage.py check")
+    def add(self, **code_by_module):
+        for module, code in code_by_module.items():
+            with (self.folder / f"{module.replace('_', '/')}.py").open("a") as file:
+                file.write(f"\n{code}")
 
-    with server(["sh", "-c", serve], port, environment, cwd=tmp_path):
-        back = approve(
-            address.strip().replace("CLIENT_ID", client["client_id"]),
-            SimpleNamespace(username="me"),
-        )
-        for name, value in {**client, "code": query_of(back)["code"]}.items():
-            exchange = exchange.replace(name.upper(), value)
-        claims = shell(exchange, DJANGO_SETTINGS_MODULE="")
-        assert requests.get(f"http://127.0.0.1:{port}/static/connected_apps/pages.css").ok
+    @contextmanager
+    def at_the_checklist(self, commands, page):
+        *set_up, serve = commands.splitlines()
+        self.run("\n".join(set_up))
+        assert "no issues" in self.run("python manage.py check --database default")
+        with server(self._command(serve), self.port, self.variables, cwd=self.folder):
+            page.goto(re.search(r"<(http://127.*?)>", self.text)[1])
+            sign_in(page, "me", PASSWORD)
+            expect(page.locator("#checklist")).to_be_visible()
+            yield
 
-    assert "'slug': 'default'" in claims
-    assert client["client_id"] in claims
+
+def test_the_readme_ends_at_the_checklist(installation, tmp_path, page):
+    section = (ROOT / "README.md").read_text().split("## Install")[1].split("\n## ")[0]
+    reader = Reader(section, installation, tmp_path)
+    install, settings, urls, commands = reader.blocks
+
+    reader.run(f"{install}\ndjango-admin startproject site1 .")
+    reader.add(site1_settings=settings, site1_urls=urls)
+
+    with reader.at_the_checklist(commands, page):
+        expect(page.locator("#checklist a")).to_have_count(5)
+
+
+def test_the_tutorial_ends_at_a_scoped_call(installation, tmp_path, page):
+    reader = Reader((ROOT / "docs/tutorial.md").read_text(), installation, tmp_path)
+    install, settings, models, views, urls, commands, read, create = reader.blocks
+    reader.run(install)
+    reader.add(shop_settings=settings, invoices_models=models, invoices_views=views, shop_urls=urls)
+
+    def press(*names):
+        for name in names:
+            assert f"**{name}**" in reader.text
+            controls = (
+                page.get_by_role(role, name=name, exact=True) for role in ("button", "link")
+            )
+            with page.expect_navigation():
+                next(controls).or_(next(controls)).first.click()
+
+    with reader.at_the_checklist(commands, page):
+        for button, steps in re.findall(r"^\| \*\*(.+?)\*\* \| (.+?) \|", reader.text, re.M):
+            press(button)
+            for step in steps.split(". "):
+                label, values = step.partition(" `")[0], re.findall(r"`(.+?)`", step)
+                if label in ("Tick", "Tick the role", "Choose"):
+                    for value in values:
+                        page.get_by_label(re.compile(rf"^\s*{value}")).check()
+                else:
+                    page.get_by_label(re.compile(f"^{label}s?:")).fill("\n".join(values))
+            press("Save")
+        press("Continue", "Try it", "Sign in through this app")
+        expect(page.get_by_text("Bookkeeper wants to access your Shop account")).to_be_visible()
+        press("Allow")
+        export = page.locator("#trial-token code").inner_text()
+
+        assert re.fullmatch(r"HTTP/1.1 200 OK.*\n\[]", reader.run(f"{export}\n{read}"), re.S)
+        assert "403 Forbidden" in reader.run(f"{export}\n{create}")
+        press("Revoke")
+        assert "401 Unauthorized" in reader.run(f"{export}\n{read}")

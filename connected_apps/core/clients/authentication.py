@@ -40,8 +40,19 @@ _METHODS: Mapping[str, Callable[[Client, Credentials], bool]] = {
 AUTH_METHODS = tuple(_METHODS)
 
 
-def is_proven(client: Client, given: Credentials) -> bool:
-    return client.is_active and any(method(client, given) for method in _METHODS.values())
+def check_proof(client: Client, given: Credentials) -> None:
+    """The caller learns only that it failed."""
+    if not client.is_active:
+        detail = "The client is disabled."
+    elif any(method(client, given) for method in _METHODS.values()):
+        return
+    elif client.is_public:
+        detail = "It sent a secret, and a public client has none."
+    elif given.basic_secrets or given.posted_secret:
+        detail = "The secret is wrong, or has been retired."
+    else:
+        detail = "It sent no secret."
+    raise Refusal(ErrorType.invalid_client, detail=detail)
 
 
 def read(basic: tuple[str, str] | None, parameters: Parameters) -> Credentials:

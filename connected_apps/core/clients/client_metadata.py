@@ -16,7 +16,13 @@ from connected_apps.formats import uris
 from connected_apps.models import Client
 from connected_apps.models.clients import DEVICE_CODE
 
-_TEXTS = {"client_name": "name", "client_uri": "client_uri", "logo_uri": "logo_url"}
+_LINKS = {
+    "client_uri": "client_uri",
+    "logo_uri": "logo_url",
+    "tos_uri": "terms_url",
+    "policy_uri": "privacy_url",
+}
+_TEXTS = {"client_name": "name", **_LINKS}
 _LISTS = ("redirect_uris", "post_logout_redirect_uris")
 
 
@@ -24,9 +30,9 @@ def read(metadata: dict[str, Any], methods: Sequence[str] = AUTH_METHODS) -> dic
     """The Client fields that it stands for. What we do not know or offer is left out."""
     fields: dict[str, Any] = {"name": _typed(metadata, "client_name", str).strip()}
     # These are only for show, so one that we cannot use is dropped rather than refused.
-    for name in ("client_uri", "logo_uri"):
+    for name, field in _LINKS.items():
         url = str(metadata.get(name)).strip()
-        fields[_TEXTS[name]] = url if uris.is_secure_url(url) else ""
+        fields[field] = url if uris.is_secure_url(url) else ""
     fields |= {
         name: list(dict.fromkeys(map(str.strip, _typed(metadata, name, list)))) for name in _LISTS
     }

@@ -48,11 +48,15 @@ def record(
 ) -> Authorization:
     """Record the member's consent to the scopes that they can grant."""
     with db.atomic():
+        declined = set(request.scopes) - set(access.nominal_scopes)
         access = _hold(access)
+        agreed = request.with_implied(access.scopes)
+        if request.trial_ends_at:
+            grant = grants.record_trial(access, agreed, request.trial_ends_at)
+        else:
+            grant = grants.record_consent(access, agreed, request.resource_urls, declined)
         return Authorization.objects.create(
-            grant=grants.record_consent(
-                access, request.with_implied(access.scopes), request.resource_urls
-            ),
+            grant=grant,
             stays_connected=request.stays_connected,
             scope=" ".join(access.scopes),
             resources=request.resource_urls,

@@ -7,6 +7,7 @@ import re
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from enum import Flag, auto
 
 from connected_apps.core.claims import identity
@@ -53,6 +54,8 @@ class AuthorizationRequest:
     requires_acr: bool = False
     #: For the host's login page.
     login_hints: Mapping[str, str] = field(default_factory=dict)
+    #: Set when an admin tries the client.
+    trial_ends_at: datetime | None = None
 
     @property
     def resource_urls(self) -> list[str]:

@@ -25,7 +25,8 @@ class Callback:
 
     def __post_init__(self) -> None:
         if not self.client.allows_redirect_to(self.redirect_uri):
-            raise Refusal(ErrorType.connected_app_supplied_redirect_url_not_found_in_client)
+            unknown = ErrorType.connected_app_supplied_redirect_url_not_found_in_client
+            raise Refusal(unknown, value=self.redirect_uri)
 
     def response(self, parameters: dict[str, str]) -> dict[str, str]:
         state = {} if self.state is None else {"state": self.state}

@@ -73,10 +73,14 @@ def request_of(device: DeviceCode) -> AuthorizationRequest:
     )
 
 
-def approve(device: DeviceCode, access: MemberAccess, authentication: Authentication) -> None:
+def approve(
+    device: DeviceCode,
+    request: AuthorizationRequest,
+    access: MemberAccess,
+    authentication: Authentication,
+) -> None:
     with db.atomic():
-        approved = approval.record(request_of(device), access, authentication, device.expires_at)
-        _answer(device, approved)
+        _answer(device, approval.record(request, access, authentication, device.expires_at))
 
 
 def decline(device: DeviceCode) -> None:

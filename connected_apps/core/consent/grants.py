@@ -1,5 +1,6 @@
 """A member's standing consent to a client: making, extending and ending it."""
 
+from datetime import datetime
 from typing import Any
 
 from django.db.models import QuerySet
@@ -13,13 +14,17 @@ from connected_apps.models import Authorization, Grant
 
 
 def live() -> QuerySet[Grant]:
-    return Grant.objects.filter(revoked_at=None)
+    return Grant.objects.filter(revoked_at=None, trial_ends_at=None)
 
 
-def record_consent(access: MemberAccess, scopes: tuple[str, ...], resources: list[str]) -> Grant:
+def record_consent(
+    access: MemberAccess, scopes: tuple[str, ...], resources: list[str], declined: set[str]
+) -> Grant:
     """Add scopes to the member's grant for the client. Lock the member first."""
     pair = {"member": access.member, "client": access.client}
     grant = live().filter(**pair).first() or Grant(**pair)
+    if withdrawn := declined.intersection(grant.scope.split()):
+        _withdraw(grant, withdrawn)
     created, before = grant._state.adding, grant.scope.split()
     added = [scope for scope in scopes if scope not in before]
     is_news = not grant.covers(scopes, resources)
@@ -36,6 +41,26 @@ def record_consent(access: MemberAccess, scopes: tuple[str, ...], resources: lis
     return grant
 
 
+def _withdraw(grant: Grant, scopes: set[str]) -> None:
+    """The member has unticked what they once allowed, so no older token may keep it."""
+    grant.scope = " ".join(scope for scope in grant.scope.split() if scope not in scopes)
+    for url, agreed in grant.scopes_by_resource.items():
+        grant.scopes_by_resource[url] = sorted(set(agreed) - scopes)
+    families = grant.authorizations.filter(revoked_at=None)
+    wider = [pk for pk, scope in families.values_list("pk", "scope") if scopes & {*scope.split()}]
+    families.filter(pk__in=wider).update(revoked_at=timezone.now())
+    audit.record("grant.narrowed", grant, member_id=grant.member_id, scopes=sorted(scopes))
+
+
+def record_trial(access: MemberAccess, scopes: tuple[str, ...], ends_at: datetime) -> Grant:
+    """A grant of its own, so that the client itself gains nothing by it."""
+    grant = Grant.objects.create(
+        member=access.member, client=access.client, scope=" ".join(scopes), trial_ends_at=ends_at
+    )
+    audit.record("trial.started", grant, member_id=grant.member_id, scopes=scopes)
+    return grant
+
+
 def revoke(grant: Grant) -> bool:
     """End a grant and all its tokens. False if it had ended already."""
     return bool(revoke_all(Grant.objects.filter(pk=grant.pk)))
@@ -45,7 +70,10 @@ def revoke_all(grants: QuerySet[Grant]) -> int:
     """Returns how many were live."""
     now, count = timezone.now(), 0
     with db.atomic():
-        for ids in db.batches(grants.filter(revoked_at=None)):
+        for trial in grants.filter(revoked_at=None, trial_ends_at__gt=now):
+            if Grant.objects.filter(pk=trial.pk, revoked_at=None).update(revoked_at=now):
+                audit.record("trial.ended", trial, member_id=trial.member_id)
+        for ids in db.batches(grants.filter(revoked_at=None, trial_ends_at=None)):
             count += live().filter(pk__in=ids).update(revoked_at=now)
             revoked = Grant.objects.filter(pk__in=ids, revoked_at=now)
             # These may be gone by the time that a receiver looks.

@@ -16,6 +16,8 @@ class Context:
     request_id: str = field(default_factory=lambda: f"request-id-{uuid.uuid4()}")
     actor: str = "anonymous"
     address: str | None = None
+    #: The client that the request names, once we know that it exists.
+    client_id: str | None = None
     #: Stands in for the ISSUER setting under DEBUG.
     debug_issuer: str | None = None
 

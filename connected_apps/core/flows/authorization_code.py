@@ -32,7 +32,7 @@ def check(request: TokenRequest) -> Issuance:
         raise bad_request("The redirect_uri parameter is missing.")
     named = [family.redirect_uri] if family.redirect_uri else client.redirect_uris
     if not named or (sent and uris.with_root_path(sent) not in map(uris.with_root_path, named)):
-        raise Refusal(ErrorType.redirect_uri_mismatch)
+        raise Refusal(ErrorType.redirect_uri_mismatch, value=sent or "")
 
     # RFC 6749 4.1.2: a replay ends the code's tokens. Only now, or anyone who saw a public
     # client's spent code could end them.

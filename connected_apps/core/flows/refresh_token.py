@@ -66,8 +66,9 @@ def _rotate(stored: RefreshToken, client: Client, insert: minting.Insert) -> Non
 
 
 def _prolong(stored: RefreshToken, insert: minting.Insert) -> None:
+    expiry = stored.authorization.grant.cap(timezone.now() + minting.REFRESH_TOKEN_LIFETIME)
     with db.atomic():
-        _claim_family(stored).update(expires_at=timezone.now() + minting.REFRESH_TOKEN_LIFETIME)
+        _claim_family(stored).update(expires_at=expiry)
         insert()
 
 

@@ -55,7 +55,7 @@ class Issuance:
 
     @property
     def lifetime(self) -> timedelta:
-        return timedelta(minutes=self.access.client.access_token_expiry_minutes)
+        return self._capped(timedelta(minutes=self.access.client.access_token_expiry_minutes))
 
     def access_token(self) -> str:
         """A JWT as RFC 9068 describes."""
@@ -77,7 +77,7 @@ class Issuance:
             raise TypeError("An ID token describes a member.")
         payload = {
             **template_values.claims(self.access, self.get_parameter, in_identity=True),
-            **self._registered_claims(ID_TOKEN_LIFETIME),
+            **self._registered_claims(self._capped(ID_TOKEN_LIFETIME)),
             **(identity.released(self.access) if app_settings().ID_TOKEN_PROFILE else {}),
             "sub": self.access.subject,
             "aud": [self.access.client.client_id],
@@ -110,7 +110,7 @@ class Issuance:
                 digest=secrets.digest(self.refresh_token),
                 authorization_id=family,
                 issued_at=self.now,
-                expires_at=self.now + REFRESH_TOKEN_LIFETIME,
+                expires_at=self.now + self._capped(REFRESH_TOKEN_LIFETIME),
             )
         db.send_on_commit(
             signals.tokens_issued,
@@ -120,6 +120,10 @@ class Issuance:
             scopes=access.scopes,
             grant_type=self.grant_type,
         )
+
+    def _capped(self, lifetime: timedelta) -> timedelta:
+        grant = self.authorization.grant if self.authorization else None
+        return grant.cap(self.now + lifetime) - self.now if grant else lifetime
 
     @cached_property
     def _key(self) -> SigningKey:

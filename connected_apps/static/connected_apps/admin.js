@@ -18,3 +18,26 @@ document.addEventListener("DOMContentLoaded", () => {
   const shownOnce = document.querySelector("[data-shown-once]");
   if (shownOnce) history.replaceState(null, "", shownOnce.dataset.shownOnce);
 });
+
+// A trial's tokens end when the admin leaves its page other than by one of its buttons.
+document.addEventListener("submit", (event) => (event.target.dataset.submitted = "yes"));
+addEventListener("pagehide", () => {
+  const form = document.querySelector("#ca-trial:not([data-submitted])");
+  if (!form) return;
+  const fields = new URLSearchParams(new FormData(form));
+  fields.set("step", "end");
+  navigator.sendBeacon(form.action, fields);
+});
+
+// "Every action" implies each of the others.
+function showImplied() {
+  for (const every of document.querySelectorAll('input.ca-permissions[value$=" *"]')) {
+    for (const box of every.closest("div.ca-permissions > div").querySelectorAll("input")) {
+      if (box === every) continue;
+      box.disabled = every.checked;
+      box.checked ||= every.checked;
+    }
+  }
+}
+document.addEventListener("DOMContentLoaded", showImplied);
+document.addEventListener("change", showImplied);

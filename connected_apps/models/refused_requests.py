@@ -1,0 +1,24 @@
+from django.db import models
+from django.utils import timezone
+
+from connected_apps.models.base import Model
+from connected_apps.models.clients import Client
+
+
+class RefusedRequest(Model):
+    """One of the last few ways in which a client's requests have failed."""
+
+    client = models.ForeignKey(Client, models.CASCADE, related_name="refused_requests")
+    refused_at = models.DateTimeField(default=timezone.now)
+    endpoint = models.CharField(max_length=64)
+    error_type = models.CharField(max_length=128)
+    cause = models.TextField()
+    value = models.TextField(blank=True)
+    request_id = models.CharField(max_length=64)
+
+    class Meta(Model.Meta):
+        default_permissions = ()
+        ordering = ["-refused_at", "-id"]
+
+    def __str__(self) -> str:
+        return f"{self.endpoint}: {self.error_type}"

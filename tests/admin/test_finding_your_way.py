@@ -1,0 +1,98 @@
+"""The checklist, the menu and the audit log's sentences."""
+
+import html
+import re
+
+from django.contrib import admin
+from django.utils.html import strip_tags
+
+from connected_apps.models import AuditEvent
+from tests.support.app import App
+from tests.support.console import ROOT, Console, url
+from tests.support.factories import MemberFactory, UserFactory
+
+
+def sentences(page):
+    cells = re.findall(r'<td class="field-what">(.*?)</td>', page.text)
+    return [html.unescape(strip_tags(cell)) for cell in cells]
+
+
+def test_the_checklist_follows_what_exists_and_goes_with_the_first_token(signing_key, request):
+    console = Console(UserFactory(is_staff=True, is_superuser=True))
+
+    def steps():
+        found = console.page("overview/").context["checklist"]
+        assert all(console.get(step["url"]).status_code == 200 for step in found)
+        return [step["is_done"] for step in found]
+
+    assert steps() == [False] * 5
+    request.getfixturevalue("policy")
+    assert steps() == [True, True, False, False, False]
+    app = request.getfixturevalue("app")
+    assert steps() == [True, True, True, True, False]
+    app.tokens()
+    assert steps() == []
+
+
+def test_the_menu_starts_with_the_overview_and_groups_every_entry(console):
+    listed = console.page("/admin/").context["app_list"]
+
+    groups = [app["models"] for app in listed if app["app_label"] == "connected_apps"]
+    ours = {m.__name__ for m in admin.site._registry if m._meta.app_label == "connected_apps"}
+    assert groups[0][0]["name"] == "Overview"
+    assert len(groups) == 4
+    assert sorted(model["object_name"] for group in groups for model in group) == sorted(ours)
+
+
+def test_the_list_of_clients_has_their_ids(console, app):
+    assert f">{app.id}<" in console.page("client/").text
+
+
+def test_the_device_endpoint_is_on_the_page_of_a_client_that_may_use_it(console, agent):
+    app = App(agent, device_grant_allowed=True)
+
+    assert "/v1/oauth2/device_authorization" in console.page(url(app.model)).text
+
+
+def test_events_are_sentences_with_names_and_links(console, app, member):
+    app.tokens()
+    console.fill(url(app.model), name="Diary")
+
+    page = console.page("auditevent/")
+
+    assert sentences(page)[:2] == [
+        f"{console.user} changed the name of the client Diary",
+        f"{member.user} connected Diary for {member} in Acme",
+    ]
+    for named in (app.model, member, member.organization):
+        assert f'href="{url(named)}"' in page.text
+
+
+def test_what_is_gone_is_named_by_its_id(console, app, member):
+    app.tokens()
+    user, member_id = member.user.pk, member.id
+    console.remove(app.model)
+    member.user.delete()
+    member.delete()
+
+    said = sentences(console.page("auditevent/"))
+
+    assert f"user:{user} connected {app.id} for {member_id} in Acme" in said
+    assert f"{console.user} deleted the client Notes ({app.id})" in said
+
+
+def test_there_is_no_link_to_what_the_reader_may_not_open(staff, app, member):
+    app.tokens()
+
+    page = staff().page("auditevent/")
+
+    assert f"<bdi>{member.user}</bdi>" in page.text
+    assert "/admin/auth/user/" not in page.text
+
+
+def test_an_event_of_an_unknown_kind_is_still_shown(console):
+    event = AuditEvent.objects.create(kind="thing.frobbed", actor="user:x", object_id="{a}")
+    MemberFactory()
+
+    assert "user:x: thing.frobbed {a}" in sentences(console.page("auditevent/"))
+    assert console.get(f"{ROOT}/auditevent/{event.pk}/change/").status_code == 200
