@@ -61,9 +61,7 @@ def steps(request: HttpRequest, site: str) -> list[dict[str, Any]]:
             AuditEvent.objects.filter(kind="trial.started").exists(),
             _("A first token"),
             _("Sign in through the client, and see each step explained."),
-            link(_("Try it"), "client_try", quote(client.pk))
-            if client
-            else link(_("First add a client"), "client_add"),
+            link(_("Try it"), "client_try", quote(client.pk)) if client else {},
         ),
     ]
     if all(is_done for is_done, *_rest in found):

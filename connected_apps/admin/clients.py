@@ -17,6 +17,7 @@ from connected_apps.admin.overview import endpoints
 from connected_apps.core.clients import client_metadata, client_secrets, lifecycle
 from connected_apps.core.consent import grants
 from connected_apps.models import AccessToken, Client, Grant
+from connected_apps.templatetags.connected_apps import ago
 
 
 def _completion_warning(client: Client) -> Any:
@@ -50,7 +51,7 @@ class StateFilter(admin.BooleanFieldListFilter):
 class ClientAdmin(trial.TrialAdmin):
     form = ClientForm
     object_panels = "connected_apps/admin/client.html"
-    list_display = ["client", "identifier", "type", "is_active", "active_grants", "last_token_at"]
+    list_display = ["client", "type", "is_active", "active_grants", "last_token"]
     list_filter = ["type", ("is_active", StateFilter), "creation_method"]
     search_fields = ["name", "id", "metadata_url"]
     ordering = ["name", "id"]
@@ -100,15 +101,15 @@ class ClientAdmin(trial.TrialAdmin):
         )
         return clients.order_by(*self.ordering)
 
-    @admin.display(description=_("name"), ordering="name")
+    @admin.display(description=_("name and client ID"), ordering="name")
     def client(self, client: Client) -> str:
-        return str(client)
+        return format_html("<bdi>{}</bdi> <code>{}</code>", client, client.client_id)
 
-    @admin.display(description=_("client ID"))
-    def identifier(self, client: Client) -> str:
-        return format_html("<code>{}</code>", client.client_id)
+    @admin.display(description=_("last token"), ordering="last_token_at")
+    def last_token(self, client: Client) -> str | None:
+        return ago(client.last_token_at) if client.last_token_at else None
 
-    @admin.display(description=_("active grants"))
+    @admin.display(description=_("grants"))
     def active_grants(self, client: Any) -> Any:
         return client.active_grants
 

@@ -105,11 +105,12 @@ class TrialAdmin(OperationsAdmin):
         return self._show(request, trial.client, "trial", steps=trial.steps, **state)
 
     def _show(self, request: HttpRequest, client: Client, page: str, **more: Any) -> HttpResponse:
-        urls = {
+        more |= {
+            "minutes": LIFETIME.seconds // 60,
             "back": self.admin_url("change", client.pk),
             "start": self.admin_url("try", client.pk),
         }
-        return self.page(request, page, title=_("Try it"), subtitle=client, **urls, **more)
+        return self.page(request, page, title=_("Try it"), subtitle=client, **more)
 
 
 def end_on_logout(request: Any, user: Any, **kwargs: Any) -> None:
@@ -150,5 +151,4 @@ def _offer(user: Any, client: Client) -> dict[str, Any]:
             *ResourceServer.objects.values_list("url", flat=True),
         ],
         "is_member": app_settings().DEFAULT_ORGANIZATION or get_adapter().get_members(user),
-        "minutes": LIFETIME.seconds // 60,
     }

@@ -86,7 +86,7 @@ class Member(Profile):
         ]
 
     def __str__(self) -> str:
-        return self.effective_name or self.effective_email or self.id
+        return self.effective_name or self.effective_email or str(self.user or self.id)
 
     def clean(self) -> None:
         values = self.custom_attributes

@@ -22,7 +22,7 @@ def test_the_checklist_follows_what_exists_and_goes_with_the_first_token(signing
 
     def steps():
         found = console.page("overview/").context["checklist"]
-        assert all(console.get(step["url"]).status_code == 200 for step in found)
+        assert all(console.get(s["url"]).status_code == 200 for s in found if "url" in s)
         return [step["is_done"] for step in found]
 
     assert steps() == [False] * 5

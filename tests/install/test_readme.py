@@ -86,7 +86,7 @@ def test_the_readme_ends_at_the_checklist(installation, tmp_path, page):
     reader.add(site1_settings=settings, site1_urls=urls)
 
     with reader.at_the_checklist(commands, page):
-        expect(page.locator("#checklist a")).to_have_count(5)
+        expect(page.locator("#checklist a")).to_have_count(4)
 
 
 def test_the_tutorial_ends_at_a_scoped_call(installation, tmp_path, page):

@@ -32,7 +32,7 @@ def test_the_demo_from_connect_to_revoke(consent_page):
     expect(page.get_by_text("Unavailable with your roles")).to_be_hidden()
     page.get_by_role("button", name="Allow").click()
 
-    expect(page.get_by_role("heading", level=1)).to_have_text("Acting for Demo Member in acme")
+    expect(page.get_by_role("heading", level=1)).to_have_text("Acting for Demo Member in Acme")
     expect(page.get_by_text("signature verified")).to_be_visible()
     expect(page.locator("#userinfo")).to_contain_text("member@example.com")
     expect(page.locator("#introspection")).to_contain_text('"active": true')
@@ -56,7 +56,7 @@ def test_choosing_the_other_organization_by_keyboard(consent_page):
     for key in ("Tab", "Enter"):
         page.keyboard.press(key)
 
-    expect(page.get_by_role("heading", level=1)).to_contain_text("in globex")
+    expect(page.get_by_role("heading", level=1)).to_contain_text("in Globex")
     press(page, "Create a document", "POST /api/documents/", 403)
 
 

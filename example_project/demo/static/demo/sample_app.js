@@ -25,9 +25,9 @@ async function showTokens() {
     client.verify(tokens.id_token),
   ]);
   const identity = decode(tokens.id_token);
-  const { slug } = identity["https://stytch.com/organization"];
+  const { name } = identity["https://stytch.com/organization"];
   const { active } = introspection.body;
-  element("who").textContent = `Acting for ${identity.name ?? identity.sub} in ${slug}`;
+  element("who").textContent = `Acting for ${identity.name ?? identity.sub} in ${name}`;
   badge("state", active, active ? "token active" : "token inactive");
   badge("verified", verified, verified ? "signature verified" : "not verified");
   print("access-token", decode(tokens.access_token));
