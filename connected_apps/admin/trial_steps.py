@@ -156,7 +156,9 @@ class Trial:
         request = TokenRequest(
             self.client, Parameters(shown | spent), rbac.current_policy().version
         )
-        self.tokens = answer = token_response.issue(grant_types.check(request))
+        self.tokens = answer = token_response.issue(
+            replace(grant_types.check(request), is_trial=True)
+        )
         cut = {name: f"{value[:8]}…" for name, value in answer.items() if name.endswith("_token")}
         self._add(title, text, curl(self.client, "token", **shown), answer | cut)
         self._add(

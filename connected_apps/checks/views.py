@@ -8,6 +8,7 @@ from django.conf import settings
 from django.core.checks import CheckMessage, Error, Warning
 from django.http import HttpRequest
 from django.urls import URLResolver, get_resolver
+from django.views import View
 from rest_framework.permissions import AND, OR, SAFE_METHODS
 from rest_framework.request import Request, clone_request
 
@@ -38,6 +39,12 @@ def check_permissions(**kwargs: Any) -> list[CheckMessage]:
                 f"{name}.{action} is open to any token that may {view.request.method}.",
                 f'Give it an entry in rbac_actions: {{"{action}": "<an action of the policy>"}}.',
                 id="connected_apps.W008",
+            )
+        for key in _unknown_actions(view):
+            found[f"{name}.{key}"] = Warning(
+                f"{name}.rbac_actions names {key!r}, which is no action of that view.",
+                "Correct it. A method is written in capitals.",
+                id="connected_apps.W012",
             )
     return list(found.values())
 
@@ -141,6 +148,13 @@ def _action_left_to_its_method(view: Any) -> str | None:
     if is_shared and any(isinstance(each, permissions.TokenHasPermission) for each in held):
         return None if permissions.names_actions(view) else permissions.extra_action(view, method)
     return None
+
+
+def _unknown_actions(view: Any) -> list[str]:
+    """A base class's table may name a standard action that this view lacks."""
+    named = getattr(view, "rbac_actions", None) or {}
+    known = (*permissions.STANDARD_ACTIONS, *(name.upper() for name in View.http_method_names))
+    return [key for key in map(str, named) if key not in known and not hasattr(view, key)]
 
 
 def _requirements() -> Iterator[tuple[str, Requirement]]:

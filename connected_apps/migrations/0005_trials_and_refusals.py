@@ -13,6 +13,11 @@ class Migration(migrations.Migration):
     ]
 
     operations = [
+        migrations.AddField(
+            model_name="grant",
+            name="declined_scope",
+            field=models.TextField(editable=False, null=True),
+        ),
         migrations.AlterModelOptions(
             name="client",
             options={

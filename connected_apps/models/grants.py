@@ -30,6 +30,8 @@ class Grant(Model):
     #: The same by resource: {URL: [scope, ...]}, where "" is consent with no limit to a resource.
     scopes_by_resource = models.JSONField(default=dict)
     latest_scope = models.TextField(_("scopes of the last authorization"))
+    #: What the member has unticked, and not allowed since.
+    declined_scope = models.TextField(null=True, editable=False)  # noqa: DJ001
     created_at = models.DateTimeField(_("first authorized"), default=timezone.now)
     updated_at = models.DateTimeField(_("last authorized"), auto_now=True)
     revoked_at = models.DateTimeField(_("revoked"), null=True, blank=True)
@@ -49,6 +51,10 @@ class Grant(Model):
 
     def cap(self, expiry: datetime) -> datetime:
         return min(expiry, self.trial_ends_at or expiry)
+
+    @property
+    def declined(self) -> set[str]:
+        return set((self.declined_scope or "").split())
 
     def covers(self, scopes: Iterable[str], resources: Sequence[str]) -> bool:
         agreed = self.scopes_by_resource

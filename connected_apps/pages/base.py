@@ -14,7 +14,7 @@ from connected_apps.conf import app_settings
 from connected_apps.errors import Refusal
 from connected_apps.formats import uris
 from connected_apps.pages import links
-from connected_apps.web import login, serving
+from connected_apps.web import branding, login, serving
 
 
 class Page(View):
@@ -46,6 +46,7 @@ class Page(View):
         return self.request.user
 
     def show(self, template: str, status: int = 200, **context: Any) -> HttpResponse:
+        context["product"] = branding.product()  # A host may have replaced base.html.
         return render(self.request, f"connected_apps/{template}.html", context, status=status)
 
     def show_refusal(self, refusal: Refusal) -> HttpResponse:

@@ -1,6 +1,6 @@
 """What the consent form offers: one choice for each of the member's organizations."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import urlsplit
@@ -14,7 +14,7 @@ from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
 from connected_apps.models import Grant
-from connected_apps.models.rbac import OFFLINE_ACCESS
+from connected_apps.models.rbac import FULL_ACCESS, OFFLINE_ACCESS
 from connected_apps.pages import wording
 
 
@@ -24,6 +24,8 @@ class Choice:
     access: MemberAccess
     #: What the member has agreed to before.
     grant: Grant | None = None
+    #: The fields of the form, if it has been sent and is shown again.
+    posted: Collection[str] | None = None
 
     @property
     def available(self) -> bool:
@@ -36,14 +38,25 @@ class Choice:
             {
                 **line._asdict(),
                 "field": _checkbox(self.access, line.scopes[0]),
+                "is_ticked": self._is_ticked(line.scopes[0]),
                 "is_new": self.grant and not self.grant.covers(line.scopes, urls),
             }
             for line in wording.lines(self.access.policy, scopes)
         ]
 
     @property
+    def granted(self) -> list[str]:
+        """For a host's own template, which may have no checkboxes."""
+        return [line["text"] for line in self.lines]
+
+    @property
     def withheld(self) -> list[str]:
         return [self.access.policy.describe(scope) for scope in self.access.withheld_scopes]
+
+    def _is_ticked(self, scope: str) -> bool:
+        if self.posted is not None:
+            return _checkbox(self.access, scope) in self.posted
+        return not (self.grant and scope in self.grant.declined)
 
 
 def form_context(
@@ -51,7 +64,8 @@ def form_context(
 ) -> dict[str, Any]:
     earlier = grants.live().filter(client=asked.client, member__in=[o.member for o in options])
     by_member = {grant.member_id: grant for grant in earlier}
-    choices = [Choice(asked, access, by_member.get(access.member.id)) for access in options]
+    sent = request.POST if "ticks" in request.POST else None
+    choices = [Choice(asked, access, by_member.get(access.member.id), sent) for access in options]
     available = [choice for choice in choices if choice.available]
     posted = [each for each in available if each.access.member.id == request.POST.get("member_id")]
     preselected = next(iter(posted or available), None)
@@ -78,6 +92,7 @@ def chosen(request: HttpRequest, options: Sequence[MemberAccess]) -> MemberAcces
         return access
     fields = {scope: _checkbox(access, scope) for scope in access.scopes}
     unticked = {scope for scope, field in fields.items() if field and field not in request.POST}
+    unticked = unticked and {*unticked, FULL_ACCESS}  # It would bring them back.
     if unticked and set(access.scopes) <= {*unticked, OFFLINE_ACCESS}:
         return None
     return replace(

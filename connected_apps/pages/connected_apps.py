@@ -22,10 +22,16 @@ class ConnectedAppsPage(MemberPage):
         live = (own & grants.live()).order_by("member__organization__name", "client__name")
         live = live.annotate(used_at=Max("authorizations__used_at"))
         revoked = Parameters(request.GET).get("revoked")
+        connections = []
+        for grant in live:
+            vars(grant)["last_use"] = _last_use(grant)
+            connections += [
+                (grant, [line.text for line in wording.lines(policy, grant.scope.split())])
+            ]
         return self.show(
             "connected_apps",
             username=self.user.get_username(),
-            connections=[(g, wording.lines(policy, g.scope.split()), _last_use(g)) for g in live],
+            connections=connections,
             just_revoked=revoked and own.exclude(revoked_at=None).filter(id=revoked).first(),
         )
 

@@ -19,7 +19,7 @@ __all__ = [
     "TokenHasScope",
 ]
 
-_STANDARD_ACTIONS = (None, "list", "create", "retrieve", "update", "partial_update", "destroy")
+STANDARD_ACTIONS = (None, "list", "create", "retrieve", "update", "partial_update", "destroy")
 
 
 class TokenPermission(BasePermission):
@@ -97,7 +97,7 @@ class IsAuthenticatedOrTokenHasPermission(_OrAuthenticated, TokenHasPermission):
 def extra_action(view: Any, method: str) -> str | None:
     """The name of the ViewSet's own `@action` that answers a method, if one does."""
     name = _viewset_action(view, method)
-    return None if name in _STANDARD_ACTIONS else name
+    return None if name in STANDARD_ACTIONS else name
 
 
 def names_actions(view: Any) -> bool:

@@ -1,6 +1,7 @@
 """“Why did it fail?”, on a client's page."""
 
 from datetime import timedelta
+from urllib.parse import quote
 
 import pytest
 from django.core.management import call_command
@@ -50,6 +51,22 @@ def test_no_secret_is_kept(app, agent):
     assert "b.example" in stored()
     for secret in (*secrets, app.secret, token, "hunter2", "hunter3"):
         assert secret not in stored()
+
+
+@pytest.mark.parametrize(
+    "uri",
+    [
+        quote("https://b.example/cb?key=hunter2", safe=""),
+        quote("https://me:hunter2@b.example/cb", safe=""),
+        "https://b.example/cb?key=a' hunter2",
+        "https://b.example/hunter2-Zq7Zq7Zq7Zq7Zq7Zq7Zq7Zq7Zq7",
+    ],
+)
+def test_nor_is_what_may_be_the_partners_secret(app, uri):
+    app.authorize(redirect_uri=uri)
+
+    assert "b.example" in stored()
+    assert "hunter2" not in stored()
 
 
 def test_markup_stays_text(console, app):

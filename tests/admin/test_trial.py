@@ -9,7 +9,9 @@ import pytest
 from django.contrib.auth.models import Permission
 from django.db.models import F
 
+from connected_apps import signals
 from connected_apps.core.clients import lifecycle
+from connected_apps.core.directory import organizations
 from connected_apps.models import AccessToken, AuditEvent, Client, Grant, Organization
 from tests.support.app import DEVICE_CODE, EVERYTHING, ISSUER, App, encode, ok, verify
 from tests.support.console import url
@@ -227,3 +229,32 @@ def test_a_machines_token_is_explained_but_never_shown(admin, machine):
     assert not re.search(r"eyJ[\w-]{20}", page.text)
     assert not AccessToken.objects.filter(revoked_at=None, expires_at__gt=F("issued_at")).exists()
     assert AuditEvent.objects.filter(kind="trial.started", client_id=machine.id).exists()
+
+
+def test_a_stricter_policy_ends_it_for_good(admin, app, member):
+    token = token_of(start(admin, app))
+
+    for allowed in ("NOT_ALLOWED", "ALL_ALLOWED"):
+        organizations.save(member.organization, third_party_apps=allowed)
+
+    assert not app.is_active(token)
+
+
+def test_the_host_hears_of_no_tokens_and_no_theft(
+    admin, public_app, clock, django_capture_on_commit_callbacks
+):
+    heard = []
+
+    def receiver(signal, **arguments):
+        heard.append(signal)
+
+    signals.tokens_issued.connect(receiver)
+    signals.replay_detected.connect(receiver)
+    with django_capture_on_commit_callbacks(execute=True):
+        page = start(admin, public_app)
+        admin.submit(page, step="refresh")
+        clock.shift(timedelta(minutes=2))
+        assert admin.submit(page, step="refresh").status_code == 302
+        public_app.tokens()
+
+    assert heard == [signals.tokens_issued]

@@ -64,12 +64,12 @@ def test_unticking_what_was_granted_takes_it_back(app):
 
 
 @pytest.mark.parametrize("scope", ["read:documents", "read:documents offline_access"])
-def test_with_nothing_ticked_the_member_is_asked_again(app, agent, scope):
+def test_with_nothing_ticked_the_member_is_asked_again(app, agent, member, scope):
     again = allow(agent, app.authorize(scope=scope), "read:documents")
 
     assert "Tick at least one thing" in again.text
     assert not Grant.objects.exists()
-    assert "code" in callback(allow(agent, again))
+    assert "code" in callback(allow(agent, again, **{f"allow:{member.id}:read:documents": "on"}))
 
 
 def test_a_tick_cannot_add_a_scope(app, agent, member):
@@ -93,3 +93,33 @@ def test_a_later_request_marks_what_is_new(app):
     page = app.authorize(scope="openid read:documents write:documents")
 
     assert [line.endswith(" New") for line in lines(page)] == [False, True, False]
+
+
+def test_being_asked_again_keeps_the_ticks(app, agent):
+    again = allow(agent, app.authorize(scope="read:documents write:documents"), "documents")
+
+    assert [name for name in Form(again.text).fields if name.startswith("allow:")] == []
+
+
+def test_even_a_first_party_has_to_ask_for_what_was_unticked(agent, member):
+    app, box = App(agent, type="first_party"), f"allow:{member.id}:write:documents"
+    tokens(app, "write:documents")
+
+    silent = app.authorize(scope="write:documents", prompt="none")
+    assert callback(silent)["error"] == "consent_required"
+    page = app.authorize(scope="write:documents")
+    assert box not in Form(page.text).fields
+    allow(agent, page, **{box: "on"})
+    assert "code" in callback(app.authorize(scope="write:documents", prompt="none"))
+
+
+def test_full_access_does_not_bring_back_what_was_unticked(agent):
+    app = App(agent, type="first_party", full_access_allowed=True)
+    older = app.tokens(scope="full_access")
+
+    scope = "full_access read:documents write:documents"
+    issued = tokens(app, "write:documents", scope=scope, prompt="consent")
+
+    assert issued["scope"] == "read:documents"
+    assert not app.is_active(older["access_token"])
+    assert callback(app.authorize(scope="full_access", prompt="none"))["error"]

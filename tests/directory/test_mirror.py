@@ -306,3 +306,54 @@ def test_a_bad_declaration_fails_the_checks(configure, change, hint):
     (message,) = run_checks(tags=["connected_apps"])
 
     assert (message.id, hint in message.hint) == ("connected_apps.E003", True)
+
+
+def test_deleting_a_partly_loaded_membership(team, user):
+    OrganizationUser.objects.filter(user=user).only("id").delete()
+
+    assert state(user)[0] == "deleted"
+
+
+def test_a_suspension_that_repeats_the_hosts_outlasts_it(team, works):
+    save(team, is_active=False)
+    organizations.save(Organization.objects.get(), is_active=False)
+
+    save(team, is_active=True)
+
+    assert not works()
+
+
+def test_a_removal_that_repeats_the_hosts_outlasts_it(team, user):
+    team.remove_user(user)
+    members.save(Member.objects.get(user=user), status="deleted")
+
+    team.add_user(user)
+
+    assert state(user)[0] == "deleted"
+
+
+def test_a_mirrored_member_cannot_be_unlinked(team, user):
+    console = Console(UserFactory(is_staff=True, is_superuser=True))
+
+    console.fill(url(Member.objects.get(user=user)), user="", status="deleted")
+
+    assert state(user)[0] == "active"
+
+
+def test_a_role_that_is_defined_again_is_given_again(team, user):
+    permissions = Role.objects.get(id="editor").permissions
+    Role.objects.filter(id="editor").delete()
+    Role.objects.create(id="editor", permissions=permissions)
+
+    sync()
+
+    assert "editor" in state(user)[1]
+
+
+def test_a_key_in_another_spelling(configure, user):
+    models = {"tenant": "records.Club", "membership": "records.Seat"}
+    configure(TENANTS={**models, "user_field": "holder"})
+
+    Seat.objects.create(club_id=Club.objects.create().pk.hex, holder=user)
+
+    assert Member.objects.filter(user=user).exists()

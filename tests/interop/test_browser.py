@@ -50,10 +50,10 @@ def test_the_demo_from_connect_to_revoke(consent_page):
 def test_choosing_the_other_organization_by_keyboard(consent_page):
     page = consent_page
     page.get_by_label("Acme").wait_for()
-    for key in ("Tab", "ArrowDown"):
+    for key in ("Tab", "Tab", "ArrowDown"):  # Past the logo.
         page.keyboard.press(key)
     expect(page.get_by_text("Unavailable with your roles")).to_be_visible()
-    for key in ("Tab", "Enter"):
+    for key in ("Tab", "Tab", "Enter"):  # Past the checkbox.
         page.keyboard.press(key)
 
     expect(page.get_by_role("heading", level=1)).to_contain_text("in Globex")

@@ -106,3 +106,17 @@ def test_the_list_says_when_an_app_was_last_used(app, agent, member, clock):
     call_command("connected_apps_cleanup")
     assert not Authorization.objects.exists()
     assert "Last used 6 months ago" in shown_after()
+
+
+def test_a_hosts_own_templates_get_what_they_need(app, agent, settings, tmp_path):
+    own = {
+        "base": "{% block content %}{% endblock %}",
+        "_choices": "{% for choice in choices %}{{ choice.granted|join:'+' }}{% endfor %}",
+    }
+    (tmp_path / "connected_apps").mkdir()
+    for name, text in own.items():
+        (tmp_path / f"connected_apps/{name}.html").write_text(text)
+    settings.TEMPLATES = [{**settings.TEMPLATES[0], "DIRS": [tmp_path]}]
+
+    assert "Read your documents+" in app.authorize().text
+    assert '<a href="/">Back to Example Docs' in agent.get(MY_APPS).text

@@ -274,3 +274,9 @@ def test_django_ninja(serve, app, agent, member, token, challenges):
         assert ('scope="read:documents"' in response.get("WWW-Authenticate", "")) is challenges
     scheme = ok(agent.get("/ninja/openapi.json"))["components"]["securitySchemes"]["TokenAuth"]
     assert "read:documents" in scheme["flows"]["authorizationCode"]["scopes"]
+
+
+def test_a_misspelt_action_is_named(serve):
+    serve(rbac_actions={"GET": "read", "craete": "delete", "refund": "delete"})
+
+    assert "names 'craete', which is no action" in str(problems())

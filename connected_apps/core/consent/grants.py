@@ -11,6 +11,7 @@ from connected_apps.core.events import audit
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.core.storage import db, host_rows
 from connected_apps.models import Authorization, Grant
+from connected_apps.models.rbac import FULL_ACCESS
 
 
 def live() -> QuerySet[Grant]:
@@ -23,6 +24,8 @@ def record_consent(
     """Add scopes to the member's grant for the client. Lock the member first."""
     pair = {"member": access.member, "client": access.client}
     grant = live().filter(**pair).first() or Grant(**pair)
+    declined = declined and {*declined, FULL_ACCESS}  # It would bring them back.
+    grant.declined_scope = " ".join(sorted((grant.declined | declined) - set(scopes))) or None
     if withdrawn := declined.intersection(grant.scope.split()):
         _withdraw(grant, withdrawn)
     created, before = grant._state.adding, grant.scope.split()
@@ -32,8 +35,8 @@ def record_consent(
         grant.scopes_by_resource[url] = sorted({*grant.scopes_by_resource.get(url, ()), *scopes})
     grant.scope, grant.latest_scope = " ".join(before + added), " ".join(scopes)
     # Saving every field could undo a revocation made since the read.
-    changed = None if created else ["scope", "scopes_by_resource", "latest_scope", "updated_at"]
-    grant.save(force_insert=created, update_fields=changed)
+    changed = ["scope", "scopes_by_resource", "latest_scope", "declined_scope", "updated_at"]
+    grant.save(force_insert=created, update_fields=None if created else changed)
     if is_news:
         kind = "grant.created" if created else "grant.extended"
         audit.record(kind, grant, member_id=grant.member_id, scopes=scopes, resources=resources)

@@ -35,6 +35,9 @@ def is_required(request: AuthorizationRequest, callback: Callback, access: Membe
     can_be_posed_as = client.is_public and uris.reaches_device(callback.redirect_uri)
     if can_be_posed_as and not (request.via in Via.API and client.is_first_party):
         return True
+    grant = grants.live().filter(member=access.member, client=client).first()
+    if grant and grant.declined.intersection(access.scopes):  # Even from a first party.
+        return True
     if client.is_first_party and client.bypass_consent_for_offline_access:
         return False
     if OFFLINE_ACCESS in access.scopes:  # OpenID Connect Core 11
@@ -42,5 +45,4 @@ def is_required(request: AuthorizationRequest, callback: Callback, access: Membe
     needed = request.with_implied(() if client.is_first_party else access.scopes)
     if client.is_first_party and not needed:
         return False
-    grant = grants.live().filter(member=access.member, client=client).first()
     return grant is None or not grant.covers(needed, request.resource_urls)

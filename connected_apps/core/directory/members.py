@@ -91,6 +91,10 @@ def save_as_given(member: Member, **values: Any) -> None:
         stored = Member.objects.filter(pk=member.pk).first()
         was_linked = stored is not None and stored.user_id is not None
         changed = changes.save(member, values)
+        if stored and was_linked and "user" in changed:  # The user would get a new member.
+            tenants.refuse_if_mirrored(member.organization, stored.user_id)
+        if "status" in values and member.mirrored:  # It is no longer the mirror's doing.
+            Member.objects.filter(pk=member.pk).update(mirrored={**member.mirrored, "status": None})
         # A new address clears its flag, unless the same call vouches for it.
         vouched = {
             f"{name}_verified": True for name in VERIFIABLE if values.get(f"{name}_verified")

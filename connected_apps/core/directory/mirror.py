@@ -17,7 +17,7 @@ from connected_apps.core.directory import members, organizations, tenants
 from connected_apps.core.events import audit
 from connected_apps.core.policy import rbac
 from connected_apps.core.storage import db, host_rows
-from connected_apps.models import Member, Organization
+from connected_apps.models import Member, Organization, Role
 from connected_apps.models.validators import validate_slug
 
 Status = Member.Status
@@ -40,6 +40,8 @@ def reconcile(
     While the host is deleting rows, pass `create=False`: what we added could outlive its user.
     """
     declared, report = tenants.declaration(), Report()
+    # An unsaved row may spell a key in another way than the database does.
+    keys = [declared.tenant._meta.pk.to_python(key) for key in keys]
     with db.atomic():
         # Locked before the host's rows are read, so that of two runs the later sees the later rows.
         linked = Organization.objects.filter(tenant_key__in=[str(key) for key in keys])
@@ -54,6 +56,14 @@ def reconcile(
         # A tenant that is new to us may have had members for years.
         _reconcile_members(declared, ours, None if new else users, create, report)
     return report
+
+
+def forget_role(instance: Role, **kwargs: Any) -> None:
+    """Or its holders would seem to have had it taken away, should it be defined again."""
+    notes: Any = instance.members.exclude(mirrored=None).values_list("pk", "mirrored")
+    for id, note in notes:
+        roles = [role for role in note["roles"] if role != instance.pk]
+        Member.objects.filter(pk=id).update(mirrored={**note, "roles": roles})
 
 
 def _link(declared: tenants.Declaration, rows: Sequence[Any], report: Report) -> dict[Any, Any]:

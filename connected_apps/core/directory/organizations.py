@@ -21,7 +21,7 @@ def save(organization: Organization, **values: Any) -> None:
         check_slug(organization, values["slug"])
     with db.atomic():
         if _POLICY_FIELDS.intersection(changes.save(organization, values)):
-            granted = grants.live().filter(member__organization=organization)
+            granted = Grant.objects.filter(member__organization=organization, revoked_at=None)
             listed = set(organization.allowed_clients.values_list("id", flat=True))
             forbidden = [
                 client
@@ -29,6 +29,10 @@ def save(organization: Organization, **values: Any) -> None:
                 if not organization.allows(client, listed=client.id in listed)
             ]
             grants.revoke_all(granted.filter(client__in=forbidden))
+        if (
+            "is_active" in values and "mirrored" not in values
+        ):  # It is no longer the mirror's doing.
+            Organization.objects.filter(pk=organization.pk).update(mirrored=None)
 
 
 def check_slug(organization: Organization, slug: str) -> None:

@@ -11,6 +11,7 @@ from django.db import IntegrityError
 from django.db.models import signals
 
 from connected_apps.core.directory import mirror, tenants
+from connected_apps.models import Role
 
 logger = logging.getLogger("connected_apps")
 
@@ -26,11 +27,13 @@ def connect(setting: str = "CONNECTED_APPS", **kwargs: Any) -> None:
         signal.disconnect(receiver, sender)
     with suppress(AttributeError, ImproperlyConfigured, TypeError):  # A system check says why.
         declared = tenants.declaration()
+        _connected.append((signals.pre_delete, mirror.forget_role, Role))
         for sender in _sharing_a_table(declared.tenant):
             _connected.append((signals.post_save, _tenant_changed, sender))
             _connected.append((signals.post_delete, _tenant_changed, sender))
         for sender in _sharing_a_table(declared.membership):
             _connected.append((signals.pre_save, _note_previous, sender))
+            _connected.append((signals.pre_delete, _load_keys, sender))
             _connected.append((signals.post_save, _membership_changed, sender))
             _connected.append((signals.post_delete, _membership_changed, sender))
             _connected.append((signals.m2m_changed, _added_or_removed, sender))
@@ -59,6 +62,13 @@ def _note_previous(instance: Any, raw: bool, **kwargs: Any) -> None:
     """A membership may be moved to another tenant or user."""
     if not raw and instance.pk is not None:
         instance._connected_apps_pairs = _pairs(pk=instance.pk)
+
+
+def _load_keys(instance: Any, **kwargs: Any) -> None:
+    """A deferred field cannot be read once its row is gone."""
+    declared = tenants.declaration()
+    for field in (declared.tenant_field, declared.user_field):
+        getattr(instance, field.attname, None)
 
 
 def _membership_changed(instance: Any, signal: Any, raw: bool = False, **kwargs: Any) -> None:

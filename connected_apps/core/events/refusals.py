@@ -22,8 +22,9 @@ PER_CLIENT, IN_ALL = 10, 60
 
 _SECRETS = re.compile(
     r"ca[a-z]_[\w-]{8,}|eyJ[\w.-]{8,}"  # Ours, and JWTs.
-    r"|(?<=//)[^/?#\s]+(?=@)"  # The credentials in a URL.
-    r"|(?P<name>[?&#][^=&#\s]*=)[^&#\s']+"  # The values in its query.
+    r"|(?<![\w-])(?=[\w-]*[A-Z])(?=[\w-]*\d)[\w-]{32,}|[0-9a-f]{32,}"  # What looks random.
+    r"|(?:(?<=//)|(?<=%2[Ff]%2[Ff]))[^/?#\s]+(?=@|%40)"  # The credentials in a URL.
+    r"|(?P<name>(?:[?&#]|%3[Ff]|%2[36])[^=&#\s]{0,64}?(?:=|%3[Dd]))[^&#]+"  # Its query's values.
 )
 
 

@@ -46,6 +46,8 @@ class Issuance:
     #: The refresh token is the one that was presented, which has its row already.
     repeats_refresh_token: bool = False
     nonce: str = ""
+    #: An admin is trying the client, so the host is not told that the app has got tokens.
+    is_trial: bool = False
     get_parameter: template_values.GetParameter = field(default=lambda name: None)
     now: datetime = field(default_factory=timezone.now)
 
@@ -112,6 +114,8 @@ class Issuance:
                 issued_at=self.now,
                 expires_at=self.now + self._capped(REFRESH_TOKEN_LIFETIME),
             )
+        if self.is_trial:
+            return
         db.send_on_commit(
             signals.tokens_issued,
             Client,

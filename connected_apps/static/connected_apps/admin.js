@@ -33,9 +33,10 @@ addEventListener("pagehide", () => {
 function showImplied() {
   for (const every of document.querySelectorAll('input.ca-permissions[value$=" *"]')) {
     for (const box of every.closest("div.ca-permissions > div").querySelectorAll("input")) {
-      if (box === every) continue;
+      if (box === every || box.disabled === every.checked) continue;
+      if (every.checked) box.wasChecked = box.checked;
       box.disabled = every.checked;
-      box.checked ||= every.checked;
+      box.checked = every.checked || box.wasChecked;
     }
   }
 }
