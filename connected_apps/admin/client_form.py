@@ -89,6 +89,6 @@ class ClientForm(forms.ModelForm):  # type: ignore[type-arg]
         if needs_uri and self.cleaned_data.get("redirect_uris") == []:
             self.add_error(
                 "redirect_uris",
-                _("Enter at least one redirect URI, or allow the device grant below."),
+                _("Enter a redirect URI, or allow the device grant under “Tokens and consent”."),
             )
         return super().clean()

@@ -53,6 +53,12 @@ class OrganizationAdmin(ConsoleAdmin):
         ),
     ]
 
+    def get_form(self, request: HttpRequest, obj: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if obj and obj.tenant_key is not None:
+            note = _("It mirrors one of your tenants, whose name replaces any that you type here.")
+            kwargs["help_texts"] = {"name": note}
+        return super().get_form(request, obj, *args, **kwargs)
+
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         members = Member.objects.filter(organization=OuterRef("pk"))
         query: QuerySet[Any] = (

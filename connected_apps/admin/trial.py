@@ -102,6 +102,9 @@ class TrialAdmin(OperationsAdmin):
 
     def _show_steps(self, request: HttpRequest, trial: Trial, grant: Grant) -> HttpResponse:
         state = {"is_active": trial.inspect(), "tokens": trial.tokens, "grant": grant}
+        state["seconds_left"] = int(
+            (grant.cap(timezone.now() + LIFETIME) - timezone.now()).total_seconds()
+        )
         return self._show(request, trial.client, "trial", steps=trial.steps, **state)
 
     def _show(self, request: HttpRequest, client: Client, page: str, **more: Any) -> HttpResponse:

@@ -7,6 +7,7 @@ from django.http import HttpRequest, HttpResponse
 from ninja import NinjaAPI
 from ninja.errors import AuthenticationError, HttpError
 
+from connected_apps.core.directory.tenants import NotATenant
 from connected_apps.resource import scheme
 from connected_apps.resource.decorators import refuse
 from connected_apps.resource.requirements import Requirement
@@ -51,5 +52,9 @@ def send_challenges(api: NinjaAPI) -> None:
         ours: HttpResponse | None = getattr(request, "_connected_apps_response", None)
         return ours or api.create_response(request, {"detail": str(error)}, status=401)
 
+    def forbid(request: HttpRequest, error: Any) -> HttpResponse:
+        return api.create_response(request, {"detail": str(error)}, status=403)
+
+    api.add_exception_handler(NotATenant, forbid)  # Ninja would answer 500.
     api.add_exception_handler(_Refused, respond)
     api.add_exception_handler(AuthenticationError, respond)

@@ -66,7 +66,7 @@ def test_redirect_uris_may_be_pasted_any_way(console):
             {"redirect_uris": "https://a.example/cb\nhttp://b.example/cb"},
             "http://b.example/cb: use https",
         ),
-        ({"redirect_uris": " "}, "at least one"),
+        ({"redirect_uris": " "}, "Enter a redirect URI"),
         ({"full_access_allowed": True}, "Only a first-party"),
         ({"name": ""}, "required"),
         ({"access_token_template": '{"sub": 1}'}, "reserved"),

@@ -68,6 +68,12 @@ def test_events_are_sentences_with_names_and_links(console, app, member):
         assert f'href="{url(named)}"' in page.text
 
 
+def test_a_sentence_says_which_way_a_switch_went(console, app):
+    console.operate(app.model, "disable")
+
+    assert sentences(console.page("auditevent/"))[0] == f"{console.user} disabled the client Notes"
+
+
 def test_what_is_gone_is_named_by_its_id(console, app, member):
     app.tokens()
     user, member_id = member.user.pk, member.id

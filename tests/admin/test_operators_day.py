@@ -106,6 +106,12 @@ def try_a_client(operator, app):
 
     operator.follow(page.get_by_role("link", name="Back to the client"))
     wait_until(lambda: not app.is_active(token), 15)
+
+    page.clock.install()
+    operator.open(url(app.model, "try"))
+    operator.press("Sign in through this app", "Allow")
+    page.clock.fast_forward("05:00")
+    operator.sees("This trial has ended")
     own.delete()
 
 

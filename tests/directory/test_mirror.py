@@ -189,14 +189,15 @@ class TestAnOperatorsRestrictions:
 
 
 class TestTheHostsSaveGoesThrough:
-    def test_when_its_own_function_fails(self, team, user, configure, caplog):
-        configure(TENANTS={**TENANTS, "roles": lambda membership: 1 / 0})
+    @pytest.mark.parametrize("function", ["roles", "member_active"])
+    def test_when_its_own_function_fails(self, team, user, configure, caplog, function):
+        configure(TENANTS={**TENANTS, function: lambda membership: 1 / 0})
 
         team.add_user(newcomer := UserFactory())
         team.remove_user(user)
 
         assert team.is_member(newcomer)
-        assert "connected_apps_sync" in caplog.text
+        assert "ZeroDivisionError" in caplog.text
         assert state(user)[0] == "deleted"
         with pytest.raises(CommandError, match="1 tenant"):
             sync()
@@ -357,3 +358,34 @@ def test_a_key_in_another_spelling(configure, user):
     Seat.objects.create(club_id=Club.objects.create().pk.hex, holder=user)
 
     assert Member.objects.filter(user=user).exists()
+
+
+def test_staff_cannot_lift_the_hosts_restrictions(team, user):
+    console = Console(UserFactory(is_staff=True, is_superuser=True))
+    team.remove_user(user)
+    save(team, is_active=False)
+
+    member = console.fill(url(Member.objects.get(user=user)), status="active")
+    assert "not an active member" in console.get(member["Location"]).text
+    organization = console.fill(url(Organization.objects.get()), is_active=True)
+
+    assert state(user)[0] == "deleted"
+    assert "has suspended this tenant" in console.get(organization["Location"]).text
+    assert not Organization.objects.get().is_active
+
+
+def test_a_failing_roles_function_leaves_no_old_roles(team, user, configure):
+    configure(TENANTS={**TENANTS, "roles": lambda membership: {}[membership.is_admin]})
+
+    save(OrganizationUser.objects.get(user=user), is_admin=False)
+
+    assert not state(user)[1]
+
+
+def test_a_dry_run_can_say_who_would_lose_access(team, user):
+    OrganizationUser.objects.filter(user=user).update(is_admin=False)
+    out = io.StringIO()
+
+    call_command("connected_apps_sync", dry_run=True, verbosity=2, stdout=out)
+
+    assert f"(user {user.pk}): {{'roles': ['viewer']}}" in out.getvalue()

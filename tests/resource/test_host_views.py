@@ -280,3 +280,17 @@ def test_a_misspelt_action_is_named(serve):
     serve(rbac_actions={"GET": "read", "craete": "delete", "refund": "delete"})
 
     assert "names 'craete', which is no action" in str(problems())
+
+
+def test_ninja_refuses_an_organization_that_is_no_tenant(serve, app, token, configure):
+    api = NinjaAPI(auth=TokenAuth("read:documents"))
+    send_challenges(api)
+    api.get("/tenant", url_name="tenant")(lambda request: request.auth.tenant.pk)
+    serve(path("ninja/", api.urls))
+    models = {
+        "tenant": "organizations.Organization",
+        "membership": "organizations.OrganizationUser",
+    }
+    configure(TENANTS=models)
+
+    assert app.call(token("read:documents"), "/ninja/tenant").status_code == 403

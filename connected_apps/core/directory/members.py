@@ -30,6 +30,9 @@ def save(member: Member, **values: Any) -> None:
         address = email_held_by(before) if before else ""
         save_as_given(member, **values)
         check_email(member, was=address)
+        is_admission = not before or values.keys() & {"status", "user"}
+        if is_admission and member.status == Member.Status.ACTIVE and member.user_id is not None:
+            tenants.check_active(member.organization, member.user_id)
 
 
 def email_held_by(member: Member) -> str:

@@ -30,6 +30,10 @@ class Report:
     changes: Counter[str] = field(default_factory=Counter)
     #: Named by a membership, but not in the policy.
     unknown_roles: set[str] = field(default_factory=set)
+    #: The members that changed, and how.
+    details: list[str] = field(default_factory=list)
+    #: {tenant's key: what the host's `roles` function raised}
+    faults: dict[str, Exception] = field(default_factory=dict)
 
 
 def reconcile(
@@ -146,7 +150,7 @@ def _reconcile_members(
 ) -> None:
     if not ours or (users is not None and not users):
         return
-    wanted = _memberships(declared, ours, users)
+    wanted = _memberships(declared, ours, users, report)
     known = rbac.current_policy().roles.keys()
     for _, roles in wanted.values():
         report.unknown_roles |= roles - known
@@ -171,6 +175,8 @@ def _reconcile_members(
             updates.append((member, changed))
             is_removal = changed.get("status") == Status.DELETED
             report.changes["members removed" if is_removal else "members updated"] += 1
+            shown = {name: value for name, value in changed.items() if name != "mirrored"}
+            report.details.append(f"{member.id} (user {member.user_id}): {shown}")
     if updates:
         members.update_all(updates)
     if create:
@@ -179,7 +185,10 @@ def _reconcile_members(
 
 
 def _memberships(
-    declared: tenants.Declaration, ours: dict[Any, Organization], users: Collection[Any] | None
+    declared: tenants.Declaration,
+    ours: dict[Any, Organization],
+    users: Collection[Any] | None,
+    report: Report,
 ) -> dict[Pair, tuple[Any, set[str]]]:
     """For each, the status that the host limits it to, if any, and its roles."""
     tenant, user, model = declared.tenant_field, declared.user_field, declared.membership
@@ -194,7 +203,10 @@ def _memberships(
         # A user may have several memberships of one tenant. Their active ones add up.
         limit, roles = found.get(pair, (Status.PENDING, set()))
         if declared.member_active(row):
-            named = (declared.roles(row) if declared.roles else None) or ()
+            try:
+                named = (declared.roles(row) if declared.roles else None) or ()
+            except Exception as error:  # It may be a demotion, so the old roles must not stay.
+                named, report.faults[str(getattr(row, tenant.attname))] = (), error
             limit, roles = None, roles | set(map(str, [named] if isinstance(named, str) else named))
         found[pair] = limit, roles
     return found

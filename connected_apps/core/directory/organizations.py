@@ -20,7 +20,8 @@ def save(organization: Organization, **values: Any) -> None:
     if "slug" in values:
         check_slug(organization, values["slug"])
     with db.atomic():
-        if _POLICY_FIELDS.intersection(changes.save(organization, values)):
+        changed = changes.save(organization, values)
+        if _POLICY_FIELDS.intersection(changed):
             granted = Grant.objects.filter(member__organization=organization, revoked_at=None)
             listed = set(organization.allowed_clients.values_list("id", flat=True))
             forbidden = [
@@ -32,6 +33,8 @@ def save(organization: Organization, **values: Any) -> None:
         if (
             "is_active" in values and "mirrored" not in values
         ):  # It is no longer the mirror's doing.
+            if organization.is_active:
+                tenants.check_active(organization)
             Organization.objects.filter(pk=organization.pk).update(mirrored=None)
 
 

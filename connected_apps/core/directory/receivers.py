@@ -124,5 +124,7 @@ def _mirror(keys: Collection[Any], users: Collection[Any], *, create: bool) -> N
     except Exception:
         logger.exception("Tenants %r were not mirrored. Run connected_apps_sync.", list(keys))
     else:
+        for key, fault in report.faults.items():
+            logger.error("A membership of tenant %r was given no roles.", key, exc_info=fault)
         if report.unknown_roles:
             logger.warning("The policy has no role %r.", min(report.unknown_roles))

@@ -6,9 +6,10 @@ from typing import Any
 
 from django.apps import apps
 from django.contrib.auth import get_user_model
-from django.core.exceptions import ImproperlyConfigured, PermissionDenied
+from django.core.exceptions import ImproperlyConfigured, PermissionDenied, ValidationError
 from django.db import router
 from django.db.models import QuerySet
+from django.utils.translation import gettext as _
 
 from connected_apps.conf import app_settings
 from connected_apps.errors import ErrorType, Refusal
@@ -60,6 +61,10 @@ def read(given: Mapping[str, Any]) -> Declaration:
     )
 
 
+class NotATenant(PermissionDenied):
+    pass
+
+
 def rows(model: Any) -> QuerySet[Any]:
     """Not from a replica, nor through a manager that knows a current tenant."""
     query: QuerySet[Any] = model._base_manager.using(router.db_for_write(model))
@@ -71,7 +76,7 @@ def row_of(organization: Organization) -> Any:
     model, key = declaration().tenant, organization.tenant_key
     if row := key and rows(model).filter(pk=key).first():
         return row
-    raise PermissionDenied("The token's organization is not one of this site's tenants.")
+    raise NotATenant("The token's organization is not one of this site's tenants.")
 
 
 def refuse_if_mirrored(organization: Organization, user: Any = None) -> None:
@@ -123,3 +128,17 @@ def _reader(given: Mapping[str, Any], key: str, model: Any, usual: str = "") -> 
         message = f'"{key}" has to be a function, or an attribute of {model._meta.label}.'
         raise ImproperlyConfigured(message)
     return lambda row: value() if callable(value := getattr(row, source)) else value
+
+
+def check_active(organization: Organization, user: Any = None) -> None:
+    """An operator can restrict what the host allows, but cannot allow what it has ended."""
+    if app_settings().TENANTS is None or organization.tenant_key is None:
+        return
+    declared, key = declaration(), organization.tenant_key
+    if user is None and not any(map(declared.active, rows(declared.tenant).filter(pk=key))):
+        raise ValidationError({"is_active": _("Your product has suspended this tenant.")})
+    pair = {declared.tenant_field.name: key, declared.user_field.name: user}
+    if user is not None and not any(
+        map(declared.member_active, rows(declared.membership).filter(**pair))
+    ):
+        raise ValidationError({"status": _("In your product, this user is not an active member.")})

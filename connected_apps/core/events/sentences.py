@@ -29,7 +29,7 @@ _BY_KIND = {
     "refresh_token.replayed": _(
         "A spent refresh token of {client} for {member} was used again, so its tokens ended"
     ),
-    "refresh_token.revoked": _("{actor} gave up its tokens for {member} in {organization}"),
+    "refresh_token.revoked": _("{actor} revoked tokens of {client} for {member} in {organization}"),
     "signing_key.reencrypted": _("{actor} encrypted the signing key {object} anew"),
     "trial.started": _("{actor} tried {client}"),
     "trial.ended": _("{actor} ended a trial of {client}"),
@@ -37,6 +37,8 @@ _BY_KIND = {
 _BY_VERB = {
     "created": _("{actor} added the {kind} {object}"),
     "updated": _("{actor} changed the {fields} of the {kind} {object}"),
+    "enabled": _("{actor} enabled the {kind} {object}"),
+    "disabled": _("{actor} disabled the {kind} {object}"),
     "deleted": _("{actor} deleted the {kind} {object}"),
     "revoked": _("{actor} revoked the {kind} {object}"),
 }
@@ -83,7 +85,11 @@ def _sentence(event: AuditEvent) -> Sentence:
     model = apps.all_models["connected_apps"].get(noun.replace("_", ""))
     details = event.details
     text = str(_BY_KIND.get(event.kind) or _BY_VERB.get(verb) or "{actor}: {event} {object}")
-    labels: list[Any] = [_label(model, name) for name in details.get("changed", ())]
+    labels: list[Any] = [
+        _label(model, name) for name in details.get("changed", ()) if name != "mirrored"
+    ]
+    if verb == "updated" and len(labels) == 1 and "is_active" in details:
+        text = str(_BY_VERB["enabled" if details["is_active"] else "disabled"])
     parts = {
         "actor": _actor(event.actor),
         "object": Mention(model, event.object_id, details.get("name", ""))

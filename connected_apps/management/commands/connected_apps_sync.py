@@ -29,6 +29,10 @@ class Command(base.Command):
         self.failures = 0
         for start in range(0, len(keys), _BATCH_SIZE):
             for report in self._reconcile(keys[start : start + _BATCH_SIZE], dry_run):
+                for line in report.details if verbosity > 1 else ():
+                    say(line)
+                for key, fault in report.faults.items():
+                    self._fail(key, fault)
                 total.changes += report.changes
                 total.unknown_roles |= report.unknown_roles
             reset_queries()  # Under DEBUG, Django would keep the text of each.
@@ -45,6 +49,10 @@ class Command(base.Command):
         if dry_run or not total.changes:
             say("Dry run: nothing was saved." if total.changes else "No changes.")
 
+    def _fail(self, key: str, error: Exception) -> None:
+        self.failures += 1
+        self.stderr.write(f"Tenant {key}: {error!r}")
+
     def _reconcile(self, keys: list[str], dry_run: bool) -> Iterator[mirror.Report]:
         try:
             with db.atomic():
@@ -52,8 +60,7 @@ class Command(base.Command):
                 transaction.set_rollback(dry_run, using=db.alias())
         except Exception as error:  # The host's own functions run here.
             if len(keys) == 1:
-                self.failures += 1
-                self.stderr.write(f"Tenant {keys[0]}: {error!r}")
+                self._fail(keys[0], error)
             else:  # One bad tenant must not hold up the others.
                 for key in keys:
                     yield from self._reconcile([key], dry_run)

@@ -23,10 +23,16 @@ document.addEventListener("DOMContentLoaded", () => {
 document.addEventListener("submit", (event) => (event.target.dataset.submitted = "yes"));
 addEventListener("pagehide", () => {
   const form = document.querySelector("#ca-trial:not([data-submitted])");
-  if (!form) return;
+  if (!form?.elements.length) return;
   const fields = new URLSearchParams(new FormData(form));
   fields.set("step", "end");
   navigator.sendBeacon(form.action, fields);
+});
+
+document.addEventListener("DOMContentLoaded", () => {
+  const form = document.querySelector("#ca-trial");
+  const end = () => form.replaceChildren(Object.assign(form.querySelector(".ca-ended"), { hidden: false }));
+  if (form) setTimeout(end, form.dataset.endsIn * 1000);
 });
 
 // "Every action" implies each of the others.
