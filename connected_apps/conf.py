@@ -18,6 +18,7 @@ DEFAULT_RATE_LIMITS: Mapping[str, str | None] = {
     "registration": "120/h",
     "wrong_device_code": "10/m",
     "long_request": "30/m",
+    "pushed_request": "1200/m",
 }
 
 
@@ -37,6 +38,8 @@ class AppSettings:
     AUTHORIZATION_ENDPOINT: str | None = None
     SIGNUP_URL: str | None = None
     REQUIRE_PKCE: bool = False
+    PUSHED_AUTHORIZATION_REQUESTS: bool | None = None
+    DPOP_NONCES: bool = False
     REFRESH_RETRY_SECONDS: int = 10
     DYNAMIC_REGISTRATION: bool = False
     CLIENT_ID_METADATA_DOCUMENTS: bool = False
@@ -56,6 +59,12 @@ class AppSettings:
     @cached_property
     def project_id(self) -> str:
         return self.PROJECT_ID or f"project-{uuid.uuid5(uuid.NAMESPACE_URL, self.ISSUER or '')}"
+
+    @property
+    def takes_pushed_requests(self) -> bool:
+        """Some clients push wherever they can, and a host's own page may not expect that."""
+        chosen = self.PUSHED_AUTHORIZATION_REQUESTS
+        return not self.AUTHORIZATION_ENDPOINT if chosen is None else chosen
 
     def rate_limit(self, name: str) -> str | None:
         return self.RATE_LIMITS.get(name, DEFAULT_RATE_LIMITS[name])

@@ -28,7 +28,7 @@ class ErrorType(Enum):
         "The provider failed. Its log has the details under the request id.")
 
     invalid_client = 401, "invalid_client", (
-        "The client is unknown or disabled, or its secret is missing or wrong.")
+        "The client is unknown or disabled, or its secret or assertion is missing or wrong.")
     idp_client_not_found = 404, "invalid_client", (
         "No client has this id. It may have been deleted.")
     unauthorized_client = 400, "unauthorized_client", (
@@ -41,7 +41,13 @@ class ErrorType(Enum):
     request_not_supported = 400, "request_not_supported", (
         "Request objects are not supported. Send plain parameters.")
     request_uri_not_supported = 400, "request_uri_not_supported", (
-        "The request_uri parameter is not supported. Send plain parameters.")
+        "A request_uri has to come from the pushed authorization request endpoint.")
+    invalid_request_uri = 400, "invalid_request_uri", (
+        "The request_uri has expired, was used, or is another client's. Start again in the app.")
+    pushed_request_required = 400, "invalid_request", (
+        "This client must push its request first, and send the request_uri that it gets.")
+    pushed_requests_not_enabled = 400, "invalid_request", (
+        "This site does not take pushed authorization requests.")
     oauth_invalid_scope_requested = 400, "invalid_scope", (
         "No requested scope is both defined and open to this client or this token.")
     invalid_target = 400, "invalid_target", (
@@ -88,6 +94,13 @@ class ErrorType(Enum):
     idp_refresh_token_already_used = 400, "invalid_grant", (
         "The refresh token has been replaced. Using it again revokes its successors.")
 
+    invalid_dpop_proof = 400, "invalid_dpop_proof", (
+        "The DPoP proof is not acceptable, or one is required and was not sent.")
+    use_dpop_nonce = 400, "use_dpop_nonce", (
+        "Send a new DPoP proof, with the nonce from this answer's DPoP-Nonce header.")
+    dpop_key_mismatch = 400, "invalid_grant", (
+        "The code or refresh token is bound to a key. Send a DPoP proof made with that key.")
+
     authorization_pending = 400, "authorization_pending", (
         "The member has not answered yet. Poll again after the interval.")
     slow_down = 400, "slow_down", (
@@ -133,6 +146,14 @@ class ErrorType(Enum):
         "Send an access token in the header Authorization: Bearer.")
     invalid_token = 401, "invalid_token", (
         "The bearer token is not a live access token of this provider.")
+    token_binding_mismatch = 401, "invalid_token", (
+        "A token that is bound to a key is sent as DPoP, with a proof, and any other as Bearer.")
+    token_not_bound = 401, "invalid_token", (
+        "This client or this resource server has to use tokens that are bound by DPoP.")
+    invalid_dpop_proof_for_token = 401, "invalid_dpop_proof", (
+        "The DPoP proof that has to come with the access token is missing or not acceptable.")
+    use_dpop_nonce_with_token = 401, "use_dpop_nonce", (
+        "Repeat the call with a proof that has the nonce from this answer's DPoP-Nonce header.")
     insufficient_scope = 403, "insufficient_scope", (
         "The access token lacks a scope that this request needs.")
     session_authorization_tenancy_error = 403, "access_denied", (
@@ -142,6 +163,8 @@ class ErrorType(Enum):
 
     public_connected_apps_do_not_have_secrets = 400, "invalid_request", (
         "A public client has no secret to rotate.")
+    client_has_no_keys = 400, "invalid_request", (
+        "Give the client a jwks or a jwks_uri before you remove its secret.")
     connected_app_already_rotating_secret = 400, "invalid_request", (
         "The client has a next secret already. Complete or cancel that rotation first.")
     connected_app_not_rotating_secret = 400, "invalid_request", (
@@ -246,6 +269,11 @@ class Refusal(Exception):
         self.message = message or error_type.meaning
         self.headers = headers or {}
         super().__init__(self.message)
+
+    @property
+    def is_routine(self) -> bool:
+        """A step of the protocol, which a client that does all right meets too."""
+        return self.error_type.error in ("authorization_pending", "use_dpop_nonce")
 
     def as_oauth(self) -> dict[str, str]:
         # RFC 6749 5.2 allows printable ASCII, less the quote and the backslash.

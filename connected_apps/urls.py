@@ -8,6 +8,7 @@ from connected_apps.oauth.device_authorization import DeviceAuthorizationView
 from connected_apps.oauth.discovery import DiscoveryView
 from connected_apps.oauth.introspection import IntrospectionView
 from connected_apps.oauth.jwks import JwksView
+from connected_apps.oauth.pushed_authorization import PushedAuthorizationView
 from connected_apps.oauth.registration import RegisteredClientView, RegistrationView
 from connected_apps.oauth.resource_metadata import ResourceMetadataView
 from connected_apps.oauth.revocation import RevocationView
@@ -48,6 +49,7 @@ resource_metadata = ResourceMetadataView.as_view()
 
 protocol = [
     path("oauth2/token", TokenView.as_view(), name="token"),
+    path("oauth2/par", PushedAuthorizationView.as_view(), name="par"),
     path("oauth2/introspect", IntrospectionView.as_view(), name="introspect"),
     path("oauth2/revoke", RevocationView.as_view(), name="revoke"),
     path("oauth2/userinfo", UserInfoView.as_view(), name="userinfo"),

@@ -5,19 +5,20 @@ import shlex
 from itertools import starmap
 from urllib.parse import quote
 
+from connected_apps.core.clients import assertions
 from connected_apps.core.consent import pkce
 from connected_apps.core.policy import scopes
 from connected_apps.formats import uris
 from connected_apps.models import Client
 from connected_apps.web import serving
 
-_VARIABLES = ("$ACCESS_TOKEN", "$CODE", "$DEVICE_CODE", "$REFRESH_TOKEN")
+_VARIABLES = ("$ACCESS_TOKEN", "$CLIENT_ASSERTION", "$CODE", "$DEVICE_CODE", "$REFRESH_TOKEN")
 
 
 def example(client: Client) -> dict[str, str]:
     if client.is_machine:
         return {"curl": curl(client, "token", grant_type="client_credentials")}
-    if not client.redirect_uris:
+    if not client.redirect_uris or client.requires_push:
         return {}
     request, exchange = code_flow(client, scope=" ".join(scopes.DEFAULT_SCOPES))
     return {
@@ -44,11 +45,20 @@ def code_flow(client: Client, **asked: str) -> tuple[dict[str, str], dict[str, s
 
 def curl(client: Client, route: str, **fields: str) -> str:
     client_id = shlex.quote(client.client_id)
-    identity = (
-        f"-d client_id={client_id}" if client.is_public else f'-u {client_id}:"$CLIENT_SECRET"'
-    )
+    if client.is_public:
+        lines = [f"-d client_id={client_id}"]
+    elif client.has_secret and not client.fapi:
+        lines = [f'-u {client_id}:"$CLIENT_SECRET"']
+    else:
+        lines = []
+        fields |= {
+            "client_assertion_type": assertions.TYPE,
+            "client_assertion": "$CLIENT_ASSERTION",
+        }
+    if route == "token" and client.requires_dpop:
+        lines += ['-H "DPoP: $DPOP_PROOF"']
     command = f"curl {shlex.quote(serving.public_url(route))}"
-    return " \\\n  ".join([command, identity, *starmap(_field, fields.items())])
+    return " \\\n  ".join([command, *lines, *starmap(_field, fields.items())])
 
 
 def _field(name: str, value: str) -> str:

@@ -4,7 +4,7 @@ from django import forms
 from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps.admin.forms import LinesField
+from connected_apps.admin.forms import KeySetField, LinesField
 from connected_apps.models import Client
 
 _TYPES = {
@@ -52,6 +52,11 @@ class ClientForm(forms.ModelForm):  # type: ignore[type-arg]
         label=_("Scopes"),
         required=False,
         help_text=_("What a machine client may do, one scope on each line."),
+    )
+    jwks = KeySetField(
+        label=_("Public keys"),
+        required=False,
+        help_text=_("Instead of a secret. Paste a JWKS, a JWK or a PEM public key: RSA or P-256."),
     )
 
     class Meta:

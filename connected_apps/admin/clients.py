@@ -14,8 +14,9 @@ from connected_apps.admin.client_example import example
 from connected_apps.admin.client_form import ClientForm
 from connected_apps.admin.operations import operation
 from connected_apps.admin.overview import endpoints
-from connected_apps.core.clients import client_metadata, client_secrets, lifecycle
+from connected_apps.core.clients import client_metadata, client_secrets, lifecycle, posture
 from connected_apps.core.consent import grants
+from connected_apps.core.storage import db
 from connected_apps.models import AccessToken, Client, Grant
 from connected_apps.templatetags.connected_apps import ago
 
@@ -35,6 +36,9 @@ def _revocation_warning(client: Client) -> str:
         count,
     )
     return warning % count
+
+
+_KEY_FIELDS = ("jwks", "jwks_uri", "token_endpoint_auth_signing_alg")
 
 
 class StateFilter(admin.BooleanFieldListFilter):
@@ -89,8 +93,16 @@ class ClientAdmin(trial.TrialAdmin):
             if obj and obj.is_public:  # It has no choice.
                 main.remove("require_pkce")
             main = [name for name in main if name != "scopes" or obj is None]
-        advanced = {"classes": ["collapse"], "fields": more}
-        return [(None, {"fields": main}), (_("Tokens and consent"), advanced)]
+        keys = [*_KEY_FIELDS, "fapi"] if obj is None or not obj.is_public else []
+        keys += ["dpop_bound_access_tokens"]
+        if not (obj and obj.is_machine):
+            keys += ["require_pushed_authorization_requests", "id_token_signed_response_alg"]
+        keys += ["access_token_signed_response_alg"]
+        return [
+            (None, {"fields": main}),
+            (_("Tokens and consent"), {"classes": ["collapse"], "fields": more}),
+            (_("Keys instead of secrets"), {"classes": ["collapse"], "fields": keys}),
+        ]
 
     def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
         return {**super().get_changeform_initial_data(request), "require_pkce": True}
@@ -114,7 +126,9 @@ class ClientAdmin(trial.TrialAdmin):
         return client.active_grants
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
-        return ["type"] if obj else []
+        # Whoever sets a client's keys can act as it, like whoever makes its secret.
+        may_set_keys = request.user.has_perm("connected_apps.rotate_client_secret")
+        return ["type", *(() if may_set_keys else _KEY_FIELDS)] if obj else []
 
     def object_context(self, request: HttpRequest, obj: Client) -> dict[str, Any]:
         stored = Client.objects.get(pk=obj.pk)  # `obj` may hold rejected input.
@@ -125,6 +139,8 @@ class ClientAdmin(trial.TrialAdmin):
                 (labels[name], " ".join(own) if isinstance(own, list) else own)
                 for name, own in client_metadata.overruled(stored).items()
             ],
+            "stored": stored,
+            "lacks": posture.lacks(stored),
             "example": example(stored),
             "try_url": request.user.has_perm(trial.PERMISSION) and self.admin_url("try", obj.pk),
             "refusals": stored.refused_requests.all(),
@@ -150,7 +166,21 @@ class ClientAdmin(trial.TrialAdmin):
 
     @operation("rotate_client_secret", _("Make a new secret"))
     def start_rotation(self, request: HttpRequest, client: Client) -> HttpResponse:
-        return self._reveal(request, client, client_secrets.start_secret_rotation(client))
+        with db.locked(client):
+            had_one, secret = client.has_secret, client_secrets.start_secret_rotation(client)
+            if not had_one:
+                client_secrets.complete_secret_rotation(client)
+        return self._reveal(request, client, secret)
+
+    @operation(
+        "rotate_client_secret",
+        _("Remove the secret"),
+        warning=lambda client: _("From now on, the app has to sign with its key."),
+        is_final=True,
+    )
+    def remove_secret(self, request: HttpRequest, client: Client) -> Any:
+        client_secrets.remove_secret(client)
+        return _("Only the keys work now.")
 
     @operation(
         "rotate_client_secret",

@@ -31,8 +31,9 @@ def _revocation_warning(key: SigningKey) -> str:
 class SigningKeyAdmin(OperationsAdmin, ReadOnlyAdmin):
     list_panels = "connected_apps/admin/keys.html"
     object_panels = "connected_apps/admin/revoke.html"
-    list_display = ["key", "state", "age", "signs_from", "leaves_jwks"]
-    fields = ["kid", "state", "created_at", "signs_from", "signs_until", "revoked_at"]
+    list_display = ["key", "algorithm", "state", "age", "signs_from", "leaves_jwks"]
+    fields = ["kid", "algorithm", "state", "created_at", "signs_from", "signs_until", "revoked_at"]
+    ordering = ["-algorithm", "-generation"]
     sortable_by = ()
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
@@ -59,7 +60,8 @@ class SigningKeyAdmin(OperationsAdmin, ReadOnlyAdmin):
 
     @operation("rotate_signingkey", _("Rotate"), takes_object=False)
     def rotate(self, request: HttpRequest, obj: None) -> Any:
-        wait = timeuntil(keyring.rotate().signs_from)
+        keys = [keyring.rotate(name) for name in keyring.algorithms_in_use()]
+        wait = timeuntil(max(key.signs_from for key in keys))
         return _("A new key is published. It starts to sign in %(wait)s.") % {"wait": wait}
 
     @operation("revoke_signingkey", _("Revoke now"), warning=_revocation_warning, is_final=True)

@@ -42,6 +42,7 @@ class ResourceServerAdmin(ConsoleAdmin):
         "scopes",
         "introspection_clients",
         "only_this_audience",
+        "dpop_bound_access_tokens_required",
     ]
     autocomplete_fields = ["introspection_clients"]
 

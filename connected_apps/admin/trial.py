@@ -105,6 +105,7 @@ class TrialAdmin(OperationsAdmin):
         state["seconds_left"] = int(
             (grant.cap(timezone.now() + LIFETIME) - timezone.now()).total_seconds()
         )
+        state["is_bound"] = trial.tokens.get("token_type") == "DPoP"
         return self._show(request, trial.client, "trial", steps=trial.steps, **state)
 
     def _show(self, request: HttpRequest, client: Client, page: str, **more: Any) -> HttpResponse:

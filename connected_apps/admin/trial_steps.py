@@ -4,6 +4,7 @@ import json
 import shlex
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from secrets import token_urlsafe
 from typing import Any
 
 from django.utils import timezone
@@ -40,11 +41,12 @@ class Trial:
     #: Those that the page carries from one button to the next.
     tokens: dict[str, Any] = field(default_factory=dict, repr=False)
     steps: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    _jkt: str = ""
 
     def ask(self, **wishes: str) -> AuthorizationRequest:
         self._request, self._exchange, via = wishes, {"grant_type": DEVICE_CODE}, Via.DEVICE
         if self.client.redirect_uris:
-            (self._request, self._exchange), via = code_flow(self.client, **wishes), Via.PAGE
+            (self._request, self._exchange), via = code_flow(self.client, **wishes), Via.PUSH
         asked = authorization_request.read(self.client, Parameters(self._request), via)
         return replace(asked, trial_ends_at=timezone.now() + LIFETIME)
 
@@ -53,6 +55,7 @@ class Trial:
     ) -> None:
         send = self._by_device if asked.via is Via.DEVICE else self._by_redirect
         spent = send(asked, access, who)
+        self._bind(access.at(*asked.resource_urls).requires_dpop)
         self._get_tokens(
             _("The app exchanges the code for tokens"),
             _("It calls us directly. The code works once, and this one has been spent."),
@@ -63,6 +66,7 @@ class Trial:
     def connect_machine(self) -> None:
         """It acts for no member, so the admin sees what the token says, but never the token."""
         audit.record("trial.started", self.client)
+        self._bind(self.client.requires_dpop)
         self._get_tokens(
             _("The service asks for a token"),
             _("No member takes part. It gets the scopes that you have assigned to it."),
@@ -73,6 +77,9 @@ class Trial:
         revocation.revoke(self.tokens.pop("access_token"), self.client)
 
     def refresh(self) -> None:
+        self._jkt = (
+            jose.unverified_claims(self.tokens["access_token"]).get("cnf", {}).get("jkt", "")
+        )
         self._get_tokens(
             _("The app refreshes"),
             _("It gets a new access token with no help from the member, and stores the answer."),
@@ -97,11 +104,14 @@ class Trial:
         answer = introspection.introspect(token, found, caller, None)
         access = found[1] if found and answer["active"] else None
         if isinstance(access, MemberAccess) and "openid" in access.scopes:
+            scheme, proof = (
+                ("DPoP", ' -H "DPoP: $DPOP_PROOF"') if "cnf" in answer else ("Bearer", "")
+            )
             url = shlex.quote(serving.public_url("userinfo"))
             self._add(
                 _("The app reads UserInfo"),
                 _("This is the member's profile as it is now, as far as the scopes allow."),
-                f'curl {url} \\\n  -H "Authorization: Bearer $ACCESS_TOKEN"',
+                f'curl {url} \\\n  -H "Authorization: {scheme} $ACCESS_TOKEN"{proof}',
                 identity.released(access, with_attributes=True),
             )
         self._add(
@@ -112,17 +122,29 @@ class Trial:
         )
         return access is not None
 
+    def _bind(self, is_required: bool) -> None:
+        """To a key that nobody has: a trial is no way around DPoP."""
+        self._jkt = token_urlsafe(32) if is_required else ""
+
     def _by_redirect(
         self, asked: AuthorizationRequest, access: MemberAccess, who: Authentication
     ) -> dict[str, str]:
         callback = callbacks.read(self.client, Parameters(self._request))
+        query = self._request
+        if self.client.requires_push:
+            self._add(
+                _("The app pushes its request"),
+                _("It sends the parameters to us directly, and gets a request_uri for them."),
+                curl(self.client, "par", **self._request),
+            )
+            query = {"client_id": self.client.client_id, "request_uri": "REQUEST_URI"}
         self._add(
             _("The app sends the member here"),
             _(
                 "The scope says what it wants. The code_challenge is a hash of a random value that "
                 "only the app knows, which makes a stolen code useless (PKCE)."
             ),
-            uris.with_query(serving.authorization_endpoint(), self._request),
+            uris.with_query(serving.authorization_endpoint(), query),
             self._request,
         )
         self._add(
@@ -154,7 +176,7 @@ class Trial:
         self, title: str, text: str, shown: dict[str, str], spent: dict[str, str]
     ) -> None:
         request = TokenRequest(
-            self.client, Parameters(shown | spent), rbac.current_policy().version
+            self.client, Parameters(shown | spent), rbac.current_policy().version, self._jkt
         )
         self.tokens = answer = token_response.issue(
             replace(grant_types.check(request), is_trial=True)

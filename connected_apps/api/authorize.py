@@ -14,6 +14,7 @@ from connected_apps.core.consent import (
     authorization_request,
     callbacks,
     pkce,
+    pushed_requests,
     who_is_asked,
 )
 from connected_apps.core.consent.authorization_request import AuthorizationRequest, Via
@@ -26,13 +27,21 @@ from connected_apps.web import client_ids
 
 class StartInput(Input):
     client_id = serializers.CharField()
-    redirect_uri = serializers.CharField()
-    response_type = serializers.CharField()
-    scopes = Strings(required=True)
+    #: Stands for all of the client's other parameters.
+    request_uri = serializers.CharField(required=False)
+    redirect_uri = serializers.CharField(required=False)
+    response_type = serializers.CharField(required=False)
+    scopes = Strings()
     organization_id = serializers.CharField()
     member_id = serializers.CharField()
     prompt = serializers.ChoiceField(["consent"], required=False, allow_blank=True)
     resources = Strings(source="resource")
+
+    def validate(self, data: dict[str, Any]) -> dict[str, Any]:
+        for name in () if "request_uri" in data else ("redirect_uri", "response_type", "scopes"):
+            if name not in data:
+                raise serializers.ValidationError({name: self.error_messages["required"]})
+        return data
 
 
 class SubmitInput(StartInput):
@@ -40,6 +49,7 @@ class SubmitInput(StartInput):
     state = Text(trim_whitespace=False)
     nonce = Text(trim_whitespace=False)
     code_challenge = Text()
+    dpop_jkt = Text()
 
 
 class ClientSummary(Output):
@@ -61,6 +71,7 @@ class StartOutput(OneMember):
     client = ClientSummary()
     consent_required = serializers.BooleanField()
     scope_results = ScopeResult(many=True)
+    pushed_parameters = serializers.DictField(required=False)
 
 
 class SubmitOutput(Output):
@@ -73,7 +84,9 @@ class Start(ManagementEndpoint):
     def post(self, data: dict[str, Any]) -> Any:
         """Check an authorization request, and get what the consent page has to show."""
         asked, callback, access = _read(data, Via.API_START)
+        pushed = asked.request_uri and pushed_requests.open(asked.client, asked.request_uri)
         return {
+            **({"pushed_parameters": pushed} if pushed else {}),
             **one_member(access.member),
             "client": asked.client,
             "consent_required": who_is_asked.is_required(asked, callback, access),
@@ -97,6 +110,8 @@ class Submit(ManagementEndpoint):
         is_required = who_is_asked.is_required(asked, callback, access)
         declined = is_required and not data["consent_granted"]
         if declined or not who_is_asked.can_approve(access):
+            if asked.request_uri:
+                pushed_requests.spend(asked.client, asked.request_uri)
             return {"redirect_uri": callback.url(Refusal(ErrorType.access_denied).as_oauth())}
         code = approval.approve(asked, callback, access, Authentication())
         return {"redirect_uri": callback.url({"code": code}), "authorization_code": code}
@@ -108,10 +123,14 @@ def _read(
     if not Client.is_document_url(data["client_id"]):
         find.connected_app(data["client_id"])
     method = pkce.METHOD if data.get("code_challenge") else None  # This API has no such field.
-    given = Parameters({**data, "scope": " ".join(data["scopes"]), "code_challenge_method": method})
+    given = Parameters(
+        {**data, "scope": " ".join(data.get("scopes", ())), "code_challenge_method": method}
+    )
     client = client_ids.resolve(given.require("client_id"))
+    if request_uri := given.get("request_uri") or "":
+        given = Parameters(pushed_requests.open(client, request_uri))
     callback = callbacks.read(client, given)
-    asked = authorization_request.read(client, given, via)
+    asked = authorization_request.read(client, given, via, request_uri)
     options = who_is_asked.options(asked, [find.member(data["organization_id"], data["member_id"])])
     if not options:
         raise Refusal(ErrorType.member_not_active)

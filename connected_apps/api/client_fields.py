@@ -4,8 +4,9 @@ from typing import Any
 
 from rest_framework import serializers
 
-from connected_apps.api.serializers import Input, Output, Text, TextOrNull
+from connected_apps.api.serializers import Input, Output, Serializer, Text, TextOrNull
 from connected_apps.errors import ErrorType
+from connected_apps.formats.public_keys import ALGORITHMS
 
 
 class Status(serializers.ChoiceField):
@@ -19,7 +20,25 @@ class Status(serializers.ChoiceField):
         return "active" if value else "inactive"
 
 
-class ClientInput(Input):
+class KeySet(serializers.JSONField):
+    """A JWKS or a JWK, or a PEM public key as a string. "" removes the keys."""
+
+
+class Algorithm(serializers.ChoiceField):
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(list(ALGORITHMS), **{"required": False, "allow_blank": True, **kwargs})
+
+
+class KeyFields(Serializer):
+    jwks = KeySet(required=False, allow_null=True)
+    jwks_uri = Text()
+    token_endpoint_auth_signing_alg = Algorithm()
+    access_token_signed_response_alg = Algorithm()
+    dpop_bound_access_tokens = serializers.BooleanField(required=False)
+    fapi = serializers.BooleanField(required=False)
+
+
+class ClientInput(KeyFields, Input):
     client_name = Text(source="name")
     client_description = Text(source="description", max_length=1000)
     status = Status(required=False)
@@ -36,7 +55,7 @@ class ClientInput(Input):
     }
 
 
-class ClientOutput(Output):
+class ClientOutput(KeyFields, Output):
     client_id = serializers.CharField(source="id")
     client_name = serializers.CharField(source="name")
     client_description = serializers.CharField(source="description")

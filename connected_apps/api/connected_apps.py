@@ -6,7 +6,7 @@ from rest_framework import serializers
 
 from connected_apps.api import find, search
 from connected_apps.api.base import ManagementEndpoint, contract
-from connected_apps.api.client_fields import ClientInput, ClientOutput, revealing
+from connected_apps.api.client_fields import Algorithm, ClientInput, ClientOutput, revealing
 from connected_apps.api.serializers import NumberOrDefault, Output, Strings, Text, TextOrNull
 from connected_apps.core.clients import lifecycle
 from connected_apps.core.consent import grants
@@ -27,6 +27,8 @@ class ConnectedAppUpdate(ClientInput):
     require_pkce = serializers.BooleanField(required=False)
     stays_connected = serializers.BooleanField(required=False)
     refresh_retry_seconds = NumberOrDefault(required=False)
+    require_pushed_authorization_requests = serializers.BooleanField(required=False)
+    id_token_signed_response_alg = Algorithm()
     id_token_template_content = Text(source="id_token_template")
 
 
@@ -48,6 +50,8 @@ class ConnectedApp(ClientOutput):
     require_pkce = serializers.BooleanField()
     stays_connected = serializers.BooleanField()
     refresh_retry_seconds = serializers.IntegerField(allow_null=True)
+    require_pushed_authorization_requests = serializers.BooleanField()
+    id_token_signed_response_alg = Algorithm()
     client_id_metadata_url = TextOrNull(source="metadata_url")
     creation_method = serializers.CharField()
 
@@ -71,7 +75,7 @@ class RevokedGrants(Output):
 class Create(ManagementEndpoint):
     @contract(ConnectedAppCreate, returns=OneConnectedApp)
     def post(self, data: dict[str, Any]) -> Any:
-        """Register a connected app. A confidential one's secret is shown this once."""
+        """Register a connected app. Its secret, if it needs one, is shown this once."""
         client = Client(**data)
         return {"connected_app": revealing(client, client_secret=lifecycle.create(client))}
 

@@ -1,4 +1,4 @@
-"""…/clients/{client_id}/secrets/rotate, the same for both kinds of client."""
+"""…/clients/{client_id}/secrets/, the same for both kinds of client."""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,6 +15,7 @@ _STEPS: dict[str, tuple[Callable[[Client], str | None], str]] = {
     "rotate/start": (client_secrets.start_secret_rotation, "Add a next secret, shown this once."),
     "rotate": (client_secrets.complete_secret_rotation, "Keep only the next secret."),
     "rotate/cancel": (client_secrets.cancel_secret_rotation, "Keep only the current secret."),
+    "remove": (client_secrets.remove_secret, "Remove the secrets of a client that has keys."),
 }
 
 

@@ -100,6 +100,8 @@ _RULES: dict[str, tuple[Test, str]] = {
     "AUTHORIZATION_ENDPOINT": (_optional(_is_url), "an https:// URL"),
     "SIGNUP_URL": _PAGE,
     "REQUIRE_PKCE": (_is_bool, "True or False"),
+    "PUSHED_AUTHORIZATION_REQUESTS": (_optional(_is_bool), "True, False or None"),
+    "DPOP_NONCES": (_is_bool, "True or False"),
     "REFRESH_RETRY_SECONDS": (
         lambda value: _is_count(value) and value <= limits.REFRESH_RETRY_SECONDS,
         f"a whole number of seconds, up to {limits.REFRESH_RETRY_SECONDS}",

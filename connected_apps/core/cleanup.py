@@ -24,6 +24,7 @@ from connected_apps.models import (
     Grant,
     RefreshToken,
     RefusedRequest,
+    SpentId,
     StoredRequest,
 )
 
@@ -53,6 +54,7 @@ def steps() -> dict[str, QuerySet[Any]]:
         "trials": Grant.objects.filter(trial_ends_at__lt=cutoff, authorizations=None),
         "refused requests": RefusedRequest.objects.filter(refused_at__lt=now - REFUSALS_KEPT),
         "stored requests": StoredRequest.objects.filter(expires_at__lt=now),
+        "spent assertions and proofs": SpentId.objects.filter(expires_at__lt=now),
         # One that an admin has changed or listed stays, or that decision would be lost.
         "unused clients": self_registered.filter(
             ~Exists(changes_to_it.exclude(actor__startswith="client:")),

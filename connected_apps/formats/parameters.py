@@ -11,6 +11,7 @@ from connected_apps.formats.strict_json import check_text
 
 _LENGTHS = {
     "access_token": limits.TOKEN_LENGTH,
+    "client_assertion": limits.PROOF_LENGTH,
     "id_token_hint": limits.TOKEN_LENGTH,
     "token": limits.TOKEN_LENGTH,
     "scope": limits.SCOPES * (limits.NAME_LENGTH + len(" ")),

@@ -13,6 +13,7 @@ from connected_apps.models.organizations import Organization
 from connected_apps.models.rbac import Resource, Role, Scope
 from connected_apps.models.refused_requests import RefusedRequest
 from connected_apps.models.resource_servers import ResourceServer
+from connected_apps.models.spent_ids import SpentId
 from connected_apps.models.stored_requests import StoredRequest
 from connected_apps.models.tokens import AccessToken, DeletedTokenCount, RefreshToken
 from connected_apps.models.version import CacheVersion
@@ -38,6 +39,7 @@ __all__ = [
     "Role",
     "Scope",
     "SigningKey",
+    "SpentId",
     "StoredRequest",
     "TokenInspector",
 ]

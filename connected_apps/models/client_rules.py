@@ -79,6 +79,29 @@ def _public_only(client: Client, value: int) -> None:
         raise ValidationError(_("Only a public client's refresh token is replaced when used."))
 
 
+def _keys(client: Client, value: object) -> None:
+    # A metadata document may offer both keys and no authentication at all.
+    if client.is_public and not client.metadata_url:
+        raise ValidationError(_("A public client cannot keep a private key."))
+
+
+def _algorithm(client: Client, name: str) -> None:
+    if name not in client.algorithms:
+        raise ValidationError(_("FAPI 2.0 does not allow %s.") % name)
+
+
+def _id_token_algorithm(client: Client, name: str) -> None:
+    _not_for_machines(client)
+    _algorithm(client, name)
+
+
+def _fapi(client: Client, value: bool) -> None:
+    if client.is_public:
+        raise ValidationError(_("FAPI 2.0 is for confidential clients only."))
+    if client.device_grant_allowed:
+        raise ValidationError(_("FAPI 2.0 pushes every request, which the device grant cannot."))
+
+
 def _template(client: Client, template: str, *, in_identity: bool) -> None:
     if in_identity:
         _not_for_machines(client)
@@ -101,6 +124,13 @@ _RULES: dict[str, Callable[[Client, Any], None]] = {
     "device_grant_allowed": _not_for_machines,
     "require_pkce": _not_for_machines,
     "stays_connected": _not_for_machines,
+    "jwks": _keys,
+    "jwks_uri": _keys,
+    "fapi": _fapi,
+    "require_pushed_authorization_requests": _not_for_machines,
+    "token_endpoint_auth_signing_alg": _algorithm,
+    "access_token_signed_response_alg": _algorithm,
+    "id_token_signed_response_alg": _id_token_algorithm,
     "refresh_retry_seconds": _public_only,
     "full_access_allowed": partial(_first_party_only, "third_party_clients_cannot_use_full_access"),
     "bypass_consent_for_offline_access": partial(

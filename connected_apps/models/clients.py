@@ -11,6 +11,7 @@ from django.utils.translation import gettext_lazy as _
 from connected_apps.formats import limits, uris
 from connected_apps.models import client_rules
 from connected_apps.models.base import Model
+from connected_apps.models.client_keys import ClientKeys
 from connected_apps.models.fields import id_field, metadata_field
 from connected_apps.models.validators import validate_secure_url
 
@@ -28,7 +29,7 @@ def _link(label: Any) -> "models.CharField[str, str]":
     )
 
 
-class Client(Model):
+class Client(ClientKeys):
     """An app that asks for tokens."""
 
     class Type(models.TextChoices):
@@ -202,6 +203,10 @@ class Client(Model):
     def is_machine(self) -> bool:
         return self.type == self.Type.MACHINE
 
+    @property
+    def has_secret(self) -> bool:
+        return bool(self.secret_digest or self.next_secret_digest)
+
     def allows_redirect_to(self, uri: str) -> bool:
         return uris.is_registered(uri, self.redirect_uris, public=self.is_public)
 
@@ -210,4 +215,5 @@ class Client(Model):
 
     def clean(self) -> None:
         self.trusted_metadata = self.trusted_metadata or {}
+        super().clean()
         client_rules.validate(self)

@@ -66,3 +66,8 @@ def id_field(prefix: str, max_length: int = 64) -> ExactCharField[str, str]:
 
 def metadata_field(verbose_name: Any) -> models.JSONField:
     return models.JSONField(verbose_name, default=dict, blank=True, validators=[validate_metadata])
+
+
+def thumbprint_field() -> "models.CharField[str, str]":
+    """Of the DPoP key that a row is bound to, if any."""
+    return models.CharField(max_length=43, blank=True, default="", db_default="")

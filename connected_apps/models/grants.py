@@ -7,7 +7,7 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.models.base import Model
 from connected_apps.models.clients import Client
-from connected_apps.models.fields import id_field
+from connected_apps.models.fields import id_field, thumbprint_field
 from connected_apps.models.members import Member
 
 
@@ -78,6 +78,7 @@ class Authorization(Model):
     code_digest = models.CharField(max_length=64, null=True)  # noqa: DJ001
     code_expires_at = models.DateTimeField()
     code_challenge = models.CharField(max_length=43, blank=True)
+    dpop_jkt = thumbprint_field()
     #: Empty if the request named none.
     redirect_uri = models.TextField()
     nonce = models.TextField(blank=True)

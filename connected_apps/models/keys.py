@@ -5,6 +5,7 @@ from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from connected_apps.formats.public_keys import DEFAULT_ALGORITHM
 from connected_apps.models.fields import ExactCharField
 from connected_apps.models.version import Versioned
 
@@ -12,7 +13,7 @@ ID_TOKEN_LIFETIME = timedelta(hours=1)
 
 
 class SigningKey(Versioned):
-    """An RS256 key pair. Its state follows from its dates, so it advances with no cron job."""
+    """A key pair. Its state follows from its dates, so it advances with no cron job."""
 
     class State(models.TextChoices):
         NEXT = "next", _("Next")
@@ -22,8 +23,15 @@ class SigningKey(Versioned):
         REVOKED = "revoked", _("Revoked")
 
     kid = ExactCharField(_("key ID"), primary_key=True, max_length=64, editable=False)
-    #: One more than the last key's. Of two workers that add a key at once, only one succeeds.
-    generation = models.PositiveIntegerField(unique=True, editable=False)
+    algorithm = models.CharField(
+        _("algorithm"),
+        max_length=8,
+        default=DEFAULT_ALGORITHM,
+        db_default=DEFAULT_ALGORITHM,
+        editable=False,
+    )
+    #: Counts the algorithm's keys. Of two workers that add one at once, only one succeeds.
+    generation = models.PositiveIntegerField(editable=False)
     public_jwk = models.JSONField(editable=False)
     encrypted_private_jwk = models.TextField(editable=False)
     created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
@@ -35,6 +43,11 @@ class SigningKey(Versioned):
         verbose_name = _("signing key")
         verbose_name_plural = _("signing keys")
         ordering = ["-generation"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["algorithm", "generation"], name="connected_apps_key_generation"
+            )
+        ]
         default_permissions = ("view",)
         permissions = [
             ("rotate_signingkey", _("Can rotate signing keys")),

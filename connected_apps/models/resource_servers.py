@@ -50,6 +50,12 @@ class ResourceServer(Versioned):
             "service accepts them. Untick it if this server verifies tokens with Stytch's SDK."
         ),
     )
+    dpop_bound_access_tokens_required = models.BooleanField(
+        _("require DPoP"),
+        default=False,
+        db_default=False,
+        help_text=_("Accepts only tokens that are bound to a key, which a thief does not have."),
+    )
     introspection_clients = models.ManyToManyField(
         Client,
         related_name="introspects_for",

@@ -4,6 +4,7 @@ from django.db import models
 
 from connected_apps.models.base import Model
 from connected_apps.models.clients import Client
+from connected_apps.models.fields import thumbprint_field
 from connected_apps.models.grants import Authorization
 from connected_apps.models.keys import SigningKey
 
@@ -12,6 +13,7 @@ class Token(Model):
     digest = models.CharField(max_length=64)
     issued_at = models.DateTimeField()
     expires_at = models.DateTimeField()
+    dpop_jkt = thumbprint_field()
 
     class Meta(Model.Meta):
         abstract = True

@@ -14,7 +14,8 @@ from connected_apps.models import Client
 from connected_apps.web.endpoint import Endpoint
 
 _CREDENTIALS = frozenset(
-    {"access_token", "client_secret", "code", "device_code", "refresh_token", "token"}
+    {"access_token", "client_assertion", "client_secret", "code", "device_code"}
+    | {"refresh_token", "token"}
 )
 # Some clients put these in the URL of a POST. To ignore `scope` there would be to grant more.
 _IN_QUERY = ("client_id", "grant_type", "resource", "scope")
@@ -39,7 +40,7 @@ class ProtocolEndpoint(Endpoint):
     def options(self, request: Any, *args: Any, **kwargs: Any) -> Response:
         headers = {
             "Access-Control-Allow-Methods": ", ".join(self.allowed_methods),
-            "Access-Control-Allow-Headers": "Authorization, Content-Type, *",
+            "Access-Control-Allow-Headers": "Authorization, Content-Type, DPoP, *",
             "Access-Control-Max-Age": "7200",
         }
         return Response(status=204, headers=headers)
@@ -62,7 +63,7 @@ class ProtocolEndpoint(Endpoint):
         if "HTTP_ORIGIN" in request.META or "Cache-Control" in response:  # A cache serves all.
             response["Access-Control-Allow-Origin"] = "*"
             response["Access-Control-Expose-Headers"] = (
-                "Retry-After, WWW-Authenticate, X-Request-ID"
+                "DPoP-Nonce, Retry-After, WWW-Authenticate, X-Request-ID"
             )
         return super().finalize_response(request, response, *args, **kwargs)
 

@@ -5,29 +5,15 @@ from rest_framework.response import Response
 
 from connected_apps.core.consent import authorization_request, devices
 from connected_apps.core.consent.authorization_request import Via
-from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
-from connected_apps.models import Client
-from connected_apps.oauth.client_authentication import ClientAuthentication, ClientEndpoint
-from connected_apps.web import client_ids, serving
-
-
-class DeviceAuthentication(ClientAuthentication):
-    def find(self, request: Request, client_id: str) -> Any:
-        if Client.is_document_url(client_id):  # This may be the first that we hear of it.
-            try:
-                client_ids.resolve(client_id)
-            except Refusal as refusal:
-                if refusal.error_type is ErrorType.too_many_requests:
-                    raise
-                return None
-        return super().find(request, client_id)
+from connected_apps.oauth.client_authentication import ClientEndpoint, FirstContactAuthentication
+from connected_apps.web import serving
 
 
 class DeviceAuthorizationView(ClientEndpoint):
     """RFC 8628 3.1"""
 
-    authentication_classes = (DeviceAuthentication,)
+    authentication_classes = (FirstContactAuthentication,)
 
     def post(self, request: Request, **kwargs: Any) -> Response:
         asked = authorization_request.read(self.caller.client, self.parameters, Via.DEVICE)

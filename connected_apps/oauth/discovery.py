@@ -12,8 +12,8 @@ from connected_apps.core.consent.authorization_request import PROMPTS
 from connected_apps.core.consent.callbacks import RESPONSE_MODES
 from connected_apps.core.events import context
 from connected_apps.core.flows.grant_types import GRANT_TYPES
-from connected_apps.core.keys import jose
 from connected_apps.core.policy import rbac, scopes
+from connected_apps.formats.public_keys import ALGORITHMS
 from connected_apps.oauth.base import ProtocolEndpoint, cacheable
 from connected_apps.web.serving import authorization_endpoint, public_url
 
@@ -37,6 +37,11 @@ class DiscoveryView(ProtocolEndpoint):
                     if settings.DYNAMIC_REGISTRATION
                     else {}
                 ),
+                **(
+                    {"pushed_authorization_request_endpoint": public_url("par")}
+                    if settings.takes_pushed_requests
+                    else {}
+                ),
                 "client_id_metadata_document_supported": settings.CLIENT_ID_METADATA_DOCUMENTS,
                 "end_session_endpoint": public_url("logout"),
                 "jwks_uri": public_url("jwks"),
@@ -49,11 +54,10 @@ class DiscoveryView(ProtocolEndpoint):
                     value for value in PROMPTS if value != "create" or settings.SIGNUP_URL
                 ],
                 "subject_types_supported": ["public"],
-                "id_token_signing_alg_values_supported": [jose.ALGORITHM],
+                "id_token_signing_alg_values_supported": list(ALGORITHMS),
+                "dpop_signing_alg_values_supported": list(ALGORITHMS),
                 "code_challenge_methods_supported": [pkce.METHOD],
-                "token_endpoint_auth_methods_supported": AUTH_METHODS,
-                "introspection_endpoint_auth_methods_supported": AUTH_METHODS,
-                "revocation_endpoint_auth_methods_supported": AUTH_METHODS,
+                **_client_authentication(),
                 "authorization_response_iss_parameter_supported": True,
                 **({"acr_values_supported": acr_values} if acr_values else {}),
                 "claims_parameter_supported": True,
@@ -61,3 +65,11 @@ class DiscoveryView(ProtocolEndpoint):
                 "request_uri_parameter_supported": False,
             }
         )
+
+
+def _client_authentication() -> dict[str, list[str]]:
+    return {
+        f"{endpoint}_endpoint_auth_{name}_supported": list(values)
+        for endpoint in ("token", "introspection", "revocation")
+        for name, values in (("methods", AUTH_METHODS), ("signing_alg_values", ALGORITHMS))
+    }

@@ -12,5 +12,7 @@ class JwksView(ProtocolEndpoint):
 
     def get(self, request: Request, **kwargs: Any) -> Response:
         jwks = [key.public_jwk for key in keyring.published_keys()]
+        if "project_id" in kwargs:  # A route of Stytch's, whose SDK fails on any other type.
+            jwks = [jwk for jwk in jwks if jwk["kty"] == "RSA"]
         # Stytch's SDK spells the thumbprint without the #.
         return cacheable({"keys": [{**jwk, "x5tS256": jwk["x5t#S256"]} for jwk in jwks]})

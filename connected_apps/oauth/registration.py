@@ -45,7 +45,8 @@ class RegisteredClientView(_RegistrationEndpoint):
         ratelimits.count("registration", ratelimits.network())
         registration.replace(client, self.metadata)
         # We have only its digest, so only a secret that was sent can be repeated.
-        return Response(_information(client, token, self.metadata.get("client_secret")))
+        secret = self.metadata.get("client_secret") if client.has_secret else None
+        return Response(_information(client, token, secret))
 
     def delete(self, request: Request, client_id: str, **kwargs: Any) -> Response:
         registration.delete(self._authenticate(client_id)[0])
@@ -57,7 +58,7 @@ class RegisteredClientView(_RegistrationEndpoint):
         client = registration.find(client_id, token)
         if client is None:
             message = "The registration access token is missing, or is not this client's."
-            raise credentials.refuse_bearer(ErrorType.invalid_token, message)
+            raise credentials.challenged(self.request, Refusal(ErrorType.invalid_token, message))
         serving.name_actor(f"client:{client.id}")
         return client, token
 

@@ -6,6 +6,7 @@ from rest_framework.response import Response
 from connected_apps.core.events import context
 from connected_apps.core.policy import rbac, scopes
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats.public_keys import ALGORITHMS
 from connected_apps.oauth.base import ProtocolEndpoint, cacheable
 from connected_apps.web import serving
 
@@ -25,5 +26,7 @@ class ResourceMetadataView(ProtocolEndpoint):
                 "authorization_servers": [context.issuer()],
                 "scopes_supported": scopes.of_server(policy, server),
                 "bearer_methods_supported": ["header"],
+                "dpop_signing_alg_values_supported": list(ALGORITHMS),
+                "dpop_bound_access_tokens_required": server.requires_dpop,
             }
         )

@@ -20,7 +20,7 @@ class TokenView(ClientEndpoint):
         # A malformed value is the likelier cause, so it is named before a missing one.
         self.parameters.pick("code", "redirect_uri", "code_verifier", "refresh_token", "scope")
         client = self.caller.client
-        asked = TokenRequest(client, self.parameters, self.caller.cache_version)
+        asked = TokenRequest(client, self.parameters, self.caller.cache_version, self.dpop_jkt())
         try:
             answer = token_response.issue(grant_types.check(asked))
         except IntegrityError:  # The client, or the grant, was deleted a moment ago.

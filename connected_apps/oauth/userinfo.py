@@ -1,6 +1,6 @@
 from typing import Any
 
-from django.http import QueryDict
+from django.http import HttpRequest, QueryDict
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -11,7 +11,6 @@ from connected_apps.core.storage import queries
 from connected_apps.core.tokens import finding, live_check
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.oauth.base import ProtocolEndpoint
-from connected_apps.toolkit.http import bearer_challenge
 from connected_apps.web import credentials, ratelimits, serving
 
 
@@ -19,39 +18,40 @@ class UserInfoView(ProtocolEndpoint):
     """OpenID Connect Core 5.3"""
 
     def get(self, request: Request, **kwargs: Any) -> Response:
-        access = _authenticate(self._token())
+        access = _authenticate(request._request, self._token())
         ratelimits.count_client("userinfo", access.client)
         if not isinstance(access, MemberAccess) or "openid" not in access.scopes:
-            message = "UserInfo needs the openid scope."
-            raise credentials.refuse_bearer(ErrorType.insufficient_scope, message, scope="openid")
+            refusal = Refusal(ErrorType.insufficient_scope, "UserInfo needs the openid scope.")
+            raise credentials.challenged(request, refusal, scope="openid")
         return Response(identity.released(access, with_attributes=True))
 
     post = get
 
     def _token(self) -> str:
         """From the header or a posted form (RFC 6750 2)."""
-        in_header, in_body = credentials.bearer(self.request), None
+        in_header, in_body = credentials.access_token(self.request), None
         if self.request.method == "POST" and isinstance(self.request.data, QueryDict):
             in_body = self.parameters.get("access_token")
         if in_header and in_body and in_header != in_body:
             raise bad_request("The access token in the body is not the one in the header.")
         token = in_header or in_body
         if not token:
-            challenge = bearer_challenge({"scope": "openid"})
+            challenge = credentials.challenge(self.request, None, {"scope": "openid"})
             raise Refusal(ErrorType.missing_token, headers={"WWW-Authenticate": challenge})
         return token
 
 
-def _authenticate(token: str) -> Access:
+def _authenticate(request: HttpRequest, token: str) -> Access:
     found = finding.access_token(token, "profile")
     if found is None:
         client_id = jose.verified_claims(token).get("client_id")
         if client_id and queries.client_by_id(client_id) is None:  # As Stytch documents it.
             raise Refusal(ErrorType.idp_client_not_found)
-        raise credentials.refuse_bearer(ErrorType.invalid_token)
+        raise credentials.challenged(request, Refusal(ErrorType.invalid_token))
     serving.name_client(found[1].client.id)
     try:
-        live_check.check(*found)
-    except Refusal as cause:
-        raise credentials.refuse_bearer(ErrorType.invalid_token, cause.message) from None
+        live_check.check_presented(*found)
+        credentials.check_possession(request, token, found[0], serving.endpoint_urls)
+    except Refusal as refusal:
+        raise credentials.challenged(request, refusal) from None
     return found[1]

@@ -10,6 +10,7 @@ from connected_apps import urls
 from connected_apps.api.base import ManagementEndpoint, UnknownRoute
 from connected_apps.api.serializers import Input
 from connected_apps.oauth.client_authentication import ClientEndpoint
+from connected_apps.oauth.pushed_authorization import PushedAuthorizationView
 from connected_apps.oauth.registration import RegisteredClientView, RegistrationView
 from connected_apps.oauth.userinfo import UserInfoView
 from connected_apps.openapi import protocol
@@ -107,7 +108,9 @@ class _Schema(AutoSchema):
         error = {"description": "A refusal.", **_enveloped({"$ref": "#/components/schemas/Error"})}
         if isinstance(self.view, RegisteredClientView) and self.method == "DELETE":
             return {"204": {"description": "Deleted."}, "4XX": error}
-        status = "201" if isinstance(self.view, RegistrationView) else "200"
+        status = (
+            "201" if isinstance(self.view, RegistrationView | PushedAuthorizationView) else "200"
+        )
         return {status: {"description": "Success.", **_enveloped(success)}, "4XX": error}
 
 

@@ -9,6 +9,7 @@ from connected_apps.oauth import (
     discovery,
     introspection,
     jwks,
+    pushed_authorization,
     registration,
     resource_metadata,
     revocation,
@@ -44,14 +45,25 @@ ERROR = shape(
     **_strings("error error_description"),
 )
 
-_CLIENT = _strings("client_id client_secret")
+_CLIENT = _strings("client_id client_secret client_assertion client_assertion_type")
 _CHECK = shape("organization_id", "resource_id", "action")
 _JWK = shape(
-    "kty", "use", "alg", "kid", "n", "e", "x5t#S256", "x5tS256", key_ops=STRINGS, x5c=STRINGS
+    "kty",
+    "use",
+    "alg",
+    "kid",
+    "x5t#S256",
+    "x5tS256",
+    key_ops=STRINGS,
+    x5c=STRINGS,
+    **_strings("n e crv x y"),
 )
 _METADATA = {
     **_strings("client_name client_uri logo_uri tos_uri policy_uri"),
     **_strings("scope token_endpoint_auth_method"),
+    **_strings("jwks_uri token_endpoint_auth_signing_alg id_token_signed_response_alg"),
+    **dict.fromkeys(("dpop_bound_access_tokens", "require_pushed_authorization_requests"), BOOLEAN),
+    "jwks": shape(),
     **dict.fromkeys(
         ("redirect_uris", "post_logout_redirect_uris", "grant_types", "response_types"), STRINGS
     ),
@@ -83,6 +95,16 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
             **_strings("id_token refresh_token"),
         ),
     ),
+    pushed_authorization.PushedAuthorizationView: (
+        "Push an authorization request.",
+        shape(
+            "response_type",
+            **_strings("redirect_uri scope state nonce resource organization_id dpop_jkt"),
+            **_strings("code_challenge code_challenge_method"),
+            **_CLIENT,
+        ),
+        shape("request_uri", "expires_in", expires_in=INTEGER),
+    ),
     introspection.IntrospectionView: (
         "Ask whether a token is active.",
         shape(
@@ -95,6 +117,7 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
             "active",
             active=BOOLEAN,
             aud=STRINGS,
+            cnf=shape("jkt"),
             verdict=shape(
                 "authorized", "granting_scopes", authorized=BOOLEAN, granting_scopes=STRINGS
             ),

@@ -12,6 +12,7 @@ from connected_apps.core.consent import (
     authorization_request,
     callbacks,
     grants,
+    pushed_requests,
     who_is_asked,
 )
 from connected_apps.core.consent.authorization_request import AuthorizationRequest, Via
@@ -34,16 +35,24 @@ class AuthorizePage(ProtocolPage):
 
     def respond(self, parameters: Parameters, decision: str | None) -> HttpResponse:
         client = client_ids.resolve(parameters.require("client_id"))
-        self.callback = callbacks.read(client, parameters)
+        request_uri = ""
         with suppress(Refusal):  # The request's checks tell the client.
+            request_uri = parameters.get("request_uri") or ""
+        if pushed_requests.is_pushed(request_uri):
+            parameters = Parameters(pushed_requests.open(client, request_uri))
+        self.callback = callbacks.read(client, parameters)
+        with suppress(Refusal):
             self.silent = authorization_request.read_prompt(parameters) == {"none"}
         try:
-            return self._advance(authorization_request.read(client, parameters, Via.PAGE), decision)
+            asked = authorization_request.read(client, parameters, Via.PAGE, request_uri)
+            return self._advance(asked, decision)
         except Refusal as refusal:
             if refusal.error_type.status >= 500:  # For this site's developer, not for the client.
                 raise
             serving.note_refusal(self.request, refusal)
             error = _as_error(refusal)
+        if request_uri:
+            pushed_requests.spend(client, request_uri)
         if decision is None and self._would_be_an_open_redirect():
             return self._answer_on_a_click(error)
         return self._answer(error)

@@ -6,7 +6,7 @@ from django.http import HttpRequest, QueryDict
 from django.utils.encoding import escape_uri_path
 
 from connected_apps.core.consent import stored_requests
-from connected_apps.errors import bad_request
+from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats import limits
 from connected_apps.formats.parameters import Parameters
 from connected_apps.web import prefix, ratelimits
@@ -35,4 +35,8 @@ def to_same_page(request: HttpRequest, query: QueryDict) -> str:
 
 def query_of(request: HttpRequest) -> QueryDict:
     reference = Parameters(request.GET).get(_REFERENCE)
-    return QueryDict(stored_requests.read(reference)) if reference else request.GET
+    if reference is None:
+        return request.GET
+    if (stored := stored_requests.read(reference)) is None:
+        raise Refusal(ErrorType.stored_request_expired)
+    return QueryDict(stored)

@@ -55,7 +55,8 @@ class ProtocolPage(Page):
         # of its forms, the login form included. A page that moves on by itself is not blocked.
         if not silently and self.request.headers.get("Sec-Fetch-Site") == "same-origin":
             return self.show("returning", client=client, url=url)
-        return redirect_to_client(url, status=303 if self.request.method == "POST" else 302)
+        see_other = self.request.method == "POST" or client.fapi  # FAPI 2.0 5.3.2.2
+        return redirect_to_client(url, status=303 if see_other else 302)
 
     def _protected(self, request: HttpRequest, decision: str | None) -> HttpResponse:
         @csrf_protect

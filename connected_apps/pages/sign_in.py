@@ -58,12 +58,11 @@ class SignIn:
     @property
     def wants_sign_up(self) -> bool:
         """With no page for it, `prompt=create` gets what it can have: the usual sign-in."""
-        return "create" in self.asked.prompt and bool(app_settings().SIGNUP_URL)
+        is_first_visit = _MARKER not in self.request.GET  # Once is enough.
+        return "create" in self.asked.prompt and is_first_visit and bool(app_settings().SIGNUP_URL)
 
     def start(self) -> HttpResponse:
         query = self.request.GET.copy()
-        if self.wants_sign_up:  # Once is enough.
-            query["prompt"] = " ".join(sorted(self.asked.prompt - {"create"}))
         query[_MARKER] = signing.dumps([int(time.time()), get_random_string(8)], salt=_salt(query))
         back = links.to_same_page(self.request, query)
         return login.redirect(self.request, back, self.asked.login_hints, signup=self.wants_sign_up)

@@ -26,7 +26,8 @@ class AccessTokenAuthentication(ToolkitAuthentication):
         except Refusal as refusal:
             # DRF asks a new instance for the challenge.
             request._connected_apps_refusal = refusal  # type: ignore[attr-defined]
-            raise AuthenticationFailed(refusal.message, "invalid_token") from None
+            getattr(_view(request), "headers", {}).update(refusal.headers)
+            raise AuthenticationFailed(refusal.message, refusal.error_type.error) from None
         if token:
             token.suffices = partial(_suffices, request, token)
         return None if token is None else (token.user, token)

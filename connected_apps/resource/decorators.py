@@ -69,7 +69,10 @@ class RefusalResponse(JsonResponse):
         self.is_about_our_token = refusal is not None
         headers = {"WWW-Authenticate": challenge(request, [needed], refusal)}
         unknown = (
-            ErrorType.invalid_token if credentials.bearer(request) else ErrorType.missing_token
+            ErrorType.invalid_token
+            if credentials.access_token(request)
+            else ErrorType.missing_token
         )
         refusal = refusal or Refusal(unknown)
+        headers |= refusal.headers
         super().__init__(refusal.as_oauth(), status=refusal.error_type.status, headers=headers)

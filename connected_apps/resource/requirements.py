@@ -10,7 +10,6 @@ from connected_apps.core.policy import rbac, scopes
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
 from connected_apps.resource.token import Token
-from connected_apps.toolkit.http import bearer_challenge
 from connected_apps.web import credentials, serving
 
 logger = logging.getLogger("connected_apps")
@@ -61,7 +60,7 @@ def challenge(
     request: HttpRequest, requirements: Sequence[Requirement], refusal: Refusal | None
 ) -> str:
     """WWW-Authenticate, for a 401 or a 403 (RFC 6750 3, RFC 9728 5.1)."""
-    if refusal is None and credentials.bearer(request):  # Only a missing token gets no error code.
+    if refusal is None and credentials.access_token(request):  # Only a missing one gets no code.
         refusal = Refusal(ErrorType.invalid_token)
     policy = rbac.current_policy()
     with serving.serve(request):
@@ -72,7 +71,10 @@ def challenge(
     )
     needed.pop("offline_access", None)
     origin = uris.origin(server.url)
-    return bearer_challenge(
-        (refusal.as_oauth() if refusal else {}) | ({"scope": " ".join(needed)} if needed else {}),
+    return credentials.challenge(
+        request,
+        refusal,
+        {"scope": " ".join(needed)} if needed else {},
         f"{origin}/.well-known/oauth-protected-resource{server.url.removeprefix(origin)}",
+        wants_dpop=server.requires_dpop,
     )

@@ -84,7 +84,7 @@ class Token:
 @sensitive_variables()
 def authenticate(request: HttpRequest) -> Token | None:
     """None if the request has no token of ours. Raises Refusal for one that is not live."""
-    encoded = credentials.bearer(request)
+    encoded = credentials.access_token(request)
     if not encoded:
         return None
     with serving.serve(request):
@@ -94,24 +94,25 @@ def authenticate(request: HttpRequest) -> Token | None:
         if found is None:
             raise Refusal(ErrorType.invalid_token)
         stored, access = found
-        try:
-            live_check.check(stored, access)
-        except Refusal as cause:
-            raise Refusal(ErrorType.invalid_token, cause.message) from None
-        access = _at_this_view(request, access)
+        live_check.check_presented(stored, access)
+        access = _at_this_view(request, access, is_bound=bool(stored.dpop_jkt))
+        credentials.check_possession(request, encoded, stored, serving.request_urls)
     return Token(encoded, stored, access)
 
 
-def _at_this_view(request: HttpRequest, access: Access) -> Access:
+def _at_this_view(request: HttpRequest, access: Access, *, is_bound: bool) -> Access:
     version, path = access.policy.version, request.path
     here = serving.resource_server(request, path, version)
     if access.resources and here.url not in access.resources:
         raise Refusal(ErrorType.invalid_token, "The token is bound to another resource.")
     # A limit holds for every token and under each of this site's names, or the caller could lift
     # it by naming no resource, or by sending another Host.
+    aliases = () if here.is_registered else origins.urls_under_any_name(request, path)
+    others = list(resource_servers.registered_at(version, aliases))
+    if not is_bound and any(server.requires_dpop for server in (here, *others)):
+        raise Refusal(ErrorType.token_not_bound)
     if here.is_registered:
         return access.at(here.url)
-    aliases = origins.urls_under_any_name(request, path)
-    for server in resource_servers.registered_at(version, aliases):
+    for server in others:
         access = replace(access, nominal_scopes=access.at(server.url).scopes)
     return access.at()

@@ -1,33 +1,38 @@
 """Verifying access tokens in a service that has neither our database nor Django settings."""
 
 import asyncio
-import json
 import logging
-import re
 import threading
 import time
-from typing import Any
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, Protocol
 
-import requests
-from jwcrypto.common import JWException
-from jwcrypto.jwk import JWK
-from jwcrypto.jws import JWS
-
-from connected_apps.formats import limits, uris
+from connected_apps import outbound
+from connected_apps.formats import dpop, jwts, limits, public_keys, uris
 from connected_apps.formats.claim_names import SCOPE_BY_RESOURCE
+from connected_apps.formats.public_keys import Invalid, Key
 
 __all__ = ["InvalidToken", "KeysUnavailable", "Verifier"]
 
 logger = logging.getLogger("connected_apps")
 
-_MAX_DOCUMENT_BYTES = 256 * 1024
 _REFETCH_SECONDS = 10
 # While the provider is down. After this, a key that it has revoked is no longer trusted.
 _STALE_SECONDS = 3600
+_DPOP_CHALLENGE = f'DPoP algs="{" ".join(public_keys.ALGORITHMS)}"'
 
 
 class InvalidToken(Exception):
-    """The token is not acceptable. Answer 401."""
+    """The token is not acceptable. Answer 401, with `challenge` as WWW-Authenticate."""
+
+    challenge = 'Bearer error="invalid_token"'
+
+
+class ReplayCache(Protocol):
+    """Any of Django's cache backends will do."""
+
+    def add(self, key: str, value: Any, timeout: int) -> bool: ...
 
 
 class KeysUnavailable(Exception):
@@ -49,39 +54,85 @@ class Verifier:
         leeway: float = 5,
         cache_seconds: float = 300,
         timeout: float = 5,
+        replay_cache: ReplayCache | None = None,
+        require_dpop: bool = False,
     ) -> None:
         if not uris.is_secure_url(issuer):
             raise ValueError("The issuer must be an https:// URL (http:// for loopback only).")
         if not audience:
             raise ValueError("Give this service's URL, or the project id, as the audience.")
+        if require_dpop and replay_cache is None:
+            raise ValueError("DPoP needs a replay_cache that all of this service's workers share.")
+        self._replay_cache, self._require_dpop = replay_cache, require_dpop
         self.issuer, self.audience = issuer.rstrip("/"), uris.canonical_resource(audience)
         self._audiences = (self.audience, uris.resource_of(audience))
         self._typ, self._leeway = typ, leeway
         self._cache_seconds, self._timeout = cache_seconds, timeout
-        self._keys: dict[str, JWK] = {}
+        self._keys: dict[str, Key] = {}
         self._fetched_at = self._tried_at = float("-inf")
         self._lock = threading.Lock()
 
     def verify(self, token: str) -> dict[str, Any]:
-        """The token's claims. `scope` is what it is worth at this audience."""
-        signed, header = _parse(token)
-        if header.get("alg") != "RS256":
-            raise InvalidToken("It is not signed with RS256.")
-        if str(header.get("typ")).lower().removeprefix("application/") != self._typ.lower():
-            raise InvalidToken("It is not an access token.")
+        """A bearer token's claims. `scope` is what it is worth at this audience."""
+        claims = self._claims(token)
+        if "cnf" in claims:  # RFC 9449 7.2
+            raise _dpop_refusal("It is bound to a key, and has to come with a DPoP proof.")
+        if self._require_dpop:
+            raise _dpop_refusal("This service takes only tokens that are bound by DPoP.")
+        return claims
+
+    def verify_request(self, method: str, url: str, headers: Mapping[str, str]) -> dict[str, Any]:
+        """The same for a Bearer or a DPoP request. A bare path is taken to be at the audience."""
+        given = {name.lower(): value for name, value in headers.items()}
+        scheme, _, token = given.get("authorization", "").strip().partition(" ")
+        if scheme.lower() == "bearer":
+            return self.verify(token.strip())
+        if scheme.lower() != "dpop":
+            missing = InvalidToken("The request has no access token.")
+            missing.challenge = _DPOP_CHALLENGE if self._require_dpop else "Bearer"
+            raise missing
+        if self._replay_cache is None:
+            raise InvalidToken("This service does not take DPoP: it has no replay_cache.")
+        url = uris.origin(self.audience) + url if url.startswith("/") else url
         try:
-            signed.verify(self._key(str(header.get("kid"))), alg="RS256")
-        except JWException:
-            raise InvalidToken("Its signature is wrong.") from None
-        claims: dict[str, Any] = json.loads(signed.payload)
+            claims = self._claims(token := token.strip())
+            proof = dpop.read(given.get("dpop", ""), method.upper(), [url], token)
+            if claims.get("cnf") != {"jkt": proof.jkt}:
+                raise InvalidToken("It is not bound to the key of the DPoP proof.")
+            name = f"connected_apps.dpop.{proof.jkt}.{dpop.ath(proof.jti)}"
+            if not self._replay_cache.add(name, 1, dpop.REPLAY_SECONDS):
+                raise Invalid("Its jti was used before. Make one for each request.")
+        except InvalidToken as fault:
+            raise _dpop_refusal(str(fault)) from None
+        except Invalid as fault:
+            raise _dpop_refusal(
+                f"The DPoP proof is refused. {fault}", "invalid_dpop_proof"
+            ) from None
+        return claims
+
+    async def averify(self, token: str) -> dict[str, Any]:
+        return await asyncio.to_thread(self.verify, token)
+
+    async def averify_request(
+        self, method: str, url: str, headers: Mapping[str, str]
+    ) -> dict[str, Any]:
+        return await asyncio.to_thread(self.verify_request, method, url, headers)
+
+    def _claims(self, token: str) -> dict[str, Any]:
+        try:
+            jwt = jwts.read(token, limits.TOKEN_LENGTH)
+        except Invalid as fault:
+            raise InvalidToken(str(fault)) from None
+        if jwt.typ != self._typ.lower():
+            raise InvalidToken("It is not an access token.")
+        if not jwt.is_signed_by([self._key(str(jwt.header.get("kid")))]):
+            raise InvalidToken("Its signature is wrong.")
+        claims = jwt.claims
         self._check(claims)
         for audience, scope in claims.get(SCOPE_BY_RESOURCE, {}).items():
             if audience in self._audiences:
                 claims["scope"] = scope
         return claims
-
-    async def averify(self, token: str) -> dict[str, Any]:
-        return await asyncio.to_thread(self.verify, token)
 
     def _check(self, claims: dict[str, Any]) -> None:
         now, audience = time.time(), claims.get("aud")
@@ -97,7 +148,7 @@ class Verifier:
         if claims.get("nbf", 0) - self._leeway > now:
             raise InvalidToken("It is not valid yet.")
 
-    def _key(self, kid: str) -> JWK:
+    def _key(self, kid: str) -> Key:
         is_usable = kid in self._keys and self._age() < self._cache_seconds + _STALE_SECONDS
         is_due = not is_usable or self._age() > self._cache_seconds
         # With a usable key in hand, there is no need to wait for another thread's fetch.
@@ -121,38 +172,28 @@ class Verifier:
         if abs(time.time() - self._tried_at) < min(_REFETCH_SECONDS, self._cache_seconds):
             return
         try:
-            metadata = self._get(f"{self.issuer}/.well-known/openid-configuration")
+            metadata = outbound.get_json(
+                f"{self.issuer}/.well-known/openid-configuration", self._timeout
+            )
             if metadata["issuer"] != self.issuer or not uris.is_secure_url(metadata["jwks_uri"]):
                 raise ValueError("Its metadata names another issuer, or an insecure jwks_uri.")
-            self._keys = {key["kid"]: JWK(**key) for key in self._get(metadata["jwks_uri"])["keys"]}
+            self._keys = _by_kid(outbound.get_json(metadata["jwks_uri"], self._timeout)["keys"])
             self._fetched_at = time.time()
-        except (OSError, ValueError, KeyError, TypeError, JWException) as error:
+        except (OSError, ValueError, KeyError, TypeError) as error:
             logger.warning("The keys of %s could not be fetched: %s", self.issuer, error)
         finally:
             self._tried_at = time.time()
 
-    def _get(self, url: str) -> Any:
-        with requests.get(
-            url, timeout=self._timeout, allow_redirects=False, stream=True
-        ) as response:
-            response.raise_for_status()
-            body = b""
-            for chunk in response.iter_content(_MAX_DOCUMENT_BYTES):
-                body += chunk
-                if len(body) > _MAX_DOCUMENT_BYTES:
-                    raise ValueError("The document is too large.")
-        return json.loads(body)
+
+def _by_kid(published: list[Any]) -> dict[str, Key]:
+    keys = {}
+    for each in published:
+        with suppress(Invalid):  # A later provider may publish a kind that we do not know.
+            keys[each["kid"]] = public_keys.public_key(each)
+    return keys
 
 
-def _parse(token: str) -> tuple[JWS, dict[str, Any]]:
-    if len(token) > limits.TOKEN_LENGTH or not re.fullmatch(r"(?a)[\w-]+\.[\w-]+\.[\w-]*", token):
-        raise InvalidToken("It is not a JWT.")
-    signed = JWS()
-    try:
-        signed.deserialize(token)
-        header = signed.jose_header
-    except (JWException, ValueError, TypeError, RecursionError):
-        raise InvalidToken("It is not a JWT.") from None
-    if not isinstance(header, dict):
-        raise InvalidToken("It is not a JWT.")
-    return signed, header
+def _dpop_refusal(message: str, error: str = "invalid_token") -> InvalidToken:
+    refusal = InvalidToken(message)
+    refusal.challenge = f'{_DPOP_CHALLENGE},error="{error}"'
+    return refusal

@@ -49,4 +49,5 @@ def issue(issuance: Issuance) -> dict[str, Any]:
         refresh_token_generator=lambda _: issuance.refresh_token or "",
         expires_in=int(issuance.lifetime.total_seconds()),
     )
-    return {**_Grant().create_token_response(_Request(issuance), bearer), "token_type": "bearer"}
+    answer = _Grant().create_token_response(_Request(issuance), bearer)
+    return {**answer, "token_type": "DPoP" if issuance.dpop_jkt else "bearer"}

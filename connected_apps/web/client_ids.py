@@ -2,7 +2,9 @@
 
 import json
 import logging
+from typing import Any
 
+from connected_apps import outbound
 from connected_apps.conf import app_settings
 from connected_apps.core.clients import client_metadata, metadata_documents
 from connected_apps.errors import ErrorType, Refusal
@@ -33,6 +35,15 @@ def resolve(client_id: str, *, fetch: bool = True) -> Client:
 def is_usable_as(client: Client, client_id: str) -> bool:
     switched_off = client.metadata_url and not app_settings().CLIENT_ID_METADATA_DOCUMENTS
     return client.client_id == client_id and not switched_off
+
+
+def fetch_keys(client: Client) -> Any:
+    """A URL that an operator typed may be private. One that the client gave may not."""
+    is_clients_own = client.jwks_uri == (client.own_values or {}).get("jwks_uri", client.jwks_uri)
+    if client.is_verified or not is_clients_own:
+        return outbound.get_json(client.jwks_uri)
+    ratelimits.count("registration", ratelimits.network())
+    return fetch_document(client.jwks_uri)[0]
 
 
 def _fetch(url: str) -> Client:

@@ -1,15 +1,20 @@
 """The Authorization header."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from rest_framework.authentication import BasicAuthentication, get_authorization_header
 from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.request import Request
 
+from connected_apps.core.tokens import possession
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats.public_keys import ALGORITHMS
+from connected_apps.models import AccessToken
 from connected_apps.toolkit.http import bearer_challenge
 
 BASIC_CHALLENGE = {"WWW-Authenticate": 'Basic realm="connected_apps"'}
+_ABOUT_BINDING = (ErrorType.token_binding_mismatch, ErrorType.token_not_bound)
 
 
 class _BasicDecoder(BasicAuthentication):
@@ -29,11 +34,55 @@ def refuse_basic(error_type: ErrorType, message: str = "") -> Refusal:
 
 
 def bearer(request: Any) -> str | None:
-    scheme, _, token = get_authorization_header(request).strip().partition(b" ")
-    return token.strip().decode("latin-1") if scheme.lower() == b"bearer" else None
+    scheme, token = _split(request)
+    return token if scheme == "bearer" else None
 
 
-def refuse_bearer(error_type: ErrorType, message: str = "", **attributes: str) -> Refusal:
-    refusal = Refusal(error_type, message)
-    refusal.headers["WWW-Authenticate"] = bearer_challenge({**refusal.as_oauth(), **attributes})
+def access_token(request: Any) -> str | None:
+    scheme, token = _split(request)
+    return token if scheme in ("bearer", "dpop") else None
+
+
+def is_dpop(request: Any) -> bool:
+    return _split(request)[0] == "dpop"
+
+
+def check_possession(
+    request: Any, token: str, stored: AccessToken, urls: Callable[[Any], Sequence[str]]
+) -> None:
+    """RFC 9449 7.1 and 7.2"""
+    if is_dpop(request) != bool(stored.dpop_jkt):
+        raise Refusal(ErrorType.token_binding_mismatch)
+    # A host may authenticate one request twice, which is no replay.
+    if stored.dpop_jkt and getattr(request, "_connected_apps_proven", None) != stored.pk:
+        header = request.META.get("HTTP_DPOP", "")
+        possession.prove(
+            stored.client, header, request.method, urls(request), token, stored.dpop_jkt
+        )
+        request._connected_apps_proven = stored.pk
+
+
+def challenge(
+    request: Any,
+    refusal: Refusal | None,
+    attributes: dict[str, str],
+    resource_metadata: str | None = None,
+    *,
+    wants_dpop: bool = False,
+) -> str:
+    """WWW-Authenticate. A client that has nothing to do with DPoP is not told of it."""
+    attributes = (refusal.as_oauth() if refusal else {}) | attributes
+    if wants_dpop or is_dpop(request) or (refusal and refusal.error_type in _ABOUT_BINDING):
+        attributes |= {"algs": " ".join(ALGORITHMS)}
+        return "DPoP" + bearer_challenge(attributes, resource_metadata).removeprefix("Bearer")
+    return bearer_challenge(attributes, resource_metadata)
+
+
+def challenged(request: Any, refusal: Refusal, **attributes: str) -> Refusal:
+    refusal.headers["WWW-Authenticate"] = challenge(request, refusal, attributes)
     return refusal
+
+
+def _split(request: Any) -> tuple[str, str]:
+    scheme, _, token = get_authorization_header(request).strip().partition(b" ")
+    return scheme.decode("latin-1").lower(), token.strip().decode("latin-1")

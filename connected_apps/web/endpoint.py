@@ -110,7 +110,7 @@ class Endpoint(APIView):
         return None
 
     def is_failed_authentication(self, refusal: Refusal) -> bool:
-        return refusal.error_type.status == 401
+        return refusal.error_type.status == 401 and not refusal.is_routine
 
     def error_body(self, refusal: Refusal) -> dict[str, str]:
         return {

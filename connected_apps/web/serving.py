@@ -92,6 +92,18 @@ def _public_path(route: str, *args: str) -> str:
     return escape_uri_path(prefix.of_site()) + prefix.route(route, *args)
 
 
+def request_urls(request: HttpRequest) -> list[str]:
+    """What a client may rightly call the URL of this request."""
+    named = origins.urls_named_by(request, prefix.public_path(request, request.path))
+    return list(map(uris.canonical_resource, named))
+
+
+def endpoint_urls(request: HttpRequest) -> list[str]:
+    """The same for one of our endpoints, starting with the URL that we advertise."""
+    match = request.resolver_match
+    return [public_url(str(match and match.url_name)), *request_urls(request)]
+
+
 def resource_server(
     request: HttpRequest, path: str, version: str | None
 ) -> resource_servers.Server:

@@ -25,6 +25,7 @@ OPERATIONS = [
     ("Client", "start_rotation", "rotate_client_secret"),
     ("Client", "complete_rotation", "rotate_client_secret"),
     ("Client", "cancel_rotation", "rotate_client_secret"),
+    ("Client", "remove_secret", "rotate_client_secret"),
     ("Client", "disable", "disable_client"),
     ("Client", "enable", "disable_client"),
     ("Client", "revoke_grants", "revoke_client_grants"),
@@ -71,6 +72,8 @@ def test_an_operation_is_post_only_and_has_its_own_permission(app, staff, model,
     app.tokens()
     if name in ("complete_rotation", "cancel_rotation"):
         client_secrets.start_secret_rotation(app.model)
+    if name == "remove_secret":
+        lifecycle.update(app.model, jwks_uri="https://app.example/jwks")
     if name == "enable":
         lifecycle.update(app.model, is_active=False)
     obj = getattr(models, model).objects.get()

@@ -58,6 +58,7 @@ INTERNAL = {
     "DeviceCode",
     "RefreshToken",
     "RefusedRequest",
+    "SpentId",
     "StoredRequest",
 }
 MODELS = [

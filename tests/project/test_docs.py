@@ -23,10 +23,11 @@ def test_every_error_type_is_documented():
     assert rows == [(e.name, str(e.status), e.error, e.meaning) for e in ErrorType]
 
 
-def test_the_threat_model_names_tests_that_exist():
+@pytest.mark.parametrize("page", ["threat-model.md", "conformance.md"])
+def test_a_page_names_tests_that_exist(page):
     source = "".join(map(read, (ROOT / "tests").glob("*/test_*.py")))
 
-    named = re.findall(r"`(test_\w+)`", read(DOCS / "threat-model.md"))
+    named = re.findall(r"`(test_\w+)`", read(DOCS / page))
 
     assert len(named) > 20
     assert [name for name in named if f"def {name}(" not in source] == []

@@ -31,7 +31,7 @@ def encode(parameters):
 def verify(token):
     """Check a JWT against the published keys, with a library that the provider does not use."""
     jwks = test.Client().get("/.well-known/jwks.json").json()
-    return jwt.decode(token, KeySet.import_key_set(jwks), algorithms=["RS256"])
+    return jwt.decode(token, KeySet.import_key_set(jwks), algorithms=["RS256", "PS256", "ES256"])
 
 
 def refusal(response):
@@ -67,7 +67,7 @@ class App:
         self.agent = agent
         self.http = test.Client(enforce_csrf_checks=True)
 
-    def authorization_url(self, **overrides):
+    def request(self, **overrides):
         parameters = {
             "client_id": self.id,
             "redirect_uri": self.redirect_uri,
@@ -77,7 +77,22 @@ class App:
             "code_challenge": create_s256_code_challenge(self.verifier),
             "code_challenge_method": "S256",
         }
-        return "/oauth2/authorize?" + encode({**parameters, **overrides})
+        return {**parameters, **overrides}
+
+    def authorization_url(self, **overrides):
+        return "/oauth2/authorize?" + encode(self.request(**overrides))
+
+    def push(self, **overrides):
+        return self.post("par", **self.request(**overrides))
+
+    def open(self, pushed, **extra):
+        assert pushed.status_code == 201, pushed.text
+        query = {"client_id": self.id, "request_uri": pushed.json()["request_uri"], **extra}
+        return self.agent.get("/oauth2/authorize?" + encode(query))
+
+    def pushed_code(self, **overrides):
+        page = self.open(self.push(**overrides))
+        return callback(self.agent.submit(page, decision="allow"))["code"]
 
     def authorize(self, **overrides):
         return self.agent.get(self.authorization_url(**overrides))

@@ -1,12 +1,13 @@
 """How a client proves who it is (RFC 6749 2.3)."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from urllib.parse import unquote, unquote_plus
 
 from connected_apps.conf import app_settings
+from connected_apps.core.clients import assertions
 from connected_apps.core.clients.client_secrets import check_secret
 from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.formats.jwts import Jwt
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client
 
@@ -18,40 +19,32 @@ class Credentials:
     #: What the secret in the Basic header may mean, unless the body repeats it.
     basic_secrets: tuple[str, ...] = field(repr=False)
     posted_secret: str | None = field(repr=False)
+    assertion: Jwt | None = None
 
 
-def _client_secret_basic(client: Client, given: Credentials) -> bool:
-    return any(check_secret(client, secret) for secret in given.basic_secrets)
+PRIVATE_KEY_JWT = "private_key_jwt"
+AUTH_METHODS = ("client_secret_basic", "client_secret_post", "none", PRIVATE_KEY_JWT)
 
 
-def _client_secret_post(client: Client, given: Credentials) -> bool:
-    return given.posted_secret is not None and check_secret(client, given.posted_secret)
-
-
-def _none(client: Client, given: Credentials) -> bool:
-    return client.is_public and not (given.basic_secrets or given.posted_secret)
-
-
-_METHODS: Mapping[str, Callable[[Client, Credentials], bool]] = {
-    "client_secret_basic": _client_secret_basic,
-    "client_secret_post": _client_secret_post,
-    "none": _none,
-}
-AUTH_METHODS = tuple(_METHODS)
-
-
-def check_proof(client: Client, given: Credentials) -> None:
-    """The caller learns only that it failed."""
+def check_proof(client: Client, given: Credentials, around: assertions.Surroundings) -> None:
+    """Of a secret, the caller learns only that it failed."""
+    secrets = [*given.basic_secrets, *filter(None, [given.posted_secret])]
     if not client.is_active:
         detail = "The client is disabled."
-    elif any(method(client, given) for method in _METHODS.values()):
-        return
+    elif given.assertion:
+        return assertions.check(client, given.assertion, around)
+    elif client.fapi:  # FAPI 2.0 5.3.2.1
+        raise Refusal(ErrorType.invalid_client, f"This client must use {PRIVATE_KEY_JWT}.")
     elif client.is_public:
+        if not secrets:
+            return None
         detail = "It sent a secret, and a public client has none."
-    elif given.basic_secrets or given.posted_secret:
-        detail = "The secret is wrong, or has been retired."
+    elif any(check_secret(client, secret) for secret in secrets):
+        return None
+    elif not client.has_secret:
+        detail = "It sent no client_assertion, and has no secret."
     else:
-        detail = "It sent no secret."
+        detail = "The secret is wrong, or has been retired." if secrets else "It sent no secret."
     raise Refusal(ErrorType.invalid_client, detail=detail)
 
 
@@ -68,6 +61,14 @@ def read(basic: tuple[str, str] | None, parameters: Parameters) -> Credentials:
     readings = tuple(dict.fromkeys([unquote_plus(secret), secret])) if secret else ()
     if readings and posted_secret and posted_secret not in readings:
         raise bad_request("The client_secret in the body is not the one in the header.")
+    if assertion := assertions.read(parameters):
+        if secret or posted_secret:  # RFC 7521 4.2.1
+            raise Refusal(
+                ErrorType.invalid_client, "Send a client_assertion or a secret, not both."
+            )
+        if {named, posted_id} - {None, assertion.claims["sub"]}:
+            raise Refusal(ErrorType.invalid_client, "The client_id is not the assertion's sub.")
+        return Credentials(assertion.claims["sub"], False, (), None, assertion)
     client_id = named if named or secret else posted_id
     if client_id is None:
         message = "Authenticate by Basic, or send client_id in the body."

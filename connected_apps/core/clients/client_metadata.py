@@ -7,12 +7,12 @@ from typing import Any
 from django.core.exceptions import ValidationError
 
 from connected_apps.core.clients import lifecycle
-from connected_apps.core.clients.authentication import AUTH_METHODS
+from connected_apps.core.clients.authentication import AUTH_METHODS, PRIVATE_KEY_JWT
 from connected_apps.core.events import changes
 from connected_apps.core.policy import rbac, scopes
 from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.formats import uris
+from connected_apps.formats import public_keys, uris
 from connected_apps.models import Client
 from connected_apps.models.clients import DEVICE_CODE
 
@@ -24,6 +24,8 @@ _LINKS = {
 }
 _TEXTS = {"client_name": "name", **_LINKS}
 _LISTS = ("redirect_uris", "post_logout_redirect_uris")
+_SWITCHES = ("dpop_bound_access_tokens", "require_pushed_authorization_requests")
+_NO_KEYS = {"jwks": None, "jwks_uri": "", "token_endpoint_auth_signing_alg": ""}
 
 
 def read(metadata: dict[str, Any], methods: Sequence[str] = AUTH_METHODS) -> dict[str, Any]:
@@ -48,10 +50,35 @@ def read(metadata: dict[str, Any], methods: Sequence[str] = AUTH_METHODS) -> dic
             raise invalid("response_types must include code.")
     elif not fields["device_grant_allowed"]:
         raise invalid(f"grant_types must include authorization_code or {DEVICE_CODE}.")
+    fields |= {name: _switch(metadata, name) for name in _SWITCHES}
+    # Our answer tells a client that wanted another algorithm which one it gets.
+    algorithm = str(metadata.get("id_token_signed_response_alg"))
+    fields["id_token_signed_response_alg"] = (
+        algorithm if algorithm in public_keys.ALGORITHMS else ""
+    )
 
     method = _auth_method(metadata, methods, fields["redirect_uris"])
+    fields |= keys(metadata) if method == PRIVATE_KEY_JWT else _NO_KEYS
     client_type = Client.Type.THIRD_PARTY_PUBLIC if method == "none" else Client.Type.THIRD_PARTY
     return {**fields, "type": client_type, "token_endpoint_auth_method": method}
+
+
+def keys(metadata: dict[str, Any]) -> dict[str, Any]:
+    fields = {name: _typed(metadata, name, str).strip() for name in _NO_KEYS if name != "jwks"}
+    if fields["jwks_uri"] and not (
+        fields["jwks_uri"].startswith("https://") and uris.parse(fields["jwks_uri"])
+    ):
+        raise invalid("jwks_uri must be an https:// URL.")
+    if fields["token_endpoint_auth_signing_alg"] not in ("", *public_keys.ALGORITHMS):
+        names = " or ".join(public_keys.ALGORITHMS)
+        raise invalid(f"token_endpoint_auth_signing_alg must be {names}.")
+    try:
+        jwks = None if metadata.get("jwks") is None else public_keys.key_set(metadata["jwks"])
+    except public_keys.Invalid as fault:
+        raise invalid(f"jwks: {fault}") from None
+    if bool(jwks) == bool(fields["jwks_uri"]):
+        raise invalid(f"{PRIVATE_KEY_JWT} needs either jwks or jwks_uri.")
+    return {**fields, "jwks": jwks}
 
 
 def create(fields: dict[str, Any], **fixed: Any) -> tuple[Client, str | None]:
@@ -72,6 +99,7 @@ def update(client: Client, fields: dict[str, Any]) -> None:
             raise Refusal(ErrorType.invalid_redirect_uri, message)
         changes.save(client, values)
         Client.objects.filter(pk=client.pk).update(own_values=own)
+    lifecycle.publish_keys_for(client)
 
 
 def overruled(client: Client) -> dict[str, Any]:
@@ -81,7 +109,7 @@ def overruled(client: Client) -> dict[str, Any]:
 
 def write(client: Client) -> dict[str, Any]:
     metadata = {name: getattr(client, field) for name, field in _TEXTS.items()}
-    metadata |= {name: getattr(client, name) for name in _LISTS}
+    metadata |= {name: getattr(client, name) for name in (*_LISTS, *_SWITCHES, *_NO_KEYS)}
     grant_types = {
         "authorization_code": client.redirect_uris,
         "refresh_token": client.stays_connected or (client.own_values or {}).get("stays_connected"),
@@ -93,6 +121,7 @@ def write(client: Client) -> dict[str, Any]:
         "grant_types": [name for name, is_open in grant_types.items() if is_open],
         "response_types": ["code"] if client.redirect_uris else [],
         "token_endpoint_auth_method": client.token_endpoint_auth_method,
+        "id_token_signed_response_alg": client.id_token_algorithm,
         # Some clients ask for exactly this, so it leaves out what they have no use for.
         "scope": client.default_scope
         or " ".join([*scopes.DEFAULT_SCOPES, *rbac.current_policy().scopes]),
@@ -131,13 +160,22 @@ def _auth_method(metadata: dict[str, Any], ours: Sequence[str], redirect_uris: l
     named = _typed(metadata, "token_endpoint_auth_method", str).strip()
     theirs = [named] if named else []
     theirs += _typed(metadata, "token_endpoint_auth_methods_supported", list)
-    method = next((each for each in theirs or ours if each in ours), None)
+    common = [each for each in theirs or ours if each in ours]
+    if not (metadata.get("jwks") or metadata.get("jwks_uri")):
+        common.sort(key=PRIVATE_KEY_JWT.__eq__)
+    method = next(iter(common), None)
     if method is None:
         raise invalid(
             f"token_endpoint_auth_method must be {' or '.join(ours)}, not {theirs[0][:50]!a}."
         )
     # A private scheme shows a native app, which has nowhere to keep a secret (RFC 8252 8.4).
     return "none" if any(map(uris.has_private_scheme, redirect_uris)) else method
+
+
+def _switch(metadata: dict[str, Any], name: str) -> bool:
+    if not isinstance(metadata.get(name), bool | None):
+        raise invalid(f"{name} must be true or false.")
+    return bool(metadata.get(name))
 
 
 def _scope(metadata: dict[str, Any]) -> str | None:

@@ -45,6 +45,18 @@ def cancel_secret_rotation(client: Client) -> None:
         audit.record("client.secret_rotation_cancelled", client)
 
 
+def remove_secret(client: Client) -> None:
+    """Once the client has moved to its keys."""
+    with db.locked(client):
+        if not client.has_keys:
+            raise Refusal(ErrorType.client_has_no_keys)
+        if client.has_secret:
+            client.secret_digest = client.secret_last_four = ""
+            client.secret_last_used_at = None
+            _drop_next_secret(client)
+            audit.record("client.secret_removed", client)
+
+
 def check_secret(client: Client, secret: str) -> bool:
     for slot in () if client.is_public else ("secret", "next_secret"):
         stored = getattr(client, f"{slot}_digest")

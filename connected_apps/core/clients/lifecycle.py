@@ -8,8 +8,9 @@ from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.core.consent import grants
 from connected_apps.core.events import changes
-from connected_apps.core.keys import secrets
+from connected_apps.core.keys import keyring, secrets
 from connected_apps.core.storage import db, host_rows
+from connected_apps.formats.public_keys import DEFAULT_ALGORITHM
 from connected_apps.models import Client
 
 # Recording every use would put a write on every request.
@@ -18,13 +19,15 @@ _LAST_USE_PRECISION = timedelta(minutes=1)
 
 @sensitive_variables()
 def create(client: Client, chosen_secret: str | None = None) -> str | None:
-    """Save a new client. Returns a confidential one's secret, which cannot be read again."""
-    secret = None if client.is_public else chosen_secret or secrets.generate("cas")
+    """Save a new client. Returns its secret, if it needs one, which cannot be read again."""
+    generated = None if client.has_keys or client.fapi else secrets.generate("cas")
+    secret = None if client.is_public else chosen_secret or generated
     if secret:
         client.secret_digest, client.secret_last_four = secrets.digest_chosen(secret), secret[-4:]
         if len(secret) < 12:  # Four characters would give too much of it away.
             client.secret_last_four = "****"
     changes.save(client, {})
+    publish_keys_for(client)
     return secret
 
 
@@ -42,6 +45,14 @@ def update(client: Client, **values: Any) -> None:
         changes.save(client, values)
         if own:
             Client.objects.filter(pk=client.pk).update(own_values=own)
+    publish_keys_for(client)
+
+
+def publish_keys_for(client: Client) -> None:
+    """Now, so that verifiers may have them before its first token."""
+    for algorithm in {client.id_token_algorithm, client.access_token_algorithm}:
+        if algorithm != DEFAULT_ALGORITHM:
+            keyring.active_key(algorithm)
 
 
 def delete(client: Client) -> None:

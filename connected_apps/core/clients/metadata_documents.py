@@ -1,5 +1,6 @@
 """Clients whose client_id is the URL of a document that describes them."""
 
+from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
@@ -7,7 +8,9 @@ from django.core.exceptions import ValidationError
 from django.utils import timezone
 
 from connected_apps.core.clients import client_metadata
+from connected_apps.core.clients.authentication import PRIVATE_KEY_JWT
 from connected_apps.core.events import context
+from connected_apps.errors import Refusal
 from connected_apps.formats import uris
 from connected_apps.models import Client
 
@@ -21,10 +24,14 @@ def store(url: str, document: dict[str, Any], max_age: int) -> Client:
     if document.get("client_id") != url:
         raise client_metadata.invalid("The document's client_id must equal its URL.")
     if "client_secret" in document:
-        raise client_metadata.invalid(
-            "A client with a metadata document is public, with no secret."
-        )
-    fields = client_metadata.read(document, methods=["none"])
+        raise client_metadata.invalid("A client with a metadata document has no secret.")
+    try:
+        # Whoever offers to go without authentication is public, and may still sign.
+        fields = client_metadata.read(document, methods=["none"])
+        with suppress(Refusal):
+            fields |= client_metadata.keys(document)
+    except Refusal:
+        fields = client_metadata.read(document, methods=["none", PRIVATE_KEY_JWT])
     # One document serves every provider, so a URI that only others accept is left out.
     fields["redirect_uris"] = _usable(fields["redirect_uris"]) or fields["redirect_uris"]
     fields["post_logout_redirect_uris"] = _usable(fields["post_logout_redirect_uris"])

@@ -3,7 +3,9 @@
 from typing import Any
 
 from connected_apps.core.clients import client_metadata, client_secrets, lifecycle
+from connected_apps.core.clients.authentication import PRIVATE_KEY_JWT
 from connected_apps.core.keys import secrets
+from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client
 
@@ -39,8 +41,13 @@ def replace(client: Client, metadata: dict[str, Any]) -> None:
         del fields["default_scope"]  # It only repeats our answer, which may be a suggestion.
     if fields.pop("type") != client.type:
         raise client_metadata.invalid("A client cannot change between public and confidential.")
-    with client_metadata.refusing():
+    uses_keys = fields["token_endpoint_auth_method"] == PRIVATE_KEY_JWT
+    if not (uses_keys or client.is_public or client.has_secret):
+        raise client_metadata.invalid(f"A client with no secret has to keep {PRIVATE_KEY_JWT}.")
+    with client_metadata.refusing(), db.atomic():
         client_metadata.update(client, fields)
+        if uses_keys and client.has_keys:
+            client_secrets.remove_secret(client)
 
 
 def delete(client: Client) -> None:

@@ -7,7 +7,7 @@ from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.adapter import Authentication
-from connected_apps.core.consent import grants
+from connected_apps.core.consent import grants, pushed_requests
 from connected_apps.core.consent.authorization_request import AuthorizationRequest
 from connected_apps.core.consent.callbacks import Callback
 from connected_apps.core.keys import secrets
@@ -48,6 +48,8 @@ def record(
 ) -> Authorization:
     """Record the member's consent to the scopes that they can grant."""
     with db.atomic():
+        if request.request_uri and not pushed_requests.spend(request.client, request.request_uri):
+            raise Refusal(ErrorType.invalid_request_uri)
         declined = set(request.scopes) - set(access.nominal_scopes)
         access = _hold(access)
         agreed = request.with_implied(access.scopes)
@@ -63,6 +65,7 @@ def record(
             authentication={name: value for name, value in asdict(authentication).items() if value},
             code_expires_at=expires_at,
             code_challenge=request.code_challenge,
+            dpop_jkt=request.dpop_jkt,
             nonce=request.nonce,
             **code,
         )

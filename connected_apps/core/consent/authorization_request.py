@@ -1,6 +1,6 @@
 """The authorization request, and its checks in order.
 
-The consent page, the headless API and the device endpoint all read their requests here.
+The consent page, the headless API, a push and the device endpoint all read their requests here.
 """
 
 import re
@@ -30,6 +30,7 @@ class Via(Flag):
     API_SUBMIT = auto()
     API = API_START | API_SUBMIT
     DEVICE = auto()
+    PUSH = auto()
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,10 @@ class AuthorizationRequest:
     #: The client gets a refresh token even without the offline_access scope.
     stays_connected: bool = False
     code_challenge: str = ""
+    #: The thumbprint of the only key that may exchange the code.
+    dpop_jkt: str = ""
+    #: If it was pushed.
+    request_uri: str = ""
     nonce: str = ""
     prompt: frozenset[str] = frozenset()
     max_age: int | None = None
@@ -66,14 +71,20 @@ class AuthorizationRequest:
         return tuple(dict.fromkeys([*scopes, *([OFFLINE_ACCESS] if self.stays_connected else [])]))
 
 
-def read(client: Client, parameters: Parameters, via: Via) -> AuthorizationRequest:
+def read(
+    client: Client, parameters: Parameters, via: Via, request_uri: str = ""
+) -> AuthorizationRequest:
     """Each check refuses, or returns the request with what it has learnt."""
-    redirected = Via.PAGE | Via.API
-    request = AuthorizationRequest(client, via=via, stays_connected=client.stays_connected)
+    redirected = Via.PAGE | Via.API | Via.PUSH
+    request = AuthorizationRequest(
+        client, via=via, stays_connected=client.stays_connected, request_uri=request_uri
+    )
     for check, where in (
         (_device_grant, Via.DEVICE),  # RFC 8628 3.1
         (_response, redirected),  # RFC 6749 4.1.1, OpenID Connect Core 6
-        (_pkce, Via.PAGE | Via.API_SUBMIT),  # RFC 7636 4.4.1
+        (_pushed, Via.PAGE | Via.API),  # RFC 9126 6
+        (_pkce, Via.PAGE | Via.API_SUBMIT | Via.PUSH),  # RFC 7636 4.4.1
+        (_dpop_key, redirected),  # RFC 9449 10
         (_resource_and_scope, redirected | Via.DEVICE),  # RFC 8707 2.1, RFC 6749 3.3
         (_claims, redirected),  # OpenID Connect Core 5.5
         (_sign_in, redirected),  # OpenID Connect Core 3.1.2.1
@@ -113,6 +124,19 @@ def _response(request: AuthorizationRequest, given: Parameters) -> Authorization
     if request.client.is_machine:
         raise Refusal(ErrorType.unauthorized_client)
     return request
+
+
+def _pushed(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
+    if request.client.requires_push and not request.request_uri:
+        raise Refusal(ErrorType.pushed_request_required)
+    return request
+
+
+def _dpop_key(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
+    dpop_jkt = given.get("dpop_jkt") or ""
+    if not re.fullmatch(r"([A-Za-z0-9_-]{43})?", dpop_jkt):
+        raise bad_request("The dpop_jkt must be a key's SHA-256 thumbprint, in base64url.")
+    return replace(request, dpop_jkt=dpop_jkt)
 
 
 def _pkce(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:

@@ -14,7 +14,7 @@ METHOD = "S256"
 
 
 def is_required(client: Client) -> bool:
-    return client.is_public or client.require_pkce or app_settings().REQUIRE_PKCE
+    return client.is_public or client.require_pkce or client.fapi or app_settings().REQUIRE_PKCE
 
 
 def challenge_of(verifier: str) -> str:

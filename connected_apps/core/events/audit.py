@@ -13,12 +13,15 @@ _LOGGED = {
     "client": "type is_active creation_method redirect_uris post_logout_redirect_uris scopes "
     "device_grant_allowed full_access_allowed bypass_consent_for_offline_access require_pkce "
     "stays_connected refresh_retry_seconds access_token_expiry_minutes "
-    "access_token_custom_audience token_endpoint_auth_method",
+    "access_token_custom_audience token_endpoint_auth_method jwks jwks_uri fapi "
+    "token_endpoint_auth_signing_alg dpop_bound_access_tokens id_token_signed_response_alg "
+    "require_pushed_authorization_requests access_token_signed_response_alg",
     "customattribute": "type visibility is_top_level",
     "member": "organization user status roles email_verified phone_number_verified",
     "organization": "slug external_id is_active first_party_apps third_party_apps allowed_clients",
     "resource": "actions",
-    "resourceserver": "url scopes limits_scopes only_this_audience introspection_clients",
+    "resourceserver": "url scopes limits_scopes only_this_audience introspection_clients "
+    "dpop_bound_access_tokens_required",
     "role": "permissions",
     "scope": "permissions",
 }

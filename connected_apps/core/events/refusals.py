@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from connected_apps.core.events import context
 from connected_apps.core.storage import db
-from connected_apps.errors import ErrorType, Refusal
+from connected_apps.errors import Refusal
 from connected_apps.models import RefusedRequest
 
 logger = logging.getLogger("connected_apps")
@@ -31,7 +31,7 @@ _SECRETS = re.compile(
 def note(refusal: Refusal, endpoint: str) -> None:
     """Call it outside the transaction that the refusal rolls back."""
     current = context.current()
-    if not (current and current.client_id) or refusal.error_type is ErrorType.authorization_pending:
+    if not (current and current.client_id) or refusal.is_routine:
         return
     facts = {
         "endpoint": endpoint[-64:],

@@ -18,6 +18,7 @@ _BY_KIND = {
     "client.secret_rotation_started": _("{actor} made a new secret for {object}"),
     "client.secret_rotation_completed": _("{actor} retired the old secret of {object}"),
     "client.secret_rotation_cancelled": _("{actor} discarded the new secret of {object}"),
+    "client.secret_removed": _("{actor} removed the secret of {object}"),
     "code.replayed": _("A spent code of {client} for {member} was used again, so its tokens ended"),
     "grant.created": _("{actor} connected {client} for {member} in {organization}"),
     "grant.extended": _("{actor} gave {client} more access for {member} in {organization}"),

@@ -3,7 +3,7 @@
 from connected_apps.core.consent import pkce
 from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.core.policy import scopes
-from connected_apps.core.tokens import families, finding
+from connected_apps.core.tokens import families, finding, possession
 from connected_apps.core.tokens.minting import Issuance
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats import uris
@@ -25,6 +25,8 @@ def check(request: TokenRequest) -> Issuance:
 
     # RFC 7636 4.6
     pkce.check_verifier(client, family.code_challenge, parameters.get("code_verifier"))
+
+    possession.check_key(family.dpop_jkt, request.dpop_jkt)  # RFC 9449 10
 
     # RFC 6749 4.1.3. PKCE binds the code to its request as well, so OAuth 2.1 leaves this out.
     sent = parameters.get("redirect_uri")

@@ -25,4 +25,4 @@ def check(request: TokenRequest) -> Issuance:
     if name not in GRANT_TYPES:
         message = f"The grant_type {name[:80]!a} is not supported."
         raise Refusal(ErrorType.unsupported_grant_type, message)
-    return GRANT_TYPES[name](request)
+    return GRANT_TYPES[name](request).bound_to(request.dpop_jkt)  # RFC 9449 5

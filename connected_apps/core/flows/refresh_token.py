@@ -10,7 +10,7 @@ from connected_apps.conf import app_settings
 from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.core.policy import scopes
 from connected_apps.core.storage import db
-from connected_apps.core.tokens import families, finding, live_check, minting
+from connected_apps.core.tokens import families, finding, live_check, minting, possession
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Authorization, Client, RefreshToken
 
@@ -28,6 +28,9 @@ def check(request: TokenRequest) -> minting.Issuance:
     if found is None or found[1].client.id != client.id:
         raise Refusal(ErrorType.idp_refresh_token_not_found)
     stored, access = found
+
+    # RFC 9449 5. Before the next check, so that a thief with no key cannot end the family.
+    possession.check_key(stored.dpop_jkt, request.dpop_jkt)
 
     if _is_replay(stored, client):  # RFC 9700 4.14.2
         raise _end_family(stored)

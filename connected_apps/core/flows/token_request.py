@@ -11,3 +11,5 @@ class TokenRequest(NamedTuple):
     parameters: Parameters
     #: The policy's version, as read with the client.
     cache_version: str | None
+    #: The thumbprint of the key that its DPoP proof was made with, if it had one.
+    dpop_jkt: str = ""

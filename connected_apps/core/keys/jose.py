@@ -1,50 +1,50 @@
-"""RS256 key material and JWTs."""
+"""Our own key material and JWTs."""
 
 import base64
 import json
-import re
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import rsa
 from django.utils.encoding import force_str
 from django.views.decorators.debug import sensitive_variables
-from jwcrypto.common import JWException, base64url_decode, base64url_encode
+from jwcrypto.common import base64url_decode, base64url_encode
 from jwcrypto.jwk import JWK
-from jwcrypto.jws import JWS, JWSCore
+from jwcrypto.jws import JWSCore
 
 from connected_apps.core.keys import encryption
+from connected_apps.formats import jwts, limits
+from connected_apps.formats.public_keys import ALGORITHMS, DEFAULT_ALGORITHM, Invalid
 from connected_apps.models import SigningKey
-
-ALGORITHM = "RS256"
 
 Claims = dict[str, Any]
 
 
 @sensitive_variables()
-def generate_key() -> SigningKey:
+def generate_key(algorithm: str = DEFAULT_ALGORITHM) -> SigningKey:
     """An unsaved key, with no place in the life cycle yet."""
-    private_key = rsa.generate_private_key(public_exponent=65537, key_size=2048)
-    jwk = JWK.from_pyca(private_key)
+    is_rsa = ALGORITHMS[algorithm] == "RSA"
+    jwk = JWK.generate(kty="RSA", size=2048) if is_rsa else JWK.generate(kty="EC", crv="P-256")
     kid = jwk.thumbprint()
-    certificate = _self_signed_certificate(private_key, kid)
+    certificate = _self_signed_certificate(jwk.get_op_key("sign"), kid)
     public_jwk = {
         **jwk.export_public(as_dict=True),
         "kid": kid,
         "use": "sig",
         "key_ops": ["verify"],
-        "alg": ALGORITHM,
+        "alg": algorithm,
         "x5c": [base64.b64encode(certificate.public_bytes(serialization.Encoding.DER)).decode()],
         "x5t#S256": base64url_encode(certificate.fingerprint(hashes.SHA256())),
     }
     encrypted = encryption.encrypt(jwk.export_private())
-    return SigningKey(kid=kid, public_jwk=public_jwk, encrypted_private_jwk=encrypted)
+    return SigningKey(
+        kid=kid, algorithm=algorithm, public_jwk=public_jwk, encrypted_private_jwk=encrypted
+    )
 
 
-def _self_signed_certificate(key: rsa.RSAPrivateKey, kid: str) -> x509.Certificate:
+def _self_signed_certificate(key: Any, kid: str) -> x509.Certificate:
     """Some verifiers, Stytch's SDK among them, insist on `x5c`."""
     name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, kid)])
     builder = x509.CertificateBuilder(
@@ -60,14 +60,14 @@ def _self_signed_certificate(key: rsa.RSAPrivateKey, kid: str) -> x509.Certifica
 
 @sensitive_variables()
 def sign(key: SigningKey, claims: Claims, *, typ: str) -> str:
-    header = json.dumps({"alg": ALGORITHM, "kid": key.kid, "typ": typ}, separators=(",", ":"))
+    header = json.dumps({"alg": key.algorithm, "kid": key.kid, "typ": typ}, separators=(",", ":"))
     payload = json.dumps(claims, separators=(",", ":"))
     jwk = _private_jwk(key.kid, key.encrypted_private_jwk)
-    signed = JWSCore(ALGORITHM, jwk, header, payload).sign()
+    signed = JWSCore(key.algorithm, jwk, header, payload).sign()
     return ".".join(force_str(signed[part]) for part in ("protected", "payload", "signature"))
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _private_jwk(kid: str, encrypted: str) -> JWK:
     # Loading an RSA key takes a hundred times as long as signing with it.
     return JWK.from_json(encryption.decrypt(encrypted, name=f"Signing key {kid}"))
@@ -80,22 +80,12 @@ def unverified_claims(token: str) -> Claims:
 
 def verified_claims(token: str) -> Claims:
     """What a JWT says, if a key of ours that is not revoked signed it. It may have expired."""
-    # jwcrypto also reads JSON, which can have two dots and another payload between them.
-    if not re.fullmatch(r"(?a)[\w-]+\.[\w-]+\.[\w-]+", token):
-        return {}
-    kid = _segment(token, 0).get("kid")
-    if not isinstance(kid, str) or not kid.isascii() or not kid.isprintable():
-        return {}
-    key = SigningKey.objects.filter(kid=kid, revoked_at=None).first()
-    if key is None:
-        return {}
-    signed = JWS()
     try:
-        signed.deserialize(token, JWK(**key.public_jwk), ALGORITHM)
-    except (JWException, ValueError, TypeError):
+        jwt = jwts.read(token, limits.TOKEN_LENGTH)
+    except Invalid:
         return {}
-    claims: Claims = json.loads(signed.payload)
-    return claims
+    keys = SigningKey.objects.filter(kid=str(jwt.header.get("kid")), revoked_at=None)
+    return jwt.claims if jwt.is_signed_by(key.public_jwk for key in keys) else {}
 
 
 def _segment(token: str, index: int) -> Claims:

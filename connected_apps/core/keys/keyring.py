@@ -1,4 +1,7 @@
-"""The life cycle of signing keys: next, active, retiring, retired; or revoked."""
+"""The life cycle of signing keys: next, active, retiring, retired; or revoked.
+
+Each algorithm has a line of keys of its own, which starts when it is first needed.
+"""
 
 from datetime import datetime, timedelta
 from functools import lru_cache
@@ -12,6 +15,7 @@ from connected_apps.conf import app_settings
 from connected_apps.core.events import audit
 from connected_apps.core.keys import encryption, jose
 from connected_apps.core.storage import db
+from connected_apps.formats.public_keys import ALGORITHMS, DEFAULT_ALGORITHM
 from connected_apps.models import AccessToken, SigningKey
 from connected_apps.models.keys import ID_TOKEN_LIFETIME
 
@@ -19,18 +23,23 @@ from connected_apps.models.keys import ID_TOKEN_LIFETIME
 _PUBLICATION_MARGIN = timedelta(seconds=30)
 
 
-def active_key() -> SigningKey:
+def active_key(algorithm: str = DEFAULT_ALGORITHM) -> SigningKey:
     """The key that signs now. The first call makes it."""
-    return _signing_among(_newest())
+    return _signing_among(_newest(algorithm), algorithm)
 
 
-def active_key_at(version: str | None) -> SigningKey:
+def active_key_at(version: str | None, algorithm: str) -> SigningKey:
     """The same with no query, for a caller that has just read the policy's version."""
-    return _signing_among(_newest_at(version))
+    return _signing_among(_newest_at(version, algorithm), algorithm)
 
 
-def next_key() -> SigningKey | None:
-    return _unrevoked().filter(signs_from__gt=timezone.now()).first()
+def next_key(algorithm: str = DEFAULT_ALGORITHM) -> SigningKey | None:
+    return _unrevoked().filter(algorithm=algorithm, signs_from__gt=timezone.now()).first()
+
+
+def algorithms_in_use() -> list[str]:
+    stored = set(SigningKey.objects.values_list("algorithm", flat=True))
+    return [name for name in ALGORITHMS if name in stored or name == DEFAULT_ALGORITHM]
 
 
 def signing_now_or_later(now: datetime | None = None) -> QuerySet[SigningKey]:
@@ -39,7 +48,7 @@ def signing_now_or_later(now: datetime | None = None) -> QuerySet[SigningKey]:
 
 
 def published_keys() -> list[SigningKey]:
-    """The active key, then the next one and those whose tokens have not all expired."""
+    """Those that sign or will, and those whose tokens have not all expired."""
     active, now = active_key(), timezone.now()
     live_tokens = AccessToken.objects.filter(signing_key=OuterRef("pk"), expires_at__gt=now)
     others = _unrevoked().filter(
@@ -48,24 +57,24 @@ def published_keys() -> list[SigningKey]:
     return [active, *others.exclude(pk=active.pk)]
 
 
-def rotate() -> SigningKey:
+def rotate(algorithm: str = DEFAULT_ALGORITHM) -> SigningKey:
     """Publish a successor, which signs once every cached JWKS has it.
 
     While a rotation is under way this returns its key and changes nothing.
     """
-    generation = _next_generation()
-    active = active_key()
+    generation = _next_generation(algorithm)
+    active = active_key(algorithm)
     if active.generation >= generation:  # That call made the first key.
         generation = active.generation + 1
-    if pending := next_key():
+    if pending := next_key(algorithm):
         return pending
-    key = jose.generate_key()
+    key = jose.generate_key(algorithm)
     wait = timedelta(seconds=app_settings().JWKS_CACHE_SECONDS) + _PUBLICATION_MARGIN
     return _add(key, generation, signs_from=timezone.now() + wait)
 
 
-def rotate_if_older_than(age: timedelta) -> SigningKey | None:
-    return rotate() if timezone.now() - active_key().signs_from >= age else None
+def rotate_if_older_than(age: timedelta, algorithm: str) -> SigningKey | None:
+    return rotate(algorithm) if timezone.now() - active_key(algorithm).signs_from >= age else None
 
 
 def revoke(key: SigningKey) -> None:
@@ -76,9 +85,10 @@ def revoke(key: SigningKey) -> None:
             return
         key.refresh_from_db()
         if now < key.signs_from:  # Its predecessor carries on.
-            _unrevoked().filter(signs_until=key.signs_from).update(signs_until=None)
+            line = _unrevoked().filter(algorithm=key.algorithm)
+            line.filter(signs_until=key.signs_from).update(signs_until=None)
         audit.record("signing_key.revoked", key)
-    active_key()
+    active_key(key.algorithm)
 
 
 @sensitive_variables()
@@ -98,31 +108,32 @@ def _unrevoked() -> QuerySet[SigningKey]:
     return SigningKey.objects.filter(revoked_at=None)
 
 
-def _newest() -> list[SigningKey]:
-    return list(_unrevoked()[:2])  # The active key, and perhaps the next.
+def _newest(algorithm: str) -> list[SigningKey]:
+    return list(_unrevoked().filter(algorithm=algorithm)[:2])  # The active key, perhaps the next.
 
 
-@lru_cache(maxsize=2)
-def _newest_at(version: str | None) -> list[SigningKey]:
-    return _newest()
+@lru_cache(maxsize=2 * len(ALGORITHMS))
+def _newest_at(version: str | None, algorithm: str) -> list[SigningKey]:
+    return _newest(algorithm)
 
 
-def _signing_among(keys: list[SigningKey]) -> SigningKey:
+def _signing_among(keys: list[SigningKey], algorithm: str) -> SigningKey:
     now = timezone.now()
-    return next((key for key in keys if key.signs_at(now)), None) or _start_signing()
+    return next((key for key in keys if key.signs_at(now)), None) or _start_signing(algorithm)
 
 
-def _next_generation() -> int:
+def _next_generation(algorithm: str) -> int:
     """Read before deciding to add a key, so that a rival's key either is seen or collides."""
-    last: int | None = SigningKey.objects.aggregate(last=Max("generation"))["last"]
+    line = SigningKey.objects.filter(algorithm=algorithm)
+    last: int | None = line.aggregate(last=Max("generation"))["last"]
     return (last or 0) + 1
 
 
-def _start_signing() -> SigningKey:
-    generation, now = _next_generation(), timezone.now()
-    key = signing_now_or_later(now).last()
+def _start_signing(algorithm: str) -> SigningKey:
+    generation, now = _next_generation(algorithm), timezone.now()
+    key = signing_now_or_later(now).filter(algorithm=algorithm).last()
     if key is None:
-        return _add(jose.generate_key(), generation, signs_from=now)
+        return _add(jose.generate_key(algorithm), generation, signs_from=now)
     if now < key.signs_from:
         key.signs_from = now
         key.save(update_fields=["signs_from"])
@@ -131,12 +142,13 @@ def _start_signing() -> SigningKey:
 
 def _add(key: SigningKey, generation: int, *, signs_from: datetime) -> SigningKey:
     key.generation, key.signs_from = generation, signs_from
+    line = SigningKey.objects.filter(algorithm=key.algorithm)
     try:
         with db.atomic():
             key.save(force_insert=True)
-            predecessors = _unrevoked().filter(generation__lt=generation, signs_until=None)
+            predecessors = line.filter(generation__lt=generation, signs_until=None, revoked_at=None)
             predecessors.update(signs_until=signs_from)
             audit.record("signing_key.created", key, signs_from=signs_from.isoformat())
     except IntegrityError:
-        return SigningKey.objects.get(generation=generation)
+        return line.get(generation=generation)
     return key

@@ -41,6 +41,11 @@ class Access:
         return resource_servers.still_registered(self.policy.version, self.resources)
 
     @property
+    def requires_dpop(self) -> bool:
+        servers = self.servers if self.resources else ()
+        return self.client.requires_dpop or any(server.requires_dpop for server in servers)
+
+    @property
     def scope_by_resource(self) -> dict[str, str]:
         """Empty unless it is worth less at one of its servers than at all of them together."""
         if len(self.resources) < 2:

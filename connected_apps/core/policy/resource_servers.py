@@ -6,6 +6,7 @@ They are cached per process under the policy's version. The issuer's own origin 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from connected_apps.core.events import context
@@ -22,6 +23,7 @@ class Server:
     #: The policy scopes that it accepts. None for all.
     scopes: tuple[str, ...] | None = None
     only_this_audience: bool = False
+    requires_dpop: bool = False
     is_registered: bool = True
 
     def __str__(self) -> str:
@@ -88,13 +90,12 @@ def _this_site(issuer: str) -> Server:
 
 @lru_cache(maxsize=2)
 def _registered(version: str | None) -> Mapping[str, Server]:
-    rows = ResourceServer.objects.order_by("scopes").values_list(
-        "name", "url", "limits_scopes", "only_this_audience", "scopes"
-    )
-    listed: dict[tuple[str, str, bool, bool], list[str]] = {}
-    for name, url, is_limited, is_alone, scope in rows:  # One query, so that they agree.
-        listed.setdefault((name, url, is_limited, is_alone), []).extend([scope] if scope else [])
+    columns = "name url limits_scopes only_this_audience dpop_bound_access_tokens_required scopes"
+    listed: dict[tuple[Any, ...], list[str]] = {}
+    # One query, so that they agree.
+    for *row, scope in ResourceServer.objects.order_by("scopes").values_list(*columns.split()):
+        listed.setdefault(tuple(row), []).extend([scope] if scope else [])
     return {
-        url: Server(name, url, tuple(scopes) if scopes or is_limited else None, is_alone)
-        for (name, url, is_limited, is_alone), scopes in listed.items()
+        url: Server(name, url, tuple(scopes) if scopes or is_limited else None, *switches)
+        for (name, url, is_limited, *switches), scopes in listed.items()
     }

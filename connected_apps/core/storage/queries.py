@@ -98,12 +98,19 @@ _REFRESH_TOKEN = Compiled(
 
 # These list what the checks read. Any other field is deferred, and would cost a query.
 _TOKEN_STATE: Related = {
-    "": ("scope", "resources", "expires_at", "revoked_at"),
+    "": ("scope", "resources", "expires_at", "revoked_at", "dpop_jkt"),
     "signing_key": ("revoked_at",),
     "authorization": ("revoked_at",),
     "authorization__grant": ("revoked_at",),
 }
-_CLIENT_STATE = ("type", "is_active", "scopes", "full_access_allowed")
+_CLIENT_STATE = (
+    "type",
+    "is_active",
+    "scopes",
+    "full_access_allowed",
+    "fapi",
+    "dpop_bound_access_tokens",
+)
 _ORGANIZATION_STATE = ("slug", "is_active", "first_party_apps", "third_party_apps")
 _CREDENTIALS = (
     "metadata_url",
@@ -124,10 +131,13 @@ _FOR_ISSUING = (
     "access_token_custom_audience",
     "access_token_template",
     "id_token_template",
+    "id_token_signed_response_alg",
+    "access_token_signed_response_alg",
 )
 _CLIENT = {
     "introspecting": Compiled(
-        lambda: _client_with(F("introspects_for__url")), {"": ("type", "is_active", *_CREDENTIALS)}
+        lambda: _client_with(F("introspects_for__url")),
+        {"": ("type", "is_active", "fapi", *_CREDENTIALS)},
     ),
     "issuing": Compiled(
         lambda: _client_with(Value("")), {"": (*_CLIENT_STATE, *_CREDENTIALS, *_FOR_ISSUING)}

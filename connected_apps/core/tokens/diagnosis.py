@@ -43,6 +43,10 @@ def _why_unknown(token: str) -> str:
             return _("This is an authorization code. It has to be exchanged for tokens.")
         return _("This is not a JWT, nor a stored refresh token. Check that it was copied whole.")
     if not jose.verified_claims(token):
+        if "htu" in claims:
+            return _("This is a DPoP proof, which comes with a token. Its claims are not verified.")
+        if claims.get("iss") and claims.get("iss") == claims.get("sub"):
+            return _("This is a client's assertion. The client's page says why one was refused.")
         if claims.get("iss") != context.issuer():
             return _("It names another issuer. Its claims are not verified.")
         return _("It was altered, or its key is unknown or revoked. Its claims are not verified.")

@@ -52,7 +52,8 @@ def introspect(
 
 def issued_claims(token: str, stored: AccessToken | RefreshToken, access: Access) -> jose.Claims:
     if isinstance(stored, AccessToken):
-        return {**jose.unverified_claims(token), "token_type": "access_token"}
+        kind = "DPoP" if stored.dpop_jkt else "access_token"  # RFC 9449 6.2
+        return {**jose.unverified_claims(token), "token_type": kind}
     issued_at = int(stored.issued_at.timestamp())
     return {
         "iss": context.issuer(),
@@ -64,6 +65,7 @@ def issued_claims(token: str, stored: AccessToken | RefreshToken, access: Access
         "client_id": access.client.client_id,
         "scope": stored.authorization.scope,
         "token_type": "refresh_token",
+        **({"cnf": {"jkt": stored.dpop_jkt}} if stored.dpop_jkt else {}),
     }
 
 

@@ -24,6 +24,18 @@ def check(stored: AccessToken | RefreshToken, access: Access, *, is_retry: bool 
         raise Refusal(ErrorType.token_revoked)
     elif stored.signing_key.revoked_at:
         raise Refusal(ErrorType.signing_key_revoked)
+    elif not stored.dpop_jkt and access.requires_dpop:
+        raise Refusal(ErrorType.token_not_bound)
     if stored.authorization:
         families.check_unrevoked(stored.authorization)
     access.check()
+
+
+def check_presented(stored: AccessToken, access: Access) -> None:
+    """The same, in the words of a resource server (RFC 6750 3.1)."""
+    try:
+        check(stored, access)
+    except Refusal as cause:
+        if cause.error_type.error == "invalid_token":
+            raise
+        raise Refusal(ErrorType.invalid_token, cause.message) from None

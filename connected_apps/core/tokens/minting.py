@@ -2,9 +2,10 @@
 
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property, partial
+from typing import Self
 
 from django.utils import timezone
 
@@ -15,6 +16,7 @@ from connected_apps.core.events import context
 from connected_apps.core.keys import jose, keyring, secrets
 from connected_apps.core.policy.effective_access import Access, MemberAccess
 from connected_apps.core.storage import db, queries
+from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import AccessToken, Authorization, Client, RefreshToken, SigningKey
 from connected_apps.models.keys import ID_TOKEN_LIFETIME
 
@@ -48,6 +50,8 @@ class Issuance:
     nonce: str = ""
     #: An admin is trying the client, so the host is not told that the app has got tokens.
     is_trial: bool = False
+    #: The thumbprint of the key that the tokens are bound to, if any.
+    dpop_jkt: str = ""
     get_parameter: template_values.GetParameter = field(default=lambda name: None)
     now: datetime = field(default_factory=timezone.now)
 
@@ -58,6 +62,12 @@ class Issuance:
     @property
     def lifetime(self) -> timedelta:
         return self._capped(timedelta(minutes=self.access.client.access_token_expiry_minutes))
+
+    def bound_to(self, dpop_jkt: str) -> Self:
+        if not dpop_jkt and self.access.requires_dpop:
+            message = "This client, or the resource that it asks for, needs a DPoP proof."
+            raise Refusal(ErrorType.invalid_dpop_proof, message)
+        return replace(self, dpop_jkt=dpop_jkt) if dpop_jkt else self
 
     def access_token(self) -> str:
         """A JWT as RFC 9068 describes."""
@@ -71,6 +81,7 @@ class Issuance:
             **audience.scope_claims(access),
             "jti": str(uuid.uuid4()),
             **identity.organization(access.member),
+            **({"cnf": {"jkt": self.dpop_jkt}} if self.dpop_jkt else {}),  # RFC 9449 6.1
         }
         return jose.sign(self._key, payload, typ=app_settings().ACCESS_TOKEN_TYP)
 
@@ -87,7 +98,10 @@ class Issuance:
             **({"nonce": self.nonce} if self.nonce else {}),
             **self.authorization.authentication,
         }
-        return jose.sign(self._key, payload, typ="JWT")
+        key = keyring.active_key_at(
+            self.access.policy.version, self.access.client.id_token_algorithm
+        )
+        return jose.sign(key, payload, typ="JWT")
 
     def save(self, access_token: str) -> None:
         self.redeem(partial(self._insert, access_token))
@@ -105,6 +119,7 @@ class Issuance:
             resources=list(access.resources),
             issued_at=self.now,
             expires_at=self.now.replace(microsecond=0) + self.lifetime,
+            dpop_jkt=self.dpop_jkt,
         )
         if self.refresh_token and not self.repeats_refresh_token:
             queries.insert(
@@ -113,6 +128,8 @@ class Issuance:
                 authorization_id=family,
                 issued_at=self.now,
                 expires_at=self.now + self._capped(REFRESH_TOKEN_LIFETIME),
+                # RFC 9449 5: any other client proves who it is when it refreshes.
+                dpop_jkt=self.dpop_jkt if access.client.is_public else "",
             )
         if self.is_trial:
             return
@@ -131,7 +148,8 @@ class Issuance:
 
     @cached_property
     def _key(self) -> SigningKey:
-        return keyring.active_key_at(self.access.policy.version)
+        access = self.access
+        return keyring.active_key_at(access.policy.version, access.client.access_token_algorithm)
 
     def _registered_claims(self, lifetime: timedelta) -> jose.Claims:
         issued_at = int((self.now - _BACKDATING).timestamp())

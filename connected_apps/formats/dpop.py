@@ -1,0 +1,63 @@
+"""A DPoP proof: a JWT in which the holder of a key vouches for one request (RFC 9449 4.3)."""
+
+import hashlib
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+from urllib.parse import quote, unquote
+
+from jwcrypto.common import base64url_encode
+
+from connected_apps.formats import jwts, public_keys, uris
+from connected_apps.formats.public_keys import ALGORITHMS, Invalid
+
+MAX_AGE = 300
+#: For how long a proof that is accepted now could be accepted again.
+REPLAY_SECONDS = MAX_AGE + jwts.CLOCK_SKEW + 1
+
+
+class Proof(NamedTuple):
+    #: The thumbprint of its key.
+    jkt: str
+    jti: str
+    nonce: Any
+
+
+def read(
+    header: str,
+    method: str,
+    urls: Sequence[str],
+    token: str | None = None,
+    algorithms: Collection[str] = ALGORITHMS,
+) -> Proof:
+    """`urls` are the request's own. The caller checks the nonce, and that `jti` is new."""
+    if "," in header:  # Servers join repeated headers.
+        raise Invalid("Send one DPoP header, with one JWT.")
+    jwt = jwts.read(header.strip())
+    jwt.check_algorithm(algorithms)
+    if jwt.typ != "dpop+jwt":
+        raise Invalid("Its typ must be dpop+jwt.")
+    jti = jwt.text("jti")
+    if jwt.text("htm") != method:
+        raise Invalid(f"Its htm must be {method[:20]}.")
+    if _normalized(jwt.text("htu")) not in map(_normalized, urls):
+        raise Invalid(f"Its htu must be {uris.canonical_resource(urls[0])[:300]}.")
+    if jwt.age("iat") > MAX_AGE or ("exp" in jwt.claims and jwt.age("exp") > jwts.CLOCK_SKEW):
+        raise Invalid("It is too old. Make one for each request, and check the signer's clock.")
+    jwt.check_begun()
+    if token is not None and jwt.text("ath") != ath(token):
+        raise Invalid("Its ath is not the hash of this access token.")
+    key = public_keys.public_key(jwt.header.get("jwk"))
+    key.pop("kid", None)
+    if not jwt.is_signed_by([key]):
+        raise Invalid("It is not signed by the key in its jwk header.")
+    return Proof(public_keys.thumbprint(key), jti, jwt.claims.get("nonce"))
+
+
+def ath(token: str) -> str:
+    return str(base64url_encode(hashlib.sha256(token.encode()).digest()))
+
+
+def _normalized(url: str) -> str:
+    """RFC 3986 6.2.2 and 6.2.3, with no query or fragment."""
+    bare = url.partition("#")[0].partition("?")[0]
+    return unquote(uris.canonical_resource(quote(bare, safe=":/[]@%")))

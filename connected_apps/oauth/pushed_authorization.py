@@ -1,0 +1,23 @@
+from typing import Any
+
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from connected_apps.conf import app_settings
+from connected_apps.core.consent import pushed_requests
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.oauth.client_authentication import ClientEndpoint, FirstContactAuthentication
+
+
+class PushedAuthorizationView(ClientEndpoint):
+    """RFC 9126 2"""
+
+    authentication_classes = (FirstContactAuthentication,)
+    rate_limit = "pushed_request"
+
+    def post(self, request: Request, **kwargs: Any) -> Response:
+        if not app_settings().takes_pushed_requests:
+            raise Refusal(ErrorType.pushed_requests_not_enabled)
+        request_uri = pushed_requests.push(self.caller.client, self.parameters, self.dpop_jkt())
+        expires_in = int(pushed_requests.LIFETIME.total_seconds())
+        return Response({"request_uri": request_uri, "expires_in": expires_in}, status=201)
