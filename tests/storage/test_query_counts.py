@@ -3,6 +3,7 @@ import pytest
 from connected_apps.models import CustomAttribute, Role, Scope
 from tests.support.app import EVERYTHING, App, ok
 from tests.support.factories import ResourceServerFactory
+from tests.support.signers import KeyedApp, Signer
 
 
 @pytest.fixture(params=[0, 40], ids=["few roles and scopes", "many roles and scopes"])
@@ -66,3 +67,18 @@ def test_refresh(app, scope, costs):
     token, savepoint_and_release = app.tokens(scope=scope)["refresh_token"], 2
 
     costs(5 + savepoint_and_release, lambda: app.refresh(token))
+
+
+def test_client_credentials_with_an_assertion(policy, signing_key, costs):
+    machine = KeyedApp(signer=Signer(), type="m2m", redirect_uris=[], scopes=["read:documents"])
+    savepoint_and_release = 2  # Only inside a transaction, such as this test's.
+
+    costs(4 + savepoint_and_release, machine.own_tokens)
+
+
+def test_api_authentication_with_a_proof(agent, scope, costs):
+    app = KeyedApp(agent, dpop=Signer())
+    token = app.tokens(scope=scope)["access_token"]
+    for_the_documents, savepoint_and_release = 1, 2
+
+    costs(2 + for_the_documents + savepoint_and_release, lambda: app.call(token))
