@@ -2,22 +2,27 @@
 
 import base64
 import secrets
+import time
 from datetime import timedelta
+from itertools import cycle, islice
 from typing import Any
 from urllib.parse import urlencode
 
 from allauth.idp.oidc import models as allauth
 from allauth.idp.oidc.adapter import get_adapter
+from django.conf import settings
 from django.contrib.auth.models import User
 from django.utils import timezone
+from jwcrypto.jwk import JWK
+from jwcrypto.jwt import JWT
 from oauth2_provider import models as dot
 
 from benchmarks.load import Case
 from benchmarks.population import SCOPES, issue_tokens
-from connected_apps.core.clients import lifecycle
+from connected_apps.core.clients import assertions, lifecycle
 from connected_apps.core.keys.secrets import digest
 from connected_apps.models import Authorization, Client, Member, ResourceServer
-from connected_apps.testing import access_token
+from connected_apps.testing import DPoPKey, access_token
 
 Cases = dict[str, Case]
 
@@ -58,6 +63,49 @@ def ours(demo: dict[str, Any]) -> Cases:
     ]
     cases[BY_ANOTHER] = _reads("ours", paths, as_machine, as_machine, bound)["Introspection"]
     return cases | _writes("ours", paths[2], as_app, codes, first["refresh_token"])
+
+
+def with_keys(demo: dict[str, Any], count: int) -> dict[str, Cases]:
+    """For each request, the plain way and then the signed ways, `count` signatures to a run."""
+    member = Member.objects.get(id=demo["member"]["member_id"])
+    token_path, api = "/v1/oauth2/token", "/api/documents/"
+    own_token = {"grant_type": "client_credentials", "scope": "read:documents"}
+
+    def asserting(alg: str, key: JWK) -> Case:
+        jwks = {"keys": [key.export_public(as_dict=True)]}
+        machine = Client(type=Client.Type.MACHINE, scopes=["read:documents"], jwks=jwks)
+        lifecycle.create(machine)
+        claims = {"iss": machine.id, "sub": machine.id, "aud": settings.ISSUER}
+
+        def request(jti: str) -> tuple[str, str]:
+            jwt = JWT({"alg": alg}, {**claims, "jti": jti, "exp": int(time.time()) + 300})
+            jwt.make_signed_token(key)
+            signed = {"client_assertion_type": assertions.TYPE, "client_assertion": jwt.serialize()}
+            return "", urlencode(own_token | signed)
+
+        return Case("ours", token_path, lambda: [*map(request, _random(count))], '"access_token"')
+
+    machine = Client(type=Client.Type.MACHINE, scopes=["read:documents"])
+    with_secret = (_basic(machine.id, lifecycle.create(machine)), urlencode(own_token))
+    bearers = [(f"Bearer {access_token(member, _SCOPE)}", "") for _ in range(_TOKENS)]
+    keys = [DPoPKey() for _ in range(_TOKENS)]
+    bound = [(key, access_token(member, _SCOPE, dpop_key=key)) for key in keys]
+
+    def proofs() -> list[tuple[str, str, str]]:
+        made = (key.headers("GET", api, token) for key, token in islice(cycle(bound), count))
+        return [(headers["Authorization"], "", headers["DPoP"]) for headers in made]
+
+    return {
+        "Client credentials": {
+            "A secret": Case("ours", token_path, lambda: [with_secret], '"access_token"'),
+            "An assertion, ES256": asserting("ES256", JWK.generate(kty="EC", crv="P-256")),
+            "An assertion, RS256": asserting("RS256", JWK.generate(kty="RSA", size=2048)),
+        },
+        "API call": {
+            "A bearer token": Case("ours", api, lambda: bearers, '"title"', "GET"),
+            "A bound token and a proof, ES256": Case("ours", api, proofs, '"title"', "GET"),
+        },
+    }
 
 
 def toolkit(*, hashed: bool) -> Cases:

@@ -1,5 +1,6 @@
 -- Sends the requests in a file in turn, and counts the answers that lack the expected text.
--- Arguments: method, file, expected text. A line of the file is: Authorization, a tab, the body.
+-- Arguments: method, file, expected text. A line of the file is Authorization, the body and
+-- perhaps a DPoP proof, with tabs between them.
 local ffi = require("ffi")
 ffi.cdef("struct timeval { long seconds, microseconds; }; int gettimeofday(struct timeval *, void *);")
 
@@ -18,8 +19,10 @@ end
 function init(args)
   expected = args[3]
   for line in io.lines(args[2]) do
-    local authorization, body = line:match("(.*)\t(.*)")
-    local headers = { Authorization = authorization, ["Content-Type"] = "application/x-www-form-urlencoded" }
+    local authorization, body, proof = line:match("([^\t]*)\t([^\t]*)\t?(.*)")
+    local headers = { ["Content-Type"] = "application/x-www-form-urlencoded" }
+    if authorization ~= "" then headers.Authorization = authorization end
+    if proof ~= "" then headers.DPoP = proof end
     table.insert(requests, wrk.format(args[1], nil, headers, body ~= "" and body or nil))
   end
 end

@@ -5,7 +5,7 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,8 +22,9 @@ from benchmarks.database import scratch_database
 class Case:
     provider: str
     path: str
-    #: (Authorization, body) pairs. Called before each run, because a code works only once.
-    requests: Callable[[], list[tuple[str, str]]]
+    #: Each is Authorization, the body and perhaps a DPoP proof. Called before each run, because
+    #: a code or a signature works only once.
+    requests: Callable[[], Sequence[tuple[str, ...]]]
     #: Text that every answer must have, spaces aside.
     expected: str
     method: str = "POST"
@@ -79,7 +80,7 @@ def serve(provider: str, **environment: str) -> Iterator[Server]:
 def run(server: Server, case: Case, seconds: int) -> Result:
     _wait_until_idle(server)
     with tempfile.NamedTemporaryFile("w") as file:
-        file.writelines(f"{header}\t{body}\n" for header, body in case.requests())
+        file.writelines("\t".join(request) + "\n" for request in case.requests())
         file.flush()
         script = str(Path(__file__).with_name("load.lua"))
         command = ["wrk", "-t1", "-c4", f"-d{seconds}s", "--timeout=20s", "-s", script]

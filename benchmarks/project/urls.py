@@ -7,6 +7,8 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
+from example_project.documents.views import DocumentList
+
 
 class BareView(APIView):
     """The floor: DRF, and one read through the ORM."""
@@ -20,10 +22,13 @@ class BareView(APIView):
 
 match os.environ.get("PROVIDER", "ours"):
     case "ours":
-        urlpatterns = [path("", include("connected_apps.urls"))]
+        urlpatterns = [
+            path("", include("connected_apps.urls")),
+            path("api/documents/", DocumentList.as_view()),
+        ]
     case "dot":
         urlpatterns = [path("o/", include("oauth2_provider.urls"))]
     case "allauth":
         urlpatterns = [path("", include("allauth.idp.urls"))]
     case _:
-        urlpatterns = [path("bare", BareView.as_view())]  # type: ignore[list-item]
+        urlpatterns = [path("bare", BareView.as_view())]
