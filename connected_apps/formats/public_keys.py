@@ -35,7 +35,7 @@ class PrivateKey(Invalid):
         super().__init__("This holds a private or secret key. Give only the public key.")
 
 
-def key_set(given: Any) -> dict[str, list[Key]]:
+def key_set(given: Any, *, skips_bad_keys: bool = False) -> dict[str, list[Key]]:
     """From a JWKS or a JWK, or from the text of either, or of PEM keys or certificates."""
     document = _parse(given) if isinstance(given, str) else given
     keys = document.get("keys", [document]) if isinstance(document, dict) else None
@@ -46,7 +46,14 @@ def key_set(given: Any) -> dict[str, list[Key]]:
     if len(keys) > limits.KEYS:
         raise Invalid(f"A key set has at most {limits.KEYS} keys.")
     # A published set may also have keys for other purposes.
-    usable = [public_key(key) for key in keys if _is_for_us(key)]
+    usable, faults = [], []
+    for key in filter(_is_for_us, keys):
+        try:
+            usable.append(public_key(key))
+        except Invalid as fault:
+            faults.append(fault)
+    if faults and not (usable and skips_bad_keys):  # RFC 7517 5
+        raise faults[0]
     if not usable:
         raise Invalid(f"There is no RSA or P-256 key for signing with {', '.join(ALGORITHMS)}.")
     return {"keys": usable}

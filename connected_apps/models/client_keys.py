@@ -11,6 +11,9 @@ from connected_apps.formats.public_keys import ALGORITHMS, DEFAULT_ALGORITHM, FA
 from connected_apps.models.base import Model
 from connected_apps.models.validators import validate_secure_url
 
+#: Switches that a client can set for itself, and that restrict it when they are on.
+DEMANDS = ("dpop_bound_access_tokens", "require_pushed_authorization_requests")
+
 _TEXT: dict[str, Any] = {"blank": True, "default": "", "db_default": ""}
 
 

@@ -28,6 +28,8 @@ class ClientAuthentication(BaseAuthentication):
         if found is None or not client_ids.is_usable_as(found.client, given.client_id):
             raise Refusal(ErrorType.invalid_client if given.is_in_header else self.unknown_in_body)
         serving.name_client(found.client.id)
+        if given.assertion and found.client.metadata_url:
+            client_ids.renew_keys(found.client)
         around = Surroundings(partial(_audiences, request), client_ids.fetch_keys)
         authentication.check_proof(found.client, given, around)
         serving.name_actor(f"client:{found.client.id}")

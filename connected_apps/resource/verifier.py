@@ -7,6 +7,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, Protocol
+from urllib.parse import quote
 
 from connected_apps import outbound
 from connected_apps.formats import dpop, jwts, limits, public_keys, uris
@@ -93,7 +94,10 @@ class Verifier:
             raise missing
         if self._replay_cache is None:
             raise InvalidToken("This service does not take DPoP: it has no replay_cache.")
-        url = uris.origin(self.audience) + url if url.startswith("/") else url
+        if url.startswith("/"):  # Frameworks give it decoded.
+            if not uris.parse(self.audience):
+                raise ValueError("The audience is no URL, so give the request's whole URL.")
+            url = uris.origin(self.audience) + quote(url)
         try:
             claims = self._claims(token := token.strip())
             proof = dpop.read(given.get("dpop", ""), method.upper(), [url], token)

@@ -7,6 +7,7 @@ from typing import Any
 from connected_apps import outbound
 from connected_apps.conf import app_settings
 from connected_apps.core.clients import client_metadata, metadata_documents
+from connected_apps.core.keys import key_sets
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
 from connected_apps.formats.strict_json import json_object
@@ -37,12 +38,26 @@ def is_usable_as(client: Client, client_id: str) -> bool:
     return client.client_id == client_id and not switched_off
 
 
+def renew_keys(client: Client) -> None:
+    """A document names its client's keys, and a client that only refreshes must still lose one."""
+    client.refresh_from_db(fields=["metadata_expires_at", "jwks"])
+    if not client.is_active or metadata_documents.is_fresh(client):
+        return
+    try:
+        _fetch(client.metadata_url)
+    except Refusal as refusal:
+        if client.jwks and not metadata_documents.is_fresh(client, grace=key_sets.OUTAGE):
+            raise Refusal(ErrorType.invalid_client, refusal.message) from None
+
+
 def fetch_keys(client: Client) -> Any:
-    """A URL that an operator typed may be private. One that the client gave may not."""
-    is_clients_own = client.jwks_uri == (client.own_values or {}).get("jwks_uri", client.jwks_uri)
-    if client.is_verified or not is_clients_own:
+    """The URL of a client that an operator registered may be private. Any other may not."""
+    if client.is_verified:
         return outbound.get_json(client.jwks_uri)
-    ratelimits.count("registration", ratelimits.network())
+    try:
+        ratelimits.count("registration", ratelimits.network())
+    except Refusal as too_many:
+        raise OSError(too_many.message) from None
     return fetch_document(client.jwks_uri)[0]
 
 

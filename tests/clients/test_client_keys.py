@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from datetime import timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -15,6 +16,7 @@ from tests.support.console import Console, errors, url
 from tests.support.documents import FakeInternet
 from tests.support.factories import UserFactory
 from tests.support.management import MACHINES
+from tests.support.races import at_once
 from tests.support.signers import KeyedApp, Signer, rsa_key
 
 KEY = Signer(kid="a")
@@ -164,9 +166,18 @@ class TestRegistered:
 
     def test_it_cannot_undo_what_an_operator_requires(self, client, console):
         known = register(client, jwks=KEY.jwks).json()
-        console.fill(url(Client.objects.get()), dpop_bound_access_tokens=True)
+        for is_ticked in (True, False, True):
+            console.fill(url(Client.objects.get()), dpop_bound_access_tokens=is_ticked)
 
         assert ok(replace(client, known))["dpop_bound_access_tokens"] is True
+
+    def test_it_cannot_bring_back_keys_that_an_operator_removed(self, client, console):
+        known = register(client, jwks=KEY.jwks).json()
+        console.fill(url(Client.objects.get()), jwks="")
+
+        replace(client, known, jwks=None, jwks_uri=JWKS_URI)
+
+        assert not Client.objects.get().has_keys
 
     @pytest.mark.parametrize("offers_none", [True, False])
     def test_a_metadata_document(self, web, agent, configure, offers_none):
@@ -188,6 +199,46 @@ class TestRegistered:
         assert app.call(app.tokens()["access_token"]).status_code == 200
         assert signing(DOCUMENT).introspect("x").status_code == 401
         assert (signing(DOCUMENT, None).introspect("x").status_code == 200) is offers_none
+
+
+class TestInADocument:
+    @pytest.fixture
+    def publish(self, web, configure, clock):
+        configure(CLIENT_ID_METADATA_DOCUMENTS=True)
+
+        def publish(**changes):
+            document = {"client_id": DOCUMENT, "client_name": "Chat", "jwks": KEY.jwks}
+            document |= {"token_endpoint_auth_method": "private_key_jwt"}
+            web.publish(DOCUMENT, {**document, "redirect_uris": [REDIRECT_URI], **changes})
+            clock.shift(timedelta(days=1, seconds=1))
+
+        publish()
+        assert signing(DOCUMENT).push().status_code == 201
+        return publish
+
+    def test_a_client_that_never_authorizes_again_still_rotates(self, publish):
+        publish(jwks=(successor := Signer()).jwks)
+
+        assert signing(DOCUMENT).introspect("x").status_code == 401
+        ok(signing(DOCUMENT, successor).introspect("x"))
+
+    def test_they_outlive_a_short_outage(self, publish, web, clock):
+        publish()
+        web.pages.clear()
+
+        ok(signing(DOCUMENT).introspect("x"))
+        clock.shift(timedelta(hours=1))
+        assert signing(DOCUMENT).introspect("x").status_code == 401
+
+    @pytest.mark.parametrize(
+        "change",
+        [{"token_endpoint_auth_method": "none"}, {"redirect_uris": [REDIRECT_URI, "app:/back"]}],
+    )
+    def test_it_cannot_become_public(self, publish, change):
+        publish(**change)
+
+        assert signing(DOCUMENT, None).push().status_code == 401
+        assert not Client.objects.get().is_public
 
 
 class TestFetched:
@@ -232,9 +283,43 @@ class TestFetched:
         assert not works(minutes=41)
         assert "could not be fetched" in works.answer.text
 
+    def test_so_it_does_a_page_that_is_no_key_set_and_a_spent_rate_limit(
+        self, web, works, configure
+    ):
+        assert works()
+        web.publish(JWKS_URI, {"error": "maintenance"})
+        configure(RATE_LIMITS={"registration": "1/d"})
+
+        assert [works(minutes=11), works(minutes=1)] == [True, True]
+
+    def test_a_weak_key_does_not_spoil_the_others(self, web, works):
+        weak = Signer("RS256", key=rsa_key(1024))
+        web.publish(JWKS_URI, {"keys": [weak.jwk, KEY.jwk]})
+
+        assert [works(), works(weak)] == [True, False]
+
+    @pytest.mark.django_db(transaction=True)
+    def test_requests_at_once_share_one_fetch(self, member):
+        fetches = []
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_GET(self):
+                fetches.append(time.sleep(0.2))
+                self.send_response(200)
+                self.end_headers()
+                self.wfile.write(json.dumps(KEY.jwks).encode())
+
+        with HTTPServer(("127.0.0.1", 0), Handler) as server:
+            threading.Thread(target=server.serve_forever, daemon=True).start()
+            app = KeyedApp(signer=KEY, jwks_uri=f"http://127.0.0.1:{server.server_port}/")
+            answers = at_once(*[lambda: signing(app.id).introspect("x")] * 6)
+            server.shutdown()
+
+        assert ([each.status_code for each in answers], len(fetches)) == ([200] * 6, 1)
+
     def test_a_new_url_forgets_the_old_keys(self, works):
         assert works()
-        Client.objects.update(jwks_uri=f"{JWKS_URI}2", own_values=None)
+        Client.objects.update(jwks_uri=f"{JWKS_URI}2")
 
         assert not works()
 

@@ -139,8 +139,11 @@ def test_it_connects_by_what_both_sides_offer(app, web, change):
         ({"client_name": "a\x00"}, "NUL"),
         ({"redirect_uris": []}, "redirect_uris is required"),
         ({"redirect_uris": ["javascript:x"]}, "cannot receive a redirect"),
-        ({"client_secret": "s"}, "with no secret"),
-        ({"token_endpoint_auth_method": "client_secret_basic"}, "must be none, not"),
+        ({"client_secret": "s"}, "has no secret"),
+        (
+            {"token_endpoint_auth_method": "client_secret_basic"},
+            "must be none or private_key_jwt, not",
+        ),
     ],
 )
 def test_a_bad_document_is_explained(app, web, change, cause):

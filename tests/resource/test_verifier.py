@@ -66,7 +66,8 @@ def test_what_it_refuses(verifier, mint, app, member, configure):
     token = mint()
     good = verify(token)
     refused = {
-        "not a JWT": ["", "a.b", "é.é.é", "W10.W10.", "e" * 40_000 + ".e.e"],
+        "not a JWT": ["", "a.b", "é.é.é", "W10.W10."],
+        "longer than": ["e" * 40_000 + ".e.e"],
         "RS256": [
             unsigned(**good.claims),
             jwt.encode({**good.header, "alg": "HS256"}, good.claims, OctKey.generate_key()),

@@ -6,6 +6,7 @@ from datetime import timedelta
 
 import pytest
 from django.core.cache import cache
+from django.db import transaction
 
 from connected_apps.models import Client, RefusedRequest, SpentId
 from connected_apps.resource.verifier import InvalidToken, Verifier
@@ -174,6 +175,24 @@ def test_a_client_can_be_required_to_send_proofs(app):
     ok(app.refresh(earlier["refresh_token"]))
 
 
+def test_nor_can_whoever_holds_an_unbound_refresh_token_bind_it_then(agent):
+    app = KeyedApp(agent, type="third_party_public")
+    earlier, app.dpop = app.tokens()["refresh_token"], Signer()
+
+    Client.objects.update(dpop_bound_access_tokens=True)
+
+    assert refusal(app.refresh(earlier))[1] == "invalid_grant"
+
+
+def test_a_proof_stays_spent_when_the_hosts_transaction_is_rolled_back(app, token):
+    proof = app.dpop.proof("GET", API, token)
+    with transaction.atomic():
+        ok(app.call(token, proof=proof))
+        transaction.set_rollback(True)
+
+    assert "used before" in challenge(app.call(token, proof=proof))
+
+
 def test_a_resource_server_can_require_them(app, token, client):
     url = f"{ISSUER}/api"
     ResourceServerFactory(url=url, dpop_bound_access_tokens_required=True)
@@ -232,7 +251,8 @@ def test_the_verifier(issuer, member):
     strict = Verifier(issuer, url, replay_cache=cache, require_dpop=True)
     headers, bearer = key.headers("GET", f"{url}/a", bound), {"authorization": f"Bearer {plain}"}
 
-    assert asyncio.run(strict.averify_request("GET", "/v1/a?b", headers))["sub"] == member.id
+    assert asyncio.run(strict.averify_request("GET", "/v1/a", headers))["sub"] == member.id
+    assert verifier.verify_request("GET", "/v1/c#", key.headers("GET", f"{url}/c%23", bound))
     assert verifier.verify_request("GET", "/v1/a", bearer)["sub"] == member.id
     for which, sent, named, said in [
         (verifier, headers, "used before", "invalid_dpop_proof"),

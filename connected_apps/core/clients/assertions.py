@@ -42,7 +42,7 @@ def read(parameters: Parameters) -> jwts.Jwt | None:
 
 
 def check(client: Client, jwt: jwts.Jwt, around: Surroundings) -> None:
-    client.refresh_from_db(fields=[*_NEEDED, "own_values"])  # Other methods do without these.
+    client.refresh_from_db(fields=_NEEDED)  # Other methods do without these.
     pinned = client.token_endpoint_auth_signing_alg
     try:
         jwt.check_algorithm([pinned] if pinned else client.algorithms)

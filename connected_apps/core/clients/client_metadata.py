@@ -14,6 +14,7 @@ from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import public_keys, uris
 from connected_apps.models import Client
+from connected_apps.models.client_keys import DEMANDS
 from connected_apps.models.clients import DEVICE_CODE
 
 _LINKS = {
@@ -24,7 +25,6 @@ _LINKS = {
 }
 _TEXTS = {"client_name": "name", **_LINKS}
 _LISTS = ("redirect_uris", "post_logout_redirect_uris")
-_SWITCHES = ("dpop_bound_access_tokens", "require_pushed_authorization_requests")
 _NO_KEYS = {"jwks": None, "jwks_uri": "", "token_endpoint_auth_signing_alg": ""}
 
 
@@ -50,7 +50,7 @@ def read(metadata: dict[str, Any], methods: Sequence[str] = AUTH_METHODS) -> dic
             raise invalid("response_types must include code.")
     elif not fields["device_grant_allowed"]:
         raise invalid(f"grant_types must include authorization_code or {DEVICE_CODE}.")
-    fields |= {name: _switch(metadata, name) for name in _SWITCHES}
+    fields |= {name: _switch(metadata, name) for name in DEMANDS}
     # Our answer tells a client that wanted another algorithm which one it gets.
     algorithm = str(metadata.get("id_token_signed_response_alg"))
     fields["id_token_signed_response_alg"] = (
@@ -91,6 +91,8 @@ def update(client: Client, fields: dict[str, Any]) -> None:
     """A client's own change, which cannot undo what an operator has restricted or corrected."""
     with db.locked(client):
         values, own = {}, dict(client.own_values or {})
+        if overruled(client).keys() & {"jwks", "jwks_uri"}:  # Either could undo the other.
+            fields = {name: wish for name, wish in fields.items() if name not in _NO_KEYS}
         for name, wish in fields.items():
             current = getattr(client, name)
             values[name], own[name] = _merge(own.get(name, current), current, wish)
@@ -109,7 +111,7 @@ def overruled(client: Client) -> dict[str, Any]:
 
 def write(client: Client) -> dict[str, Any]:
     metadata = {name: getattr(client, field) for name, field in _TEXTS.items()}
-    metadata |= {name: getattr(client, name) for name in (*_LISTS, *_SWITCHES, *_NO_KEYS)}
+    metadata |= {name: getattr(client, name) for name in (*_LISTS, *DEMANDS, *_NO_KEYS)}
     grant_types = {
         "authorization_code": client.redirect_uris,
         "refresh_token": client.stays_connected or (client.own_values or {}).get("stays_connected"),
@@ -169,7 +171,8 @@ def _auth_method(metadata: dict[str, Any], ours: Sequence[str], redirect_uris: l
             f"token_endpoint_auth_method must be {' or '.join(ours)}, not {theirs[0][:50]!a}."
         )
     # A private scheme shows a native app, which has nowhere to keep a secret (RFC 8252 8.4).
-    return "none" if any(map(uris.has_private_scheme, redirect_uris)) else method
+    is_native = any(map(uris.has_private_scheme, redirect_uris))
+    return "none" if is_native and method != PRIVATE_KEY_JWT else method
 
 
 def _switch(metadata: dict[str, Any], name: str) -> bool:

@@ -12,6 +12,7 @@ from connected_apps.core.keys import keyring, secrets
 from connected_apps.core.storage import db, host_rows
 from connected_apps.formats.public_keys import DEFAULT_ALGORITHM
 from connected_apps.models import Client
+from connected_apps.models.client_keys import DEMANDS
 
 # Recording every use would put a write on every request.
 _LAST_USE_PRECISION = timedelta(minutes=1)
@@ -40,8 +41,8 @@ def update(client: Client, **values: Any) -> None:
             had, has = getattr(client, name), values[name]
             if isinstance(had, list):
                 own[name] += [uri for uri in had if uri not in has and uri not in own[name]]
-            elif had is True and has is False:
-                own[name] = True
+            elif type(has) is bool and has != had and has is (name in DEMANDS):
+                own[name] = had
         changes.save(client, values)
         if own:
             Client.objects.filter(pk=client.pk).update(own_values=own)

@@ -15,9 +15,9 @@ from connected_apps.formats import uris
 from connected_apps.models import Client
 
 
-def is_fresh(client: Client | None) -> bool:
+def is_fresh(client: Client | None, grace: timedelta = timedelta()) -> bool:
     expires_at = client.metadata_expires_at if client else None
-    return expires_at is not None and timezone.now() < expires_at
+    return expires_at is not None and timezone.now() < expires_at + grace
 
 
 def store(url: str, document: dict[str, Any], max_age: int) -> Client:
@@ -25,20 +25,14 @@ def store(url: str, document: dict[str, Any], max_age: int) -> Client:
         raise client_metadata.invalid("The document's client_id must equal its URL.")
     if "client_secret" in document:
         raise client_metadata.invalid("A client with a metadata document has no secret.")
-    try:
-        # Whoever offers to go without authentication is public, and may still sign.
-        fields = client_metadata.read(document, methods=["none"])
-        with suppress(Refusal):
-            fields |= client_metadata.keys(document)
-    except Refusal:
-        fields = client_metadata.read(document, methods=["none", PRIVATE_KEY_JWT])
+    row = Client.objects.filter(id=Client.key_of(url))
+    fields = _read(document, row.first())
     # One document serves every provider, so a URI that only others accept is left out.
-    fields["redirect_uris"] = _usable(fields["redirect_uris"]) or fields["redirect_uris"]
-    fields["post_logout_redirect_uris"] = _usable(fields["post_logout_redirect_uris"])
+    fields["redirect_uris"] = _usable(fields, "redirect_uris") or fields["redirect_uris"]
+    fields["post_logout_redirect_uris"] = _usable(fields, "post_logout_redirect_uris")
     if not fields["name"]:
         raise client_metadata.invalid("client_name is required.")
 
-    row = Client.objects.filter(id=Client.key_of(url))
     with client_metadata.refusing(), context.acting_as(f"client:{Client.key_of(url)}"):
         if not row.exists():
             _create(url, fields)
@@ -47,8 +41,21 @@ def store(url: str, document: dict[str, Any], max_age: int) -> Client:
     return row.get()
 
 
-def _usable(values: list[str]) -> list[str]:
-    return [uri for uri in values if uris.is_registered(uri, [uri], public=True)]
+def _read(document: dict[str, Any], known: Client | None) -> dict[str, Any]:
+    if known and not known.is_public:  # Its refresh tokens would come to work for anyone.
+        return client_metadata.read(document, methods=[PRIVATE_KEY_JWT])
+    try:  # Whoever offers to go without authentication is public, and may still sign.
+        fields = client_metadata.read(document, methods=["none"])
+    except Refusal:
+        return client_metadata.read(document, methods=["none", PRIVATE_KEY_JWT])
+    with suppress(Refusal):
+        fields |= client_metadata.keys(document)
+    return fields
+
+
+def _usable(fields: dict[str, Any], name: str) -> list[str]:
+    public = fields["type"] == Client.Type.THIRD_PARTY_PUBLIC
+    return [uri for uri in fields[name] if uris.is_registered(uri, [uri], public=public)]
 
 
 def _create(url: str, fields: dict[str, Any]) -> None:

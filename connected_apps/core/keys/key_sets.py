@@ -5,6 +5,7 @@ A fetched set is kept in its holder's row, so that all workers share it and its 
 
 import time
 from collections.abc import Callable
+from datetime import timedelta
 from typing import Any
 
 from connected_apps.formats import public_keys
@@ -16,10 +17,12 @@ from connected_apps.models.client_keys import KeyHolder
 Fetch = Callable[[Any], Any]
 
 _FRESH_SECONDS = 10 * 60
-# While the URL is down. After this, a key that its owner has withdrawn is no longer trusted.
-_STALE_SECONDS = 60 * 60
+#: While the URL is down. After this, a key that its owner has withdrawn is no longer trusted.
+OUTAGE = timedelta(hours=1)
 # Anyone can send a JWT with a new kid, and must not make us flood the owner.
 _REFETCH_SECONDS = 10
+# For another request's fetch: how often to look, and after how long each time.
+_LOOKS, _PAUSE_SECONDS = 20, 0.1
 
 
 class Unavailable(Invalid):
@@ -37,45 +40,57 @@ def check_signature(holder: KeyHolder, jwt: Jwt, fetch: Fetch) -> None:
 
 
 def _fetched(holder: KeyHolder, jwt: Jwt, fetch: Fetch) -> bool:
-    copy = holder.fetched_jwks
-    if not copy or copy["uri"] != holder.jwks_uri:
-        copy = {"uri": holder.jwks_uri, "keys": [], "fetched_at": 0, "tried_at": 0}
+    copy = _copy(holder, holder.fetched_jwks)
     is_signed = jwt.is_signed_by(_usable(copy))
-    is_due = not is_signed or _since(copy["fetched_at"]) > _FRESH_SECONDS
-    if is_due and _since(copy["tried_at"]) >= _REFETCH_SECONDS:
-        if is_signed:  # Other requests can use the copy, and need not wait with us.
-            _keep(holder, copy)
-        copy = _keep(holder, copy, _download(holder, fetch))
-        is_signed = jwt.is_signed_by(_usable(copy))
-    if not is_signed and copy.get("fault"):
+    if is_signed and _since(copy["fetched_at"]) <= _FRESH_SECONDS:
+        return True
+    row = type(holder)._default_manager.filter(pk=holder.pk)
+    if _since(copy["tried_at"]) >= _REFETCH_SECONDS and _claim(row, holder.fetched_jwks, copy):
+        copy = {**copy, **_download(holder, fetch), "tried_at": int(time.time()), "busy": False}
+        row.update(fetched_jwks=copy)
+    elif not is_signed:
+        for _ in range(_LOOKS):
+            copy = _copy(holder, row.values_list("fetched_jwks", flat=True).first())
+            if not copy.get("busy"):
+                break
+            time.sleep(_PAUSE_SECONDS)
+    if jwt.is_signed_by(_usable(copy)):
+        return True
+    if copy.get("fault"):
         raise Invalid(f"At the jwks_uri: {copy['fault']}")
-    if not is_signed and copy.get("outage"):
-        raise Unavailable(copy["outage"])
-    return is_signed
+    if copy.get("outage") or copy.get("busy"):
+        raise Unavailable(copy.get("outage") or "It answers slowly.")
+    return False
+
+
+def _copy(holder: KeyHolder, stored: Any) -> dict[str, Any]:
+    empty = {"uri": holder.jwks_uri, "keys": [], "fetched_at": 0, "tried_at": 0}
+    return stored if stored and stored["uri"] == holder.jwks_uri else empty
+
+
+def _claim(row: Any, seen: Any, copy: dict[str, Any]) -> bool:
+    """Of any number of requests, one fetches."""
+    same = {"fetched_jwks__tried_at": seen["tried_at"]} if seen else {"fetched_jwks__isnull": True}
+    claimed = {**copy, "tried_at": int(time.time()), "busy": True}
+    return bool(row.filter(**same).update(fetched_jwks=claimed))
 
 
 def _download(holder: KeyHolder, fetch: Fetch) -> dict[str, Any]:
-    answered = {"fetched_at": int(time.time()), "outage": "", "fault": ""}
+    answered = {"fetched_at": time.time(), "outage": "", "fault": ""}
     try:
-        return {**answered, **public_keys.key_set(fetch(holder))}
+        document = fetch(holder)
+        if not isinstance(document, dict) or not document.keys() & {"keys", "kty"}:
+            raise OSError("Its answer is not a key set.")
+        return {**answered, **public_keys.key_set(document, skips_bad_keys=True)}
     except OSError as error:
         return {"outage": ascii(str(error)[:300]), "fault": ""}
     except Invalid as fault:  # An empty set, for one, is how an owner withdraws their last key.
         return {**answered, "keys": [], "fault": str(fault)}
 
 
-def _keep(holder: KeyHolder, copy: dict[str, Any], news: Any = None) -> dict[str, Any]:
-    copy = {**copy, **(news or {}), "tried_at": time.time()}
-    row = type(holder)._default_manager.filter(pk=holder.pk)
-    # What another worker has fetched meanwhile is newer than our old copy.
-    if not (news and "keys" in news) and (stored := holder.fetched_jwks):
-        row = row.filter(fetched_jwks__fetched_at=stored["fetched_at"])
-    row.update(fetched_jwks=copy)
-    return copy
-
-
 def _usable(copy: dict[str, Any]) -> list[Key]:
-    return copy["keys"] if _since(copy["fetched_at"]) < _FRESH_SECONDS + _STALE_SECONDS else []
+    is_too_old = _since(copy["fetched_at"]) >= _FRESH_SECONDS + OUTAGE.total_seconds()
+    return [] if is_too_old else copy["keys"]
 
 
 def _since(moment: float) -> float:

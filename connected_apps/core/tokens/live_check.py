@@ -16,6 +16,9 @@ def check(stored: AccessToken | RefreshToken, access: Access, *, is_retry: bool 
             raise Refusal(ErrorType.idp_refresh_token_already_used)
         if has_expired:
             raise Refusal(ErrorType.idp_refresh_token_expired)
+        if access.client.is_public and not stored.dpop_jkt and access.requires_dpop:
+            message = "The refresh token is older than the requirement of DPoP. Authorize again."
+            raise Refusal(ErrorType.token_revoked, message)
         if not families.is_offline(stored.authorization, access):
             raise Refusal(ErrorType.token_revoked, "The client may no longer stay connected.")
     elif has_expired:
