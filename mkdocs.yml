@@ -45,6 +45,7 @@ nav:
       - admin.md
       - Guide for partners: partners.md
       - mcp.md
+      - delegation.md
       - keys.md
       - deployment.md
       - upgrading.md

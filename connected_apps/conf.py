@@ -39,6 +39,7 @@ class AppSettings:
     SIGNUP_URL: str | None = None
     REQUIRE_PKCE: bool = False
     PUSHED_AUTHORIZATION_REQUESTS: bool | None = None
+    STRICT_ACR_VALUES: bool = False
     DPOP_NONCES: bool = False
     REFRESH_RETRY_SECONDS: int = 10
     DYNAMIC_REGISTRATION: bool = False

@@ -101,6 +101,13 @@ class ErrorType(Enum):
     dpop_key_mismatch = 400, "invalid_grant", (
         "The code or refresh token is bound to a key. Send a DPoP proof made with that key.")
 
+    invalid_subject_token = 400, "invalid_request", (
+        "The subject_token is not a live access token that this client may exchange.")
+    invalid_assertion = 400, "invalid_grant", (
+        "The identity assertion is not acceptable, or names no member.")
+    trusted_issuer_disabled = 400, "invalid_grant", (
+        "The organization no longer trusts the identity provider that gave this access.")
+
     authorization_pending = 400, "authorization_pending", (
         "The member has not answered yet. Poll again after the interval.")
     slow_down = 400, "slow_down", (
@@ -154,6 +161,8 @@ class ErrorType(Enum):
         "The DPoP proof that has to come with the access token is missing or not acceptable.")
     use_dpop_nonce_with_token = 401, "use_dpop_nonce", (
         "Repeat the call with a proof that has the nonce from this answer's DPoP-Nonce header.")
+    insufficient_user_authentication = 401, "insufficient_user_authentication", (
+        "The member has to sign in again. Authorize with the challenge's max_age or acr_values.")
     insufficient_scope = 403, "insufficient_scope", (
         "The access token lacks a scope that this request needs.")
     session_authorization_tenancy_error = 403, "access_denied", (
@@ -161,6 +170,8 @@ class ErrorType(Enum):
     session_authorization_error = 403, "insufficient_scope", (
         "The token's scopes or the member's roles do not permit the authorization_check.")
 
+    trusted_issuer_not_found = 404, "invalid_request", (
+        "The organization has no trusted issuer with this id.")
     public_connected_apps_do_not_have_secrets = 400, "invalid_request", (
         "A public client has no secret to rotate.")
     client_has_no_keys = 400, "invalid_request", (
@@ -262,9 +273,12 @@ class Refusal(Exception):
         headers: dict[str, str] | None = None,
         value: str = "",
         detail: str = "",
+        demands: dict[str, str] | None = None,
     ) -> None:
         """`value` is what was refused, if too long for the message. `detail` is for admins only."""
         self.value, self.detail = value, detail
+        #: What WWW-Authenticate tells the client to ask for.
+        self.demands = demands or {}
         self.error_type = error_type
         self.message = message or error_type.meaning
         self.headers = headers or {}

@@ -55,6 +55,7 @@ def access_token(
     client: Client | None = None,
     resources: Sequence[str] = (),
     dpop_key: DPoPKey | None = None,
+    authentication: Authentication | None = None,
 ) -> str:
     """A real token, as if the member had consented. Their roles limit it as they would any other.
 
@@ -62,7 +63,7 @@ def access_token(
     Raises ValueError if no such token could be issued.
     """
     try:
-        issuance = _issuance(member, scope, client or _test_client(), resources)
+        issuance = _issuance(member, scope, client or _test_client(), resources, authentication)
         issuance = issuance.bound_to(dpop_key.thumbprint if dpop_key else "")
     except Refusal as refusal:
         raise ValueError(refusal.message) from None
@@ -72,7 +73,11 @@ def access_token(
 
 
 def _issuance(
-    member: Member, scope: str | None, client: Client, resources: Sequence[str]
+    member: Member,
+    scope: str | None,
+    client: Client,
+    resources: Sequence[str],
+    how: Authentication | None,
 ) -> Issuance:
     policy = rbac.current_policy()
     servers = resource_servers.named(policy.version, resources)
@@ -85,7 +90,7 @@ def _issuance(
     options = who_is_asked.options(request, [member])
     if not options:
         raise Refusal(ErrorType.member_not_active)
-    authorization = approval.record(request, options[0], Authentication(), timezone.now())
+    authorization = approval.record(request, options[0], how or Authentication(), timezone.now())
     return Issuance("authorization_code", options[0].at(*authorization.resources), authorization)
 
 

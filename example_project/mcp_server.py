@@ -1,16 +1,17 @@
 """An MCP server behind the provider: python -m example_project.mcp_server"""
 
 import os
-from collections import defaultdict
 from typing import Any
 from urllib.parse import urlsplit
 
+import httpx2
 from mcp.server import MCPServer
 from mcp.server.auth.middleware.auth_context import get_access_token
 from mcp.server.auth.provider import AccessToken
 from mcp.server.auth.settings import AuthSettings
 from mcp.server.mcpserver.exceptions import ToolError
 
+from connected_apps.resource.exchanger import Exchanger, ExchangeRefused
 from connected_apps.resource.verifier import InvalidToken, Verifier
 
 ISSUER = os.environ.get("ISSUER", "http://127.0.0.1:8000")
@@ -45,32 +46,33 @@ server = MCPServer(
         }
     ),
 )
-notes: defaultdict[str, list[str]] = defaultdict(list)
+exchanger = Exchanger(ISSUER, os.environ["MCP_CLIENT_ID"], os.environ["MCP_CLIENT_SECRET"])
 
 
-def authorize(scope: str) -> tuple[str, str]:
-    """The member and the organization. A token has only the scopes that their roles cover."""
-    token = get_access_token()
-    claims = (token and token.claims) or {}
-    organization = claims.get("https://stytch.com/organization")
-    if not organization or scope not in claims["scope"].split():
-        raise ToolError(f"This needs a member whose roles grant {scope}.")
-    return claims["sub"], organization["organization_id"]
-
-
-@server.tool()
-def list_notes() -> dict[str, Any]:
-    """List the organization's notes."""
-    member, organization = authorize("read:documents")
-    return {"member": member, "notes": notes[organization]}
+async def call_api(method: str, scope: str, body: Any = None) -> Any:
+    """The agent's token is for this server alone, so it is exchanged and never passed on."""
+    agents = get_access_token()
+    try:
+        token = await exchanger.aexchange(agents.token if agents else "", ISSUER, scope)
+    except ExchangeRefused as refusal:
+        raise ToolError(str(refusal)) from None
+    async with httpx2.AsyncClient(headers={"Authorization": f"Bearer {token}"}) as http:
+        response = await http.request(method, f"{ISSUER}/api/documents/", json=body)
+    if response.is_error:
+        raise ToolError(f"The API answered {response.status_code}: {response.text}")
+    return response.json()
 
 
 @server.tool()
-def add_note(text: str) -> str:
-    """Add a note to the organization."""
-    _, organization = authorize("write:documents")
-    notes[organization].append(text)
-    return "Added."
+async def list_documents() -> dict[str, Any]:
+    """List the organization's documents."""
+    return {"documents": await call_api("GET", "read:documents")}
+
+
+@server.tool()
+async def add_document(title: str) -> dict[str, Any]:
+    """Add a document to the organization."""
+    return {"document": await call_api("POST", "write:documents", {"title": title})}
 
 
 if __name__ == "__main__":

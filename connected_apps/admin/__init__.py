@@ -21,6 +21,7 @@ from connected_apps.admin import (
     resource_servers,
     themes,
     trial,
+    trusted_issuers,
 )
 from connected_apps.conf import app_settings
 from connected_apps.toolkit.admin import unregister_toolkit_models
@@ -33,6 +34,7 @@ _ADMINS: dict[type[Model], type] = {
     models.Client: clients.ClientAdmin,
     models.CustomAttribute: attributes.CustomAttributeAdmin,
     models.Grant: grants.GrantAdmin,
+    models.LinkedSubject: trusted_issuers.LinkedSubjectAdmin,
     models.Member: members.MemberAdmin,
     models.Organization: organizations.OrganizationAdmin,
     models.Overview: overview.OverviewAdmin,
@@ -42,6 +44,7 @@ _ADMINS: dict[type[Model], type] = {
     models.Scope: rbac.PermissionSetAdmin,
     models.SigningKey: keys.SigningKeyAdmin,
     models.TokenInspector: inspector.TokenInspectorAdmin,
+    models.TrustedIssuer: trusted_issuers.TrustedIssuerAdmin,
 }
 
 

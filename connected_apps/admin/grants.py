@@ -39,6 +39,7 @@ class GrantAdmin(OperationsAdmin, ReadOnlyAdmin):
         "client",
         "member",
         "organization",
+        "trusted_issuer",
         "scope",
         "created_at",
         "updated_at",

@@ -1,5 +1,6 @@
 import json
 import re
+from contextlib import suppress
 
 from django import forms
 from django.http import HttpRequest
@@ -7,8 +8,11 @@ from django.template.response import TemplateResponse
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin.base import SinglePageAdmin
+from connected_apps.core.events import context
+from connected_apps.core.flows import dry_runs, jwt_bearer
 from connected_apps.core.tokens import diagnosis
-from connected_apps.formats import limits
+from connected_apps.formats import jwts, limits
+from connected_apps.formats.public_keys import Invalid
 
 
 class TokenForm(forms.Form):
@@ -16,14 +20,27 @@ class TokenForm(forms.Form):
 
     def clean_token(self) -> str:
         """It may come with its header, in quotes, or wrapped by a terminal."""
-        bare = re.sub(r"(?i)^\W*(authorization:\s*)?bearer\s", "", self.cleaned_data["token"])
+        bare = re.sub(
+            r"(?i)^\W*(authorization:\s*)?(bearer|dpop)\s", "", self.cleaned_data["token"]
+        )
         return re.sub(r"[\s\"'\ufeff]", "", bare)
+
+
+def _is_assertion(token: str) -> bool:
+    with suppress(Invalid):
+        jwt = jwts.read(token)
+        return jwt.typ == jwt_bearer.TYP or (
+            "client_id" in jwt.claims and jwt.claims.get("aud") == context.issuer()
+        )
+    return False
 
 
 class TokenInspectorAdmin(SinglePageAdmin):
     def show(self, request: HttpRequest) -> TemplateResponse:
         form = TokenForm(request.POST if request.method == "POST" else None)
         finding = diagnosis.diagnose(form.cleaned_data["token"]) if form.is_valid() else None
+        if finding and _is_assertion(token := form.cleaned_data["token"]):
+            finding = dry_runs.of_assertion(token, finding)
         claims = json.dumps(finding.claims, indent=2, ensure_ascii=False) if finding else ""
         return self.page(
             request,
@@ -31,5 +48,6 @@ class TokenInspectorAdmin(SinglePageAdmin):
             title=_("Token inspector"),
             errors=form.errors.get("token"),
             finding=finding,
+            exchanges=finding and dry_runs.exchanges(finding),
             claims=claims.encode(errors="backslashreplace").decode(),  # It may be anyone's JWT.
         )

@@ -41,10 +41,11 @@ class ResourceServerAdmin(ConsoleAdmin):
         "limits_scopes",
         "scopes",
         "introspection_clients",
+        "exchange_targets",
         "only_this_audience",
         "dpop_bound_access_tokens_required",
     ]
-    autocomplete_fields = ["introspection_clients"]
+    autocomplete_fields = ["introspection_clients", "exchange_targets"]
 
     def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
         return {**super().get_changeform_initial_data(request), "only_this_audience": True}

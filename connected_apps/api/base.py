@@ -15,7 +15,7 @@ from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import limits
 from connected_apps.formats.parameters import Parameters
 from connected_apps.formats.strict_json import check_text
-from connected_apps.models import ApiKey, Client, Member, Organization
+from connected_apps.models import ApiKey, Client, Member, Organization, TrustedIssuer
 from connected_apps.web import credentials, serving
 from connected_apps.web.endpoint import Endpoint
 from connected_apps.web.parsers import JSONParser
@@ -26,6 +26,7 @@ _NOT_FOUND: dict[Any, ErrorType] = {
     Client: ErrorType.connected_app_not_found,
     Member: ErrorType.member_not_found,
     Organization: ErrorType.organization_not_found,
+    TrustedIssuer: ErrorType.trusted_issuer_not_found,
 }
 
 

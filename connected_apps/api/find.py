@@ -3,7 +3,7 @@
 from django.db.models import Q, QuerySet
 
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import Client, Member, Organization
+from connected_apps.models import Client, Member, Organization, TrustedIssuer
 
 
 def organization(name: str) -> Organization:
@@ -47,3 +47,9 @@ def machine_client(client_id: str) -> Client:
     if found := machine_clients().filter(id=client_id).first():
         return found
     raise Refusal(ErrorType.m2m_client_not_found)
+
+
+def trusted_issuer(organization_name: str, id: str) -> TrustedIssuer:
+    if found := organization(organization_name).trusted_issuers.filter(id=id).first():
+        return found
+    raise Refusal(ErrorType.trusted_issuer_not_found)

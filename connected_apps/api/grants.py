@@ -31,6 +31,8 @@ class AppDetails(AppSummary):
 
 class MemberApp(AppSummary):
     scopes_granted = serializers.CharField(source="latest_scope")
+    #: Set if the organization's identity provider gave the access, and not the member.
+    trusted_issuer_id = serializers.CharField(allow_null=True)
 
 
 class OrganizationAppList(Output):

@@ -10,6 +10,7 @@ from connected_apps.api import (
     organizations,
     rbac,
     secret_rotation,
+    trusted_issuers,
 )
 from connected_apps.api.base import UnknownRoute
 
@@ -27,6 +28,12 @@ machines = [
 in_organization = [
     path("connected_apps", grants.OrganizationApps.as_view()),
     path("connected_apps/<str:connected_app_id>", grants.OrganizationApp.as_view()),
+    path("trusted_issuers", trusted_issuers.Issuers.as_view()),
+    path("trusted_issuers/<str:trusted_issuer_id>", trusted_issuers.Detail.as_view()),
+    path(
+        "trusted_issuers/<str:trusted_issuer_id>/members/<str:member_id>",
+        trusted_issuers.Link.as_view(),
+    ),
     path("member", members.Get.as_view()),
     path("members", members.Create.as_view()),
     path("members/<str:member_id>", members.Detail.as_view()),

@@ -19,6 +19,7 @@ register(policy.check_default_role, "connected_apps", Tags.database)
 if apps.is_installed("oauth2_provider"):  # Else these cannot be imported, and E005 says why.
     from connected_apps.checks import views
 
+    register(views.check_step_up, "connected_apps", Tags.urls)
     register(views.check_permissions, "connected_apps", Tags.security, Tags.urls)
     register(views.check_decorated_methods, "connected_apps", Tags.urls)
     register(views.check_against_policy, "connected_apps", Tags.database)

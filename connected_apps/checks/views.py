@@ -1,6 +1,6 @@
 """Do the host's views ask something of a token, and something that exists?"""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -12,6 +12,7 @@ from django.views import View
 from rest_framework.permissions import AND, OR, SAFE_METHODS
 from rest_framework.request import Request, clone_request
 
+from connected_apps.adapter import get_adapter
 from connected_apps.checks.policy import stored_policy
 from connected_apps.resource import permissions
 from connected_apps.resource.authentication import AccessTokenAuthentication
@@ -40,13 +41,26 @@ def check_permissions(**kwargs: Any) -> list[CheckMessage]:
                 f'Give it an entry in rbac_actions: {{"{action}": "<an action of the policy>"}}.',
                 id="connected_apps.W008",
             )
-        for key in _unknown_actions(view):
-            found[f"{name}.{key}"] = Warning(
-                f"{name}.rbac_actions names {key!r}, which is no action of that view.",
+        for table, key in _unknown_actions(view):
+            found[f"{name}.{table}.{key}"] = Warning(
+                f"{name}.{table} names {key!r}, which is no action of that view.",
                 "Correct it. A method is written in capitals.",
                 id="connected_apps.W012",
             )
     return list(found.values())
+
+
+def check_step_up(**kwargs: Any) -> list[CheckMessage]:
+    demands, faults = [(name, each.step_up) for name, each in _requirements()], []
+    for name, view in _token_views():
+        try:
+            demands.append((name, permissions.step_up_of(view, view.request.method)))
+        except (TypeError, ValueError) as error:
+            faults.append(f"{name} cannot demand this sign-in: {error}")
+    for name, demand in demands:
+        if demand.acr_values and set(demand.acr_values).isdisjoint(get_adapter().acr_values):
+            faults.append(f"{name} demands an acr that your adapter's acr_values does not list.")
+    return [Warning(fault, id="connected_apps.W013") for fault in dict.fromkeys(faults)]
 
 
 def check_decorated_methods(**kwargs: Any) -> list[CheckMessage]:
@@ -150,11 +164,20 @@ def _action_left_to_its_method(view: Any) -> str | None:
     return None
 
 
-def _unknown_actions(view: Any) -> list[str]:
+def _unknown_actions(view: Any) -> list[tuple[str, str]]:
     """A base class's table may name a standard action that this view lacks."""
-    named = getattr(view, "rbac_actions", None) or {}
+    tables = {
+        name: getattr(view, name, None)
+        for name in ("rbac_actions", *permissions.STEP_UP_ATTRIBUTES)
+    }
+    named = [
+        (name, str(key))
+        for name, keys in tables.items()
+        if isinstance(keys, Mapping)
+        for key in keys
+    ]
     known = (*permissions.STANDARD_ACTIONS, *(name.upper() for name in View.http_method_names))
-    return [key for key in map(str, named) if key not in known and not hasattr(view, key)]
+    return [(table, key) for table, key in named if key not in known and not hasattr(view, key)]
 
 
 def _requirements() -> Iterator[tuple[str, Requirement]]:

@@ -11,6 +11,8 @@ from connected_apps.formats.strict_json import check_text
 
 _LENGTHS = {
     "access_token": limits.TOKEN_LENGTH,
+    "assertion": limits.PROOF_LENGTH,
+    "subject_token": limits.TOKEN_LENGTH,
     "client_assertion": limits.PROOF_LENGTH,
     "id_token_hint": limits.TOKEN_LENGTH,
     "token": limits.TOKEN_LENGTH,
@@ -49,11 +51,11 @@ class Parameters:
             raise bad_request(f"The {name} parameter is repeated, with different values.")
         return values[0] if values else None
 
-    def resources(self) -> list[str]:
-        """`resource` is the one parameter that may have several values (RFC 8707 2)."""
-        given = self._all("resource")
+    def resources(self, name: str = "resource") -> list[str]:
+        """Only these may have several values (RFC 8707 2, RFC 8693 2.1)."""
+        given = self._all(name)
         values = given[0] if given and isinstance(given[0], list) else given
-        urls = list(dict.fromkeys(filter(None, (_text("resource", value) for value in values))))
+        urls = list(dict.fromkeys(filter(None, (_text(name, value) for value in values))))
         if len(urls) > limits.RESOURCES:
             raise bad_request(f"A request names at most {limits.RESOURCES} resources.")
         return urls

@@ -16,6 +16,7 @@ from connected_apps.models.resource_servers import ResourceServer
 from connected_apps.models.spent_ids import SpentId
 from connected_apps.models.stored_requests import StoredRequest
 from connected_apps.models.tokens import AccessToken, DeletedTokenCount, RefreshToken
+from connected_apps.models.trusted_issuers import LinkedSubject, TrustedIssuer
 from connected_apps.models.version import CacheVersion
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "DeletedTokenCount",
     "DeviceCode",
     "Grant",
+    "LinkedSubject",
     "Member",
     "Organization",
     "Overview",
@@ -42,4 +44,5 @@ __all__ = [
     "SpentId",
     "StoredRequest",
     "TokenInspector",
+    "TrustedIssuer",
 ]

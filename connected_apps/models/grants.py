@@ -1,5 +1,6 @@
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from typing import Any
 
 from django.db import models
 from django.utils import timezone
@@ -9,6 +10,7 @@ from connected_apps.models.base import Model
 from connected_apps.models.clients import Client
 from connected_apps.models.fields import id_field, thumbprint_field
 from connected_apps.models.members import Member
+from connected_apps.models.trusted_issuers import TrustedIssuer
 
 
 class Grant(Model):
@@ -24,6 +26,15 @@ class Grant(Model):
     )
     client = models.ForeignKey(
         Client, models.CASCADE, related_name="grants", verbose_name=_("client")
+    )
+    #: Set if this is no consent of the member's, but their organization's decision.
+    trusted_issuer = models.ForeignKey(
+        TrustedIssuer,
+        models.CASCADE,
+        related_name="grants",
+        null=True,
+        editable=False,
+        verbose_name=_("managed by"),
     )
     #: All that the member has agreed to under this grant, separated by spaces.
     scope = models.TextField(_("scopes"))
@@ -95,3 +106,8 @@ class Authorization(Model):
 
     def __str__(self) -> str:
         return f"authorization {self.pk}"
+
+    @property
+    def sign_in_claims(self) -> dict[str, Any]:
+        """For every token of the family, however late it is issued (RFC 9470 6)."""
+        return {k: v for k, v in self.authentication.items() if k in ("auth_time", "acr")}

@@ -61,8 +61,16 @@ class ResourceServer(Versioned):
         related_name="introspects_for",
         limit_choices_to=~models.Q(type__endswith="_public"),
         blank=True,
-        verbose_name=_("clients that may introspect"),
-        help_text=_("Confidential clients that may ask about any access token bound to it."),
+        verbose_name=_("its own clients"),
+        help_text=_("Confidential clients that may introspect any access token bound to it."),
+    )
+    exchange_targets = models.ManyToManyField(
+        "self",
+        symmetrical=False,
+        related_name="exchange_sources",
+        blank=True,
+        verbose_name=_("servers that it may call"),
+        help_text=_("The clients above may exchange a member's token for one that works at these."),
     )
 
     class Meta(Versioned.Meta):

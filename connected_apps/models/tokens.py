@@ -1,5 +1,8 @@
 """Issued tokens. Only their digests are stored."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from django.db import models
 
 from connected_apps.models.base import Model
@@ -46,6 +49,12 @@ class AccessToken(Token):
     scope = models.TextField()
     resources = models.JSONField(default=list)
     revoked_at = models.DateTimeField(null=True)
+    #: If it came from an exchange: [[a token's key, the server that it was exchanged for], ...],
+    #: from the first token to the one before this. The server is "" if its own client narrowed it.
+    exchanged_from = models.JSONField(null=True)
+
+    #: The rows that `exchanged_from` names, once core/tokens/chains.py has read them.
+    hops: Sequence[Any] = ()
 
     class Meta(Token.Meta):
         indexes = [

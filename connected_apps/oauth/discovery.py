@@ -11,6 +11,7 @@ from connected_apps.core.consent import pkce
 from connected_apps.core.consent.authorization_request import PROMPTS
 from connected_apps.core.consent.callbacks import RESPONSE_MODES
 from connected_apps.core.events import context
+from connected_apps.core.flows import jwt_bearer
 from connected_apps.core.flows.grant_types import GRANT_TYPES
 from connected_apps.core.policy import rbac, scopes
 from connected_apps.formats.public_keys import ALGORITHMS
@@ -48,6 +49,7 @@ class DiscoveryView(ProtocolEndpoint):
                 "scopes_supported": scopes.advertised(rbac.current_policy()),
                 "claims_supported": identity.supported(),
                 "grant_types_supported": list(GRANT_TYPES),
+                "authorization_grant_profiles_supported": [jwt_bearer.PROFILE],
                 "response_types_supported": ["code"],
                 "response_modes_supported": RESPONSE_MODES,
                 "prompt_values_supported": [

@@ -84,6 +84,8 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
             "grant_type",
             grant_type={"type": "string", "enum": list(GRANT_TYPES)},
             **_strings("code redirect_uri code_verifier refresh_token device_code scope resource"),
+            **_strings("subject_token subject_token_type requested_token_type audience"),
+            **_strings("assertion organization_id"),
             **_CLIENT,
         ),
         shape(
@@ -92,7 +94,7 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
             "expires_in",
             "scope",
             expires_in=INTEGER,
-            **_strings("id_token refresh_token"),
+            **_strings("id_token refresh_token issued_token_type"),
         ),
     ),
     pushed_authorization.PushedAuthorizationView: (
@@ -118,11 +120,12 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
             active=BOOLEAN,
             aud=STRINGS,
             cnf=shape("jkt"),
+            act=shape("sub"),
             verdict=shape(
                 "authorized", "granting_scopes", authorized=BOOLEAN, granting_scopes=STRINGS
             ),
-            **_strings("iss sub client_id scope token_type"),
-            **dict.fromkeys(("exp", "iat", "nbf"), INTEGER),
+            **_strings("iss sub client_id scope token_type acr"),
+            **dict.fromkeys(("exp", "iat", "nbf", "auth_time"), INTEGER),
         ),
     ),
     revocation.RevocationView: (

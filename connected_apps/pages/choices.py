@@ -62,7 +62,7 @@ class Choice:
 def form_context(
     request: HttpRequest, asked: AuthorizationRequest, options: Sequence[MemberAccess]
 ) -> dict[str, Any]:
-    earlier = grants.live().filter(client=asked.client, member__in=[o.member for o in options])
+    earlier = grants.consented().filter(client=asked.client, member__in=[o.member for o in options])
     by_member = {grant.member_id: grant for grant in earlier}
     sent = request.POST if "ticks" in request.POST else None
     choices = [Choice(asked, access, by_member.get(access.member.id), sent) for access in options]

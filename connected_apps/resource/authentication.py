@@ -6,7 +6,7 @@ from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.request import Request
 
 from connected_apps.errors import Refusal
-from connected_apps.resource.permissions import admits_machines, requirements_of
+from connected_apps.resource.permissions import admits_machines, requirements_of, step_up_of
 from connected_apps.resource.requirements import Requirement, challenge
 from connected_apps.resource.token import Token, authenticate
 from connected_apps.toolkit.http import ToolkitAuthentication
@@ -23,6 +23,10 @@ class AccessTokenAuthentication(ToolkitAuthentication):
     def authenticate(self, request: Request) -> tuple[Any, Token] | None:
         try:
             token = authenticate(request._request)
+            # Here, so that it holds whichever permission classes the view has.
+            demand = step_up_of(_view(request), str(request.method))
+            if token and (unmet := demand.refusal(token.claims)):
+                raise unmet
         except Refusal as refusal:
             # DRF asks a new instance for the challenge.
             request._connected_apps_refusal = refusal  # type: ignore[attr-defined]

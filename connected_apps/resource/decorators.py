@@ -8,6 +8,7 @@ from django.http import HttpRequest, JsonResponse
 from django.views.decorators.csrf import csrf_exempt
 
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats.step_up import Acr, StepUp
 from connected_apps.resource.requirements import Requirement, challenge
 from connected_apps.resource.token import authenticate
 from connected_apps.web import credentials
@@ -18,14 +19,21 @@ _View = TypeVar("_View", bound=Callable[..., Any])
 
 
 def token_required(
-    *scopes: str, permission: tuple[str, str] | None = None, allow_machine_tokens: bool = False
+    *scopes: str,
+    permission: tuple[str, str] | None = None,
+    allow_machine_tokens: bool = False,
+    max_age: int | None = None,
+    acr: Acr = None,
 ) -> Callable[[_View], _View]:
     """Let a sync or async view run only for a token with these scopes and this permission.
 
+    `max_age` and `acr` demand a recent or a stronger sign-in.
     It sets `request.auth` and `request.user`. No cookie is trusted, so no CSRF token is needed.
     On a class, apply it to `dispatch` with `method_decorator`.
     """
-    requirement = Requirement.named(scopes, permission, allow_machine_tokens)
+    requirement = Requirement.named(
+        scopes, permission, allow_machine_tokens, StepUp.of(max_age, acr)
+    )
 
     def decorate(view: Any) -> Any:
         def sync_view(request: HttpRequest, *args: Any, **kwargs: Any) -> Any:

@@ -8,6 +8,7 @@ from ninja import NinjaAPI
 from ninja.errors import AuthenticationError, HttpError
 
 from connected_apps.core.directory.tenants import NotATenant
+from connected_apps.formats.step_up import Acr, StepUp
 from connected_apps.resource import scheme
 from connected_apps.resource.decorators import refuse
 from connected_apps.resource.requirements import Requirement
@@ -28,8 +29,12 @@ class TokenAuth:
         *scopes: str,
         permission: tuple[str, str] | None = None,
         allow_machine_tokens: bool = False,
+        max_age: int | None = None,
+        acr: Acr = None,
     ) -> None:
-        self.requirement = Requirement.named(scopes, permission, allow_machine_tokens)
+        self.requirement = Requirement.named(
+            scopes, permission, allow_machine_tokens, StepUp.of(max_age, acr)
+        )
 
     def __call__(self, request: Any) -> Token | None:
         response = request._connected_apps_response = refuse(request, self.requirement)

@@ -1,13 +1,14 @@
 """A machine client's token belongs to no organization. Each class refuses it unless the view
 sets `allow_machine_tokens = True`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
 from rest_framework.permissions import AND, OR, BasePermission, IsAuthenticated
 from rest_framework.request import Request
 
+from connected_apps.formats.step_up import StepUp
 from connected_apps.resource.requirements import Requirement, challenge
 from connected_apps.resource.token import Token
 from connected_apps.toolkit.http import scopes_demanded_by
@@ -20,6 +21,7 @@ __all__ = [
 ]
 
 STANDARD_ACTIONS = (None, "list", "create", "retrieve", "update", "partial_update", "destroy")
+STEP_UP_ATTRIBUTES = ("required_max_age", "required_acr")
 
 
 class TokenPermission(BasePermission):
@@ -116,6 +118,19 @@ def requirements_of(request: Request, view: Any) -> list[Requirement]:
 def operands(permissions: Iterable[Any]) -> Iterator[Any]:
     for each in permissions:
         yield from operands([each.op1, each.op2]) if type(each) in (AND, OR) else [each]
+
+
+def step_up_of(view: Any, method: str) -> StepUp:
+    """`required_max_age` and `required_acr` are each a value, or a table like `rbac_actions`."""
+    keys = (_viewset_action(view, method), "GET" if method == "HEAD" else method)
+    demands = [getattr(view, name, None) for name in STEP_UP_ATTRIBUTES]
+    max_age, acr = (
+        next((each[key] for key in keys if key in each), None)
+        if isinstance(each, Mapping)
+        else each
+        for each in demands
+    )
+    return StepUp.of(max_age, acr)
 
 
 def admits_machines(view: Any) -> bool:

@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from django.http import HttpRequest
 
 from connected_apps.core.policy import rbac, scopes
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
+from connected_apps.formats.step_up import StepUp
 from connected_apps.resource.token import Token
 from connected_apps.web import credentials, serving
 
@@ -22,14 +23,19 @@ class Requirement:
     allow_machine_tokens: bool = False
     #: Why no token will do, if none will.
     denial: str = ""
+    step_up: StepUp = field(default_factory=StepUp)
 
     @classmethod
     def named(
-        cls, scopes: Sequence[str], permission: rbac.Permission | None, allow_machine_tokens: bool
+        cls,
+        scopes: Sequence[str],
+        permission: rbac.Permission | None,
+        allow_machine_tokens: bool,
+        step_up: StepUp,
     ) -> "Requirement":
         if not (scopes or permission) or not all(isinstance(scope, str) for scope in scopes):
             raise TypeError('Name what the view needs, such as the scope "read:documents".')
-        return cls(scopes, permission, allow_machine_tokens)
+        return cls(scopes, permission, allow_machine_tokens, step_up=step_up)
 
     def refusal(self, token: Token) -> Refusal | None:
         if self.denial:
@@ -44,7 +50,7 @@ class Requirement:
                 message = f"{fault} This site's developer has to add it, or correct the view."
                 logger.warning("A view refuses every token. %s", fault)
         else:
-            return None
+            return self.step_up.refusal(token.claims)
         return Refusal(ErrorType.insufficient_scope, message)
 
     def scopes_to_request(self, policy: rbac.Policy, offered: Iterable[str]) -> list[str]:

@@ -26,13 +26,25 @@ class Token:
     def __init__(self, encoded: str, stored: AccessToken, access: Access) -> None:
         self.claims: dict[str, Any] = jose.unverified_claims(encoded)
         self._expires_at = stored.expires_at
-        self._access = access
+        self._access, self._hops = access, stored.hops
         #: What `is_valid` asks. The authenticator replaces it with one that knows the view.
         self.suffices: Callable[[Sequence[str]], bool] = self.allow_scopes
 
     @property
     def client(self) -> Client:
         return self._access.client
+
+    @property
+    def actors(self) -> list[Client]:
+        """The clients that exchanged a token to get this one, the latest first, as in `act`."""
+        holders = [*(hop.access.client for hop in self._hops[1:]), self.client]
+        return [each for hop, each in zip(self._hops, holders, strict=False) if hop.via][::-1]
+
+    @property
+    def granted_client(self) -> Client:
+        """The app that the member connected. It is `client`, unless the token was exchanged."""
+        first: Client = self._hops[0].access.client if self._hops else self.client
+        return first
 
     @property
     def member(self) -> Member | None:

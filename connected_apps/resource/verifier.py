@@ -13,6 +13,7 @@ from connected_apps import outbound
 from connected_apps.formats import dpop, jwts, limits, public_keys, uris
 from connected_apps.formats.claim_names import SCOPE_BY_RESOURCE
 from connected_apps.formats.public_keys import Invalid, Key
+from connected_apps.formats.step_up import Acr, StepUp
 
 __all__ = ["InvalidToken", "KeysUnavailable", "Verifier"]
 
@@ -57,6 +58,8 @@ class Verifier:
         timeout: float = 5,
         replay_cache: ReplayCache | None = None,
         require_dpop: bool = False,
+        max_age: int | None = None,
+        acr: Acr = None,
     ) -> None:
         if not uris.is_secure_url(issuer):
             raise ValueError("The issuer must be an https:// URL (http:// for loopback only).")
@@ -65,6 +68,7 @@ class Verifier:
         if require_dpop and replay_cache is None:
             raise ValueError("DPoP needs a replay_cache that all of this service's workers share.")
         self._replay_cache, self._require_dpop = replay_cache, require_dpop
+        self._step_up = StepUp.of(max_age, acr)
         self.issuer, self.audience = issuer.rstrip("/"), uris.canonical_resource(audience)
         self._audiences = (self.audience, uris.resource_of(audience))
         self._typ, self._leeway = typ, leeway
@@ -80,7 +84,13 @@ class Verifier:
             raise _dpop_refusal("It is bound to a key, and has to come with a DPoP proof.")
         if self._require_dpop:
             raise _dpop_refusal("This service takes only tokens that are bound by DPoP.")
-        return claims
+        return _stepped_up(claims, self._step_up)
+
+    def demand(
+        self, claims: dict[str, Any], *, max_age: int | None = None, acr: Acr = None
+    ) -> None:
+        """For one action: refuse verified claims whose sign-in is too old or too weak."""
+        _stepped_up(claims, StepUp.of(max_age, acr))
 
     def verify_request(self, method: str, url: str, headers: Mapping[str, str]) -> dict[str, Any]:
         """The same for a Bearer or a DPoP request. A bare path is taken to be at the audience."""
@@ -112,7 +122,7 @@ class Verifier:
             raise _dpop_refusal(
                 f"The DPoP proof is refused. {fault}", "invalid_dpop_proof"
             ) from None
-        return claims
+        return _stepped_up(claims, self._step_up)
 
     async def averify(self, token: str) -> dict[str, Any]:
         return await asyncio.to_thread(self.verify, token)
@@ -195,6 +205,15 @@ def _by_kid(published: list[Any]) -> dict[str, Key]:
         with suppress(Invalid):  # A later provider may publish a kind that we do not know.
             keys[each["kid"]] = public_keys.public_key(each)
     return keys
+
+
+def _stepped_up(claims: dict[str, Any], demand: StepUp) -> dict[str, Any]:
+    if (unmet := demand.refusal(claims)) is None:
+        return claims
+    refusal = InvalidToken(unmet.message)
+    said = ",".join(f'{k}="{v}"' for k, v in (unmet.as_oauth() | unmet.demands).items())
+    refusal.challenge = f"{_DPOP_CHALLENGE},{said}" if "cnf" in claims else f"Bearer {said}"
+    raise refusal
 
 
 def _dpop_refusal(message: str, error: str = "invalid_token") -> InvalidToken:

@@ -37,7 +37,8 @@ class _Grant(GrantTypeBase):
 
     def create_token_response(self, request: _Request, token_handler: Any) -> dict[str, Any]:
         token = token_handler.create_token(request, bool(request.issuance.refresh_token))
-        token = self.add_id_token(token, token_handler, request)
+        if request.issuance.has_id_token:
+            token = self.add_id_token(token, token_handler, request)
         self.request_validator.save_token(token, request)
         return dict(token)
 
@@ -50,4 +51,4 @@ def issue(issuance: Issuance) -> dict[str, Any]:
         expires_in=int(issuance.lifetime.total_seconds()),
     )
     answer = _Grant().create_token_response(_Request(issuance), bearer)
-    return {**answer, "token_type": "DPoP" if issuance.dpop_jkt else "bearer"}
+    return {**answer, **issuance.answer, "token_type": "DPoP" if issuance.dpop_jkt else "bearer"}

@@ -71,7 +71,7 @@ def challenge(
     wants_dpop: bool = False,
 ) -> str:
     """WWW-Authenticate. A client that has nothing to do with DPoP is not told of it."""
-    attributes = (refusal.as_oauth() if refusal else {}) | attributes
+    attributes = (refusal.as_oauth() | refusal.demands if refusal else {}) | attributes
     if wants_dpop or is_dpop(request) or (refusal and refusal.error_type in _ABOUT_BINDING):
         attributes |= {"algs": " ".join(ALGORITHMS)}
         return "DPoP" + bearer_challenge(attributes, resource_metadata).removeprefix("Bearer")

@@ -10,12 +10,14 @@ from django.db import transaction
 from connected_apps.conf import app_settings
 from connected_apps.core.clients import api_keys, client_secrets, lifecycle
 from connected_apps.core.events import changes
+from connected_apps.formats import uris
 from connected_apps.models import ApiKey, Client, Resource, ResourceServer, Role, Scope
 from connected_apps.sync import sync_member
 from example_project.documents.models import Document
 
 SAMPLE_APP_ID = "connected-app-5a3b1e00-0000-4000-8000-000000000001"
 SERVER_APP_ID = "connected-app-5a3b1e00-0000-4000-8000-000000000002"
+MCP_CLIENT_ID = "connected-app-5a3b1e00-0000-4000-8000-000000000003"
 MCP_URL = "http://127.0.0.1:8001/mcp"
 
 _DOCUMENTS = {"acme": ["Acme roadmap", "Acme price list"], "globex": ["Globex annual report"]}
@@ -34,8 +36,7 @@ def load() -> dict[str, Any]:
             for title in _DOCUMENTS[organization.slug]:
                 Document.objects.create(organization=organization, title=title)
 
-    ResourceServer.objects.get_or_create(url=MCP_URL, defaults={"name": "Example MCP server"})
-    site = settings.ISSUER
+    site, mcp_server = settings.ISSUER, load_mcp_server(MCP_URL)
     _client(SAMPLE_APP_ID, "Sample app", Client.Type.THIRD_PARTY_PUBLIC, f"{site}/")
     redirect_uri = f"{site}/callback"
     secret = _client(SERVER_APP_ID, "Server app", Client.Type.THIRD_PARTY, redirect_uri)
@@ -57,7 +58,20 @@ def load() -> dict[str, Any]:
             "client_secret": secret,
             "redirect_uri": redirect_uri,
         },
+        "mcp_server": mcp_server,
     }
+
+
+def load_mcp_server(url: str) -> dict[str, str | None]:
+    """Returns the credentials with which it exchanges an agent's token for one for the API."""
+    secret = _client(MCP_CLIENT_ID, "Example MCP server", Client.Type.MACHINE)
+    servers = ResourceServer.objects
+    server, _ = servers.get_or_create(url=url, defaults={"name": "Example MCP server"})
+    site = uris.canonical_resource(uris.origin(str(app_settings().ISSUER)))
+    api, _ = servers.get_or_create(url=site, defaults={"name": "Example Docs"})
+    server.introspection_clients.add(Client.objects.get(id=MCP_CLIENT_ID))
+    server.exchange_targets.add(api)
+    return {"client_id": MCP_CLIENT_ID, "client_secret": secret}
 
 
 def load_policy() -> None:
@@ -85,7 +99,7 @@ def _user(username: str, **fields: Any) -> tuple[User, dict[str, str]]:
     return user, {"username": username, "password": password}
 
 
-def _client(client_id: str, name: str, client_type: str, redirect_uri: str) -> str | None:
+def _client(client_id: str, name: str, client_type: str, *redirect_uris: str) -> str | None:
     client = Client.objects.filter(id=client_id).first()
     if client is None:
         return lifecycle.create(
@@ -93,12 +107,12 @@ def _client(client_id: str, name: str, client_type: str, redirect_uri: str) -> s
                 id=client_id,
                 name=name,
                 type=client_type,
-                redirect_uris=[redirect_uri],
-                device_grant_allowed=True,
+                redirect_uris=list(redirect_uris),
+                device_grant_allowed=bool(redirect_uris),
             )
         )
-    redirect_uris = list(dict.fromkeys([*client.redirect_uris, redirect_uri]))
-    lifecycle.update(client, is_active=True, redirect_uris=redirect_uris)
+    merged = list(dict.fromkeys([*client.redirect_uris, *redirect_uris]))
+    lifecycle.update(client, is_active=True, redirect_uris=merged)
     if client.is_public:
         return None
     if client.next_secret_digest:

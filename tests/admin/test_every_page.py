@@ -44,6 +44,8 @@ def populate(name):
     app = App(UserAgent(member.user), name=name, description=name)
     token = app.tokens()["access_token"]
     ResourceServerFactory(name=name)
+    issuer = models.TrustedIssuer.objects.create(organization=member.organization, issuer=name)
+    issuer.subjects.create(member=member, subject=name)
     api_keys.create(models.ApiKey(name=name))
     for model in (models.Resource, models.Role, models.Scope, models.CustomAttribute):
         model.objects.create(id=f"entry{model.objects.count()}", description=name)

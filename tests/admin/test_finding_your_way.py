@@ -41,7 +41,9 @@ def test_the_menu_starts_with_the_overview_and_groups_every_entry(console):
     ours = {m.__name__ for m in admin.site._registry if m._meta.app_label == "connected_apps"}
     assert groups[0][0]["name"] == "Overview"
     assert len(groups) == 4
-    assert sorted(model["object_name"] for group in groups for model in group) == sorted(ours)
+    assert sorted(model["object_name"] for group in groups for model in group) == sorted(
+        ours - {"LinkedSubject"}
+    )
 
 
 def test_the_list_of_clients_has_their_ids(console, app):

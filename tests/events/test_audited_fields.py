@@ -29,6 +29,7 @@ EXEMPT = {
         "id_token_template",
     },
     "CustomAttribute": {"choices", "default"},
+    "LinkedSubject": {"subject"},
     "Member": {
         *PERSONAL,
         "external_id",

@@ -61,8 +61,8 @@ async def main(url, method, seconds):
         ClientSession(reader, writer) as session,
     ):
         await session.initialize()
-        results = [await session.call_tool("list_notes")]
-        for call in (("list_notes", {}), ("add_note", {"text": "x"})):
+        results = [await session.call_tool("list_documents")]
+        for call in (("list_documents", {}), ("add_document", {"title": "x"})):
             await asyncio.sleep(int(seconds))
             if seconds == "0":
                 auth.context.token_expiry_time = 1

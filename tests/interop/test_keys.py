@@ -10,8 +10,8 @@ import requests
 from authlib.integrations.requests_client import OAuth2Session
 from authlib.oauth2.rfc7523 import PrivateKeyJWT
 
-from tests.interop.test_mcp import LINES, mcp_url  # noqa: F401
-from tests.interop.test_openid_client import FOLDER, node  # noqa: F401
+from tests.interop.conftest import FOLDER
+from tests.interop.test_mcp import LINES
 from tests.support.app import EVERYTHING, REDIRECT_URI, App, verify
 from tests.support.live import approve
 from tests.support.processes import ROOT
@@ -41,7 +41,7 @@ def discover(issuer):
 
 @pytest.mark.parametrize("nonces", [False, True], ids=["without nonces", "with nonces"])
 def test_openid_client_pushes_signs_and_proves_as_a_fapi_client(
-    node,  # noqa: F811
+    node,
     issuer,
     member,
     signer,
@@ -99,7 +99,7 @@ def test_authlib_signs_wherever_it_would_send_a_secret(issuer, member, signer, p
 
 
 @pytest.mark.parametrize("line", LINES)
-def test_mcp_signs_as_a_machine(mcp_url, issuer, machine, pem, line):  # noqa: F811
+def test_mcp_signs_as_a_machine(mcp_url, issuer, machine, pem, line):
     output = subprocess.check_output(
         [sys.executable, ROOT / "tests/interop/mcp_machine.py", mcp_url, issuer, machine.id, pem],
         env={**os.environ, "PYTHONPATH": LINES[line]},
@@ -108,5 +108,5 @@ def test_mcp_signs_as_a_machine(mcp_url, issuer, machine, pem, line):  # noqa: F
 
     report = json.loads(output)
     assert report["version"].startswith(line)
-    assert "list_notes" in report["tools"]
+    assert "list_documents" in report["tools"]
     assert verify(report["token"]).claims["sub"] == machine.id

@@ -10,26 +10,13 @@ import requests
 
 from connected_apps.models import AccessToken, Client
 from connected_apps.testing import access_token
-from tests.support.factories import ResourceServerFactory
 from tests.support.live import approve
-from tests.support.processes import ROOT, free_port, server
+from tests.support.processes import ROOT
 from tests.support.user_agent import query_of
 
 # `tox -e mcp` sets these, to run the SDK's 1.x line too, and to let tokens really expire.
 FIRST_LINE, WAIT = os.environ.get("MCP_1_PATH"), os.environ.get("MCP_WAIT", "0")
 LINES = {"2.": "", **({"1.": FIRST_LINE} if FIRST_LINE else {})}
-
-
-@pytest.fixture
-def mcp_url(issuer):
-    port = free_port()
-    url = ResourceServerFactory(url=f"http://127.0.0.1:{port}/mcp").url
-    with server(
-        [sys.executable, "-m", "example_project.mcp_server"],
-        port,
-        {"ISSUER": issuer, "MCP_URL": url},
-    ):
-        yield url
 
 
 @pytest.mark.parametrize("line", LINES)
@@ -51,10 +38,9 @@ def test_it_registers_signs_in_once_and_stays_connected(mcp_url, member, line, m
     report = json.loads(output)  # A second sign-in would have printed its address.
     first, after_expiry, beyond_roles = report["texts"]
     assert report["version"].startswith(line)
-    assert json.loads(first) == json.loads(after_expiry) == {"member": member.id, "notes": []}
+    assert json.loads(first) == json.loads(after_expiry) == {"documents": []}
     assert "write:documents" in beyond_roles
-    assert Client.objects.get().creation_method == "dynamic_registration"
-    assert AccessToken.objects.count() == 3
+    assert AccessToken.objects.filter(client__creation_method="dynamic_registration").count() == 3
 
 
 def test_a_token_for_one_resource_server_is_refused_at_another(mcp_url, issuer, member):

@@ -2,26 +2,14 @@
 
 import json
 import subprocess
-from pathlib import Path
 
-import pytest
 import requests
 
+from tests.interop.conftest import FOLDER
 from tests.support.app import REDIRECT_URI, App
 from tests.support.live import approve
-from tests.support.programs import require
 
-FOLDER = Path(__file__).parent / "node"
 SIGNED_OUT = "https://app.example/signed-out"
-
-
-@pytest.fixture
-def node():
-    if not (FOLDER / "node_modules/openid-client").exists():
-        subprocess.run(
-            [require("npm"), "ci", "--ignore-scripts"], cwd=FOLDER, check=True, timeout=300
-        )
-    return require("node")
 
 
 def test_it_signs_in_refreshes_and_logs_out(node, issuer, member):

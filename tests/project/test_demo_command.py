@@ -33,10 +33,18 @@ def test_running_again_renews_the_credentials_and_keeps_the_data(client):
 
     first, second = run_demo(), run_demo()
 
-    assert list(second) == ["issuer", "project_id", "project_secret", "admin", "member", "client"]
+    assert list(second) == [
+        "issuer",
+        "project_id",
+        "project_secret",
+        "admin",
+        "member",
+        "client",
+        "mcp_server",
+    ]
     assert (works(first), works(second)) == ([False] * 3, [True] * 3)
     assert first["member"]["member_id"] == second["member"]["member_id"]
-    assert (Member.objects.count(), Client.objects.count(), Document.objects.count()) == (2, 2, 3)
+    assert (Member.objects.count(), Client.objects.count(), Document.objects.count()) == (2, 3, 3)
 
 
 def test_a_port_in_use_is_explained(settings):

@@ -61,7 +61,11 @@ def test_every_setting_limit_and_check_is_documented():
 
 @pytest.mark.parametrize(
     ("page", "blocks", "source"),
-    [("mcp.md", 1, "mcp_server.py"), ("protect-your-api.md", 2, "documents/views.py")],
+    [
+        ("mcp.md", 1, "mcp_server.py"),
+        ("delegation.md", 1, "mcp_server.py"),
+        ("protect-your-api.md", 2, "documents/views.py"),
+    ],
 )
 def test_a_guides_code_is_the_tested_example(page, blocks, source):
     example = read(ROOT / "example_project" / source).splitlines()

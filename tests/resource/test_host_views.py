@@ -1,12 +1,9 @@
 """ViewSets, sessions beside tokens, classes and django-ninja; and the checks on a host's views."""
 
-from types import ModuleType
-
 import pytest
-from django.core.checks import run_checks
 from django.core.exceptions import ImproperlyConfigured
 from django.http import JsonResponse
-from django.urls import include, path
+from django.urls import path
 from django.utils.decorators import method_decorator
 from django.views import View
 from drf_spectacular.generators import SchemaGenerator
@@ -14,14 +11,11 @@ from drf_spectacular.openapi import AutoSchema
 from ninja import NinjaAPI
 from ninja.security import django_auth
 from oauth2_provider.contrib.rest_framework import TokenHasScope as TheirScope
-from rest_framework import routers, viewsets
+from rest_framework import routers
 from rest_framework.authentication import SessionAuthentication
-from rest_framework.decorators import action
 from rest_framework.permissions import AllowAny, BasePermission, IsAuthenticated
-from rest_framework.response import Response
 
 from connected_apps.models import Scope
-from connected_apps.resource.authentication import AccessTokenAuthentication
 from connected_apps.resource.decorators import token_required
 from connected_apps.resource.ninja import TokenAuth, send_challenges
 from connected_apps.resource.permissions import (
@@ -30,51 +24,13 @@ from connected_apps.resource.permissions import (
     TokenHasPermission,
 )
 from tests.support.app import ISSUER, ok
-
-BY_METHOD = {"GET": "read", "POST": "create"}
-
-
-class Invoices(viewsets.ViewSet):
-    authentication_classes = [AccessTokenAuthentication, SessionAuthentication]
-    permission_classes = [IsAuthenticatedOrTokenHasPermission]
-    rbac_resource = "documents"
-    rbac_actions = {**BY_METHOD, "refund": "delete"}
-    required_scopes = ["read:documents"]
-
-    def list(self, request):
-        return Response({})
-
-    create = list
-
-    @action(["POST"], detail=False)
-    def refund(self, request):
-        return Response({})
-
-    @action(["POST"], detail=False)
-    def void(self, request):
-        return Response({})
-
-
-@pytest.fixture
-def serve(settings):
-    def serve(*patterns, **options):
-        router = routers.DefaultRouter()
-        if not patterns:
-            router.register("invoices", type("Invoices", (Invoices,), options), "invoice")
-        settings.ROOT_URLCONF = urls = ModuleType("urls")
-        urls.urlpatterns = [path("", include("example_project.urls")), *patterns, *router.urls]
-
-    return serve
+from tests.support.host_views import BY_METHOD, Invoices, problems
 
 
 @pytest.fixture
 def token(app):
     Scope.objects.create(id="create:documents", permissions={"documents": ["create"]})
     return lambda scope: app.tokens(scope=scope)["access_token"]
-
-
-def problems(**options):
-    return [(each.id[-4:], each.msg) for each in run_checks(tags=["connected_apps"], **options)]
 
 
 @pytest.mark.parametrize(

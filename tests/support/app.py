@@ -16,6 +16,9 @@ ORGANIZATION = "https://stytch.com/organization"
 REDIRECT_URI = "https://app.example/callback"
 EVERYTHING = "openid profile email offline_access read:documents write:documents"
 DEVICE_CODE = "urn:ietf:params:oauth:grant-type:device_code"
+TOKEN_EXCHANGE = "urn:ietf:params:oauth:grant-type:token-exchange"
+JWT_BEARER = "urn:ietf:params:oauth:grant-type:jwt-bearer"
+ACCESS_TOKEN = "urn:ietf:params:oauth:token-type:access_token"
 FORM = "application/x-www-form-urlencoded"
 
 
@@ -124,6 +127,14 @@ class App:
 
     def own_tokens(self, **extra):
         return self.post("token", grant_type="client_credentials", **extra)
+
+    def trade(self, token, **extra):
+        """Token exchange."""
+        usual = {"subject_token": token, "subject_token_type": ACCESS_TOKEN}
+        return self.post("token", grant_type=TOKEN_EXCHANGE, **usual | extra)
+
+    def redeem(self, assertion, **extra):
+        return self.post("token", grant_type=JWT_BEARER, assertion=assertion, **extra)
 
     def device_codes(self, **extra):
         return ok(self.post("device_authorization", **{"scope": EVERYTHING, **extra}))

@@ -13,6 +13,7 @@ from joserfc.jwk import ECKey, RSAKey
 
 from tests.support.app import ISSUER, App
 
+IDP = "https://idp.example"
 ASSERTION_TYPE = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
 
 
@@ -50,6 +51,11 @@ class Signer:
     def assertion(self, client_id, header=None, **claims):
         usual = {"iss": client_id, "sub": client_id, "aud": ISSUER, "exp": int(time.time()) + 60}
         return self.sign(usual | claims, header)
+
+    def id_jag(self, client_id, header=None, **claims):
+        usual = {"iss": IDP, "sub": "employee-1", "aud": ISSUER, "client_id": client_id}
+        usual |= {"exp": int(time.time()) + 300, "scope": "read:documents write:documents"}
+        return self.sign(usual | claims, {"typ": "oauth-id-jag+jwt", **(header or {})})
 
     def proof(self, method, path, token=None, header=None, **claims):
         ath = token and b64(hashlib.sha256(token.encode()).digest())

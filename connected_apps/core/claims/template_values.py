@@ -19,7 +19,7 @@ def claims(access: Access, get_parameter: GetParameter, *, in_identity: bool) ->
     """Those of the client's template for its ID tokens, or for its access tokens."""
     client = access.client
     template = client.id_token_template if in_identity else client.access_token_template
-    value_at, machine = partial(_value_at, access, get_parameter), access.member is None
+    value_at, machine = partial(_value_at, access, get_parameter), client.is_machine
     try:
         return template_syntax.render(template, value_at, machine=machine, in_identity=in_identity)
     except ValidationError as error:
@@ -49,7 +49,7 @@ def _rbac_value(access: MemberAccess, keys: list[str]) -> list[str]:
 
 def _fields(access: Access) -> dict[str, dict[str, Any]]:
     client, member = access.client, access.member
-    if member is None:
+    if member is None or client.is_machine:
         own = {"client_id": client.id, "client_name": client.name}
         return {"client": {**own, "trusted_metadata": client.trusted_metadata}}
     organization = member.organization

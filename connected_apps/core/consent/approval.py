@@ -14,7 +14,7 @@ from connected_apps.core.keys import secrets
 from connected_apps.core.policy.effective_access import MemberAccess, of_members
 from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import Authorization
+from connected_apps.models import Authorization, TrustedIssuer
 
 CODE_LIFETIME = timedelta(seconds=60)
 
@@ -69,6 +69,13 @@ def record(
             nonce=request.nonce,
             **code,
         )
+
+
+def record_managed(family: Authorization, access: MemberAccess, issuer: TrustedIssuer) -> None:
+    """The member is not asked: their organization has decided. Call it in a transaction."""
+    _hold(access)
+    family.grant = grants.record_managed(access, issuer)
+    family.save()
 
 
 def _hold(shown: MemberAccess) -> MemberAccess:

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import Flag, auto
 
+from connected_apps.adapter import get_adapter
+from connected_apps.conf import app_settings
 from connected_apps.core.claims import identity
 from connected_apps.core.consent import callbacks, claims_request, id_token_hints, pkce
 from connected_apps.core.policy import rbac, resource_servers, scopes
@@ -176,8 +178,17 @@ def _sign_in(request: AuthorizationRequest, given: Parameters) -> AuthorizationR
         prompt=prompt,
         max_age=request.max_age if max_age is None else int(max_age),
         acr_values=acr_values,
+        requires_acr=request.requires_acr or _is_step_up(request, acr_values),
         login_hints=given.pick("login_hint", "ui_locales")
         | ({"acr_values": " ".join(acr_values)} if acr_values else {}),
+    )
+
+
+def _is_step_up(request: AuthorizationRequest, acr_values: Sequence[str]) -> bool:
+    """To RFC 9470 5 they are a demand, and to OpenID Connect only a wish."""
+    is_demand = "openid" not in request.scopes or app_settings().STRICT_ACR_VALUES
+    return (
+        is_demand and bool(acr_values) and not set(acr_values).isdisjoint(get_adapter().acr_values)
     )
 
 

@@ -10,7 +10,7 @@ from connected_apps import signals
 from connected_apps.core.events import audit
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.core.storage import db, host_rows
-from connected_apps.models import Authorization, Grant
+from connected_apps.models import Authorization, Grant, TrustedIssuer
 from connected_apps.models.rbac import FULL_ACCESS
 
 
@@ -18,16 +18,35 @@ def live() -> QuerySet[Grant]:
     return Grant.objects.filter(revoked_at=None, trial_ends_at=None)
 
 
+def consented() -> QuerySet[Grant]:
+    """What an organization has decided is not the member's consent."""
+    return live().filter(trusted_issuer=None)
+
+
 def record_consent(
     access: MemberAccess, scopes: tuple[str, ...], resources: list[str], declined: set[str]
 ) -> Grant:
     """Add scopes to the member's grant for the client. Lock the member first."""
     pair = {"member": access.member, "client": access.client}
-    grant = live().filter(**pair).first() or Grant(**pair)
+    grant = consented().filter(**pair).first() or Grant(**pair)
     declined = declined and {*declined, FULL_ACCESS}  # It would bring them back.
     grant.declined_scope = " ".join(sorted((grant.declined | declined) - set(scopes))) or None
     if withdrawn := declined.intersection(grant.scope.split()):
         _withdraw(grant, withdrawn)
+    _extend(grant, scopes, resources)
+    db.send_on_commit(signals.consent_granted, Grant, grant=grant, scopes=scopes)
+    return grant
+
+
+def record_managed(access: MemberAccess, issuer: TrustedIssuer) -> Grant:
+    """Lock the member first."""
+    key = {"member": access.member, "client": access.client, "trusted_issuer": issuer}
+    grant = live().filter(**key).first() or Grant(**key)
+    _extend(grant, access.scopes, list(access.resources), trusted_issuer_id=issuer.id)
+    return grant
+
+
+def _extend(grant: Grant, scopes: tuple[str, ...], resources: list[str], **details: str) -> None:
     created, before = grant._state.adding, grant.scope.split()
     added = [scope for scope in scopes if scope not in before]
     is_news = not grant.covers(scopes, resources)
@@ -39,9 +58,9 @@ def record_consent(
     grant.save(force_insert=created, update_fields=None if created else changed)
     if is_news:
         kind = "grant.created" if created else "grant.extended"
-        audit.record(kind, grant, member_id=grant.member_id, scopes=scopes, resources=resources)
-    db.send_on_commit(signals.consent_granted, Grant, grant=grant, scopes=scopes)
-    return grant
+        audit.record(
+            kind, grant, member_id=grant.member_id, scopes=scopes, resources=resources, **details
+        )
 
 
 def _withdraw(grant: Grant, scopes: set[str]) -> None:

@@ -35,7 +35,7 @@ def is_required(request: AuthorizationRequest, callback: Callback, access: Membe
     can_be_posed_as = client.is_public and uris.reaches_device(callback.redirect_uri)
     if can_be_posed_as and not (request.via in Via.API and client.is_first_party):
         return True
-    grant = grants.live().filter(member=access.member, client=client).first()
+    grant = grants.consented().filter(member=access.member, client=client).first()
     if grant and grant.declined.intersection(access.scopes):  # Even from a first party.
         return True
     if client.is_first_party and client.bypass_consent_for_offline_access:

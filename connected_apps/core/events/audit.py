@@ -21,7 +21,9 @@ _LOGGED = {
     "organization": "slug external_id is_active first_party_apps third_party_apps allowed_clients",
     "resource": "actions",
     "resourceserver": "url scopes limits_scopes only_this_audience introspection_clients "
-    "dpop_bound_access_tokens_required",
+    "dpop_bound_access_tokens_required exchange_targets",
+    "trustedissuer": "organization issuer tenant jwks jwks_uri match_by_email is_active",
+    "linkedsubject": "trusted_issuer member",
     "role": "permissions",
     "scope": "permissions",
 }

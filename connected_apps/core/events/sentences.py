@@ -32,6 +32,10 @@ _BY_KIND = {
     ),
     "refresh_token.revoked": _("{actor} revoked tokens of {client} for {member} in {organization}"),
     "signing_key.reencrypted": _("{actor} encrypted the signing key {object} anew"),
+    "linked_subject.created": _("{actor} linked {member} to an issuer of {organization}"),
+    "token.exchanged": _(
+        "{actor} exchanged a token of {client} to act for {member} at {resources}"
+    ),
     "trial.started": _("{actor} tried {client}"),
     "trial.ended": _("{actor} ended a trial of {client}"),
 }
@@ -97,11 +101,12 @@ def _sentence(event: AuditEvent) -> Sentence:
         if model
         else event.object_id,
         "client": Mention(Client, event.client_id),
-        "member": Mention(Member, details.get("member_id", "")),
+        "member": Mention(Member, details.get("member_id") or details.get("member", "")),
         "organization": Mention(Organization, event.organization_id),
         "event": event.kind,
         "kind": model._meta.verbose_name if model else noun,
         "fields": get_text_list(labels, _("and")) or _("settings"),
+        "resources": " ".join(details.get("resources") or ()),
         "scopes": " ".join(details.get("scopes") or ()),
     }
     return text, {name: part for name, part in parts.items() if f"{{{name}}}" in text}

@@ -6,7 +6,9 @@ from connected_apps.core.flows import (
     authorization_code,
     client_credentials,
     device_code,
+    jwt_bearer,
     refresh_token,
+    token_exchange,
 )
 from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.core.tokens.minting import Issuance
@@ -17,6 +19,8 @@ GRANT_TYPES: Mapping[str, Callable[[TokenRequest], Issuance]] = {
     refresh_token.GRANT_TYPE: refresh_token.check,
     client_credentials.GRANT_TYPE: client_credentials.check,
     device_code.GRANT_TYPE: device_code.check,
+    token_exchange.GRANT_TYPE: token_exchange.check,
+    jwt_bearer.GRANT_TYPE: jwt_bearer.check,
 }
 
 

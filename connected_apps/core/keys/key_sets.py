@@ -26,9 +26,9 @@ _LOOKS, _PAUSE_SECONDS = 20, 0.1
 
 
 class Unavailable(Invalid):
-    def __init__(self, detail: str) -> None:
+    def __init__(self, detail: str, message: str = "") -> None:
         """`detail` is for admins only: it can tell how a name resolves inside our network."""
-        super().__init__("The keys at the jwks_uri could not be fetched.")
+        super().__init__(message or "The keys at the jwks_uri could not be fetched.")
         self.detail = detail
 
 

@@ -104,7 +104,9 @@ class MemberAccess(Access):
 
     @property
     def is_allowed_by_organization(self) -> bool:
-        return self.member.organization.allows(self.client, listed=self.listed)
+        # A machine client is the site's own service, and has a member only by an exchange.
+        allows = self.member.organization.allows
+        return self.client.is_machine or allows(self.client, listed=self.listed)
 
     @cached_property
     def permissions(self) -> frozenset[Permission]:

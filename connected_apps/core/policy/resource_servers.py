@@ -50,6 +50,16 @@ def registered_at(version: str | None, urls: Iterable[str]) -> Iterator[Server]:
     return filter(None, (_nearest(version, url) for url in (urls if _registered(version) else ())))
 
 
+def exchange_targets(version: str | None, source: str, client_id: str) -> frozenset[str]:
+    """Where a client may act for a member, given a token that is bound to `source`."""
+    return frozenset(_exchanges(version).get((source, client_id), ()))
+
+
+def exchangers(version: str | None, source: str) -> dict[str, set[str]]:
+    """{client id: its targets}"""
+    return {id: urls for (url, id), urls in _exchanges(version).items() if url == source}
+
+
 def accepted_by(servers: Sequence[Server], scopes: tuple[str, ...]) -> tuple[str, ...]:
     """Leave out the policy scopes that none of these servers accepts."""
     if not servers or any(server.scopes is None for server in servers):
@@ -86,6 +96,16 @@ def _nearest(version: str | None, url: str) -> Server | None:
 def _this_site(issuer: str) -> Server:
     url = uris.canonical_resource(uris.origin(issuer))
     return Server(urlsplit(url).netloc, url, is_registered=False)
+
+
+@lru_cache(maxsize=2)
+def _exchanges(version: str | None) -> Mapping[tuple[str, str], set[str]]:
+    found: dict[tuple[str, str], set[str]] = {}
+    columns = "url", "introspection_clients", "exchange_targets__url"
+    for source, client_id, target in ResourceServer.objects.values_list(*columns):
+        if client_id and target:
+            found.setdefault((source, client_id), set()).add(target)
+    return found
 
 
 @lru_cache(maxsize=2)

@@ -20,6 +20,7 @@ from connected_apps.models.validators import validate_name
 
 DEFAULT_SCOPES = ("openid", "email", "profile")
 
+_NOT_AUTHORIZED = "The member did not authorize"
 _A = TypeVar("_A", bound=Access)
 
 
@@ -83,18 +84,18 @@ def for_machine(client: Client, policy: rbac.Policy, scope: str | None) -> Acces
     return access
 
 
-def narrow(access: _A, scope: str | None) -> _A:
+def narrow(access: _A, scope: str | None, refused: str = _NOT_AUTHORIZED) -> _A:
     """The part of an authorization that a refresh asks for (RFC 6749 6)."""
     requested = parse(scope or "", access.policy.defines)
     if not requested:
         return access
     kept = tuple(s for s in requested if s in access.nominal_scopes or access.at().covers(s))
     if not kept:
-        raise _invalid(f"The member did not authorize the scope {requested[0]}.")
+        raise _invalid(f"{refused} the scope {requested[0]}.")
     return replace(access, nominal_scopes=kept)
 
 
-def bind(access: _A, urls: Sequence[str]) -> _A:
+def bind(access: _A, urls: Sequence[str], refused: str = _NOT_AUTHORIZED) -> _A:
     """A new token's access: at the resources asked for, if authorized (RFC 8707 2.2)."""
     # No member sees what a machine's URL is taken for, so it has to name the server itself.
     named = resource_servers.named(access.policy.version, urls, or_below=bool(access.member))
@@ -102,7 +103,7 @@ def bind(access: _A, urls: Sequence[str]) -> _A:
     for server in servers:
         # An unbound authorization works everywhere, so binding its token only narrows it.
         if access.resources and server.url not in access.resources:
-            raise Refusal(ErrorType.invalid_target, f"The member did not authorize {server.url}.")
+            raise Refusal(ErrorType.invalid_target, f"{refused} {server.url}.")
     _accepted_by(servers, access.at().scopes)
     return access.at(*(server.url for server in servers))
 

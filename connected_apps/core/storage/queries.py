@@ -98,10 +98,11 @@ _REFRESH_TOKEN = Compiled(
 
 # These list what the checks read. Any other field is deferred, and would cost a query.
 _TOKEN_STATE: Related = {
-    "": ("scope", "resources", "expires_at", "revoked_at", "dpop_jkt"),
+    "": ("scope", "resources", "expires_at", "revoked_at", "dpop_jkt", "exchanged_from"),
     "signing_key": ("revoked_at",),
     "authorization": ("revoked_at",),
-    "authorization__grant": ("revoked_at",),
+    "authorization__grant": ("revoked_at", "trusted_issuer"),
+    "authorization__grant__trusted_issuer": ("organization", "is_active"),
 }
 _CLIENT_STATE = (
     "type",
@@ -172,6 +173,15 @@ def members_by_id(ids: Sequence[str], client: Client) -> list[tuple[Member, Stan
     for row in query.select_related("organization", "user").order_by("organization__name", "id"):
         rows.setdefault(row, []).append((row.role_id, row.listed, row.cache_version))
     return [(member, _standing(its_rows)) for member, its_rows in rows.items()]
+
+
+def access_tokens_by_key(keys: Sequence[int], organization_id: str) -> dict[int, Any]:
+    """Each with its client, its signing key, and whether the organization lists that client."""
+    listing = Organization.allowed_clients.through.objects.filter(
+        organization=organization_id, client=OuterRef("client")
+    )
+    query = AccessToken.objects.filter(pk__in=keys).select_related("client", "signing_key")
+    return {token.pk: token for token in query.annotate(listed=Exists(listing))}
 
 
 def authorization_by_code(digest: str, *, of_device: bool) -> tuple[Authorization, Standing] | None:

@@ -1,6 +1,7 @@
 """Why a token is or is not active. For admins, who may see any client's."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -11,7 +12,7 @@ from connected_apps.core.keys import jose, secrets
 from connected_apps.core.policy.effective_access import Access
 from connected_apps.core.tokens import finding, introspection, live_check
 from connected_apps.errors import Refusal
-from connected_apps.models import Authorization
+from connected_apps.models import Authorization, Client
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,12 @@ class Finding:
     claims: jose.Claims = field(default_factory=dict)
     access: Access | None = None
     expires_at: datetime | None = None
+    #: The clients of the tokens that it was exchanged from, in order.
+    earlier_clients: Sequence[Client] = ()
+
+    @property
+    def exchanges(self) -> int:
+        return len(self.earlier_clients)
 
 
 def diagnose(token: str) -> Finding:
@@ -29,11 +36,17 @@ def diagnose(token: str) -> Finding:
         return Finding(False, _why_unknown(token), jose.unverified_claims(token))
     stored, access = found
     claims = introspection.issued_claims(token, stored, access)
+    facts = (
+        claims,
+        access,
+        stored.expires_at,
+        [h.access.client for h in getattr(stored, "hops", ())],
+    )
     try:
         live_check.check(stored, access)
     except Refusal as refusal:
-        return Finding(False, refusal.message, claims, access, stored.expires_at)
-    return Finding(True, _("It passes every check."), claims, access, stored.expires_at)
+        return Finding(False, refusal.message, *facts)
+    return Finding(True, _("It passes every check."), *facts)
 
 
 def _why_unknown(token: str) -> str:

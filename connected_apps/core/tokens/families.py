@@ -46,6 +46,10 @@ def check_unrevoked(family: Authorization) -> None:
         raise Refusal(ErrorType.connected_app_consent_revoked)
     if family.revoked_at:
         raise Refusal(ErrorType.token_revoked)
+    if issuer := family.grant.trusted_issuer:
+        is_theirs = issuer.organization_id == family.grant.member.organization_id
+        if not (issuer.is_active and is_theirs):
+            raise Refusal(ErrorType.trusted_issuer_disabled)
 
 
 def revoke(family: Authorization) -> bool:

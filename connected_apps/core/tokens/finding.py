@@ -7,6 +7,7 @@ from connected_apps.core.keys import secrets
 from connected_apps.core.policy import effective_access, rbac
 from connected_apps.core.policy.effective_access import Access, MemberAccess
 from connected_apps.core.storage import queries
+from connected_apps.core.tokens import chains
 from connected_apps.models import AccessToken, Authorization, Client, RefreshToken
 
 Found = tuple[AccessToken | RefreshToken, Access]
@@ -25,9 +26,11 @@ def access_token(token: str, detail: queries.Detail = "all") -> tuple[AccessToke
     client, scopes, resources = stored.client, tuple(stored.scope.split()), tuple(stored.resources)
     if stored.authorization is None:
         policy = rbac.policy_at(standing.cache_version)
-        return stored, Access(client, None, policy, scopes, resources=resources)
-    member = stored.authorization.grant.member
-    return stored, effective_access.of_member(client, member, standing, scopes, resources)
+        access = Access(client, None, policy, scopes, resources=resources)
+    else:
+        member = stored.authorization.grant.member
+        access = effective_access.of_member(client, member, standing, scopes, resources)
+    return stored, chains.follow(stored, access) if stored.exchanged_from else access
 
 
 def refresh_token(token: str) -> tuple[RefreshToken, MemberAccess] | None:

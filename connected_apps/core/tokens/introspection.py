@@ -65,6 +65,7 @@ def issued_claims(token: str, stored: AccessToken | RefreshToken, access: Access
         "client_id": access.client.client_id,
         "scope": stored.authorization.scope,
         "token_type": "refresh_token",
+        **stored.authorization.sign_in_claims,
         **({"cnf": {"jkt": stored.dpop_jkt}} if stored.dpop_jkt else {}),
     }
 

@@ -3,13 +3,25 @@
 from django.utils import timezone
 
 from connected_apps.core.policy.effective_access import Access
-from connected_apps.core.tokens import families
+from connected_apps.core.tokens import chains, families
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import AccessToken, RefreshToken
 
 
 def check(stored: AccessToken | RefreshToken, access: Access, *, is_retry: bool = False) -> None:
     """Raise the reason why a token is not active, if there is one."""
+    _check_one(stored, access, is_retry)
+    if isinstance(stored, AccessToken) and stored.exchanged_from:
+        chains.check_links(stored, access)
+        for hop in stored.hops:
+            try:
+                _check_one(hop.stored, hop.access, False)
+            except Refusal as cause:
+                message = f"It was exchanged from a token that no longer works. {cause.message}"
+                raise Refusal(ErrorType.token_revoked, message) from None
+
+
+def _check_one(stored: AccessToken | RefreshToken, access: Access, is_retry: bool) -> None:
     has_expired = stored.expires_at <= timezone.now()
     if isinstance(stored, RefreshToken):
         if stored.replaced_at and not is_retry:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property, partial
-from typing import Self
+from typing import Any, Self
 
 from django.utils import timezone
 
@@ -52,6 +52,13 @@ class Issuance:
     is_trial: bool = False
     #: The thumbprint of the key that the tokens are bound to, if any.
     dpop_jkt: str = ""
+    has_id_token: bool = True
+    #: For an exchange: what it came from, when that expires, and who acts (RFC 8693 4.1).
+    exchanged_from: list[Any] | None = None
+    not_after: datetime | None = None
+    act: jose.Claims | None = None
+    #: More members of the token response.
+    answer: jose.Claims = field(default_factory=dict)
     get_parameter: template_values.GetParameter = field(default=lambda name: None)
     now: datetime = field(default_factory=timezone.now)
 
@@ -61,7 +68,8 @@ class Issuance:
 
     @property
     def lifetime(self) -> timedelta:
-        return self._capped(timedelta(minutes=self.access.client.access_token_expiry_minutes))
+        usual = self._capped(timedelta(minutes=self.access.client.access_token_expiry_minutes))
+        return min(usual, self.not_after - self.now) if self.not_after else usual
 
     def bound_to(self, dpop_jkt: str) -> Self:
         if not dpop_jkt and self.access.requires_dpop:
@@ -82,6 +90,8 @@ class Issuance:
             "jti": str(uuid.uuid4()),
             **identity.organization(access.member),
             **({"cnf": {"jkt": self.dpop_jkt}} if self.dpop_jkt else {}),  # RFC 9449 6.1
+            **({"act": self.act} if self.act else {}),
+            **(self.authorization.sign_in_claims if self.authorization else {}),
         }
         return jose.sign(self._key, payload, typ=app_settings().ACCESS_TOKEN_TYP)
 
@@ -120,6 +130,7 @@ class Issuance:
             issued_at=self.now,
             expires_at=self.now.replace(microsecond=0) + self.lifetime,
             dpop_jkt=self.dpop_jkt,
+            exchanged_from=self.exchanged_from,
         )
         if self.refresh_token and not self.repeats_refresh_token:
             queries.insert(

@@ -24,6 +24,10 @@ For your own client:
   redirect_uri   {client[redirect_uri]}
   Project        {project_id} / {project_secret}
 
+For the example MCP server:
+
+  MCP_CLIENT_ID={mcp_server[client_id]} MCP_CLIENT_SECRET={mcp_server[client_secret]}
+
 Each run makes new passwords and secrets.
 """
 

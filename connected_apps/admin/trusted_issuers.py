@@ -1,0 +1,78 @@
+from collections.abc import Iterable
+from typing import Any
+
+from django import forms
+from django.db.models import QuerySet
+from django.http import HttpRequest
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps.admin import lists
+from connected_apps.admin.base import ConsoleAdmin
+from connected_apps.admin.forms import KeySetField
+from connected_apps.core.consent import grants
+from connected_apps.core.directory import trusted_issuers
+from connected_apps.models import Grant, LinkedSubject, TrustedIssuer
+
+
+class TrustedIssuerForm(forms.ModelForm):  # type: ignore[type-arg]
+    jwks = KeySetField(
+        label=_("Public keys"), required=False, help_text=_("A JWKS, a JWK or a PEM public key.")
+    )
+
+
+class TrustedIssuerAdmin(ConsoleAdmin):
+    form = TrustedIssuerForm
+    object_panels = "connected_apps/admin/trusted_issuer.html"
+    list_display = ["issuer", "tenant", "organization", "is_active"]
+    list_filter = [lists.by_organization("organization")]
+    list_select_related = ["organization"]
+    search_fields = ["issuer", "organization__name"]
+    ordering = ["issuer", "id"]
+    autocomplete_fields = ["organization"]
+    fields = ["organization", "issuer", "tenant", "jwks", "jwks_uri", "match_by_email", "is_active"]
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
+        return ["organization", "issuer", "tenant"] if obj else []  # Its links depend on them.
+
+    def object_context(self, request: HttpRequest, obj: TrustedIssuer) -> dict[str, Any]:
+        copy = obj.fetched_jwks or {}
+        return {
+            "links": obj.subjects.count(),
+            "grants": grants.live().filter(trusted_issuer=obj).count(),
+            "fault": copy.get("uri") == obj.jwks_uri and (copy.get("fault") or copy.get("outage")),
+        }
+
+    def save(self, request: HttpRequest, obj: TrustedIssuer, values: dict[str, Any]) -> None:
+        trusted_issuers.save(obj, **values)
+
+    def delete(self, obj: TrustedIssuer) -> None:
+        trusted_issuers.delete(obj)
+
+    def deleted_with(self, objs: Iterable[Any]) -> dict[Any, QuerySet[Any]]:
+        return {
+            _("grants"): Grant.objects.filter(trusted_issuer__in=objs),
+            _("linked subjects"): LinkedSubject.objects.filter(trusted_issuer__in=objs),
+        }
+
+
+class LinkedSubjectAdmin(ConsoleAdmin):
+    list_display = ["subject", "member", "trusted_issuer"]
+    list_select_related = ["member__user", "trusted_issuer"]
+    search_fields = ["subject__exact", "member__id__exact", "trusted_issuer__id__exact"]
+    search_help_text = _("A subject, or the ID of a member or a trusted issuer.")
+    ordering = ["subject", "id"]
+    autocomplete_fields = ["trusted_issuer"]
+    raw_id_fields = ["member"]
+    fields = ["trusted_issuer", "member", "subject"]
+
+    def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:
+        return {}  # It is reached from its issuer's page, not from the menu.
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def save(self, request: HttpRequest, obj: LinkedSubject, values: dict[str, Any]) -> None:
+        obj.pk = trusted_issuers.link(obj.trusted_issuer, obj.member, obj.subject).pk
+
+    def delete(self, obj: LinkedSubject) -> None:
+        trusted_issuers.unlink(obj)

@@ -1,0 +1,64 @@
+"""An organization's identity providers, and who their subjects are here."""
+
+from typing import Any
+
+from connected_apps.core.consent import grants
+from connected_apps.core.events import changes
+from connected_apps.core.storage import db, host_rows
+from connected_apps.models import Grant, LinkedSubject, Member, TrustedIssuer
+
+
+def save(issuer: TrustedIssuer, /, **values: Any) -> None:
+    """Disabling it revokes its grants, so enabling it later revives no token."""
+    with db.atomic():
+        if "is_active" in changes.save(issuer, values) and not issuer.is_active:
+            grants.revoke_all(issuer.grants.all())
+
+
+def delete(issuer: TrustedIssuer) -> None:
+    with db.locked(issuer):
+        host_rows.check_unprotected(issuer)
+        grants.purge(issuer.grants.all())
+        changes.delete(issuer)
+
+
+def link(issuer: TrustedIssuer, member: Member, subject: str) -> LinkedSubject:
+    """In place of any other subject that the member had."""
+    with db.locked(issuer):
+        if earlier := issuer.subjects.filter(member=member).first():
+            if earlier.subject == subject:
+                return earlier
+            unlink(earlier)
+        linked = LinkedSubject(trusted_issuer=issuer, member=member, subject=subject)
+        changes.save(linked, {})
+        _end_tokens(linked)  # Another subject may have got them, by the external id.
+    return linked
+
+
+def unlink(linked: LinkedSubject) -> None:
+    with db.atomic():
+        _end_tokens(linked)
+        changes.delete(linked)
+
+
+def member_for(issuer: TrustedIssuer, claims: dict[str, Any]) -> tuple[Member | None, bool]:
+    """Only ever one of the issuer's organization. Also whether it was found by email."""
+    own = Member.objects.filter(organization=issuer.organization_id)
+    its_links = {"linked_subjects__trusted_issuer": issuer}
+    if member := own.filter(**its_links, linked_subjects__subject=claims["sub"]).first():
+        return member, False
+    unlinked = own.exclude(**its_links)  # One who is linked to another subject is someone else.
+    if member := unlinked.filter(external_id=claims["sub"]).first():
+        return member, False
+    email, is_denied = claims.get("email"), claims.get("email_verified", True) is not True
+    if not issuer.match_by_email or not isinstance(email, str) or not email.strip() or is_denied:
+        return None, False
+    holders = own.exclude(status=Member.Status.DELETED).filter(Member.has_email([email[:320]]))
+    ids = list(holders.values_list("pk", flat=True)[:2])
+    return unlinked.filter(pk__in=ids).first() if len(ids) == 1 else None, True
+
+
+def _end_tokens(linked: LinkedSubject) -> None:
+    grants.revoke_all(
+        Grant.objects.filter(trusted_issuer=linked.trusted_issuer_id, member=linked.member_id)
+    )

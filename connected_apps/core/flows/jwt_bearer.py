@@ -1,0 +1,159 @@
+"""A customer's identity provider vouches that a client may act for a member (RFC 7523 2.1).
+
+The assertion is an ID-JAG: draft-ietf-oauth-identity-assertion-authz-grant. It may be presented
+again until it expires, so there is no refresh token.
+"""
+
+import time
+from functools import partial
+from typing import NamedTuple
+
+from django.core.exceptions import ValidationError
+from django.utils import timezone
+
+from connected_apps import outbound
+from connected_apps.core.consent import approval
+from connected_apps.core.directory import trusted_issuers
+from connected_apps.core.events import context
+from connected_apps.core.flows.token_request import TokenRequest
+from connected_apps.core.keys import key_sets
+from connected_apps.core.policy import rbac, resource_servers, scopes
+from connected_apps.core.policy.effective_access import MemberAccess, of_members
+from connected_apps.core.storage import db
+from connected_apps.core.tokens.minting import Insert, Issuance
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats import jwts
+from connected_apps.formats.parameters import Parameters
+from connected_apps.formats.public_keys import Invalid
+from connected_apps.models import Authorization, Client, Grant, Member, Organization, TrustedIssuer
+from connected_apps.models.rbac import OFFLINE_ACCESS
+
+GRANT_TYPE = "urn:ietf:params:oauth:grant-type:jwt-bearer"
+PROFILE = "urn:ietf:params:oauth:grant-profile:id-jag"
+TYP = "oauth-id-jag+jwt"
+
+
+class _Match(NamedTuple):
+    issuer: TrustedIssuer
+    member: Member
+    is_by_email: bool
+
+
+def check(request: TokenRequest) -> Issuance:
+    client, parameters = request.client, request.parameters
+    encoded = parameters.require("assertion")
+
+    if client.is_public or client.is_machine:
+        message = "Only a confidential client that acts for members may present an assertion."
+        raise Refusal(ErrorType.unauthorized_client, message)
+
+    try:
+        jwt = jwts.read(encoded)
+        _check_claims(jwt, client, request.dpop_jkt)
+        match = _match(jwt, parameters.get("organization_id"))
+    except Invalid as fault:
+        message = f"The assertion is refused. {fault}"
+        detail = f"{message} {fault.detail}" if isinstance(fault, key_sets.Unavailable) else ""
+        raise Refusal(ErrorType.invalid_assertion, message, detail=detail) from None
+
+    access = _access(client, match.member, Parameters(jwt.claims), parameters)
+
+    # Its acr is in the identity provider's own words, so only the time of sign-in carries over.
+    signed_in = jwt.claims.get("auth_time")
+    is_past = type(signed_in) is int and 0 < signed_in <= time.time() + jwts.CLOCK_SKEW
+    family = Authorization(
+        grant=Grant(),
+        scope=" ".join(access.scopes),
+        resources=list(access.resources),
+        authentication={"auth_time": signed_in} if is_past else {},
+        code_expires_at=timezone.now(),
+        used_at=timezone.now(),
+    )
+    resources = list(access.resources)
+    return Issuance(
+        GRANT_TYPE,
+        access,
+        family,
+        redeem=partial(_record, match, jwt.claims["sub"], access, family),
+        has_id_token=False,
+        answer={"resource": resources if resources[1:] else resources[0]} if resources else {},
+    )
+
+
+def _check_claims(jwt: jwts.Jwt, client: Client, dpop_jkt: str) -> None:
+    if jwt.typ != TYP:
+        raise Invalid(f"Its typ must be {TYP}.")
+    jwt.check_algorithm(client.algorithms)
+    ours, named = context.issuer(), jwt.claims.get("aud")
+    if named not in (ours, f"{ours}/", [ours], [f"{ours}/"]):
+        raise Invalid(f"Its aud must be {ours}, alone.")
+    if jwt.text("client_id") != client.client_id:
+        raise Invalid("Its client_id is another client's.")
+    if max(len(jwt.text(name)) for name in ("iss", "sub", "jti")) > 255:
+        raise Invalid("Its iss, sub and jti have at most 255 characters each.")
+    jwt.age("iat")
+    jwt.check_begun()
+    if jwt.age("exp") >= 0:
+        raise Invalid("It has expired.")
+    if "cnf" in jwt.claims and not (dpop_jkt and jwt.claims["cnf"] == {"jkt": dpop_jkt}):
+        raise Invalid("It is bound to a key. Send a DPoP proof made with that key.")
+    if jwt.claims.get("authorization_details"):  # To ignore them could be to grant more.
+        raise Invalid("Its authorization_details are not supported.")
+
+
+def _match(jwt: jwts.Jwt, organization: str | None) -> _Match:
+    """Each issuer is tried with its own keys, and among its own organization's members."""
+    tenant = jwt.text("tenant") if "tenant" in jwt.claims else ""
+    named = TrustedIssuer.objects.filter(issuer=jwt.text("iss"), tenant=tenant, is_active=True)
+    if organization:
+        named = named.filter(organization=Organization.find(organization))
+    signers, outage = [], ""
+    for issuer in named:
+        try:
+            key_sets.check_signature(issuer, jwt, lambda it: outbound.get_json(it.jwks_uri))
+            signers.append(issuer)
+        except Invalid as fault:
+            outage = getattr(fault, "detail", "") or outage
+    if not signers:
+        # One answer for all causes, or anyone could ask which issuers our customers use.
+        message = "No enabled trusted issuer has its iss, its tenant and the key that signed it."
+        raise key_sets.Unavailable(outage, message) if outage else Invalid(message)
+    found = [(issuer, *trusted_issuers.member_for(issuer, jwt.claims)) for issuer in signers]
+    matches = [_Match(issuer, member, by_email) for issuer, member, by_email in found if member]
+    if not matches:
+        raise Invalid("No member is linked to its sub, or has that as their external id.")
+    if len(matches) > 1:
+        raise Invalid("It fits more than one member. Send organization_id.")
+    return matches[0]
+
+
+def _access(client: Client, member: Member, allowed: Parameters, asked: Parameters) -> MemberAccess:
+    """What the assertion, the request, the member's roles and the resource all allow."""
+    policy = rbac.current_policy()
+    servers = resource_servers.named(policy.version, allowed.resources())
+    # With no scope claim, the identity provider has allowed nothing but to know the member.
+    scope = (
+        " ".join(scopes.DEFAULT_SCOPES) if allowed.raw("scope") is None else allowed.get("scope")
+    )
+    names = [name for name in scopes.parse(scope or "", policy.defines) if name != OFFLINE_ACCESS]
+    access = of_members(client, [member.id], names)[0].at(*(server.url for server in servers))
+    access.check()  # The client, the member and the organization, as they stand now.
+    access = scopes.narrow(access, asked.get("scope"), "The assertion does not allow")
+    access = scopes.bind(access, asked.resources(), "The assertion does not allow")
+    if not access.scopes:
+        message = "The member's roles cover none of the scopes that the assertion allows."
+        raise Refusal(ErrorType.oauth_invalid_scope_requested, message)
+    return access
+
+
+def _record(
+    match: _Match, subject: str, access: MemberAccess, family: Authorization, insert: Insert
+) -> None:
+    with db.atomic():
+        if match.is_by_email:  # From now on, a change of address cannot move the subject.
+            try:
+                trusted_issuers.link(match.issuer, match.member, subject)
+            except ValidationError as error:  # Another request has linked it meanwhile.
+                raise Refusal(ErrorType.invalid_assertion, error.messages[0]) from None
+        approval.record_managed(family, access, match.issuer)
+        insert()

@@ -1,0 +1,104 @@
+from django.core.exceptions import ValidationError
+from django.db import models
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps.models.base import Model
+from connected_apps.models.client_keys import KeyHolder
+from connected_apps.models.fields import ExactCharField, id_field
+from connected_apps.models.members import Member
+from connected_apps.models.organizations import Organization
+from connected_apps.models.validators import validate_secure_url
+
+
+class TrustedIssuer(KeyHolder):
+    """A customer's identity provider, which decides for their members which agents get tokens."""
+
+    id = id_field("trusted-issuer")
+    organization = models.ForeignKey(
+        Organization, models.CASCADE, related_name="trusted_issuers", verbose_name=_("organization")
+    )
+    issuer = ExactCharField(
+        _("issuer"),
+        max_length=255,
+        db_index=True,
+        validators=[validate_secure_url],
+        help_text=_("The iss claim of its assertions, exactly."),
+    )
+    tenant = ExactCharField(
+        _("tenant"),
+        max_length=128,
+        blank=True,
+        help_text=_("The tenant claim, if its assertions have one: it then serves many companies."),
+    )
+    match_by_email = models.BooleanField(
+        _("match by email"),
+        default=False,
+        help_text=_(
+            "If no link and no external ID names the member, take the one with the assertion's "
+            "email, and link them. Only if nobody can choose their own address, here or there."
+        ),
+    )
+    is_active = models.BooleanField(_("enabled"), default=True)
+    created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
+
+    class Meta(KeyHolder.Meta):
+        verbose_name = _("trusted issuer")
+        verbose_name_plural = _("trusted issuers")
+        constraints = [
+            models.UniqueConstraint(
+                fields=["organization", "issuer", "tenant"],
+                name="connected_apps_trusted_issuer_unique",
+                violation_error_message=_("The organization trusts this issuer already."),
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.issuer} ({self.tenant})" if self.tenant else self.issuer
+
+    def clean(self) -> None:
+        super().clean()
+        if not self.has_keys:
+            raise ValidationError({"jwks_uri": _("Give the issuer's public keys, or their URL.")})
+
+
+class LinkedSubject(Model):
+    """Who a member is at a trusted issuer."""
+
+    id = id_field("linked-subject")
+    trusted_issuer = models.ForeignKey(
+        TrustedIssuer, models.CASCADE, related_name="subjects", verbose_name=_("trusted issuer")
+    )
+    member = models.ForeignKey(
+        Member, models.CASCADE, related_name="linked_subjects", verbose_name=_("member")
+    )
+    subject = ExactCharField(
+        _("subject"), max_length=255, help_text=_("The sub claim of this member's assertions.")
+    )
+
+    class Meta(Model.Meta):
+        verbose_name = _("linked subject")
+        verbose_name_plural = _("linked subjects")
+        constraints = [
+            models.UniqueConstraint(
+                fields=["trusted_issuer", field],
+                name=f"connected_apps_linked_{field}_unique",
+                violation_error_message=message,
+            )
+            for field, message in (
+                ("subject", _("This subject is linked to a member already.")),
+                ("member", _("This member is linked to a subject already.")),
+            )
+        ]
+
+    def __str__(self) -> str:
+        return self.id  # A subject may be an email address, which the audit log must not keep.
+
+    @property
+    def organization_id(self) -> str:
+        return self.trusted_issuer.organization_id
+
+    def clean(self) -> None:
+        is_whole = hasattr(self, "member") and hasattr(self, "trusted_issuer")
+        if is_whole and self.member.organization_id != self.organization_id:
+            raise ValidationError({"member": _("This member is not in the issuer's organization.")})
