@@ -18,7 +18,10 @@ PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 # command: (requirements, arguments to Python)
 COMMANDS = {
     "demo": ("demo.txt", ["manage.py", "demo"]),
-    "test": ("dev.txt", ["-m", "pytest", "-n", "auto", "--maxprocesses", "4"]),
+    "test": (
+        "dev.txt",
+        ["-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "worksteal"],
+    ),
 }
 
 

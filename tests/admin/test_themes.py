@@ -12,5 +12,6 @@ def test_the_console_under_a_theme(theme, chromium_path):
         "tests.admin.themed_settings",
         "tests/admin/test_operators_day.py",
         "tests/admin/test_every_page.py::test_markup_stays_text_on_every_page",
+        "--no-migrations",
         THEME=theme,
     )

@@ -30,7 +30,8 @@ def test_the_openapi_document_is_current(capsys):
     assert printed.out == DOCUMENT.read_text(), "Run connected_apps_openapi > docs/openapi.json"
 
 
-def test_with_no_key_nobody_gets_in(client, app):
+def test_with_no_key_nobody_gets_in(client, app, configure):
+    configure(RATE_LIMITS={"failed_authentication": None})
     project_id = app_settings().project_id
     assert len(OPERATIONS) > 30
 
@@ -72,11 +73,14 @@ def test_an_id_under_another_organizations_path_is_not_found(api, app, member, m
     app.tokens()
     other = MemberFactory()
     ids = {"organization_id": other.organization_id, "connected_app_id": app.id}
+    ids["trusted_issuer_id"] = member.organization.trusted_issuers.create(issuer="x").id
     events = AuditEvent.objects.count()
 
-    assert api.http.generic(method, path.format(member_id=member.id, **ids)).status_code == 404
-    if "connected_app_id" in path:
-        assert api.http.generic(method, path.format(member_id=other.id, **ids)).status_code == 404
+    body = '{"subject": "x"}' if method == "put" and "trusted_issuer_id}/" in path else ""
+
+    for owner in (member, other) if re.search("app_id|issuer_id", path) else (member,):
+        url = path.format(member_id=owner.id, **ids)
+        assert api.http.generic(method, url, body, "application/json").status_code == 404
     assert AuditEvent.objects.count() == events
 
 

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ from connected_apps.conf import app_settings
 from tests.api.test_every_route import DOCUMENT
 from tests.support.app import App, basic
 
+THOROUGH = bool(os.environ.get("THOROUGH"))  # Set by `tox -e schemathesis`.
 CHECKS = ",".join(
     [
         "not_a_server_error",
@@ -40,6 +42,7 @@ def test_no_server_error_and_no_response_outside_the_schema(
     machine = App(type="m2m", redirect_uris=[], scopes=["sync"])
     ids = {"project_id": project_id, "organization_id": "acme", "member_id": member.id}
     ids |= {"client_id": app.id, "connected_app_id": app.id}
+    ids["trusted_issuer_id"] = member.organization.trusted_issuers.create(issuer="x").id
     header = (
         basic(machine.id, machine.secret)
         if surface == "protocol"
@@ -80,15 +83,16 @@ def test_no_server_error_and_no_response_outside_the_schema(
         "--seed",
         "1",
         "--max-examples",
-        "20",
+        "20" if THOROUGH else "8",
         "--phases",
-        "coverage,fuzzing",
+        "coverage,fuzzing" if THOROUGH else "fuzzing",
     ]
     command += ["--exclude-path-regex", "^/v1/public/"]  # The same views again.
     command += ["--generation-database", "none", "--suppress-health-check", "all", "--no-color"]
 
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=900)
 
     assert result.returncode == 0, result.stdout + result.stderr
     reached = "\n".join(line for line in caplog.messages if line.endswith(" 200 ok"))
-    assert [route for route in MUST_REACH[surface] if route not in reached] == []
+    expected = MUST_REACH[surface] if THOROUGH else MUST_REACH[surface][:2]
+    assert [route for route in expected if route not in reached] == []

@@ -37,6 +37,7 @@ def test_the_access_token(clock, app, member, signing_key):
         "iat": now - 5,
         "nbf": now - 5,
         "exp": now + 3600,
+        "auth_time": now,
         "jti": token.claims["jti"],
         ORGANIZATION: {"organization_id": member.organization_id, "slug": "acme"},
     }

@@ -8,7 +8,7 @@ from types import ModuleType
 import pytest
 from django.urls import resolve
 
-from tests.interop.test_openid_client import FOLDER, node  # noqa: F401
+from tests.interop.conftest import FOLDER
 from tests.support.app import ORGANIZATION, REDIRECT_URI, App, ok
 from tests.support.live import approve
 from tests.support.processes import ROOT
@@ -85,7 +85,7 @@ def test_the_authlib_code(partner, issuer, member, rf):
     assert_called_and_refreshed_twice(partner, calls)
 
 
-def test_the_openid_client_code(node, partner, member):  # noqa: F811
+def test_the_openid_client_code(node, partner, member):
     [code] = blocks("js")
     command = [node, "--input-type=module", "--eval", code + NODE_DRIVER]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
