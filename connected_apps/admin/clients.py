@@ -221,7 +221,7 @@ class ClientAdmin(trial.TrialAdmin):
         "revoke_client_grants", _("Revoke all grants"), warning=_revocation_warning, is_final=True
     )
     def revoke_grants(self, request: HttpRequest, client: Client) -> str:
-        count = grants.revoke_all(client.grants.all())
+        count = grants.revoke_of_client(client)
         return ngettext("%d grant was revoked.", "%d grants were revoked.", count) % count
 
     def _reveal(self, request: HttpRequest, client: Client, secret: str | None) -> HttpResponse:

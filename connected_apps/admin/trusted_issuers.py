@@ -61,8 +61,7 @@ class LinkedSubjectAdmin(ConsoleAdmin):
     search_fields = ["subject__exact", "member__id__exact", "trusted_issuer__id__exact"]
     search_help_text = _("A subject, or the ID of a member or a trusted issuer.")
     ordering = ["subject", "id"]
-    autocomplete_fields = ["trusted_issuer"]
-    raw_id_fields = ["member"]
+    raw_id_fields = ["trusted_issuer", "member"]
     fields = ["trusted_issuer", "member", "subject"]
 
     def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:

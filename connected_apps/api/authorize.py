@@ -50,6 +50,9 @@ class SubmitInput(StartInput):
     nonce = Text(trim_whitespace=False)
     code_challenge = Text()
     dpop_jkt = Text()
+    #: When and how the member signed in, for the tokens to say.
+    auth_time = serializers.IntegerField(required=False, min_value=1, max_value=10**10)
+    acr = Text(max_length=255)
 
 
 class ClientSummary(Output):
@@ -113,7 +116,8 @@ class Submit(ManagementEndpoint):
             if asked.request_uri:
                 pushed_requests.spend(asked.client, asked.request_uri)
             return {"redirect_uri": callback.url(Refusal(ErrorType.access_denied).as_oauth())}
-        code = approval.approve(asked, callback, access, Authentication())
+        how = Authentication(data.get("auth_time"), data.get("acr", ""))
+        code = approval.approve(asked, callback, access, how)
         return {"redirect_uri": callback.url({"code": code}), "authorization_code": code}
 
 

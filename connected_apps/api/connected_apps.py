@@ -111,4 +111,4 @@ class RevokeGrants(ManagementEndpoint):
     @contract(returns=RevokedGrants)
     def post(self, data: dict[str, Any], client_id: str) -> Any:
         """Revoke every member's grant to a connected app."""
-        return {"revoked": grants.revoke_all(find.connected_app(client_id).grants.all())}
+        return {"revoked": grants.revoke_of_client(find.connected_app(client_id))}

@@ -29,6 +29,11 @@ _MALFORMED = (JWException, UnsupportedAlgorithm, ValueError, TypeError, KeyError
 class Invalid(ValueError):
     """Its message names the cause, and quotes no key or JWT."""
 
+    def __init__(self, message: str, *, detail: str = "") -> None:
+        """`detail` is for admins only: it may tell how a name resolves inside our network."""
+        super().__init__(message)
+        self.detail = detail
+
 
 class PrivateKey(Invalid):
     def __init__(self) -> None:

@@ -98,3 +98,9 @@ def _keep_limits(instance: Any = None, **kwargs: Any) -> None:
     unmarked.update(limits_scopes=True)
     if isinstance(instance, ResourceServer) and instance.scopes.exists():
         instance.limits_scopes = True  # A later `save` would write it back.
+
+
+@receiver(pre_delete, sender=Client)
+def _unlist(instance: Client, **kwargs: Any) -> None:
+    """A cascade would not change the version, and an import may reuse the client's id."""
+    instance.introspects_for.clear()

@@ -9,6 +9,7 @@ from typing import Any
 from urllib.parse import quote
 
 import requests
+from django.views.decorators.debug import sensitive_variables
 from jwcrypto.jwk import JWK
 from jwcrypto.jwt import JWT
 
@@ -38,6 +39,7 @@ class ProviderUnavailable(Exception):
 class Exchanger:
     """Make one and keep it; threads can share it. Give a secret, or a private key as PEM."""
 
+    @sensitive_variables()
     def __init__(
         self,
         issuer: str,
@@ -58,6 +60,7 @@ class Exchanger:
         self._cache: dict[tuple[bytes, str, str], tuple[str, float]] = {}
         self._lock = threading.Lock()
 
+    @sensitive_variables()
     def exchange(self, token: str, resource: str, scope: str = "") -> str:
         """A token for `resource`, with the same member. It is kept until it is about to expire."""
         key = hashlib.sha256(token.encode()).digest(), resource, scope
@@ -72,6 +75,7 @@ class Exchanger:
                 del self._cache[next(iter(self._cache))]
         return new
 
+    @sensitive_variables()
     async def aexchange(self, token: str, resource: str, scope: str = "") -> str:
         return await asyncio.to_thread(self.exchange, token, resource, scope)
 

@@ -5,6 +5,10 @@ import time
 import pytest
 
 from connected_apps.core.directory import trusted_issuers
+from connected_apps.core.flows import jwt_bearer
+from connected_apps.core.flows.token_request import TokenRequest
+from connected_apps.errors import Refusal
+from connected_apps.formats.parameters import Parameters
 from connected_apps.models import (
     AuditEvent,
     Authorization,
@@ -83,6 +87,8 @@ def test_an_agent_gets_a_token_with_no_page(app, idp, member):
         ({"iat": None}, "iat claim is missing"),
         ({"exp": None}, "exp claim is missing"),
         ({"exp": -1}, "has expired"),
+        ({"exp": 90_000}, "more than a day"),
+        ({"resource": []}, "resource is empty"),
         ({"nbf": 100}, "in the future"),
         ({"cnf": {"jkt": "x"}}, "bound to a key"),
         ({"cnf": {"jkt": None}}, "bound to a key"),
@@ -162,6 +168,8 @@ class TestTwoOrganizations:
 
         assert "Send organization_id" in subject_of(app)
         assert subject_of(app, extra={"organization_id": "globex"}) == other.id
+        Member.objects.exclude(pk=other.pk).update(status="deleted")
+        assert subject_of(app) == other.id
 
     def test_a_link_cannot_cross(self, app, api, console, idp, other):
         by_api = api.put(f"{ISSUERS}/{idp.id}/members/{other.id}", subject="x")
@@ -181,9 +189,11 @@ class TestFindingTheMember:
     def test_a_link_comes_before_the_external_id(self, app, api, idp, member):
         colleague = MemberFactory(organization=member.organization, roles=["viewer"])
         link = f"{ISSUERS}/{idp.id}/members/{colleague.id}"
+        earlier = ok(app.redeem(KEY.id_jag(app.id)))["access_token"]
 
         ok(api.put(link, subject="employee-1"))
 
+        assert not app.is_active(earlier)
         token = ok(app.redeem(KEY.id_jag(app.id)))["access_token"]
         assert verify(token).claims["sub"] == colleague.id
         assert ok(api.get(link))["subject"] == "employee-1"
@@ -242,6 +252,18 @@ def test_its_tokens_end_with_the_issuer(app, api, console, idp, how):
 
     assert [app.call(each).status_code for each in (token, narrowed, own)] == [401, 401, 200]
     assert "No enabled trusted" in subject_of(app)
+
+
+@pytest.mark.parametrize("change", [{"is_active": False}, {"link": "another"}])
+def test_a_redemption_under_way_does_not_outlast_a_change(app, idp, member, change):
+    asked = TokenRequest(app.model, Parameters({"assertion": KEY.id_jag(app.id)}), None)
+    issuance = jwt_bearer.check(asked)
+    trusted_issuers.link(idp, member, "b") if "link" in change else trusted_issuers.save(
+        idp, **change
+    )
+
+    with pytest.raises(Refusal, match="no longer trusts"):
+        issuance.save(issuance.access_token())
 
 
 def test_the_member_sees_it_as_managed_and_it_is_not_their_consent(app, agent, idp):

@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import pytest
 from django.test import RequestFactory
+from django.views.debug import ExceptionReporter
 
 from connected_apps.core.clients import lifecycle
 from connected_apps.core.consent import grants
@@ -278,6 +279,37 @@ def test_the_helper_keeps_a_token_until_it_expires(issuer, app, clock, alg):
     assert refused.value.error == "invalid_target"
 
 
-def test_the_helper_when_the_provider_is_down():
-    with pytest.raises(ProviderUnavailable):
-        Exchanger(f"http://127.0.0.1:{free_port()}", "id", "secret").exchange("a.b.c", ISSUER)
+def test_an_imported_client_does_not_inherit_a_deleted_ones_rights(app, site):
+    old = service_for(site, **MACHINE)
+    subject = app.tokens(resource=old.server.url)["access_token"]
+    ok(old.trade(subject))
+
+    lifecycle.delete(old.model)
+
+    assert App(id=old.id, **MACHINE).trade(subject).status_code == 400
+
+
+def test_revoking_all_of_a_services_grants_ends_what_it_exchanged(api, relay, subject):
+    token = traded(relay, subject)
+
+    ok(api.post(f"/v1/connected_apps/clients/{relay.id}/grants/revoke"))
+
+    assert not relay.is_active(token)
+
+
+def test_a_token_in_its_last_second_is_not_exchanged(app, relay, clock):
+    subject = app.tokens(resource=relay.server.url)["access_token"]
+    clock.shift(timedelta(seconds=3598.5))
+
+    assert "has expired" in relay.trade(subject).text
+
+
+def test_the_helper_keeps_its_secrets_out_of_an_error_report():
+    secret, token = "s3cret" * 2, "t0ken" * 2
+    exchanger = Exchanger(f"http://127.0.0.1:{free_port()}", "id", secret)
+
+    with pytest.raises(ProviderUnavailable) as raised:
+        exchanger.exchange(token, ISSUER)
+
+    report = ExceptionReporter(None, raised.type, raised.value, raised.tb.tb_next)
+    assert not any(each in report.get_traceback_html() for each in (secret, token))

@@ -133,3 +133,14 @@ def test_a_demand_that_cannot_work_is_named(serve, attributes, said):
 def test_the_decorator_refuses_one_at_import(demand):
     with pytest.raises(ValueError, match=r"max_age|acr"):
         token_required("read:documents", **demand)
+
+
+def test_a_hosts_own_consent_page_says_how_the_member_signed_in(api, app, member):
+    request = {"client_id": app.id, "redirect_uri": app.redirect_uri, "response_type": "code"}
+    request |= {"scopes": ["email"], "organization_id": "acme", "member_id": member.id}
+    how = {"auth_time": int(time.time()), "acr": "2"}
+
+    answer = ok(api.post("/v1/b2b/idp/oauth/authorize", **request, **how, consent_granted=True))
+
+    tokens = ok(app.exchange(answer["authorization_code"], code_verifier=None))
+    assert how.items() <= verify(tokens["access_token"]).claims.items()

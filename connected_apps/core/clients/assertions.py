@@ -76,5 +76,5 @@ def _check_audience(client: Client, named: object, around: Surroundings) -> None
 
 def _refusal(fault: Invalid) -> Refusal:
     message = f"The client_assertion is refused. {fault}"
-    detail = f"{message} {fault.detail}" if isinstance(fault, key_sets.Unavailable) else ""
+    detail = f"{message} {fault.detail}" if fault.detail else ""
     return Refusal(ErrorType.invalid_client, message, detail=detail)

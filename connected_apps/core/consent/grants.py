@@ -10,7 +10,7 @@ from connected_apps import signals
 from connected_apps.core.events import audit
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.core.storage import db, host_rows
-from connected_apps.models import Authorization, Grant, TrustedIssuer
+from connected_apps.models import Authorization, Client, Grant, TrustedIssuer
 from connected_apps.models.rbac import FULL_ACCESS
 
 
@@ -104,6 +104,14 @@ def revoke_all(grants: QuerySet[Grant]) -> int:
             for grant in ended:
                 db.send_on_commit(signals.grant_revoked, Grant, grant=grant)
     return count
+
+
+def revoke_of_client(client: Client) -> int:
+    """Its grants, and the tokens that it has by exchange from others' grants."""
+    with db.atomic():
+        exchanged = client.access_tokens.filter(exchanged_from__isnull=False, revoked_at=None)
+        exchanged.update(revoked_at=timezone.now())
+        return revoke_all(client.grants.all())
 
 
 def revoke_before_deletion(instance: Grant, **kwargs: Any) -> None:

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from django.db.models import Q
+
 from connected_apps.core.consent import grants
 from connected_apps.core.events import changes
 from connected_apps.core.storage import db, host_rows
-from connected_apps.models import Grant, LinkedSubject, Member, TrustedIssuer
+from connected_apps.models import LinkedSubject, Member, TrustedIssuer
 
 
 def save(issuer: TrustedIssuer, /, **values: Any) -> None:
@@ -31,13 +33,16 @@ def link(issuer: TrustedIssuer, member: Member, subject: str) -> LinkedSubject:
             unlink(earlier)
         linked = LinkedSubject(trusted_issuer=issuer, member=member, subject=subject)
         changes.save(linked, {})
-        _end_tokens(linked)  # Another subject may have got them, by the external id.
+        # By an external id, another subject may have been this member, or this one another.
+        affected = Q(member=member) | Q(member__external_id=subject)
+        grants.revoke_all(issuer.grants.filter(affected))
     return linked
 
 
 def unlink(linked: LinkedSubject) -> None:
     with db.atomic():
-        _end_tokens(linked)
+        db.lock(linked.trusted_issuer)
+        grants.revoke_all(linked.trusted_issuer.grants.filter(member=linked.member_id))
         changes.delete(linked)
 
 
@@ -56,9 +61,3 @@ def member_for(issuer: TrustedIssuer, claims: dict[str, Any]) -> tuple[Member | 
     holders = own.exclude(status=Member.Status.DELETED).filter(Member.has_email([email[:320]]))
     ids = list(holders.values_list("pk", flat=True)[:2])
     return unlinked.filter(pk__in=ids).first() if len(ids) == 1 else None, True
-
-
-def _end_tokens(linked: LinkedSubject) -> None:
-    grants.revoke_all(
-        Grant.objects.filter(trusted_issuer=linked.trusted_issuer_id, member=linked.member_id)
-    )

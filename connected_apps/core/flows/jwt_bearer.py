@@ -6,7 +6,7 @@ again until it expires, so there is no refresh token.
 
 import time
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.core.exceptions import ValidationError
 from django.utils import timezone
@@ -18,7 +18,7 @@ from connected_apps.core.events import context
 from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.core.keys import key_sets
 from connected_apps.core.policy import rbac, resource_servers, scopes
-from connected_apps.core.policy.effective_access import MemberAccess, of_members
+from connected_apps.core.policy.effective_access import MemberAccess, is_active, of_members
 from connected_apps.core.storage import db
 from connected_apps.core.tokens.minting import Insert, Issuance
 from connected_apps.errors import ErrorType, Refusal
@@ -31,6 +31,8 @@ from connected_apps.models.rbac import OFFLINE_ACCESS
 GRANT_TYPE = "urn:ietf:params:oauth:grant-type:jwt-bearer"
 PROFILE = "urn:ietf:params:oauth:grant-profile:id-jag"
 TYP = "oauth-id-jag+jwt"
+
+_LONGEST_LIFE = 24 * 60 * 60
 
 
 class _Match(NamedTuple):
@@ -53,7 +55,7 @@ def check(request: TokenRequest) -> Issuance:
         match = _match(jwt, parameters.get("organization_id"))
     except Invalid as fault:
         message = f"The assertion is refused. {fault}"
-        detail = f"{message} {fault.detail}" if isinstance(fault, key_sets.Unavailable) else ""
+        detail = f"{message} {fault.detail}" if fault.detail else ""
         raise Refusal(ErrorType.invalid_assertion, message, detail=detail) from None
 
     access = _access(client, match.member, Parameters(jwt.claims), parameters)
@@ -74,7 +76,7 @@ def check(request: TokenRequest) -> Issuance:
         GRANT_TYPE,
         access,
         family,
-        redeem=partial(_record, match, jwt.claims["sub"], access, family),
+        redeem=partial(_record, match, jwt.claims, access, family),
         has_id_token=False,
         answer={"resource": resources if resources[1:] else resources[0]} if resources else {},
     )
@@ -95,6 +97,10 @@ def _check_claims(jwt: jwts.Jwt, client: Client, dpop_jkt: str) -> None:
     jwt.check_begun()
     if jwt.age("exp") >= 0:
         raise Invalid("It has expired.")
+    if -jwt.age("exp") > _LONGEST_LIFE:
+        raise Invalid("Its exp is more than a day away.")
+    if "resource" in jwt.claims and not Parameters(jwt.claims).resources():
+        raise Invalid("Its resource is empty, so it allows none.")
     if "cnf" in jwt.claims and not (dpop_jkt and jwt.claims["cnf"] == {"jkt": dpop_jkt}):
         raise Invalid("It is bound to a key. Send a DPoP proof made with that key.")
     if jwt.claims.get("authorization_details"):  # To ignore them could be to grant more.
@@ -107,21 +113,22 @@ def _match(jwt: jwts.Jwt, organization: str | None) -> _Match:
     named = TrustedIssuer.objects.filter(issuer=jwt.text("iss"), tenant=tenant, is_active=True)
     if organization:
         named = named.filter(organization=Organization.find(organization))
-    signers, outage = [], ""
+    signers, cause = [], "None is enabled with this iss and this tenant."
     for issuer in named:
         try:
             key_sets.check_signature(issuer, jwt, lambda it: outbound.get_json(it.jwks_uri))
             signers.append(issuer)
         except Invalid as fault:
-            outage = getattr(fault, "detail", "") or outage
+            cause = f"{fault} {fault.detail}"
     if not signers:
         # One answer for all causes, or anyone could ask which issuers our customers use.
         message = "No enabled trusted issuer has its iss, its tenant and the key that signed it."
-        raise key_sets.Unavailable(outage, message) if outage else Invalid(message)
+        raise Invalid(message, detail=cause)
     found = [(issuer, *trusted_issuers.member_for(issuer, jwt.claims)) for issuer in signers]
     matches = [_Match(issuer, member, by_email) for issuer, member, by_email in found if member]
     if not matches:
         raise Invalid("No member is linked to its sub, or has that as their external id.")
+    matches = [match for match in matches if is_active(match.member)] or matches[:1]
     if len(matches) > 1:
         raise Invalid("It fits more than one member. Send organization_id.")
     return matches[0]
@@ -147,12 +154,22 @@ def _access(client: Client, member: Member, allowed: Parameters, asked: Paramete
 
 
 def _record(
-    match: _Match, subject: str, access: MemberAccess, family: Authorization, insert: Insert
+    match: _Match,
+    claims: dict[str, Any],
+    access: MemberAccess,
+    family: Authorization,
+    insert: Insert,
 ) -> None:
     with db.atomic():
+        # Again under lock, or this could slip past a change that revokes the issuer's grants.
+        db.lock(access.member.organization)
+        db.lock(match.issuer)
+        issuer = TrustedIssuer.objects.filter(pk=match.issuer.pk, is_active=True).first()
+        if issuer is None or trusted_issuers.member_for(issuer, claims)[0] != match.member:
+            raise Refusal(ErrorType.trusted_issuer_disabled)
         if match.is_by_email:  # From now on, a change of address cannot move the subject.
             try:
-                trusted_issuers.link(match.issuer, match.member, subject)
+                trusted_issuers.link(match.issuer, match.member, claims["sub"])
             except ValidationError as error:  # Another request has linked it meanwhile.
                 raise Refusal(ErrorType.invalid_assertion, error.messages[0]) from None
         approval.record_managed(family, access, match.issuer)

@@ -4,8 +4,11 @@ RFC 8693. The new token is never worth more than the old, and ends with it.
 """
 
 from dataclasses import replace
+from datetime import timedelta
 from functools import partial
 from typing import Any
+
+from django.utils import timezone
 
 from connected_apps.core.events import audit
 from connected_apps.core.flows.token_request import TokenRequest
@@ -48,6 +51,8 @@ def check(request: TokenRequest) -> Issuance:
         live_check.check(stored, subject)
     except Refusal as cause:
         raise Refusal(ErrorType.invalid_subject_token, cause.message) from None
+    if stored.expires_at - timezone.now() < timedelta(seconds=2):  # oauthlib takes 0 for an hour.
+        raise Refusal(ErrorType.invalid_subject_token, ErrorType.token_expired.meaning)
     if len(stored.hops) >= limits.EXCHANGES:
         message = f"The subject_token has come through {limits.EXCHANGES} exchanges already."
         raise Refusal(ErrorType.invalid_subject_token, message)

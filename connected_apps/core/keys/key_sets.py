@@ -25,13 +25,6 @@ _REFETCH_SECONDS = 10
 _LOOKS, _PAUSE_SECONDS = 20, 0.1
 
 
-class Unavailable(Invalid):
-    def __init__(self, detail: str, message: str = "") -> None:
-        """`detail` is for admins only: it can tell how a name resolves inside our network."""
-        super().__init__(message or "The keys at the jwks_uri could not be fetched.")
-        self.detail = detail
-
-
 def check_signature(holder: KeyHolder, jwt: Jwt, fetch: Fetch) -> None:
     if not holder.has_keys:
         raise Invalid("No keys are registered to check it with.")
@@ -59,7 +52,8 @@ def _fetched(holder: KeyHolder, jwt: Jwt, fetch: Fetch) -> bool:
     if copy.get("fault"):
         raise Invalid(f"At the jwks_uri: {copy['fault']}")
     if copy.get("outage") or copy.get("busy"):
-        raise Unavailable(copy.get("outage") or "It answers slowly.")
+        cause = copy.get("outage") or "It answers slowly."
+        raise Invalid("The keys at the jwks_uri could not be fetched.", detail=cause)
     return False
 
 

@@ -42,14 +42,14 @@ def is_offline(family: Authorization, access: Access) -> bool:
 
 
 def check_unrevoked(family: Authorization) -> None:
-    if family.grant.revoked_at:
-        raise Refusal(ErrorType.connected_app_consent_revoked)
-    if family.revoked_at:
-        raise Refusal(ErrorType.token_revoked)
     if issuer := family.grant.trusted_issuer:
         is_theirs = issuer.organization_id == family.grant.member.organization_id
         if not (issuer.is_active and is_theirs):
             raise Refusal(ErrorType.trusted_issuer_disabled)
+    if family.grant.revoked_at:
+        raise Refusal(ErrorType.connected_app_consent_revoked)
+    if family.revoked_at:
+        raise Refusal(ErrorType.token_revoked)
 
 
 def revoke(family: Authorization) -> bool:
