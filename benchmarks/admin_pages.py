@@ -6,6 +6,7 @@ python -m benchmarks.admin_pages
 import os
 import statistics
 import time
+from collections.abc import Callable
 
 import django
 from django.core.management import call_command
@@ -34,36 +35,43 @@ PAGES = [
 
 
 def measure() -> None:
+    from benchmarks import population
+    from example_project.demo import sample_data
+
+    population.add_members(sample_data.load())
+    population.add_tokens(range(1_000_000))
+    time_pages("admin", "/admin/connected_apps/", PAGES)
+
+
+def time_pages(username: str, root: str, pages: list[str]) -> None:
     from django.contrib.auth.models import User
     from django.test import Client
     from django.test.utils import CaptureQueriesContext
 
-    from benchmarks import population
-    from example_project.demo import sample_data
-
-    call_command("migrate", verbosity=0)
-    population.add_members(sample_data.load())
-    population.add_tokens(range(1_000_000))
     browser = Client(headers={"Host": "localhost"})
-    browser.force_login(User.objects.get(username="admin"))
-
+    browser.force_login(User.objects.get(username=username))
     print("| Page | Median of 5 | Queries |\n|---|--:|--:|")
-    for page in PAGES:
+    for page in pages:
         seconds = []
         for _ in range(5):
             with CaptureQueriesContext(connection) as queries:
                 start = time.perf_counter()
-                response = browser.get(f"/admin/connected_apps/{page}")
+                response = browser.get(root + page)
                 seconds.append(time.perf_counter() - start)
             if response.status_code != 200:
                 raise SystemExit(f"{page} answered {response.status_code}.")
         print(f"| `{page}` | {statistics.median(seconds) * 1000:.0f} ms | {len(queries)} |")
 
 
-if __name__ == "__main__":
+def run(measure: Callable[[], None]) -> None:
     with scratch_database() as url:
         os.environ.update(
             DJANGO_SETTINGS_MODULE="example_project.settings", DATABASE_URL=url, DEBUG="0"
         )
         django.setup()
+        call_command("migrate", verbosity=0)
         measure()
+
+
+if __name__ == "__main__":
+    run(measure)

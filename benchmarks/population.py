@@ -63,6 +63,30 @@ def add_members(demo: dict[str, Any]) -> None:
     multiply(event, each, organization_id=organization_id, client_id=client_id, created_at=ago)
 
 
+def add_large_organization(demo: dict[str, Any]) -> None:
+    """The demo's first gets 10,000 members, with grants to 5 of 20 apps each, and 100 requests."""
+    client = Client.objects.get(id=demo["client"]["client_id"])
+    member = Member.objects.get(id=demo["member"]["member_id"])
+    issue_tokens(client, member)
+
+    people, grants, number = range(10_000), range(50_000), f"{_FIRST_ID} + n"
+    pair = {"member_id": "'m-' || n / 5", "client_id": "'c-' || mod(n, 20)"}
+    multiply(client, range(20), id="'c-' || n", name="'Client ' || n")
+    multiply(User.objects.get(username="member"), people, id=number, username="'user' || n")
+    multiply(member, people, id="'m-' || n", user_id=number, email="'user' || n || '@example.com'")
+    grant = Grant.objects.get(member=member, client=client)
+    multiply(grant, grants, id="'g-' || n", **pair)
+    multiply(
+        grant.authorizations.get(), grants, id=number, grant_id="'g-' || n", code_digest=_DIGEST
+    )
+    event = AuditEvent.objects.filter(kind="grant.created").first()
+    details = f"jsonb_build_object('member_id', {pair['member_id']})"
+    multiply(event, grants, client_id=pair["client_id"], details=details)
+    asked = member.access_requests.create(client=client, expires_at="2999-01-01T00:00Z")
+    multiply(asked, range(100), id="'r-' || n", **pair)
+    vacuum()
+
+
 def add_tokens(numbers: range) -> None:
     """Access tokens issued over the last two weeks, so nearly all have expired."""
     issued = f"now() - interval '14 days' * (1 - (n - {numbers[0]}) / {len(numbers)}.0)"

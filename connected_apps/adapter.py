@@ -8,13 +8,14 @@ from typing import Any
 
 from django.conf import settings
 from django.contrib.auth.base_user import AbstractBaseUser
+from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.shortcuts import resolve_url
 from django.utils.module_loading import import_string
 
 from connected_apps.conf import app_settings
 from connected_apps.formats import uris
-from connected_apps.models import Member
+from connected_apps.models import Member, Organization
 
 _AUTH_TIME = "connected_apps.auth_time"
 
@@ -39,6 +40,12 @@ class Adapter:
     def is_user_active(self, user: AbstractBaseUser) -> bool:
         """Asked on every use of a token whose member is linked to a user."""
         return user.is_active
+
+    def get_organization_admins(
+        self, organization: Organization, by_role: QuerySet[Member]
+    ) -> QuerySet[Member]:
+        """Who may govern its apps. `by_role` may `manage` `connected_apps.organization`."""
+        return by_role
 
     def get_login_url(self, request: HttpRequest, hints: dict[str, str]) -> str:
         """`hints` has the client's `login_hint`, `acr_values` and `ui_locales`, if it sent them."""

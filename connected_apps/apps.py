@@ -11,17 +11,20 @@ class ConnectedAppsConfig(AppConfig):
     default_auto_field = "django.db.models.BigAutoField"
 
     def ready(self) -> None:
-        from connected_apps import checks  # noqa: F401 (importing registers them)
+        from connected_apps import checks, signals  # noqa: F401 (importing registers the checks)
         from connected_apps.adapter import remember_auth_time
         from connected_apps.core.consent.grants import revoke_before_deletion
         from connected_apps.core.directory import receivers
         from connected_apps.core.directory.members import audit_deletion
         from connected_apps.core.tokens.revocation import revoke_with_server
+        from connected_apps.web import mail
 
         user_logged_in.connect(remember_auth_time)
         pre_delete.connect(audit_deletion, sender=self.get_model("Member"))
         pre_delete.connect(revoke_before_deletion, sender=self.get_model("Grant"))
         pre_delete.connect(revoke_with_server, sender=self.get_model("ResourceServer"))
+        signals.access_requested.connect(mail.tell_admins)
+        signals.access_decided.connect(mail.tell_member)
         receivers.connect()
         setting_changed.connect(receivers.connect)
         if all(map(apps.is_installed, ("drf_spectacular", "oauth2_provider"))):

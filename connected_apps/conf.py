@@ -18,6 +18,7 @@ DEFAULT_RATE_LIMITS: Mapping[str, str | None] = {
     "registration": "120/h",
     "wrong_device_code": "10/m",
     "long_request": "30/m",
+    "access_request": "10/d",
     "pushed_request": "1200/m",
 }
 
@@ -40,6 +41,7 @@ class AppSettings:
     REQUIRE_PKCE: bool = False
     PUSHED_AUTHORIZATION_REQUESTS: bool | None = None
     STRICT_ACR_VALUES: bool = False
+    PORTAL_TRUSTED_ISSUERS: bool = False
     DPOP_NONCES: bool = False
     REFRESH_RETRY_SECONDS: int = 10
     DYNAMIC_REGISTRATION: bool = False

@@ -170,6 +170,12 @@ class ErrorType(Enum):
     session_authorization_error = 403, "insufficient_scope", (
         "The token's scopes or the member's roles do not permit the authorization_check.")
 
+    access_request_not_found = 404, "invalid_request", (
+        "The organization has no request with this id that waits for an answer.")
+    access_request_not_needed = 400, "invalid_request", (
+        "The organization allows this app already, with no limit.")
+    organization_allows_no_apps = 400, "invalid_request", (
+        "The organization allows no apps of this kind. Change its policy first.")
     trusted_issuer_not_found = 404, "invalid_request", (
         "The organization has no trusted issuer with this id.")
     public_connected_apps_do_not_have_secrets = 400, "invalid_request", (

@@ -14,5 +14,11 @@ tokens_issued = Signal()
 #: A spent code or refresh token came back, so its tokens were ended. Arguments: grant.
 replay_detected = Signal()
 
+#: A member asked their organization to allow an app. Arguments: access_request.
+access_requested = Signal()
+
+#: Such a request was approved or declined. Arguments: access_request.
+access_decided = Signal()
+
 #: Something was added to the audit log. Arguments: event.
 audit_event_recorded = Signal()

@@ -15,6 +15,7 @@ from connected_apps.oauth.revocation import RevocationView
 from connected_apps.oauth.token import TokenView
 from connected_apps.oauth.userinfo import UserInfoView
 from connected_apps.pages import colors
+from connected_apps.pages.ask import AskPage
 from connected_apps.pages.authorize import AuthorizePage
 from connected_apps.pages.connected_apps import ConnectedAppsPage
 from connected_apps.pages.device import DevicePage
@@ -68,12 +69,14 @@ well_known = [
     path(".well-known/openid-configuration", discovery, name="openid-configuration"),
     path(".well-known/oauth-authorization-server", discovery, name="oauth-authorization-server"),
 ]
-pages = [
+pages: list[Any] = [
     path("oauth2/authorize", AuthorizePage.as_view(), name="authorize"),
     path("oauth2/device", DevicePage.as_view(), name="device"),
     path("oauth2/logout", LogoutPage.as_view(), name="logout"),
     path("oauth2/connected-apps", ConnectedAppsPage.as_view(), name="connected-apps"),
     path("oauth2/errors", ErrorReferencePage.as_view(), name="errors"),
+    path("oauth2/ask/<str:member_id>/<str:client_id>", AskPage.as_view(), name="ask"),
+    path("oauth2/organizations/<str:slug>/", include("connected_apps.pages.portal.urls")),
 ]
 advertised = [path("v1/", include(protocol)), *well_known, *pages]
 under_issuer_path: list[Any] = [

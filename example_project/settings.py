@@ -37,6 +37,8 @@ CONNECTED_APPS = {
     "HIDE_TOOLKIT_ADMIN": True,
 }
 
+EMAIL_BACKEND = "django.core.mail.backends.console.EmailBackend"
+
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",

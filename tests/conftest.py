@@ -17,7 +17,7 @@ from example_project.demo.sample_data import load_policy  # noqa: E402
 from tests.support.app import App  # noqa: E402
 from tests.support.factories import MemberFactory  # noqa: E402
 from tests.support.management import Management  # noqa: E402
-from tests.support.programs import require  # noqa: E402
+from tests.support.programs import install_node_modules, require  # noqa: E402
 from tests.support.user_agent import UserAgent  # noqa: E402
 
 hypothesis_settings.register_profile(
@@ -113,6 +113,12 @@ def page(chromium_path, monkeypatch):
     with open_page(chromium_path) as page:
         yield page
         connections.close_all()  # Those opened under the loop are invisible outside it.
+
+
+@pytest.fixture
+def node():
+    install_node_modules()
+    return require("node")
 
 
 @pytest.fixture

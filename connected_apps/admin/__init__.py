@@ -10,6 +10,7 @@ from connected_apps.admin import (
     attributes,
     audit,
     clients,
+    governance,
     grants,
     inspector,
     keys,
@@ -29,6 +30,9 @@ from connected_apps.toolkit.admin import unregister_toolkit_models
 __all__ = ["register"]
 
 _ADMINS: dict[type[Model], type] = {
+    models.AccessRequest: governance.AccessRequestAdmin,
+    models.AppRule: governance.AppRuleAdmin,
+    models.OrganizationRole: governance.OrganizationRoleAdmin,
     models.ApiKey: api_keys.ApiKeyAdmin,
     models.AuditEvent: audit.AuditEventAdmin,
     models.Client: clients.ClientAdmin,

@@ -20,6 +20,19 @@ class ConsoleAdmin(SavingAdmin, DeletingAdmin):
         return super().response_post_save_add(request, obj)
 
 
+class UnlistedAdmin(ConsoleAdmin):
+    """It is reached from the page of what it belongs to, and not from the menu."""
+
+    def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:
+        return {}
+
+
+def is_cascade(request: HttpRequest, obj: Any, model_name: str) -> bool:
+    """Whether another admin asks. To refuse it would stop the host from deleting a user."""
+    match = request.resolver_match
+    return obj is not None and not (match and f"connected_apps_{model_name}_" in match.view_name)
+
+
 class ReadOnlyAdmin(ConsoleAdmin):
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False

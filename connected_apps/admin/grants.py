@@ -6,7 +6,7 @@ from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin import lists
-from connected_apps.admin.base import ReadOnlyAdmin
+from connected_apps.admin.base import ReadOnlyAdmin, is_cascade
 from connected_apps.admin.operations import OperationsAdmin, operation
 from connected_apps.core.consent import grants
 from connected_apps.models import Grant, Organization
@@ -63,10 +63,7 @@ class GrantAdmin(OperationsAdmin, ReadOnlyAdmin):
         return grant.revoked_at is None
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        # Not from our own pages. But a refusal elsewhere would stop the host's admin from
-        # deleting a user, whose grants go with them.
-        match = request.resolver_match
-        return obj is not None and not (match and "connected_apps_grant_" in match.view_name)
+        return is_cascade(request, obj, "grant")
 
     @operation(
         "revoke_grant",

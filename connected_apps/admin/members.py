@@ -18,6 +18,12 @@ from connected_apps.models import Grant, Member
 
 
 class MemberForm(forms.ModelForm):  # type: ignore[type-arg]
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        own: Any = self.fields.get("organization_roles")
+        if own:
+            own.queryset = self.instance.organization.roles.all()
+
     def _get_validation_exclusions(self) -> set[str]:
         # Read-only fields are left out of uniqueness checks, and ours all involve this one.
         excluded: set[str] = super()._get_validation_exclusions()  # type: ignore[misc]
@@ -91,6 +97,8 @@ class MemberAdmin(ConsoleAdmin):
 
     def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
         fieldsets: list[Any] = list(self.fieldsets or ())
+        if obj and obj.organization.roles.exists():
+            fieldsets[0] = None, {"fields": [*fieldsets[0][1]["fields"], "organization_roles"]}
         names = list(attributes.form_fields(obj))
         if names and obj and not self.has_change_permission(request, obj):
             names = ["custom_attributes"]  # Django can show only model fields read-only.
@@ -111,7 +119,11 @@ class MemberAdmin(ConsoleAdmin):
         return values
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
-        return super().get_queryset(request).prefetch_related("organization", "user", "roles")
+        return (
+            super()
+            .get_queryset(request)
+            .prefetch_related("organization", "user", "roles", "organization_roles")
+        )
 
     def get_search_fields(self, request: HttpRequest) -> list[str]:
         user = get_user_model()
@@ -132,7 +144,7 @@ class MemberAdmin(ConsoleAdmin):
 
     @admin.display(description=_("roles"))
     def role_names(self, member: Member) -> str:
-        return ", ".join(role.id for role in member.roles.all())
+        return ", ".join(map(str, (*member.roles.all(), *member.organization_roles.all())))
 
     def object_context(self, request: HttpRequest, obj: Member) -> dict[str, Any]:
         grant_admin: Any = self.admin_site.get_model_admin(Grant)

@@ -9,7 +9,10 @@ from django.utils.translation import gettext_lazy as _
 _GROUPS = [
     (_("Connected apps"), "Overview Client Grant TokenInspector AuditEvent"),
     (_("Connected apps: access"), "Resource Role Scope ResourceServer"),
-    (_("Connected apps: people"), "Organization Member CustomAttribute TrustedIssuer"),
+    (
+        _("Connected apps: people"),
+        "Organization Member AccessRequest CustomAttribute TrustedIssuer",
+    ),
     (_("Connected apps: keys"), "SigningKey ApiKey"),
 ]
 

@@ -7,7 +7,7 @@ from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin import lists
-from connected_apps.admin.base import ConsoleAdmin
+from connected_apps.admin.base import ConsoleAdmin, UnlistedAdmin
 from connected_apps.admin.forms import KeySetField
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import trusted_issuers
@@ -55,7 +55,7 @@ class TrustedIssuerAdmin(ConsoleAdmin):
         }
 
 
-class LinkedSubjectAdmin(ConsoleAdmin):
+class LinkedSubjectAdmin(UnlistedAdmin):
     list_display = ["subject", "member", "trusted_issuer"]
     list_select_related = ["member__user", "trusted_issuer"]
     search_fields = ["subject__exact", "member__id__exact", "trusted_issuer__id__exact"]
@@ -63,9 +63,6 @@ class LinkedSubjectAdmin(ConsoleAdmin):
     ordering = ["subject", "id"]
     raw_id_fields = ["trusted_issuer", "member"]
     fields = ["trusted_issuer", "member", "subject"]
-
-    def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:
-        return {}  # It is reached from its issuer's page, not from the menu.
 
     def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False

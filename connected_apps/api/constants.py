@@ -15,7 +15,7 @@ ORGANIZATION = {
     **dict.fromkeys(("sso_jit_provisioning_allowed_connections", "sso_active_connections"), ()),
     **dict.fromkeys(("email_allowed_domains", "claimed_email_domains"), ()),
     **dict.fromkeys(("allowed_auth_methods", "allowed_mfa_methods"), ()),
-    **dict.fromkeys(("rbac_email_implicit_role_assignments", "custom_roles"), ()),
+    **dict.fromkeys(("rbac_email_implicit_role_assignments",), ()),
 }
 MEMBER = {
     **dict.fromkeys(

@@ -6,10 +6,10 @@ from rest_framework import serializers
 
 from connected_apps.api import find
 from connected_apps.api.base import ManagementEndpoint, contract
-from connected_apps.api.serializers import Output, Strings, TextOrNull
+from connected_apps.api.serializers import Output, Strings, TextOrNull, Timestamp
 from connected_apps.core.consent import grants
+from connected_apps.core.governance import usage
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import Client
 
 
 class AppSummary(Output):
@@ -35,8 +35,15 @@ class MemberApp(AppSummary):
     trusted_issuer_id = serializers.CharField(allow_null=True)
 
 
+class AppInUse(AppSummary):
+    is_verified = serializers.BooleanField(source="client.is_verified")
+    member_count = serializers.IntegerField()
+    scopes = Strings(required=True)
+    last_used_at = Timestamp(allow_null=True)
+
+
 class OrganizationAppList(Output):
-    connected_apps = AppSummary(many=True)
+    connected_apps = AppInUse(many=True)
 
 
 class MemberAppList(Output):
@@ -47,9 +54,9 @@ class OrganizationApps(ManagementEndpoint):
     @contract(returns=OrganizationAppList)
     def get(self, data: dict[str, Any], organization_id: str) -> Any:
         """List the apps that have a live grant in an organization."""
-        live = grants.live().filter(member__organization=find.organization(organization_id))
-        clients = Client.objects.filter(id__in=live.values("client")).order_by("name", "id")
-        return {"connected_apps": [{"client": client} for client in clients]}
+        organization = find.organization(organization_id)
+        apps = usage.describe(organization, usage.tallies(organization))
+        return {"connected_apps": sorted(apps, key=lambda app: (app.client.name, app.client.id))}
 
 
 class OrganizationApp(ManagementEndpoint):

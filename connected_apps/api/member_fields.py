@@ -83,7 +83,8 @@ class MemberObject(constants.WithConstants):
         return rbac.current_policy()  # Once for a whole page.
 
     def to_representation(self, member: Any) -> Any:
-        held = sorted(self._policy.roles_held(role.id for role in member.roles.all()))
+        own = {role.name for role in member.organization_roles.all()} - self._policy.roles.keys()
+        held = sorted(self._policy.roles_held(role.id for role in member.roles.all()) | own)
         member.held_roles = [
             {"role_id": id, "sources": [{"type": "direct_assignment"}]} for id in held
         ]

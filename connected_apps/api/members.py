@@ -16,7 +16,7 @@ from connected_apps.api.member_fields import (
 )
 from connected_apps.api.organizations import OrganizationObject
 from connected_apps.api.serializers import Input, Output, Strings, Text, merge_metadata
-from connected_apps.core.directory import members
+from connected_apps.core.directory import members, organization_roles
 from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, bad_request
 from connected_apps.models import Member
@@ -110,6 +110,14 @@ class Detail(ManagementEndpoint):
         return {"member_id": member.id}
 
 
+class ExternalId(ManagementEndpoint):
+    @contract(returns=OneMember)
+    def delete(self, data: dict[str, Any], organization_id: str, member_id: str) -> Any:
+        """Remove a member's external id."""
+        members.save(member := find.member(organization_id, member_id), external_id=None)
+        return one_member(member)
+
+
 class Reactivate(ManagementEndpoint):
     @contract(returns=OneMember)
     def put(self, data: dict[str, Any], organization_id: str, member_id: str) -> Any:
@@ -132,7 +140,13 @@ class Search(ManagementEndpoint):
             o["filter_name"] == "statuses" and "deleted" in o["filter_value"] for o in operands
         ):
             rows = find.undeleted(rows)
-        rows = rows.filter(found).prefetch_related("user", "roles", "organization__allowed_clients")
+        rows = rows.filter(found).prefetch_related(
+            "user",
+            "roles",
+            "organization_roles",
+            "organization__allowed_clients",
+            "organization__roles",
+        )
         page = search.page("members", rows, data)
         return {
             **page,
@@ -142,6 +156,8 @@ class Search(ManagementEndpoint):
 
 def _save(member: Member, data: dict[str, Any]) -> None:
     merge_metadata(member, data)
+    if "roles" in data:
+        data |= organization_roles.by_name(member.organization, data["roles"])
     others = member.organization.members.exclude(id=member.id)
     # A deleted member who can never be reactivated would hold these for ever.
     stuck = others.filter(status=Member.Status.DELETED, email_verified=False, user=None)

@@ -24,6 +24,7 @@ from connected_apps.api.serializers import (
 )
 from connected_apps.conf import app_settings
 from connected_apps.core.directory import organizations
+from connected_apps.core.policy import policy_file
 from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Member, Organization
@@ -76,8 +77,12 @@ class OrganizationObject(constants.WithConstants):
     )
     allowed_first_party_connected_apps = serializers.SerializerMethodField()
     allowed_third_party_connected_apps = serializers.SerializerMethodField()
+    custom_roles = serializers.SerializerMethodField()
     created_at = Timestamp()
     updated_at = Timestamp()
+
+    def get_custom_roles(self, organization: Organization) -> list[dict[str, Any]]:
+        return policy_file.dump_roles(organization.roles.all())
 
     def get_allowed_first_party_connected_apps(self, organization: Organization) -> list[str]:
         return _listed(organization, first_party=True)
@@ -131,7 +136,7 @@ class Search(ManagementEndpoint):
         unknown = ErrorType.organization_search_filter_name_not_recognized
         found = search.condition(data, _FILTERS, unknown)
         rows = Organization.objects.alias(lower_slug=Lower("slug")).filter(found)
-        return search.page("organizations", rows.prefetch_related("allowed_clients"), data)
+        return search.page("organizations", rows.prefetch_related("allowed_clients", "roles"), data)
 
 
 class Detail(ManagementEndpoint):
@@ -153,6 +158,25 @@ class Detail(ManagementEndpoint):
         deleted = {"organization_id": organization.id}
         organizations.delete(organization)
         return deleted
+
+
+class Metrics(Output):
+    member_count = serializers.IntegerField()
+
+
+class GetMetrics(ManagementEndpoint):
+    @contract(returns=Metrics)
+    def get(self, data: dict[str, Any], organization_id: str) -> Any:
+        """Count an organization's members that are not deleted."""
+        members = find.organization(organization_id).members.all()
+        return {"member_count": find.undeleted(members).count()}
+
+
+class ExternalId(ManagementEndpoint):
+    @contract(returns=OneOrganization)
+    def delete(self, data: dict[str, Any], organization_id: str) -> Any:
+        """Remove an organization's external id."""
+        return _save(find.organization(organization_id), {"external_id": None})
 
 
 def _save(organization: Organization, data: dict[str, Any]) -> dict[str, Organization]:

@@ -102,6 +102,7 @@ _RULES: dict[str, tuple[Test, str]] = {
     "REQUIRE_PKCE": (_is_bool, "True or False"),
     "PUSHED_AUTHORIZATION_REQUESTS": (_optional(_is_bool), "True, False or None"),
     "STRICT_ACR_VALUES": (_is_bool, "True or False"),
+    "PORTAL_TRUSTED_ISSUERS": (_is_bool, "True or False"),
     "DPOP_NONCES": (_is_bool, "True or False"),
     "REFRESH_RETRY_SECONDS": (
         lambda value: _is_count(value) and value <= limits.REFRESH_RETRY_SECONDS,

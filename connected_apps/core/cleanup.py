@@ -15,6 +15,7 @@ from connected_apps.core.storage import db, host_rows
 from connected_apps.core.tokens import usage
 from connected_apps.errors import Refusal
 from connected_apps.models import (
+    AccessRequest,
     AccessToken,
     AuditEvent,
     Authorization,
@@ -53,6 +54,7 @@ def steps() -> dict[str, QuerySet[Any]]:
         ),
         "trials": Grant.objects.filter(trial_ends_at__lt=cutoff, authorizations=None),
         "refused requests": RefusedRequest.objects.filter(refused_at__lt=now - REFUSALS_KEPT),
+        "access requests": AccessRequest.objects.filter(expires_at__lt=cutoff),
         "stored requests": StoredRequest.objects.filter(expires_at__lt=now),
         "spent assertions and proofs": SpentId.objects.filter(expires_at__lt=now),
         # One that an admin has changed or listed stays, or that decision would be lost.
@@ -64,6 +66,8 @@ def steps() -> dict[str, QuerySet[Any]]:
             grants=None,
             listing_organizations=None,
             introspects_for=None,
+            app_rules=None,
+            access_requests=None,
         ),
     }
 

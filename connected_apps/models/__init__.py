@@ -1,6 +1,8 @@
 """docs/public-surface.md says which of these a host may rely on."""
 
+from connected_apps.models.access_requests import AccessRequest
 from connected_apps.models.api_keys import ApiKey
+from connected_apps.models.app_rules import AppRule
 from connected_apps.models.attributes import CustomAttribute
 from connected_apps.models.audit import AuditEvent
 from connected_apps.models.clients import Client
@@ -9,6 +11,7 @@ from connected_apps.models.devices import DeviceCode
 from connected_apps.models.grants import Authorization, Grant
 from connected_apps.models.keys import SigningKey
 from connected_apps.models.members import Member
+from connected_apps.models.organization_roles import OrganizationRole
 from connected_apps.models.organizations import Organization
 from connected_apps.models.rbac import Resource, Role, Scope
 from connected_apps.models.refused_requests import RefusedRequest
@@ -20,8 +23,10 @@ from connected_apps.models.trusted_issuers import LinkedSubject, TrustedIssuer
 from connected_apps.models.version import CacheVersion
 
 __all__ = [
+    "AccessRequest",
     "AccessToken",
     "ApiKey",
+    "AppRule",
     "AuditEvent",
     "Authorization",
     "CacheVersion",
@@ -33,6 +38,7 @@ __all__ = [
     "LinkedSubject",
     "Member",
     "Organization",
+    "OrganizationRole",
     "Overview",
     "RefreshToken",
     "RefusedRequest",

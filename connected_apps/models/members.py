@@ -14,6 +14,7 @@ from django.utils.translation import gettext_lazy as _
 from connected_apps.formats import limits
 from connected_apps.models.attributes import validate_values
 from connected_apps.models.fields import ExactCharField, id_field, metadata_field
+from connected_apps.models.organization_roles import OrganizationRole
 from connected_apps.models.organizations import Organization
 from connected_apps.models.profile import Profile, canonical_email
 from connected_apps.models.rbac import Role
@@ -46,6 +47,9 @@ class Member(Profile):
     status = models.CharField(_("status"), max_length=16, choices=Status, default=Status.ACTIVE)
     roles = models.ManyToManyField(
         Role, related_name="members", blank=True, verbose_name=_("roles")
+    )
+    organization_roles = models.ManyToManyField(
+        OrganizationRole, related_name="members", blank=True, verbose_name=_("organization's roles")
     )
     external_id = ExactCharField(
         _("external ID"), max_length=128, null=True, blank=True, validators=[validate_external_id]

@@ -67,7 +67,7 @@ class PermissionSet(PolicyEntry):
 
     def clean(self) -> None:
         try:
-            _validate_permissions(self.permissions)
+            validate_permissions(self.permissions)
         except ValidationError as error:
             raise ValidationError({"permissions": error}) from None
 
@@ -93,7 +93,7 @@ class Scope(PermissionSet):
         super().clean()
 
 
-def _validate_permissions(permissions: object) -> None:
+def validate_permissions(permissions: object) -> None:
     if not isinstance(permissions, dict):
         raise ValidationError(_("Enter an object that maps resources to lists of actions."))
     known = dict(Resource.objects.values_list("id", "actions"))

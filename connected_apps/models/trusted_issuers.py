@@ -39,6 +39,8 @@ class TrustedIssuer(KeyHolder):
             "email, and link them. Only if nobody can choose their own address, here or there."
         ),
     )
+    #: A customer has typed its `jwks_uri`, which therefore has to be a public address.
+    is_self_service = models.BooleanField(default=False, db_default=False, editable=False)
     is_active = models.BooleanField(_("enabled"), default=True)
     created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
 

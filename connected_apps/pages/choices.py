@@ -2,14 +2,17 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 from urllib.parse import urlsplit
 
 from django.conf import settings
 from django.http import HttpRequest
+from django.urls import reverse
 
 from connected_apps.core.consent import grants, who_is_asked
 from connected_apps.core.consent.authorization_request import AuthorizationRequest
+from connected_apps.core.governance import admins
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
@@ -51,7 +54,22 @@ class Choice:
 
     @property
     def withheld(self) -> list[str]:
-        return [self.access.policy.describe(scope) for scope in self.access.withheld_scopes]
+        by_role = [s for s in self.access.withheld_scopes if s not in self.access.capped_scopes]
+        return list(map(self.access.policy.describe, by_role))
+
+    @property
+    def capped(self) -> list[str]:
+        return list(map(self.access.policy.describe, self.access.capped_scopes))
+
+    @cached_property
+    def ask_url(self) -> str:
+        """Empty unless the organization stands in the way, and has someone to answer."""
+        access = self.access
+        is_stopped = not access.is_allowed_by_organization or access.capped_scopes
+        if not is_stopped or not admins.of(access.member.organization).exists():
+            return ""
+        page = reverse("connected_apps:ask", args=[access.member.id, access.client.id])
+        return uris.with_query(page, {"scope": " ".join(self.asked.scopes)[:1000].rstrip()})
 
     def _is_ticked(self, scope: str) -> bool:
         if self.posted is not None:

@@ -8,6 +8,7 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 
 from connected_apps.adapter import get_adapter
 from connected_apps.core.consent import grants
+from connected_apps.core.governance import admins
 from connected_apps.core.policy import rbac
 from connected_apps.formats import uris
 from connected_apps.formats.parameters import Parameters
@@ -32,6 +33,9 @@ class ConnectedAppsPage(MemberPage):
             "connected_apps",
             username=self.user.get_username(),
             connections=connections,
+            governed=[
+                m.organization for m in get_adapter().get_members(self.user) if admins.governs(m)
+            ],
             just_revoked=revoked and own.exclude(revoked_at=None).filter(id=revoked).first(),
         )
 

@@ -27,12 +27,22 @@ def is_about_data(scope: str) -> bool:
     return scope not in _IDENTITY and scope != OFFLINE_ACCESS
 
 
-def lines(policy: Policy, scopes: Sequence[str]) -> list[Line]:
+def lines(policy: Policy, scopes: Sequence[str], *, of_others: bool = False) -> list[Line]:
+    """`of_others` is for an admin, who reads about the members."""
     found = [Line(policy.describe(scope), [scope]) for scope in scopes if is_about_data(scope)]
     if identity := [scope for scope in _IDENTITY if scope in scopes]:
         facts = get_text_list([fact for s in identity for fact in _IDENTITY[s]], _("and"))
-        text = _("See your %(facts)s") % {"facts": facts} if facts else policy.describe("openid")
-        found.append(Line(text, identity))
+        text: Any = (
+            _("See your %(facts)s") % {"facts": facts} if facts else policy.describe("openid")
+        )
+        if of_others:
+            text = _("See their %(facts)s") % {"facts": facts} if facts else _("Know who they are")
+        found.append(Line(str(text), identity))
     if OFFLINE_ACCESS in scopes:
-        found.append(Line(policy.describe(OFFLINE_ACCESS), [OFFLINE_ACCESS]))
+        text = (
+            _("Stay connected while they are away")
+            if of_others
+            else policy.describe(OFFLINE_ACCESS)
+        )
+        found.append(Line(str(text), [OFFLINE_ACCESS]))
     return found

@@ -14,3 +14,7 @@ def fetch_document(url: str) -> tuple[dict[str, Any], int]:
     except (CIMDError, OSError, RecursionError, ValueError) as error:
         raise OSError(str(error)) from None
     return document, max_age
+
+
+def fetch_public(url: str) -> dict[str, Any]:
+    return fetch_document(url)[0]

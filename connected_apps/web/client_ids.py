@@ -12,7 +12,7 @@ from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
 from connected_apps.formats.strict_json import json_object
 from connected_apps.models import Client
-from connected_apps.toolkit.fetcher import fetch_document
+from connected_apps.toolkit.fetcher import fetch_document, fetch_public
 from connected_apps.web import ratelimits, serving
 
 logger = logging.getLogger("connected_apps")
@@ -58,7 +58,7 @@ def fetch_keys(client: Client) -> Any:
         ratelimits.count("registration", ratelimits.network())
     except Refusal as too_many:
         raise OSError(too_many.message) from None
-    return fetch_document(client.jwks_uri)[0]
+    return fetch_public(client.jwks_uri)
 
 
 def _fetch(url: str) -> Client:

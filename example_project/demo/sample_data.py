@@ -26,10 +26,13 @@ _DOCUMENTS = {"acme": ["Acme roadmap", "Acme price list"], "globex": ["Globex an
 @transaction.atomic
 def load() -> dict[str, Any]:
     load_policy()
+    load_admin_role()
     _, admin_login = _user("admin", is_staff=True, is_superuser=True)
     user, member_login = _user("member", first_name="Demo", last_name="Member")
     profile = {"email": "member@example.com", "email_verified": True, "status": "active"}
-    editor = sync_member(user, "acme", organization_name="Acme", roles=["editor"], **profile)
+    editor = sync_member(
+        user, "acme", organization_name="Acme", roles=["editor", "app_admin"], **profile
+    )
     viewer = sync_member(user, "globex", organization_name="Globex", roles=["viewer"], **profile)
     for organization in (editor.organization, viewer.organization):
         if not organization.documents.exists():
@@ -87,6 +90,18 @@ def load_policy() -> None:
     ):
         defaults = {"description": description, "permissions": {"documents": actions}}
         model.objects.get_or_create(id=name, defaults=defaults)
+
+
+def load_admin_role() -> None:
+    """Its holders may enter their organization's portal."""
+    resource = "connected_apps.organization"
+    defaults: dict[str, Any] = {"description": "An organization's apps", "actions": ["manage"]}
+    Resource.objects.get_or_create(id=resource, defaults=defaults)
+    defaults = {
+        "description": "Decides which apps are allowed",
+        "permissions": {resource: ["manage"]},
+    }
+    Role.objects.get_or_create(id="app_admin", defaults=defaults)
 
 
 def _user(username: str, **fields: Any) -> tuple[User, dict[str, str]]:

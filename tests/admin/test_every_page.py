@@ -22,6 +22,8 @@ from tests.support.user_agent import UserAgent
 MARKUP = "<script>alert(1)</script>"
 REGISTERED = [m for m in admin.site._registry if m._meta.app_label == "connected_apps"]
 OPERATIONS = [
+    ("AccessRequest", "approve", "decide_accessrequest"),
+    ("AccessRequest", "decline", "decide_accessrequest"),
     ("Client", "start_rotation", "rotate_client_secret"),
     ("Client", "complete_rotation", "rotate_client_secret"),
     ("Client", "cancel_rotation", "rotate_client_secret"),
@@ -46,6 +48,9 @@ def populate(name):
     ResourceServerFactory(name=name)
     issuer = models.TrustedIssuer.objects.create(organization=member.organization, issuer=name)
     issuer.subjects.create(member=member, subject=name)
+    member.organization_roles.create(organization=member.organization, name="own", description=name)
+    member.organization.app_rules.create(client=app.model, scope_cap="read:documents")
+    member.access_requests.create(client=app.model, reason=name, expires_at="2999-01-01T00:00Z")
     api_keys.create(models.ApiKey(name=name))
     for model in (models.Resource, models.Role, models.Scope, models.CustomAttribute):
         model.objects.create(id=f"entry{model.objects.count()}", description=name)
@@ -76,6 +81,9 @@ def test_an_operation_is_post_only_and_has_its_own_permission(app, staff, model,
         client_secrets.start_secret_rotation(app.model)
     if name == "remove_secret":
         lifecycle.update(app.model, jwks_uri="https://app.example/jwks")
+    models.Member.objects.get().access_requests.create(
+        client=app.model, expires_at="2999-01-01T00:00Z"
+    )
     if name == "enable":
         lifecycle.update(app.model, is_active=False)
     obj = getattr(models, model).objects.get()

@@ -67,13 +67,16 @@ def test_a_member_session_header_is_refused(api, header):
 
 @pytest.mark.parametrize(
     ("method", "path"),
-    [op for op in OPERATIONS if "{organization_id}/" in op[1] and op[1].count("{") > 1],
+    # Any organization may make a rule for any client.
+    [op for op in OPERATIONS if re.search("{organization_id}/(?!app_rules).*{", op[1])],
 )
 def test_an_id_under_another_organizations_path_is_not_found(api, app, member, method, path):
     app.tokens()
     other = MemberFactory()
     ids = {"organization_id": other.organization_id, "connected_app_id": app.id}
     ids["trusted_issuer_id"] = member.organization.trusted_issuers.create(issuer="x").id
+    asked = member.access_requests.create(client=app.model, expires_at="2999-01-01T00:00Z")
+    ids["access_request_id"] = asked.id
     events = AuditEvent.objects.count()
 
     body = '{"subject": "x"}' if method == "put" and "trusted_issuer_id}/" in path else ""
@@ -142,7 +145,7 @@ def test_the_audit_log_names_the_key(api):
             (411, "length_required"),
         ),
         (lambda api: api.get(APPS), (405, "method_not_allowed")),
-        (lambda api: api.get("/v1/b2b/rbac/organizations/acme"), (404, "route_not_found")),
+        (lambda api: api.get("/v1/b2b/sso/acme"), (404, "route_not_found")),
     ],
 )
 def test_a_malformed_call(api, send, expected):

@@ -51,6 +51,9 @@ EXEMPT = {
 }
 # The provider's own records, which no interface edits.
 INTERNAL = {
+    # These two have functions of their own, with an event for each change.
+    "AccessRequest",
+    "AppRule",
     "AccessToken",
     "AuditEvent",
     "Authorization",

@@ -1,23 +1,9 @@
-import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from example_project.demo.sample_data import load_mcp_server
 from tests.support.processes import free_port, server
-from tests.support.programs import require
-
-FOLDER = Path(__file__).parent / "node"
-
-
-@pytest.fixture
-def node():
-    if not (FOLDER / "node_modules/openid-client").exists():
-        subprocess.run(
-            [require("npm"), "ci", "--ignore-scripts"], cwd=FOLDER, check=True, timeout=300
-        )
-    return require("node")
 
 
 @pytest.fixture

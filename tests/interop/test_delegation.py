@@ -18,11 +18,11 @@ from connected_apps.core.tokens import usage
 from connected_apps.models import Grant, LinkedSubject, TrustedIssuer
 from connected_apps.resource.decorators import token_required
 from connected_apps.testing import access_token
-from tests.interop.conftest import FOLDER
 from tests.support.app import REDIRECT_URI, App
 from tests.support.factories import ResourceServerFactory
 from tests.support.live import approve
 from tests.support.processes import ROOT
+from tests.support.programs import NODE_FOLDER
 from tests.support.signers import Signer
 from tests.support.user_agent import query_of
 
@@ -122,7 +122,7 @@ def test_openid_client_exchanges_and_steps_up(node, issuer, member, settings):
     given |= {"issuer": issuer, "redirect_uri": REDIRECT_URI, "resource": server.url}
 
     with subprocess.Popen(
-        [node, "delegation.js", json.dumps(given)], cwd=FOLDER, **PIPES
+        [node, "delegation.js", json.dumps(given)], cwd=NODE_FOLDER, **PIPES
     ) as process:
         url = process.stdout.readline().strip()
         output, _ = process.communicate(f"{approve(url, member.user)}\n", timeout=60)

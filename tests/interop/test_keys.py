@@ -10,11 +10,11 @@ import requests
 from authlib.integrations.requests_client import OAuth2Session
 from authlib.oauth2.rfc7523 import PrivateKeyJWT
 
-from tests.interop.conftest import FOLDER
 from tests.interop.test_mcp import LINES
 from tests.support.app import EVERYTHING, REDIRECT_URI, App, verify
 from tests.support.live import approve
 from tests.support.processes import ROOT
+from tests.support.programs import NODE_FOLDER
 from tests.support.signers import Signer
 from tests.support.user_agent import query_of
 
@@ -53,7 +53,7 @@ def test_openid_client_pushes_signs_and_proves_as_a_fapi_client(
     command = [node, "fapi_client.js", issuer, app.id, jwk, REDIRECT_URI]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
 
-    with subprocess.Popen(command, cwd=FOLDER, **pipes) as process:
+    with subprocess.Popen(command, cwd=NODE_FOLDER, **pipes) as process:
         url = process.stdout.readline().strip()
         assert query_of(url).keys() == {"client_id", "request_uri"}
         output, _ = process.communicate(f"{approve(url, member.user)}\n", timeout=60)

@@ -5,9 +5,9 @@ import subprocess
 
 import requests
 
-from tests.interop.conftest import FOLDER
 from tests.support.app import REDIRECT_URI, App
 from tests.support.live import approve
+from tests.support.programs import NODE_FOLDER
 
 SIGNED_OUT = "https://app.example/signed-out"
 
@@ -17,7 +17,7 @@ def test_it_signs_in_refreshes_and_logs_out(node, issuer, member):
     command = [node, "relying_party.js", issuer, app.id, app.secret, REDIRECT_URI, SIGNED_OUT]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
 
-    with subprocess.Popen(command, cwd=FOLDER, **pipes) as process:
+    with subprocess.Popen(command, cwd=NODE_FOLDER, **pipes) as process:
 
         def step():
             return json.loads(process.stdout.readline())

@@ -8,10 +8,10 @@ from types import ModuleType
 import pytest
 from django.urls import resolve
 
-from tests.interop.conftest import FOLDER
 from tests.support.app import ORGANIZATION, REDIRECT_URI, App, ok
 from tests.support.live import approve
 from tests.support.processes import ROOT
+from tests.support.programs import NODE_FOLDER
 
 # The partner's web framework. It prints where to send the browser, and reads where that ends up.
 NODE_DRIVER = """
@@ -90,7 +90,7 @@ def test_the_openid_client_code(node, partner, member):
     command = [node, "--input-type=module", "--eval", code + NODE_DRIVER]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
 
-    with subprocess.Popen(command, cwd=FOLDER, **pipes) as process:
+    with subprocess.Popen(command, cwd=NODE_FOLDER, **pipes) as process:
         for decision in ("deny", "allow"):
             url = process.stdout.readline().strip()
             print(approve(url, member.user, decision=decision), file=process.stdin)

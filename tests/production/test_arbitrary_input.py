@@ -72,6 +72,7 @@ def test_each_json_endpoint(api, app, machine, member, configure, tag):
         "organization_id": "acme",
         "member_id": member.id,
         "connected_app_id": app.id,
+        "access_request_id": "x",
         "trusted_issuer_id": member.organization.trusted_issuers.create(issuer="x").id,
     }
     known = basic(app.id, app.secret) if tag == "protocol" else basic(project_id, api.secret)

@@ -36,10 +36,13 @@ def assert_same(compiled, plain):
 
 def standing_of(member, client):
     if member is None:
-        return set(), False, CacheVersion.objects.get().version
+        return set(), set(), (False, False, None), CacheVersion.objects.get().version
+    organization = member.organization
+    rule = organization.app_rules.filter(client=client).first()
     return (
         set(member.roles.values_list("id", flat=True)),
-        member.organization.allowed_clients.filter(id=client.id).exists(),
+        {(organization.id, own.name, "{}") for own in member.organization_roles.all()},
+        (organization.allowed_clients.filter(id=client.id).exists(), False, rule and (*rule.cap,)),
         CacheVersion.objects.get().version,
     )
 
@@ -53,6 +56,9 @@ def app(request, agent, member):
     if request.param == "roles, listed":
         member.roles.add("viewer")
         member.organization.allowed_clients.add(app.id)
+        member.organization.app_rules.create(client=app.model, scope_cap="a b")
+        for name in "ab":
+            member.organization_roles.create(organization=member.organization, name=name)
     else:
         member.roles.clear()
         type(member).objects.filter(pk=member.pk).update(user=None)

@@ -1,6 +1,7 @@
 """Members, and keeping them in step with the host's users."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -8,14 +9,14 @@ from typing import Any
 from django.contrib.auth import get_user_model
 from django.contrib.auth.base_user import AbstractBaseUser
 from django.core.exceptions import ValidationError
-from django.db.models import Model, QuerySet
+from django.db.models import Model, Q, QuerySet
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from connected_apps.adapter import get_adapter
 from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants
-from connected_apps.core.directory import organizations, tenants
+from connected_apps.core.directory import organization_roles, organizations, tenants
 from connected_apps.core.events import audit, changes
 from connected_apps.core.storage import db, host_rows
 from connected_apps.errors import ErrorType, Refusal
@@ -75,6 +76,7 @@ def update_all(updates: Sequence[tuple[Member, dict[str, Any]]]) -> None:
     _give_roles(roles)
     audit.record_all(events)
     removed = [m for m, changed in updates if changed.get("status") == Member.Status.DELETED]
+    Member.organization_roles.through.objects.filter(member__in=removed).delete()
     grants.revoke_all(Grant.objects.filter(member__in=removed))
 
 
@@ -89,6 +91,10 @@ def save_as_given(member: Member, **values: Any) -> None:
     if unknown := ids - Role.objects.in_bulk(ids).keys():
         error = ValidationError("There is no role %(id)s.", "invalid_role", {"id": min(unknown)})
         raise ValidationError({"roles": error})
+    if any(
+        r.organization_id != member.organization_id for r in values.get("organization_roles", ())
+    ):
+        raise ValidationError({"organization_roles": _("This role is another organization's.")})
     with db.atomic():
         db.lock(member)
         stored = Member.objects.filter(pk=member.pk).first()
@@ -127,6 +133,22 @@ def reactivate(member: Member) -> None:
     save(member, status=Member.Status.ACTIVE)
 
 
+def matching(organization: Organization, text: str) -> QuerySet[Member]:
+    """By id, or by a part of their name or email."""
+    fields = {field.name for field in get_user_model()._meta.fields}
+    of_user = [f"user__{name}" for name in ("first_name", "last_name") if name in fields]
+    columns = ["name", "given_name", "family_name", *of_user]
+    # On SQLite, icontains folds the case of ASCII letters only. A pattern is slower.
+    lookup, spell = ("icontains", str) if text.isascii() else ("iregex", re.escape)
+    by_name = [
+        Q(*((f"{column}__{lookup}", spell(word)) for column in columns), _connector=Q.OR)
+        for word in text[:100].split()[:4]
+    ]
+    return organization.members.filter(
+        Q(id=text) | Q(*by_name) | Member.has_email([text[:100]], whole=False)
+    )
+
+
 def audit_deletion(instance: Member, origin: Any, **kwargs: Any) -> None:
     """Record the deletion of a member that goes with its user, or another row of the host."""
     model = origin.model if isinstance(origin, QuerySet) else type(origin)
@@ -162,12 +184,12 @@ def sync_member(
     changes.check_editable(Member, fields)
     if isinstance(roles, str):
         raise TypeError(f"roles takes a list, such as [{roles!r}].")
-    if roles is not None:
-        fields["roles"] = list(roles)
     with db.atomic():
         # This locks the organization too, so two calls at once make one member.
         named = {"name": organization_name} if organization_name else {}
         organization = organizations.sync_organization(organization, **named)
+        if roles is not None:
+            fields |= organization_roles.by_name(organization, roles)
         member = Member.objects.filter(organization=organization, user=user.pk).first()
         member = member or Member(organization=organization, user_id=user.pk)
         save_as_given(member, **fields)

@@ -1,6 +1,8 @@
+from copy import copy
 from typing import Any
 
 from django.core.exceptions import ValidationError
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from connected_apps.core.consent import grants
@@ -22,20 +24,30 @@ def save(organization: Organization, **values: Any) -> None:
     with db.atomic():
         changed = changes.save(organization, values)
         if _POLICY_FIELDS.intersection(changed):
-            granted = Grant.objects.filter(member__organization=organization, revoked_at=None)
-            listed = set(organization.allowed_clients.values_list("id", flat=True))
-            forbidden = [
-                client
-                for client in Client.objects.filter(id__in=granted.values("client"))
-                if not organization.allows(client, listed=client.id in listed)
-            ]
-            grants.revoke_all(granted.filter(client__in=forbidden))
-        if (
-            "is_active" in values and "mirrored" not in values
-        ):  # It is no longer the mirror's doing.
+            grants.revoke_all(shut_out(organization))
+        if "is_active" in values and "mirrored" not in values:  # No longer the mirror's doing.
             if organization.is_active:
                 tenants.check_active(organization)
             Organization.objects.filter(pk=organization.pk).update(mirrored=None)
+
+
+def shut_out(organization: Organization) -> QuerySet[Grant]:
+    """The grants that its policy does not allow. The policy need not be saved yet."""
+    granted = Grant.objects.filter(member__organization=organization, revoked_at=None)
+    listed = set(organization.allowed_clients.values_list("id", flat=True))
+    used = Client.objects.filter(id__in=granted.values("client")).only("type")
+    return granted.filter(
+        client__in=[
+            each for each in used if not organization.allows(each, listed=each.id in listed)
+        ]
+    )
+
+
+def would_end(organization: Organization, **policy: str) -> QuerySet[Grant]:
+    """The members' connections that a change of policy would end."""
+    changed = copy(organization)
+    vars(changed).update(policy)
+    return shut_out(changed) & grants.live()
 
 
 def check_slug(organization: Organization, slug: str) -> None:

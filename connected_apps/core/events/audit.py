@@ -17,12 +17,14 @@ _LOGGED = {
     "token_endpoint_auth_signing_alg dpop_bound_access_tokens id_token_signed_response_alg "
     "require_pushed_authorization_requests access_token_signed_response_alg",
     "customattribute": "type visibility is_top_level",
-    "member": "organization user status roles email_verified phone_number_verified",
+    "member": "organization user status roles organization_roles email_verified "
+    "phone_number_verified",
     "organization": "slug external_id is_active first_party_apps third_party_apps allowed_clients",
     "resource": "actions",
     "resourceserver": "url scopes limits_scopes only_this_audience introspection_clients "
     "dpop_bound_access_tokens_required exchange_targets",
     "trustedissuer": "organization issuer tenant jwks jwks_uri match_by_email is_active",
+    "organizationrole": "organization permissions",
     "linkedsubject": "trusted_issuer member",
     "role": "permissions",
     "scope": "permissions",

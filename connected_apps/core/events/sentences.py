@@ -15,6 +15,15 @@ from django.utils.translation import gettext_lazy as _
 from connected_apps.models import ApiKey, AuditEvent, Client, Member, Organization
 
 _BY_KIND = {
+    "access_request.created": _("{member} asked for {client}"),
+    "access_request.approved": _("{actor} approved the request of {member} for {client}"),
+    "access_request.declined": _("{actor} declined the request of {member} for {client}"),
+    "app.approved": _("{actor} approved {client} in {organization}"),
+    "app.unapproved": _("{actor} withdrew the approval of {client} in {organization}"),
+    "app.blocked": _("{actor} blocked {client} in {organization}"),
+    "app.unblocked": _("{actor} unblocked {client} in {organization}"),
+    "app.capped": _("{actor} limited {client} in {organization} to {scopes}"),
+    "app.uncapped": _("{actor} lifted the limit on {client} in {organization}"),
     "client.secret_rotation_started": _("{actor} made a new secret for {object}"),
     "client.secret_rotation_completed": _("{actor} retired the old secret of {object}"),
     "client.secret_rotation_cancelled": _("{actor} discarded the new secret of {object}"),
@@ -107,7 +116,7 @@ def _sentence(event: AuditEvent) -> Sentence:
         "kind": model._meta.verbose_name if model else noun,
         "fields": get_text_list(labels, _("and")) or _("settings"),
         "resources": " ".join(details.get("resources") or ()),
-        "scopes": " ".join(details.get("scopes") or ()),
+        "scopes": ", ".join(details.get("scopes") or ()) or _("no data"),
     }
     return text, {name: part for name, part in parts.items() if f"{{{name}}}" in text}
 

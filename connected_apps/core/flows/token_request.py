@@ -1,7 +1,12 @@
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, NoReturn
 
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client
+
+
+def _offline(url: str) -> NoReturn:
+    raise OSError("Nothing is fetched for this request.")
 
 
 class TokenRequest(NamedTuple):
@@ -13,3 +18,5 @@ class TokenRequest(NamedTuple):
     cache_version: str | None
     #: The thumbprint of the key that its DPoP proof was made with, if it had one.
     dpop_jkt: str = ""
+    #: Fetches JSON from a public address, and from no other. Raises OSError.
+    fetch_public: Callable[[str], Any] = _offline

@@ -1,6 +1,7 @@
 """What a client may do, as things stand now."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -60,7 +61,7 @@ class Access:
 
     @cached_property
     def scopes(self) -> tuple[str, ...]:
-        held = tuple(filter(self._can_hold, self.nominal_scopes))
+        held = tuple(filter(self._can_hold, self._candidates()))
         if not self.resources:
             return held
         accepted = resource_servers.accepted_by(self.servers, held)
@@ -80,6 +81,9 @@ class Access:
             if scope == FULL_ACCESS or (resource_id, action) in self.policy.scopes.get(scope, ())
         ]
 
+    def _candidates(self) -> Iterable[str]:
+        return self.nominal_scopes
+
     def _can_hold(self, scope: str) -> bool:
         return scope in self.client.scopes and scope not in BUILT_IN_SCOPES
 
@@ -90,8 +94,9 @@ class MemberAccess(Access):
 
     member: Member
     roles: frozenset[str]
-    #: Whether the member's organization lists the client.
-    listed: bool
+    rule: queries.Rule
+    #: What the member's roles of their organization's own permit.
+    own_permissions: frozenset[Permission] = frozenset()
 
     def check(self) -> None:
         super().check()
@@ -105,13 +110,20 @@ class MemberAccess(Access):
     @property
     def is_allowed_by_organization(self) -> bool:
         # A machine client is the site's own service, and has a member only by an exchange.
-        allows = self.member.organization.allows
-        return self.client.is_machine or allows(self.client, listed=self.listed)
+        allowed = self.member.organization.allows(self.client, listed=self.rule.listed)
+        return self.client.is_machine or (allowed and not self.rule.is_blocked)
 
     @cached_property
     def permissions(self) -> frozenset[Permission]:
         """All that the member's roles permit."""
-        return self.policy.permissions_of(self.roles)
+        return (
+            self.policy.permissions_of(self.roles & self.policy.roles.keys()) | self.own_permissions
+        )
+
+    @property
+    def capped_scopes(self) -> list[str]:
+        """Those that the organization withholds from the client."""
+        return [scope for scope in self.withheld_scopes if not self._is_within_cap(scope)]
 
     def covers(self, scope: str) -> bool:
         implied = FULL_ACCESS in self.scopes and self.policy.can_grant(scope, self.permissions)
@@ -123,7 +135,23 @@ class MemberAccess(Access):
             return []
         return super().granting_scopes(resource_id, action)
 
+    def _candidates(self) -> Iterable[str]:
+        """Under a cap, full_access becomes the cap's scopes."""
+        if (
+            self.rule.cap
+            and FULL_ACCESS in self.nominal_scopes
+            and may_request_full_access(self.client)
+        ):
+            return dict.fromkeys([*self.nominal_scopes, *self.rule.cap])
+        return self.nominal_scopes
+
+    def _is_within_cap(self, scope: str) -> bool:
+        is_about_identity = scope in BUILT_IN_SCOPES and scope != FULL_ACCESS
+        return self.rule.cap is None or is_about_identity or scope in self.rule.cap
+
     def _can_hold(self, scope: str) -> bool:
+        if not self._is_within_cap(scope):
+            return False
         if scope == FULL_ACCESS:
             return may_request_full_access(self.client)
         return scope in BUILT_IN_SCOPES or self.policy.can_grant(scope, self.permissions)
@@ -138,8 +166,21 @@ def of_member(
 ) -> MemberAccess:
     policy = policy_at(standing.cache_version)
     roles = policy.roles_held(standing.role_ids)
+    permissions: frozenset[Permission] = frozenset()
+    for organization_id, name, text in standing.own_roles:
+        if organization_id == member.organization_id:
+            permissions |= policy.granted_by(json.loads(text))
+            # The project may have taken the name since, and its code may trust that name.
+            roles |= {name} - policy.roles.keys()
     return MemberAccess(
-        client, member, policy, tuple(scopes), roles, standing.listed, resources=tuple(resources)
+        client,
+        member,
+        policy,
+        tuple(scopes),
+        roles,
+        standing.rule,
+        permissions,
+        resources=tuple(resources),
     )
 
 

@@ -1,11 +1,11 @@
 """The policy as a document. An error in one names its place, such as roles[1].permissions[0]."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from django.core.exceptions import ValidationError
 
-from connected_apps.models import Resource, Role, Scope
+from connected_apps.models import OrganizationRole, Resource, Role, Scope
 from connected_apps.models.rbac import PolicyEntry
 
 _ENVELOPE = {"request_id", "status_code"}
@@ -27,6 +27,12 @@ def dump() -> dict[str, list[dict[str, Any]]]:
         ]
         for section, (model, key) in SECTIONS.items()
     }
+
+
+def dump_roles(roles: Iterable[OrganizationRole]) -> list[dict[str, Any]]:
+    return [
+        {"role_id": role.name, "description": role.description, **_body(role)} for role in roles
+    ]
 
 
 def parse(document: dict[str, Any]) -> list[tuple[str, PolicyEntry]]:

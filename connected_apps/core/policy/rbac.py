@@ -43,6 +43,15 @@ class Policy:
     def permissions_of(self, roles: Iterable[str]) -> frozenset[Permission]:
         return frozenset().union(*(self.roles[role] for role in roles))
 
+    def granted_by(self, permissions: Mapping[str, Sequence[str]]) -> frozenset[Permission]:
+        """For a role that is not the project's. It loses an action that is no longer defined."""
+        return frozenset(
+            (resource, action)
+            for resource, named in permissions.items()
+            for action in self.actions.get(resource, ())
+            if action in named or EVERY_ACTION in named
+        )
+
     def can_grant(self, scope: str, permissions: frozenset[Permission]) -> bool:
         return scope in self.scopes and self.scopes[scope] <= permissions
 

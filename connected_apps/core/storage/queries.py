@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
-from django.db.models import Exists, F, OuterRef, QuerySet, Subquery, Value
+from django.db.models import Case, Exists, F, OuterRef, QuerySet, Subquery, TextField, Value, When
+from django.db.models.functions import Cast
 
 from connected_apps.core.storage.compiled import ARGUMENT, Compiled
 from connected_apps.core.storage.compiled import insert as insert
 from connected_apps.models import (
     AccessToken,
+    AppRule,
     Authorization,
     CacheVersion,
     Client,
@@ -34,29 +36,66 @@ class Caller(NamedTuple):
     cache_version: str | None
 
 
+class Rule(NamedTuple):
+    """What a member's organization says of one client."""
+
+    listed: bool
+    is_blocked: bool
+    #: The only ones of the policy's scopes that it may hold. None for all.
+    cap: tuple[str, ...] | None
+
+
 class Standing(NamedTuple):
     """What decides a member's access, besides the rows themselves."""
 
     role_ids: set[str]
-    #: Whether the member's organization lists the client.
-    listed: bool
+    #: Of the organization's own roles: (organization's id, name, permissions as JSON).
+    own_roles: set[tuple[str, str, str]]
+    rule: Rule
     cache_version: str | None
+
+
+# No scope's name has a quote, so one column can say both.
+_BLOCKED = '"'
+_STANDING = ("role_id", "own_of", "own_name", "own_permissions", "listed", "limit", "cache_version")
 
 
 def _with_standing(query: QuerySet[Any], member: str, client: Any) -> QuerySet[Any]:
     """Add the standing of the member at the path `member`. There is a row for each role."""
-    listing = Organization.allowed_clients.through.objects.filter(
-        organization=OuterRef(f"{member}organization"), client=client
-    )
+    own = f"{member}organization_roles__"
     annotated: QuerySet[Any] = query.annotate(
-        role_id=F(f"{member}roles"), listed=Exists(listing), cache_version=_version()
+        role_id=F(f"{member}roles"),
+        own_of=F(f"{own}organization"),
+        own_name=F(f"{own}name"),
+        own_permissions=Cast(f"{own}permissions", TextField()),
+        **_rule_columns(OuterRef(f"{member}organization"), client),
+        cache_version=_version(),
     )
     return annotated
 
 
+def _rule_columns(organization: Any, client: Any) -> dict[str, Any]:
+    pair = {"organization": organization, "client": client}
+    limit = Case(
+        When(is_blocked=True, then=Value(_BLOCKED)), default="scope_cap", output_field=TextField()
+    )
+    return {
+        "listed": Exists(Organization.allowed_clients.through.objects.filter(**pair)),
+        "limit": Subquery(AppRule.objects.filter(**pair).values_list(limit)),
+    }
+
+
+def _rule(listed: bool, limit: str | None) -> Rule:
+    cap = None if limit in (None, _BLOCKED) else tuple(str(limit).split())
+    return Rule(bool(listed), limit == _BLOCKED, cap)
+
+
 def _standing(rows: Sequence[Any]) -> Standing:
-    _, listed, cache_version = rows[0]
-    return Standing({role_id for role_id, *_ in rows if role_id}, bool(listed), cache_version)
+    *_, listed, limit, cache_version = rows[0]
+    own_roles = {tuple(row[1:4]) for row in rows if row[1]}
+    return Standing(
+        {row[0] for row in rows if row[0]}, own_roles, _rule(listed, limit), cache_version
+    )
 
 
 def _version() -> Subquery:
@@ -171,17 +210,17 @@ def members_by_id(ids: Sequence[str], client: Client) -> list[tuple[Member, Stan
     query = _with_standing(Member.objects.filter(id__in=ids), "", client.id)
     rows: dict[Member, list[Any]] = {}
     for row in query.select_related("organization", "user").order_by("organization__name", "id"):
-        rows.setdefault(row, []).append((row.role_id, row.listed, row.cache_version))
+        rows.setdefault(row, []).append([getattr(row, name) for name in _STANDING])
     return [(member, _standing(its_rows)) for member, its_rows in rows.items()]
 
 
-def access_tokens_by_key(keys: Sequence[int], organization_id: str) -> dict[int, Any]:
-    """Each with its client, its signing key, and whether the organization lists that client."""
-    listing = Organization.allowed_clients.through.objects.filter(
-        organization=organization_id, client=OuterRef("client")
-    )
+def access_tokens_by_key(
+    keys: Sequence[int], organization_id: str
+) -> dict[int, tuple[AccessToken, Rule]]:
+    """Each with its client and its signing key, and what the organization says of that client."""
     query = AccessToken.objects.filter(pk__in=keys).select_related("client", "signing_key")
-    return {token.pk: token for token in query.annotate(listed=Exists(listing))}
+    rows: Any = query.annotate(**_rule_columns(organization_id, OuterRef("client")))
+    return {token.pk: (token, _rule(token.listed, token.limit)) for token in rows}
 
 
 def authorization_by_code(digest: str, *, of_device: bool) -> tuple[Authorization, Standing] | None:

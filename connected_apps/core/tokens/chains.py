@@ -26,9 +26,9 @@ def follow(stored: AccessToken, access: Access) -> Access:
     rows = queries.access_tokens_by_key([key for key, _ in links], organization_id)
     hops: list[Hop] = []
     for key, via in links if len(rows) == len(links) else ():
-        row = rows[key]
+        row, rule = rows[key]
         row.authorization = stored.authorization
-        own: dict[str, Any] = {"listed": row.listed} if isinstance(access, MemberAccess) else {}
+        own: dict[str, Any] = {"rule": rule} if isinstance(access, MemberAccess) else {}
         scopes, resources = tuple(row.scope.split()), tuple(row.resources)
         then = replace(access, client=row.client, nominal_scopes=scopes, resources=resources, **own)
         hops.append(Hop(row, _within(then, hops[-1]) if hops else then, via))

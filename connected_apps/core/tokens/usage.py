@@ -26,7 +26,7 @@ def tokens_per_day(days: int) -> dict[date, int]:
     counts, deleted = {}, dict(recent.values_list("day", "count"))
     # A range for each day, because that is read from the index alone.
     for day in (today - timedelta(days=ago) for ago in reversed(range(days))):
-        span = {"issued_at__gte": _start(day), "issued_at__lt": _start(day + timedelta(days=1))}
+        span = {"issued_at__gte": start_of(day), "issued_at__lt": start_of(day + timedelta(days=1))}
         counts[day] = AccessToken.objects.filter(**span).count() + deleted.get(day, 0)
     return counts
 
@@ -37,7 +37,7 @@ def day_of(moment: datetime) -> date:
     return moment.date()
 
 
-def _start(day: date) -> datetime:
+def start_of(day: date) -> datetime:
     return datetime.combine(
         day, time(), timezone.get_default_timezone() if settings.USE_TZ else None
     )

@@ -1,0 +1,131 @@
+"""An organization's own roles, its rules for apps, and its members' requests."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.http import HttpRequest
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps.admin import lists
+from connected_apps.admin.base import ReadOnlyAdmin, UnlistedAdmin, is_cascade
+from connected_apps.admin.forms import PermissionsField
+from connected_apps.admin.operations import OperationsAdmin, operation
+from connected_apps.core.directory import organization_roles
+from connected_apps.core.governance import access_requests, app_rules
+from connected_apps.core.policy import rbac
+from connected_apps.models import AccessRequest, AppRule, Organization, OrganizationRole
+
+
+class OrganizationRoleForm(forms.ModelForm):  # type: ignore[type-arg]
+    permissions = PermissionsField(label=_("Permissions"))
+
+
+class OrganizationRoleAdmin(UnlistedAdmin):
+    form = OrganizationRoleForm
+    list_display = ["name", "description", "organization"]
+    list_filter = [lists.by_organization("organization")]
+    list_select_related = ["organization"]
+    autocomplete_fields = ["organization"]
+    fields = ["organization", "name", "description", "permissions"]
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
+        return ["organization", "name"] if obj else []
+
+    def delete(self, obj: OrganizationRole) -> None:
+        organization_roles.delete(obj)
+
+
+class AppRuleForm(forms.ModelForm):  # type: ignore[type-arg]
+    is_capped = forms.BooleanField(label=_("Limit its scopes"), required=False)
+    cap = forms.MultipleChoiceField(
+        label=_("Limited to"),
+        required=False,
+        choices=lambda: [(name, name) for name in rbac.current_policy().scopes],
+        widget=forms.CheckboxSelectMultiple({"class": "ca-choices"}),
+        help_text=_("Ticking one sets a limit. Scopes about who the member is are always allowed."),
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.initial.update(is_capped=self.instance.cap is not None, cap=self.instance.cap)
+
+    def clean(self) -> Any:
+        data = self.cleaned_data
+        is_lifted = self.initial["is_capped"] and not data.get("is_capped")
+        is_capped = not is_lifted and (data.get("is_capped") or data.get("cap"))
+        self.instance.scope_cap = " ".join(data.get("cap", ())) if is_capped else None
+        if self.instance._state.adding and not (is_capped or data.get("is_blocked")):
+            raise forms.ValidationError(_("Block the app, or limit its scopes."))
+        return super().clean()
+
+
+class AppRuleAdmin(UnlistedAdmin):
+    form = AppRuleForm
+    list_display = ["client", "organization", "is_blocked", "scope_cap"]
+    list_filter = [lists.by_organization("organization"), lists.by_client("client")]
+    list_select_related = ["organization", "client"]
+    ordering = ["id"]
+    autocomplete_fields = ["organization", "client"]
+
+    def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
+        is_read_only = obj and not self.has_change_permission(request, obj)
+        cap = ["scope_cap"] if is_read_only else ["is_capped", "cap"]
+        return ["organization", "client", "is_blocked", *cap]
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
+        return ["organization", "client"] if obj else []
+
+    def save(self, request: HttpRequest, obj: AppRule, values: dict[str, Any]) -> None:
+        pair = obj.organization, obj.client
+        if obj.is_blocked:  # First, or for a moment there might be no rule, and so no row.
+            app_rules.block(*pair)
+        app_rules.set_cap(*pair, obj.cap)
+        if not obj.is_blocked:
+            app_rules.unblock(*pair)
+        obj.pk = app_rules.rule_for(*pair).pk
+
+    def delete(self, obj: AppRule) -> None:
+        app_rules.unblock(obj.organization, obj.client)
+        app_rules.set_cap(obj.organization, obj.client, None)
+
+
+class AccessRequestAdmin(OperationsAdmin, ReadOnlyAdmin):
+    object_panels = "connected_apps/admin/access_request.html"
+    list_display = ["client", "member", "organization", "status", "created_at"]
+    list_filter = ["status", lists.by_organization("member__organization")]
+    list_select_related = ["client", "member__organization", "member__user"]
+    ordering = ["-created_at"]
+    fields = [
+        "client",
+        "member",
+        "organization",
+        "status",
+        "created_at",
+        "scope",
+        "reason",
+        "expires_at",
+    ]
+
+    @admin.display(description=_("organization"))
+    def organization(self, request: AccessRequest) -> Organization:
+        return request.member.organization
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return is_cascade(request, obj, "accessrequest")
+
+    @operation(
+        "decide_accessrequest",
+        _("Approve"),
+        warning=lambda asked: _(
+            "Every member of the organization will be able to connect the app."
+        ),
+    )
+    def approve(self, request: HttpRequest, asked: AccessRequest) -> Any:
+        access_requests.approve(asked, access_requests.suggested_cap(asked))
+        return _("The app is approved. To limit its scopes, add an app rule.")
+
+    @operation("decide_accessrequest", _("Decline"))
+    def decline(self, request: HttpRequest, asked: AccessRequest) -> Any:
+        access_requests.decline(asked)
+        return _("The request is declined.")

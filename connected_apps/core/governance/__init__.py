@@ -1,0 +1,1 @@
+"""What an organization's own admins see and decide."""

@@ -1,0 +1,41 @@
+"""Who may govern the apps of an organization."""
+
+from django.contrib.auth.base_user import AbstractBaseUser
+from django.db.models import Q, QuerySet
+
+from connected_apps.adapter import get_adapter
+from connected_apps.core.policy import rbac
+from connected_apps.core.policy.effective_access import is_active
+from connected_apps.models import Member, Organization
+
+PERMISSION = ("connected_apps.organization", "manage")
+
+
+def of(organization: Organization) -> QuerySet[Member]:
+    """Whatever the adapter says, they are this organization's active members."""
+    chosen = get_adapter().get_organization_admins(organization, _by_role(organization))
+    return chosen.filter(organization=organization, status=Member.Status.ACTIVE)
+
+
+def governs(member: Member) -> bool:
+    return is_active(member) and of(member.organization).filter(pk=member.pk).exists()
+
+
+def find(user: AbstractBaseUser, slug: str) -> Member | None:
+    """The user's member in that organization, if they may govern it."""
+    ids = [member.pk for member in get_adapter().get_members(user)]
+    own = Member.objects.filter(pk__in=ids, organization__slug=slug)
+    return next(filter(governs, own.select_related("organization", "user")), None)
+
+
+def _by_role(organization: Organization) -> QuerySet[Member]:
+    policy, members = rbac.current_policy(), organization.members.all()
+    if policy.lacks(*PERMISSION):
+        return members.none()
+    if PERMISSION in policy.permissions_of(policy.roles_held(())):
+        return members
+    roles = [name for name, permissions in policy.roles.items() if PERMISSION in permissions]
+    own = [r for r in organization.roles.all() if PERMISSION in policy.granted_by(r.permissions)]
+    by_project = Member.roles.through.objects.filter(role__in=roles)
+    by_own = Member.organization_roles.through.objects.filter(organizationrole__in=own)
+    return members.filter(Q(pk__in=by_project.values("member")) | Q(pk__in=by_own.values("member")))

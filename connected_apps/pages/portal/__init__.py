@@ -1,0 +1,1 @@
+"""The pages on which a customer's own admins govern the apps in their organization."""

@@ -1,0 +1,40 @@
+from typing import Any
+
+from django.http import Http404
+
+from connected_apps.core.governance import access_requests
+from connected_apps.core.policy import rbac
+from connected_apps.models import AccessRequest
+from connected_apps.pages import wording
+from connected_apps.pages.portal.base import PortalPage
+
+
+class RequestsPage(PortalPage):
+    template = tab = "requests"
+
+    def context(self) -> dict[str, Any]:
+        waiting = access_requests.waiting(self.organization).order_by("created_at", "id")
+        page, policy = (
+            self.page_of(waiting.select_related("client", "member__user")),
+            rbac.current_policy(),
+        )
+        rules = self.organization.app_rules.filter(client__in=[each.client_id for each in page])
+        by_client = {rule.client_id: rule for rule in rules}
+        rows = []
+        for each in page:
+            asked, rule = each.scope.split(), by_client.get(each.client_id)
+            ticked = [*asked, *((rule and rule.cap) or ())]
+            rows.append((each, wording.lines(policy, asked, of_others=True), rule, ticked))
+        return {"page": page, "requests": rows}
+
+    def do_approve(self) -> None:
+        access_requests.approve(self._chosen(), self.cap())
+
+    def do_decline(self) -> None:
+        access_requests.decline(self._chosen())
+
+    def _chosen(self) -> AccessRequest:
+        own = AccessRequest.objects.filter(member__organization=self.organization)
+        if found := own.filter(id=self.form.require("request")).first():
+            return found
+        raise Http404

@@ -1,0 +1,17 @@
+from django.urls import path
+
+from connected_apps.pages.portal import activity, apps, issuers, policy, requests
+
+urlpatterns = [
+    path("", apps.AppsPage.as_view(), name="portal"),
+    path("apps/<str:client_id>/", apps.AppPage.as_view(), name="portal-app"),
+    path("policy/", policy.PolicyPage.as_view(), name="portal-policy"),
+    path("requests/", requests.RequestsPage.as_view(), name="portal-requests"),
+    path("activity/", activity.ActivityPage.as_view(), name="portal-activity"),
+    path("identity-providers/", issuers.IssuersPage.as_view(), name="portal-issuers"),
+    path(
+        "identity-providers/<str:trusted_issuer_id>/",
+        issuers.IssuerPage.as_view(),
+        name="portal-issuer",
+    ),
+]
