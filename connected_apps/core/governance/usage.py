@@ -37,7 +37,8 @@ def tallies(organization: Organization, **conditions: Any) -> list[Tally]:
     live = grants.live().filter(member__organization=organization, **conditions)
     # One pass over the grants. Counting distinct members would sort them all.
     groups = live.values_list("client", "scope").annotate(Count("pk"), Max("earlier_use_at"))
-    members, granted, uses = Counter[str](), defaultdict(set), defaultdict(list)
+    members, granted = Counter[str](), defaultdict(set)
+    uses: dict[str, list[datetime]] = defaultdict(list)
     for id, scope, count, used_at in groups:
         members[id] += count
         granted[id].update(scope.split())
