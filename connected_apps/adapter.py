@@ -1,5 +1,6 @@
 """The one class that a host overrides, named by the ADAPTER setting."""
 
+import secrets
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import Any
 
 from django.conf import settings
 from django.contrib.auth.base_user import AbstractBaseUser
+from django.contrib.sessions.backends.base import SessionBase
 from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.shortcuts import resolve_url
@@ -15,9 +17,10 @@ from django.utils.module_loading import import_string
 
 from connected_apps.conf import app_settings
 from connected_apps.formats import uris
-from connected_apps.models import Member, Organization
+from connected_apps.models import Client, Member, Organization
 
 _AUTH_TIME = "connected_apps.auth_time"
+_SID = "connected_apps.sid"
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,10 @@ class Adapter:
         """Who may govern its apps. `by_role` may `manage` `connected_apps.organization`."""
         return by_role
 
+    def may_exchange_session(self, user: AbstractBaseUser, client: Client) -> bool:
+        """Whether a client's token may become a session of this user. It would open /admin too."""
+        return not (getattr(user, "is_staff", False) or getattr(user, "is_superuser", False))
+
     def get_login_url(self, request: HttpRequest, hints: dict[str, str]) -> str:
         """`hints` has the client's `login_hint`, `acr_values` and `ui_locales`, if it sent them."""
         return uris.with_query(resolve_url(settings.LOGIN_URL), hints)
@@ -64,10 +71,26 @@ class Adapter:
         return {}
 
 
-def remember_auth_time(request: HttpRequest | None, **kwargs: Any) -> None:
+def remember_login(request: HttpRequest | None, **kwargs: Any) -> None:
     # `last_login` will not do: a sign-in on another device moves it.
     if request is not None and hasattr(request, "session"):
         request.session[_AUTH_TIME] = int(time.time())
+        session_id(request)  # Now, or two tabs might each make one.
+
+
+def mark_exchanged(session: SessionBase, sid: str, auth_time: int | None) -> None:
+    """Nobody has proved anything anew, so it must not pass for a fresh sign-in."""
+    session[_SID], session[_AUTH_TIME] = sid, auth_time
+
+
+def session_id(request: HttpRequest) -> str:
+    """The `sid` of this browser's session. Unlike the session's key, it opens nothing."""
+    sid: str = request.session.setdefault(_SID, secrets.token_urlsafe(24))
+    return sid
+
+
+def known_session_id(request: HttpRequest) -> str | None:
+    return getattr(request, "session", {}).get(_SID)
 
 
 def last_login_here(request: HttpRequest) -> int | None:

@@ -42,6 +42,10 @@ class AppSettings:
     PUSHED_AUTHORIZATION_REQUESTS: bool | None = None
     STRICT_ACR_VALUES: bool = False
     PORTAL_TRUSTED_ISSUERS: bool = False
+    SESSION_EXCHANGE: bool = False
+    DELIVERY_TASK: str | None = None
+    DELIVERY_TIMEOUT_SECONDS: int = 15
+    AUDIT_RETENTION_DAYS: int | None = None
     DPOP_NONCES: bool = False
     REFRESH_RETRY_SECONDS: int = 10
     DYNAMIC_REGISTRATION: bool = False

@@ -176,6 +176,18 @@ class ErrorType(Enum):
         "The organization allows this app already, with no limit.")
     organization_allows_no_apps = 400, "invalid_request", (
         "The organization allows no apps of this kind. Change its policy first.")
+    webhook_not_found = 404, "invalid_request", (
+        "No webhook endpoint has this id.")
+    delivery_not_found = 404, "invalid_request", (
+        "No delivery has this id.")
+    session_exchange_not_enabled = 400, "invalid_request", (
+        "This site does not turn tokens into sessions.")
+    access_token_not_exchangeable = 403, "access_denied", (
+        "It takes a first party's full_access token, at most five minutes old, and only once.")
+    session_not_found = 404, "invalid_request", (
+        "The session does not exist, or has ended.")
+    sign_in_link_expired = 400, "invalid_request", (
+        "This sign-in link has expired or was used. Go back to the app and open it again.")
     trusted_issuer_not_found = 404, "invalid_request", (
         "The organization has no trusted issuer with this id.")
     public_connected_apps_do_not_have_secrets = 400, "invalid_request", (

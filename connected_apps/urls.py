@@ -21,6 +21,7 @@ from connected_apps.pages.connected_apps import ConnectedAppsPage
 from connected_apps.pages.device import DevicePage
 from connected_apps.pages.errors import ErrorReferencePage
 from connected_apps.pages.logout import LogoutPage
+from connected_apps.pages.sign_in_link import SignInLinkPage
 from connected_apps.web import prefix
 
 
@@ -73,6 +74,7 @@ pages: list[Any] = [
     path("oauth2/authorize", AuthorizePage.as_view(), name="authorize"),
     path("oauth2/device", DevicePage.as_view(), name="device"),
     path("oauth2/logout", LogoutPage.as_view(), name="logout"),
+    path("oauth2/sign-in", SignInLinkPage.as_view(), name="sign-in-link"),
     path("oauth2/connected-apps", ConnectedAppsPage.as_view(), name="connected-apps"),
     path("oauth2/errors", ErrorReferencePage.as_view(), name="errors"),
     path("oauth2/ask/<str:member_id>/<str:client_id>", AskPage.as_view(), name="ask"),

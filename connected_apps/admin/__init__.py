@@ -20,9 +20,11 @@ from connected_apps.admin import (
     overview,
     rbac,
     resource_servers,
+    sessions,
     themes,
     trial,
     trusted_issuers,
+    webhooks,
 )
 from connected_apps.conf import app_settings
 from connected_apps.toolkit.admin import unregister_toolkit_models
@@ -37,9 +39,11 @@ _ADMINS: dict[type[Model], type] = {
     models.AuditEvent: audit.AuditEventAdmin,
     models.Client: clients.ClientAdmin,
     models.CustomAttribute: attributes.CustomAttributeAdmin,
+    models.Delivery: webhooks.DeliveryAdmin,
     models.Grant: grants.GrantAdmin,
     models.LinkedSubject: trusted_issuers.LinkedSubjectAdmin,
     models.Member: members.MemberAdmin,
+    models.MemberSession: sessions.MemberSessionAdmin,
     models.Organization: organizations.OrganizationAdmin,
     models.Overview: overview.OverviewAdmin,
     models.Resource: rbac.ResourceAdmin,
@@ -49,6 +53,7 @@ _ADMINS: dict[type[Model], type] = {
     models.SigningKey: keys.SigningKeyAdmin,
     models.TokenInspector: inspector.TokenInspectorAdmin,
     models.TrustedIssuer: trusted_issuers.TrustedIssuerAdmin,
+    models.WebhookEndpoint: webhooks.WebhookEndpointAdmin,
 }
 
 

@@ -62,6 +62,9 @@ class ClientForm(forms.ModelForm):  # type: ignore[type-arg]
     class Meta:
         help_texts = {
             "name": _("Members see the name, description, logo and links when they are asked."),
+            "backchannel_logout_uri": _(
+                "Where the app is told that a member has signed out here, or disconnected it."
+            ),
             "access_token_template": _(
                 'Extra claims, such as {"roles": {{ member.rbac.roles }} }.'
             ),

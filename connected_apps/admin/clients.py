@@ -82,6 +82,7 @@ class ClientAdmin(trial.TrialAdmin):
             more += ["trusted_metadata"]
         else:
             more += ["id_token_template", "post_logout_redirect_uris"]
+            more += ["backchannel_logout_uri", "backchannel_logout_session_required"]
             more += [
                 "device_grant_allowed",
                 "full_access_allowed",

@@ -11,6 +11,7 @@ from connected_apps.admin import checklist
 from connected_apps.admin.base import SinglePageAdmin
 from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants
+from connected_apps.core.deliveries import attempts
 from connected_apps.core.events import context
 from connected_apps.core.keys import keyring
 from connected_apps.core.storage import db
@@ -58,6 +59,7 @@ class OverviewAdmin(SinglePageAdmin):
             algorithms=keyring.algorithms_in_use(),
             next_key=keyring.next_key(),
             published=len(keyring.published_keys()),
+            neglected=attempts.neglected(),
             warnings=_warnings(),
             bars=_bars(),
         )

@@ -53,6 +53,7 @@ class SubmitInput(StartInput):
     #: When and how the member signed in, for the tokens to say.
     auth_time = serializers.IntegerField(required=False, min_value=1, max_value=10**10)
     acr = Text(max_length=255)
+    sid = Text(max_length=255, help_text="The browser's session, whose end the client is told of.")
 
 
 class ClientSummary(Output):
@@ -117,7 +118,7 @@ class Submit(ManagementEndpoint):
                 pushed_requests.spend(asked.client, asked.request_uri)
             return {"redirect_uri": callback.url(Refusal(ErrorType.access_denied).as_oauth())}
         how = Authentication(data.get("auth_time"), data.get("acr", ""))
-        code = approval.approve(asked, callback, access, how)
+        code = approval.approve(asked, callback, access, how, data.get("sid", ""))
         return {"redirect_uri": callback.url({"code": code}), "authorization_code": code}
 
 

@@ -15,7 +15,16 @@ from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import limits
 from connected_apps.formats.parameters import Parameters
 from connected_apps.formats.strict_json import check_text
-from connected_apps.models import ApiKey, Client, Member, Organization, TrustedIssuer
+from connected_apps.models import (
+    ApiKey,
+    Client,
+    Delivery,
+    Member,
+    MemberSession,
+    Organization,
+    TrustedIssuer,
+    WebhookEndpoint,
+)
 from connected_apps.web import credentials, serving
 from connected_apps.web.endpoint import Endpoint
 from connected_apps.web.parsers import JSONParser
@@ -24,9 +33,12 @@ _MEMBER_SESSION_HEADERS = ("X-Stytch-Member-Session", "X-Stytch-Member-SessionJW
 
 _NOT_FOUND: dict[Any, ErrorType] = {
     Client: ErrorType.connected_app_not_found,
+    Delivery: ErrorType.delivery_not_found,
+    MemberSession: ErrorType.session_not_found,
     Member: ErrorType.member_not_found,
     Organization: ErrorType.organization_not_found,
     TrustedIssuer: ErrorType.trusted_issuer_not_found,
+    WebhookEndpoint: ErrorType.webhook_not_found,
 }
 
 
@@ -55,7 +67,7 @@ class ManagementEndpoint(Endpoint):
                 raise Refusal(ErrorType.not_supported, f"The {header} header is not supported.")
 
     def as_refusal(self, exc: Exception) -> Refusal | None:
-        # The object was deleted between our finding it and our locking it.
+        # Also when it was deleted between our finding it and our locking it.
         for model, error_type in _NOT_FOUND.items():
             if isinstance(exc, model.DoesNotExist):
                 return Refusal(error_type)

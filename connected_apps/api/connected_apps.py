@@ -18,6 +18,8 @@ TYPES = [value for value in Client.Type.values if value != Client.Type.MACHINE]
 class ConnectedAppUpdate(ClientInput):
     redirect_urls = Strings(source="redirect_uris")
     post_logout_redirect_urls = Strings(source="post_logout_redirect_uris")
+    backchannel_logout_uri = Text()
+    backchannel_logout_session_required = serializers.BooleanField(required=False)
     logo_url = Text()
     terms_url = Text()
     privacy_url = Text()
@@ -40,6 +42,8 @@ class ConnectedApp(ClientOutput):
     client_type = serializers.ChoiceField(TYPES, source="type")
     redirect_urls = Strings(source="redirect_uris", required=True)
     post_logout_redirect_urls = Strings(source="post_logout_redirect_uris", required=True)
+    backchannel_logout_uri = TextOrNull()
+    backchannel_logout_session_required = serializers.BooleanField()
     logo_url = TextOrNull()
     terms_url = TextOrNull()
     privacy_url = TextOrNull()

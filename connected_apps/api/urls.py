@@ -11,7 +11,9 @@ from connected_apps.api import (
     organizations,
     rbac,
     secret_rotation,
+    sessions,
     trusted_issuers,
+    webhooks,
 )
 from connected_apps.api.base import UnknownRoute
 
@@ -60,6 +62,15 @@ in_organization = [
 urlpatterns = [
     path("connected_apps/clients", connected_apps.Create.as_view()),
     path("connected_apps/clients/", include(apps)),
+    path("connected_apps/webhooks", webhooks.Webhooks.as_view()),
+    path("connected_apps/webhooks/<str:webhook_id>", webhooks.Detail.as_view()),
+    path("connected_apps/webhooks/<str:webhook_id>/secret/rotate", webhooks.RotateSecret.as_view()),
+    path("connected_apps/webhooks/<str:webhook_id>/test", webhooks.SendTest.as_view()),
+    path("connected_apps/deliveries", webhooks.Deliveries.as_view()),
+    path("connected_apps/deliveries/<str:delivery_id>/resend", webhooks.Resend.as_view()),
+    path("b2b/sessions/exchange_access_token", sessions.Exchange.as_view()),
+    path("b2b/sessions/authenticate", sessions.Authenticate.as_view()),
+    path("b2b/sessions/revoke", sessions.Revoke.as_view()),
     path("m2m/clients", machine_clients.Create.as_view()),
     path("m2m/clients/", include(machines)),
     path("b2b/idp/oauth/authorize/start", authorize.Start.as_view()),

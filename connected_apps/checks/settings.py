@@ -1,11 +1,13 @@
 """Is the CONNECTED_APPS setting well formed?"""
 
 import difflib
+import pkgutil
 import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from django.conf import settings
+from django.contrib.sessions.backends import signed_cookies
 from django.core.checks import CheckMessage, Error
 from django.core.exceptions import ImproperlyConfigured
 from django.utils.functional import Promise
@@ -14,6 +16,7 @@ from django.utils.module_loading import import_string
 from connected_apps.adapter import Adapter
 from connected_apps.conf import DEFAULT_RATE_LIMITS, SETTING_NAMES
 from connected_apps.core.directory import tenants
+from connected_apps.core.logout import django_sessions
 from connected_apps.formats import limits, uris
 from connected_apps.formats.claim_names import PROTOCOL_CLAIMS, STANDARD_CLAIMS
 from connected_apps.models.validators import validate_name, validate_slug
@@ -63,6 +66,17 @@ def _is_adapter(value: Any) -> bool:
         return False
 
 
+def _is_callable(value: Any) -> bool:
+    try:
+        return callable(pkgutil.resolve_name(value))
+    except (AttributeError, ImportError, TypeError, ValueError):
+        return False
+
+
+def _can_end_sessions() -> bool:
+    return not issubclass(django_sessions.store_class(), signed_cookies.SessionStore)
+
+
 def _are_keys(value: Any) -> bool:
     return isinstance(value, list | tuple) and all(map(_matches(r"(?s).{32,}"), value))
 
@@ -103,6 +117,22 @@ _RULES: dict[str, tuple[Test, str]] = {
     "PUSHED_AUTHORIZATION_REQUESTS": (_optional(_is_bool), "True, False or None"),
     "STRICT_ACR_VALUES": (_is_bool, "True or False"),
     "PORTAL_TRUSTED_ISSUERS": (_is_bool, "True or False"),
+    "SESSION_EXCHANGE": (
+        lambda value: value is False or (value is True and _can_end_sessions()),
+        "True or False, and False unless SESSION_ENGINE keeps sessions on the server",
+    ),
+    "DELIVERY_TASK": (
+        _optional(_is_callable),
+        'the dotted path of a callable, such as "shop.tasks.deliver.delay"',
+    ),
+    "DELIVERY_TIMEOUT_SECONDS": (
+        lambda value: _is_count(value) and 1 <= value <= 60,
+        "a whole number of seconds, from 1 to 60",
+    ),
+    "AUDIT_RETENTION_DAYS": (
+        _optional(lambda value: _is_count(value) and 1 <= value <= 36500),
+        "a whole number of days, from 1 to 36500, or None",
+    ),
     "DPOP_NONCES": (_is_bool, "True or False"),
     "REFRESH_RETRY_SECONDS": (
         lambda value: _is_count(value) and value <= limits.REFRESH_RETRY_SECONDS,

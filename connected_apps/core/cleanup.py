@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
+from django.conf import settings
 from django.db import reset_queries
 from django.db.models import Exists, F, Model, OuterRef, QuerySet
 from django.utils import timezone
 
+from connected_apps.conf import app_settings
 from connected_apps.core.clients import lifecycle
 from connected_apps.core.events import changes
 from connected_apps.core.storage import db, host_rows
@@ -20,9 +22,12 @@ from connected_apps.models import (
     AuditEvent,
     Authorization,
     Client,
+    ClientSession,
     DeletedTokenCount,
+    Delivery,
     DeviceCode,
     Grant,
+    MemberSession,
     RefreshToken,
     RefusedRequest,
     SpentId,
@@ -32,6 +37,8 @@ from connected_apps.models import (
 # Meanwhile a client that presents one, and the token inspector, are told that it has expired.
 KEPT_AFTER_EXPIRY = timedelta(days=1)
 REFUSALS_KEPT = timedelta(days=30)
+DELIVERIES_KEPT = timedelta(days=30)
+CLIENT_SESSIONS_KEPT = timedelta(days=90)
 UNUSED_CLIENT_LIFETIME = timedelta(days=7)
 
 
@@ -41,20 +48,25 @@ def steps() -> dict[str, QuerySet[Any]]:
     cutoff = now - KEPT_AFTER_EXPIRY
     has_access_token = Exists(AccessToken.objects.filter(authorization=OuterRef("pk")))
     has_refresh_token = Exists(RefreshToken.objects.filter(authorization=OuterRef("pk")))
+    has_session = Exists(MemberSession.objects.filter(authorization=OuterRef("pk")))
+    longest_session = max(CLIENT_SESSIONS_KEPT, timedelta(seconds=settings.SESSION_COOKIE_AGE))
     self_registered = Client.objects.exclude(creation_method=Client.CreationMethod.MANUAL)
     changes_to_it = AuditEvent.objects.filter(client_id=OuterRef("pk"), kind="client.updated")
-    return {
+    found: dict[str, QuerySet[Any]] = {
         "access tokens": AccessToken.objects.filter(expires_at__lt=cutoff),
         # A replaced one stays until it would have expired, so that its reuse is noticed.
         "refresh tokens": RefreshToken.objects.filter(expires_at__lt=cutoff),
+        "member sessions": MemberSession.objects.filter(expires_at__lt=now),
         "device codes": DeviceCode.objects.filter(expires_at__lt=cutoff),
         # A spent code stays while there is a token that its replay should end.
         "codes": Authorization.objects.filter(
-            ~has_access_token, ~has_refresh_token, code_expires_at__lt=cutoff
+            ~has_access_token, ~has_refresh_token, ~has_session, code_expires_at__lt=cutoff
         ),
         "trials": Grant.objects.filter(trial_ends_at__lt=cutoff, authorizations=None),
         "refused requests": RefusedRequest.objects.filter(refused_at__lt=now - REFUSALS_KEPT),
         "access requests": AccessRequest.objects.filter(expires_at__lt=cutoff),
+        "client sessions": ClientSession.objects.filter(used_at__lt=now - longest_session),
+        "deliveries": Delivery.objects.filter(due_at=None, tried_at__lt=now - DELIVERIES_KEPT),
         "stored requests": StoredRequest.objects.filter(expires_at__lt=now),
         "spent assertions and proofs": SpentId.objects.filter(expires_at__lt=now),
         # One that an admin has changed or listed stays, or that decision would be lost.
@@ -70,6 +82,12 @@ def steps() -> dict[str, QuerySet[Any]]:
             access_requests=None,
         ),
     }
+    if days := app_settings().AUDIT_RETENTION_DAYS:
+        unused = self_registered.filter(last_token_at=None).values("pk")
+        old = AuditEvent.objects.filter(created_at__lt=now - timedelta(days=days))
+        # The step above goes by these.
+        found["audit events"] = old.exclude(kind="client.updated", client_id__in=unused)
+    return found
 
 
 def delete(rows: QuerySet[Any], batch_size: int) -> Iterator[int]:
@@ -82,7 +100,8 @@ def delete(rows: QuerySet[Any], batch_size: int) -> Iterator[int]:
             else:
                 count = sum(map(_delete_unless_protected, host_rows.pointed_to(batch)))
                 _keep_history(rest := host_rows.left_alone(batch))
-                count += rest.delete()[1].get(rows.model._meta.label, 0)
+                # Django's own method, which the audit log withholds from everyone else.
+                count += QuerySet.delete(rest)[1].get(rows.model._meta.label, 0)
         reset_queries()  # Under DEBUG, Django would keep the text of each.
         yield count
 

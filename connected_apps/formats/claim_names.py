@@ -27,12 +27,14 @@ CLAIMS_BY_SCOPE = {
 STANDARD_CLAIMS = tuple(name for names in CLAIMS_BY_SCOPE.values() for name in names)
 
 SCOPE_BY_RESOURCE = "scope_by_resource"
+#: What makes a JWT a session JWT, to Stytch's SDKs.
+SESSION = "https://stytch.com/session"
 
 #: These steer verifiers, or share a JSON body with claims in UserInfo and introspection.
 PROTOCOL_CLAIMS = frozenset(
     {"iss", "sub", "aud", "exp", "nbf", "iat", "jti", "scope", "client_id", "cnf", "act"}
     | {"auth_time", "nonce", "acr", "amr", "azp", "at_hash", "c_hash", "sid"}
-    | {"sub_jwk", "_claim_names", "_claim_sources", SCOPE_BY_RESOURCE}
+    | {"sub_jwk", "_claim_names", "_claim_sources", SCOPE_BY_RESOURCE, SESSION}
     | {"active", "token_type", "verdict", "status_code", "request_id", "error", "error_type"}
 )
 

@@ -7,6 +7,7 @@ from connected_apps.models.attributes import CustomAttribute
 from connected_apps.models.audit import AuditEvent
 from connected_apps.models.clients import Client
 from connected_apps.models.console import Overview, TokenInspector
+from connected_apps.models.deliveries import Delivery
 from connected_apps.models.devices import DeviceCode
 from connected_apps.models.grants import Authorization, Grant
 from connected_apps.models.keys import SigningKey
@@ -16,11 +17,13 @@ from connected_apps.models.organizations import Organization
 from connected_apps.models.rbac import Resource, Role, Scope
 from connected_apps.models.refused_requests import RefusedRequest
 from connected_apps.models.resource_servers import ResourceServer
+from connected_apps.models.sessions import ClientSession, MemberSession
 from connected_apps.models.spent_ids import SpentId
 from connected_apps.models.stored_requests import StoredRequest
 from connected_apps.models.tokens import AccessToken, DeletedTokenCount, RefreshToken
 from connected_apps.models.trusted_issuers import LinkedSubject, TrustedIssuer
 from connected_apps.models.version import CacheVersion
+from connected_apps.models.webhooks import WebhookEndpoint
 
 __all__ = [
     "AccessRequest",
@@ -31,12 +34,15 @@ __all__ = [
     "Authorization",
     "CacheVersion",
     "Client",
+    "ClientSession",
     "CustomAttribute",
     "DeletedTokenCount",
+    "Delivery",
     "DeviceCode",
     "Grant",
     "LinkedSubject",
     "Member",
+    "MemberSession",
     "Organization",
     "OrganizationRole",
     "Overview",
@@ -51,4 +57,5 @@ __all__ = [
     "StoredRequest",
     "TokenInspector",
     "TrustedIssuer",
+    "WebhookEndpoint",
 ]

@@ -51,6 +51,12 @@ def _redirect_uris(client: Client, values: list[str]) -> None:
         uris.validate_redirect_uri(uri, public=client.is_public)
 
 
+def _logout_uri(client: Client, uri: str) -> None:
+    _not_for_machines(client)
+    if not client.is_verified and not uri.startswith("https://"):
+        raise ValidationError(_("A client that registered itself needs a public https:// URL."))
+
+
 def _scopes(client: Client, scopes: list[str]) -> None:
     code = "invalid_m2m_client_scope"
     if not client.is_machine:
@@ -118,6 +124,8 @@ _RULES: dict[str, Callable[[Client, Any], None]] = {
     "id": _id,
     "redirect_uris": _redirect_uris,
     "post_logout_redirect_uris": _redirect_uris,
+    "backchannel_logout_uri": _logout_uri,
+    "backchannel_logout_session_required": _not_for_machines,
     "scopes": _scopes,
     "terms_url": _not_for_machines,
     "privacy_url": _not_for_machines,

@@ -59,6 +59,13 @@ class Client(ClientKeys):
     post_logout_redirect_uris = models.JSONField(
         _("post-logout redirect URIs"), default=list, blank=True
     )
+    backchannel_logout_uri = _link(_("back-channel logout URI"))
+    backchannel_logout_session_required = models.BooleanField(
+        _("logout tokens need a sid"),
+        default=False,
+        db_default=False,
+        help_text=_("For an app that refuses a logout token which names only the member."),
+    )
     #: What a machine client is assigned. Other clients get their scopes from members.
     scopes = models.JSONField(_("scopes"), default=list, blank=True)
     device_grant_allowed = models.BooleanField(

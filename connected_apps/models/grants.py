@@ -82,7 +82,7 @@ class Authorization(Model):
     resources = models.JSONField(default=list)
     #: Whether it gives a refresh token even without the offline_access scope.
     stays_connected = models.BooleanField(default=False, db_default=False)
-    #: The ID token's auth_time, acr and amr, as far as they are known.
+    #: The ID token's auth_time, acr, amr and sid, as far as they are known.
     authentication = models.JSONField(default=dict)
 
     #: NULL when a device code stands in for the code.

@@ -27,7 +27,7 @@ class ClientAuthentication(BaseAuthentication):
         found = self.find(request, given.client_id)
         if found is None or not client_ids.is_usable_as(found.client, given.client_id):
             raise Refusal(ErrorType.invalid_client if given.is_in_header else self.unknown_in_body)
-        serving.name_client(found.client.id)
+        serving.name_client(found.client.id, found.cache_version)
         if given.assertion and found.client.metadata_url:
             client_ids.renew_keys(found.client)
         around = Surroundings(partial(_audiences, request), client_ids.fetch_keys)

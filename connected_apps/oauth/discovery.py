@@ -45,6 +45,8 @@ class DiscoveryView(ProtocolEndpoint):
                 ),
                 "client_id_metadata_document_supported": settings.CLIENT_ID_METADATA_DOCUMENTS,
                 "end_session_endpoint": public_url("logout"),
+                "backchannel_logout_supported": True,
+                "backchannel_logout_session_supported": True,
                 "jwks_uri": public_url("jwks"),
                 "scopes_supported": scopes.advertised(rbac.current_policy()),
                 "claims_supported": identity.supported(),

@@ -63,6 +63,8 @@ _METADATA = {
     **_strings("scope token_endpoint_auth_method"),
     **_strings("jwks_uri token_endpoint_auth_signing_alg id_token_signed_response_alg"),
     **dict.fromkeys(("dpop_bound_access_tokens", "require_pushed_authorization_requests"), BOOLEAN),
+    "backchannel_logout_uri": STRING,
+    "backchannel_logout_session_required": BOOLEAN,
     "jwks": shape(),
     **dict.fromkeys(
         ("redirect_uris", "post_logout_redirect_uris", "grant_types", "response_types"), STRINGS

@@ -6,7 +6,7 @@ from dataclasses import replace
 from django.contrib.auth import logout
 from django.http import HttpResponse
 
-from connected_apps.adapter import get_adapter
+from connected_apps.adapter import get_adapter, session_id
 from connected_apps.core.consent import (
     approval,
     authorization_request,
@@ -111,7 +111,8 @@ class AuthorizePage(ProtocolPage):
             access = None
         if access is None:
             return self._ask(asked, options)
-        code = approval.approve(asked, self.callback, access, sign_in.authentication)
+        sid = session_id(self.request)
+        code = approval.approve(asked, self.callback, access, sign_in.authentication, sid)
         sign_in.finish()
         return self._answer({"code": code})
 

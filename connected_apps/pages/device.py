@@ -2,7 +2,7 @@
 
 from django.http import HttpRequest, HttpResponse
 
-from connected_apps.adapter import get_adapter
+from connected_apps.adapter import get_adapter, session_id
 from connected_apps.core.consent import devices, who_is_asked
 from connected_apps.core.directory import members
 from connected_apps.core.keys import secrets
@@ -42,7 +42,7 @@ class DevicePage(MemberPage):
             form = choices.form_context(self.request, asked, options)
             return self.show("device_consent", user_code=devices.canonical(typed), **form)
         authentication = get_adapter().get_authentication(self.request, ())
-        devices.approve(device, asked, access, authentication)
+        devices.approve(device, asked, access, authentication, session_id(self.request))
         return self.show("device_done", client=device.client, approved=True)
 
     def _find(self, typed: str) -> DeviceCode | None:

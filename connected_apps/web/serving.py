@@ -55,10 +55,10 @@ def name_actor(actor: str) -> None:
         current.actor = actor
 
 
-def name_client(client_id: str) -> None:
+def name_client(client_id: str, cache_version: str | None = None) -> None:
     """Say whose request this is, in case it is refused."""
     if current := context.current():
-        current.client_id = client_id
+        current.client_id, current.cache_version = client_id, cache_version
 
 
 def note_refusal(request: HttpRequest, refusal: Refusal) -> None:

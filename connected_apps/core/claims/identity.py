@@ -43,7 +43,7 @@ def supported() -> list[str]:
     hidden = CustomAttribute.Visibility.NOBODY
     visible = [each for each in rbac.current_policy().attributes if each.visibility != hidden]
     return [
-        *("sub", "iss", "auth_time"),
+        *("sub", "iss", "auth_time", "sid"),
         *(["acr"] if get_adapter().acr_values else []),
         *(name for scope in CLAIMS_BY_SCOPE for name in _released(scope)),
         app_settings().ORGANIZATION_CLAIM,

@@ -25,6 +25,8 @@ _LINKS = {
 }
 _TEXTS = {"client_name": "name", **_LINKS}
 _LISTS = ("redirect_uris", "post_logout_redirect_uris")
+_NEEDS_SID = "backchannel_logout_session_required"
+_LOGOUT = ("backchannel_logout_uri", _NEEDS_SID)
 _NO_KEYS = {"jwks": None, "jwks_uri": "", "token_endpoint_auth_signing_alg": ""}
 
 
@@ -38,6 +40,11 @@ def read(metadata: dict[str, Any], methods: Sequence[str] = AUTH_METHODS) -> dic
     fields |= {
         name: list(dict.fromkeys(map(str.strip, _typed(metadata, name, list)))) for name in _LISTS
     }
+    # We would call no other. The answer shows the client that it was dropped.
+    url = str(metadata.get("backchannel_logout_uri")).strip()
+    is_usable = url.startswith("https://") and uris.is_secure_url(url)
+    fields["backchannel_logout_uri"] = url if is_usable else ""
+    fields[_NEEDS_SID] = is_usable and metadata.get(_NEEDS_SID) is True
     grant_types = _typed(metadata, "grant_types", list) or ["authorization_code"]
     fields["device_grant_allowed"] = DEVICE_CODE in grant_types
     # Agents say so here, and never ask for offline_access.
@@ -111,7 +118,7 @@ def overruled(client: Client) -> dict[str, Any]:
 
 def write(client: Client) -> dict[str, Any]:
     metadata = {name: getattr(client, field) for name, field in _TEXTS.items()}
-    metadata |= {name: getattr(client, name) for name in (*_LISTS, *DEMANDS, *_NO_KEYS)}
+    metadata |= {name: getattr(client, name) for name in (*_LISTS, *_LOGOUT, *DEMANDS, *_NO_KEYS)}
     grant_types = {
         "authorization_code": client.redirect_uris,
         "refresh_token": client.stays_connected or (client.own_values or {}).get("stays_connected"),

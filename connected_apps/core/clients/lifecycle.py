@@ -9,9 +9,10 @@ from django.views.decorators.debug import sensitive_variables
 from connected_apps.core.consent import grants
 from connected_apps.core.events import changes
 from connected_apps.core.keys import keyring, secrets
+from connected_apps.core.logout import member_sessions
 from connected_apps.core.storage import db, host_rows
 from connected_apps.formats.public_keys import DEFAULT_ALGORITHM
-from connected_apps.models import Client
+from connected_apps.models import Client, MemberSession
 from connected_apps.models.client_keys import DEMANDS
 
 # Recording every use would put a write on every request.
@@ -44,6 +45,10 @@ def update(client: Client, **values: Any) -> None:
             elif type(has) is bool and has != had and has is (name in DEMANDS):
                 own[name] = had
         changes.save(client, values)
+        if not (client.is_active and client.full_access_allowed):
+            member_sessions.revoke(
+                MemberSession.objects.filter(authorization__grant__client=client)
+            )
         if own:
             Client.objects.filter(pk=client.pk).update(own_values=own)
     publish_keys_for(client)

@@ -11,6 +11,7 @@ from connected_apps.core.consent import grants, pushed_requests
 from connected_apps.core.consent.authorization_request import AuthorizationRequest
 from connected_apps.core.consent.callbacks import Callback
 from connected_apps.core.keys import secrets
+from connected_apps.core.logout import back_channel
 from connected_apps.core.policy.effective_access import MemberAccess, of_members
 from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal
@@ -25,6 +26,7 @@ def approve(
     callback: Callback,
     access: MemberAccess,
     authentication: Authentication,
+    sid: str = "",
 ) -> str:
     """Record the member's consent, and return a code for the callback."""
     code = secrets.generate("cac")
@@ -33,6 +35,7 @@ def approve(
         access,
         authentication,
         timezone.now() + CODE_LIFETIME,
+        sid,
         code_digest=secrets.digest(code),
         redirect_uri="" if callback.is_implied else callback.redirect_uri,
     )
@@ -44,9 +47,10 @@ def record(
     access: MemberAccess,
     authentication: Authentication,
     expires_at: datetime,
+    sid: str = "",
     **code: str,
 ) -> Authorization:
-    """Record the member's consent to the scopes that they can grant."""
+    """Record the member's consent to the scopes that they can grant, in the session `sid`."""
     with db.atomic():
         if request.request_uri and not pushed_requests.spend(request.client, request.request_uri):
             raise Refusal(ErrorType.invalid_request_uri)
@@ -57,12 +61,15 @@ def record(
             grant = grants.record_trial(access, agreed, request.trial_ends_at)
         else:
             grant = grants.record_consent(access, agreed, request.resource_urls, declined)
+        how = asdict(authentication)
+        if "openid" in access.scopes:
+            how["sid"] = back_channel.join(grant, sid)
         return Authorization.objects.create(
             grant=grant,
             stays_connected=request.stays_connected,
             scope=" ".join(access.scopes),
             resources=request.resource_urls,
-            authentication={name: value for name, value in asdict(authentication).items() if value},
+            authentication={name: value for name, value in how.items() if value},
             code_expires_at=expires_at,
             code_challenge=request.code_challenge,
             dpop_jkt=request.dpop_jkt,

@@ -78,9 +78,10 @@ def approve(
     request: AuthorizationRequest,
     access: MemberAccess,
     authentication: Authentication,
+    sid: str = "",
 ) -> None:
     with db.atomic():
-        _answer(device, approval.record(request, access, authentication, device.expires_at))
+        _answer(device, approval.record(request, access, authentication, device.expires_at, sid))
 
 
 def decline(device: DeviceCode) -> None:

@@ -8,9 +8,10 @@ from django.utils import timezone
 
 from connected_apps import signals
 from connected_apps.core.events import audit
+from connected_apps.core.logout import back_channel, member_sessions
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.core.storage import db, host_rows
-from connected_apps.models import Authorization, Client, Grant, TrustedIssuer
+from connected_apps.models import Authorization, Client, Grant, MemberSession, TrustedIssuer
 from connected_apps.models.rbac import FULL_ACCESS
 
 
@@ -71,6 +72,7 @@ def _withdraw(grant: Grant, scopes: set[str]) -> None:
     families = grant.authorizations.filter(revoked_at=None)
     wider = [pk for pk, scope in families.values_list("pk", "scope") if scopes & {*scope.split()}]
     families.filter(pk__in=wider).update(revoked_at=timezone.now())
+    member_sessions.revoke(MemberSession.objects.filter(authorization__in=wider))
     audit.record("grant.narrowed", grant, member_id=grant.member_id, scopes=sorted(scopes))
 
 
@@ -101,6 +103,8 @@ def revoke_all(grants: QuerySet[Grant]) -> int:
             # These may be gone by the time that a receiver looks.
             ended = list(revoked.select_related("client", "member__organization"))
             audit.record_all(audit.event("grant.revoked", g, member_id=g.member_id) for g in ended)
+            member_sessions.revoke(MemberSession.objects.filter(authorization__grant__in=ended))
+            back_channel.tell_grants_ended(ended)
             for grant in ended:
                 db.send_on_commit(signals.grant_revoked, Grant, grant=grant)
     return count

@@ -4,7 +4,7 @@ from typing import Any
 from django.db.models import Model, QuerySet
 
 from connected_apps import signals
-from connected_apps.core.events import context
+from connected_apps.core.events import context, outbox
 from connected_apps.core.storage import db
 from connected_apps.models import AuditEvent, Client, Grant, Member, Organization
 
@@ -15,7 +15,8 @@ _LOGGED = {
     "stays_connected refresh_retry_seconds access_token_expiry_minutes "
     "access_token_custom_audience token_endpoint_auth_method jwks jwks_uri fapi "
     "token_endpoint_auth_signing_alg dpop_bound_access_tokens id_token_signed_response_alg "
-    "require_pushed_authorization_requests access_token_signed_response_alg",
+    "require_pushed_authorization_requests access_token_signed_response_alg "
+    "backchannel_logout_session_required",
     "customattribute": "type visibility is_top_level",
     "member": "organization user status roles organization_roles email_verified "
     "phone_number_verified",
@@ -28,6 +29,7 @@ _LOGGED = {
     "linkedsubject": "trusted_issuer member",
     "role": "permissions",
     "scope": "permissions",
+    "webhookendpoint": "organization event_types is_active",
 }
 
 
@@ -46,8 +48,10 @@ def record_each(kind: str, subjects: QuerySet[Any], **details: Any) -> None:
 
 
 def record_all(events: Iterable[AuditEvent]) -> None:
-    for saved in AuditEvent.objects.bulk_create(events):
-        db.send_on_commit(signals.audit_event_recorded, AuditEvent, event=saved)
+    saved = AuditEvent.objects.bulk_create(events)
+    outbox.publish(saved)
+    for each in saved:
+        db.send_on_commit(signals.audit_event_recorded, AuditEvent, event=each)
 
 
 def event(kind: str, subject: Model, **details: Any) -> AuditEvent:

@@ -18,6 +18,8 @@ class Context:
     address: str | None = None
     #: The client that the request names, once we know that it exists.
     client_id: str | None = None
+    #: The version of the per-process caches, once a query of this request has read it.
+    cache_version: str | None = None
     #: Stands in for the ISSUER setting under DEBUG.
     debug_issuer: str | None = None
 

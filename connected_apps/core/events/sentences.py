@@ -45,6 +45,11 @@ _BY_KIND = {
     "token.exchanged": _(
         "{actor} exchanged a token of {client} to act for {member} at {resources}"
     ),
+    "member_session.created": _("{client} signed {member} in"),
+    "member_session.revoked": _("{actor} ended a session that {client} made for {member}"),
+    "delivery.resent": _("{actor} sent a delivery of {object} again"),
+    "webhook_endpoint.secret_rotated": _("{actor} made a new secret for the endpoint {object}"),
+    "webhook_endpoint.tested": _("{actor} sent a test to the endpoint {object}"),
     "trial.started": _("{actor} tried {client}"),
     "trial.ended": _("{actor} ended a trial of {client}"),
 }

@@ -1,16 +1,20 @@
-"""Encryption at rest, for the private half of signing keys."""
+"""Encryption at rest, for signing keys, webhook secrets and the keys of member sessions."""
 
 import base64
+from typing import Any
 
 from cryptography.fernet import Fernet, InvalidToken, MultiFernet
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
+from django.db.models import QuerySet
 from django.utils.encoding import force_bytes
+from django.utils.text import capfirst
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.conf import app_settings
+from connected_apps.core.storage import db
 
 
 class DecryptionError(ImproperlyConfigured):
@@ -29,8 +33,25 @@ def decrypt(ciphertext: str, *, name: str) -> str:
     except InvalidToken:
         raise DecryptionError(
             f"{name} cannot be decrypted. Put the secret that encrypted it back in "
-            'SECRET_KEY_FALLBACKS or CONNECTED_APPS["ENCRYPTION_KEYS"], or revoke the key.'
+            'SECRET_KEY_FALLBACKS or CONNECTED_APPS["ENCRYPTION_KEYS"], or replace it.'
         ) from None
+
+
+@sensitive_variables()
+def reencrypt(rows: QuerySet[Any], *columns: str) -> int:
+    """With the current secret. Returns how many rows."""
+    count = 0
+    for ids in db.batches(rows):
+        with db.atomic():
+            for row in rows.filter(pk__in=ids).select_for_update():
+                for column in (each for each in columns if getattr(row, each)):
+                    plain = decrypt(
+                        getattr(row, column), name=f"{capfirst(row._meta.verbose_name)} {row.pk}"
+                    )
+                    setattr(row, column, encrypt(plain))
+                row.save(update_fields=columns)
+                count += 1
+    return count
 
 
 def _cipher() -> MultiFernet:

@@ -9,7 +9,6 @@ from functools import lru_cache
 from django.db import IntegrityError
 from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 from django.utils import timezone
-from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.conf import app_settings
 from connected_apps.core.events import audit
@@ -91,17 +90,11 @@ def revoke(key: SigningKey) -> None:
     active_key(key.algorithm)
 
 
-@sensitive_variables()
 def reencrypt() -> int:
     """Encrypt with the current secret each key that will sign again. Returns how many."""
     with db.atomic():
-        keys = list(signing_now_or_later().select_for_update())
-        for key in keys:
-            plain = encryption.decrypt(key.encrypted_private_jwk, name=f"Signing key {key.kid}")
-            key.encrypted_private_jwk = encryption.encrypt(plain)
-            key.save(update_fields=["encrypted_private_jwk"])
-            audit.record("signing_key.reencrypted", key)
-    return len(keys)
+        audit.record_each("signing_key.reencrypted", signing_now_or_later())
+        return encryption.reencrypt(signing_now_or_later(), "encrypted_private_jwk")
 
 
 def _unrevoked() -> QuerySet[SigningKey]:

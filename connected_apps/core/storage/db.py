@@ -1,4 +1,4 @@
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
@@ -54,6 +54,11 @@ def batches(query: QuerySet[Any], size: int = 500) -> Iterator[list[Any]]:
     while batch:
         yield batch
         batch = list(keys.filter(pk__gt=batch[-1])[:size])
+
+
+def after_commit(action: Callable[[], object]) -> None:
+    """Its failure is logged, not raised."""
+    transaction.on_commit(lambda: action(), using=alias(), robust=True)  # Django logs its name.
 
 
 def send_on_commit(signal: Signal, sender: type, **arguments: Any) -> None:

@@ -12,7 +12,8 @@ from connected_apps.core.keys import jose, secrets
 from connected_apps.core.policy.effective_access import Access
 from connected_apps.core.tokens import finding, introspection, live_check
 from connected_apps.errors import Refusal
-from connected_apps.models import Authorization, Client
+from connected_apps.formats.claim_names import SESSION
+from connected_apps.models import Authorization, Client, MemberSession
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ def _why_unknown(token: str) -> str:
     if not claims:
         if Authorization.objects.filter(code_digest=secrets.digest(token)).exists():
             return _("This is an authorization code. It has to be exchanged for tokens.")
+        if MemberSession.objects.filter(token_digest=secrets.digest(token)).exists():
+            return _("This is the token of a member session. It is no access token.")
         return _("This is not a JWT, nor a stored refresh token. Check that it was copied whole.")
     if not jose.verified_claims(token):
         if "htu" in claims:
@@ -64,6 +67,8 @@ def _why_unknown(token: str) -> str:
             return _("It names another issuer. Its claims are not verified.")
         return _("It was altered, or its key is unknown or revoked. Its claims are not verified.")
     if "client_id" not in claims:
+        if claims.keys() & {"events", SESSION} and "at_hash" not in claims:
+            return _("This is a genuine logout token or session JWT. It is no access token.")
         return _("This is a genuine ID token. It identifies a member and is no access token.")
     if claims["exp"] <= time.time():
         return _("It is genuine, but has expired.")

@@ -5,7 +5,9 @@ from functools import partial
 from django.utils import timezone
 
 from connected_apps import signals
+from connected_apps.conf import app_settings
 from connected_apps.core.events import audit
+from connected_apps.core.logout import member_sessions
 from connected_apps.core.policy.effective_access import Access
 from connected_apps.core.storage import db
 from connected_apps.core.tokens import minting
@@ -55,7 +57,10 @@ def check_unrevoked(family: Authorization) -> None:
 def revoke(family: Authorization) -> bool:
     """The member's consent stands."""
     unrevoked = Authorization.objects.filter(pk=family.pk, revoked_at=None)
-    return bool(unrevoked.update(revoked_at=timezone.now()))
+    was_live = bool(unrevoked.update(revoked_at=timezone.now()))
+    if app_settings().SESSION_EXCHANGE:
+        member_sessions.revoke(family.member_sessions.all())
+    return was_live
 
 
 def end_replayed(family: Authorization, credential: str) -> None:

@@ -50,6 +50,13 @@ def authorization(
     return found[0], _access(client, *found)
 
 
+def of_family(family: Authorization) -> MemberAccess:
+    grant = family.grant
+    return _access(
+        grant.client, family, queries.members_by_id([grant.member_id], grant.client)[0][1]
+    )
+
+
 def _access(client: Client, family: Authorization, standing: queries.Standing) -> MemberAccess:
     member, scopes = family.grant.member, family.scope.split()
     return effective_access.of_member(client, member, standing, scopes, family.resources)

@@ -20,12 +20,15 @@ class AuthorizationCheck:
     action: str
 
     def verdict(self, access: Access) -> jose.Claims:
+        scopes = access.granting_scopes(self.resource_id, self.action)
+        return self.verdict_by("granting_scopes", scopes, access)
+
+    def verdict_by(self, name: str, grounds: list[str], access: Access) -> jose.Claims:
         if access.member is None or access.member.organization_id != self.organization_id:
             raise Refusal(ErrorType.session_authorization_tenancy_error)
-        granting_scopes = access.granting_scopes(self.resource_id, self.action)
-        if not granting_scopes:
+        if not grounds:
             raise Refusal(ErrorType.session_authorization_error)
-        return {"authorized": True, "granting_scopes": granting_scopes}
+        return {"authorized": True, name: grounds}
 
 
 def introspect(

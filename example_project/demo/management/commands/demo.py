@@ -1,5 +1,7 @@
 import json
 import socket
+import threading
+from functools import partial
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -50,6 +52,8 @@ class Command(BaseCommand):
         )
         self.stdout.flush()
         if not options["no_serve"]:
+            sender = partial(call_command, "connected_apps_deliver", watch=True)
+            threading.Thread(target=sender, daemon=True).start()
             try:
                 run(host, port, get_internal_wsgi_application(), ipv6=":" in host, threading=True)
             except KeyboardInterrupt:

@@ -1,0 +1,1 @@
+"""Webhook endpoints, and sending what is owed to them and to clients."""

@@ -1,0 +1,128 @@
+"""One attempt at a delivery: claim it, send it, and record what came of it."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
+
+from django.core.exceptions import ImproperlyConfigured
+from django.db.models import QuerySet
+from django.utils import timezone
+from django.views.decorators.debug import sensitive_variables
+
+from connected_apps import outbound
+from connected_apps.conf import app_settings
+from connected_apps.core.deliveries import messages
+from connected_apps.core.events import audit, changes, outbox
+from connected_apps.core.storage import db
+from connected_apps.models import Delivery, WebhookEndpoint
+
+#: Seconds to wait after each failure: a little over three days in all.
+BACKOFF = (5, 30, 300, 1800, *(hours * 3600 for hours in (2, 5, 10, 14, 20, 24)))
+_ATTEMPTS_KEPT = 30
+# Beyond the timeout. After this a sender is taken for dead, and another may try.
+_GRACE_SECONDS = 15
+_PATIENCE = timedelta(minutes=2)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    http_status: int | None = None
+    error: str = ""
+    milliseconds: int = 0
+    is_hopeless: bool = False
+
+    @property
+    def is_success(self) -> bool:
+        return self.http_status is not None and 200 <= self.http_status < 300
+
+
+def due() -> QuerySet[Delivery]:
+    return Delivery.objects.filter(due_at__lte=timezone.now()).order_by("due_at")
+
+
+def claim(delivery: Delivery) -> Callable[[], Outcome] | None:
+    """Of any number of senders, one gets the function that sends it, which needs no database."""
+    now = timezone.now()
+    until = now + timedelta(seconds=app_settings().DELIVERY_TIMEOUT_SECONDS + _GRACE_SECONDS)
+    if not _unchanged(delivery).update(due_at=until, tried_at=now):
+        return None
+    delivery.due_at, delivery.tried_at = until, now
+    try:
+        message = messages.of(delivery)
+    except ImproperlyConfigured as error:
+        return partial(Outcome, error=str(error))
+    if message is None:
+        return partial(Outcome, error="The receiver is disabled or gone.", is_hopeless=True)
+    return partial(_send, message)
+
+
+@sensitive_variables()
+def _send(message: messages.Message) -> Outcome:
+    started, status, error = time.monotonic(), None, ""
+    try:
+        status = outbound.post(
+            message.url,
+            message.body,
+            {"User-Agent": "django-connected-apps", **message.headers},
+            timeout=app_settings().DELIVERY_TIMEOUT_SECONDS,
+            public_only=message.public_only,
+        )
+    except OSError as cause:
+        error = str(cause)[:300]
+    return Outcome(status, error, round((time.monotonic() - started) * 1000))
+
+
+def record(delivery: Delivery, outcome: Outcome) -> None:
+    status, due_at, failures = Delivery.Status.DELIVERED, None, delivery.failures
+    if not outcome.is_success:
+        status, failures = Delivery.Status.FAILED, failures + 1
+        if failures <= len(BACKOFF) and _may_pass(delivery, outcome):
+            status = Delivery.Status.PENDING
+            due_at = timezone.now() + timedelta(seconds=BACKOFF[failures - 1])
+    attempt = {
+        "at": (delivery.tried_at or timezone.now()).isoformat(),
+        "milliseconds": outcome.milliseconds,
+        "http_status": outcome.http_status,
+        "error": outcome.error,
+    }
+    attempts = [*delivery.attempts, attempt][-_ATTEMPTS_KEPT:]
+    _unchanged(delivery).update(status=status, due_at=due_at, failures=failures, attempts=attempts)
+    if outcome.http_status == 410 and delivery.endpoint:
+        with db.atomic():
+            same = WebhookEndpoint.objects.filter(
+                pk=delivery.endpoint.pk, url=delivery.endpoint.url
+            )
+            for endpoint in same.select_for_update():
+                changes.save(endpoint, {"is_active": False})
+
+
+def resend(delivery: Delivery) -> None:
+    """With the same id, and a new round of retries."""
+    with db.locked(delivery):
+        delivery.status, delivery.due_at = Delivery.Status.PENDING, timezone.now()
+        delivery.failures = 0
+        delivery.save(update_fields=["status", "due_at", "failures"])
+        audit.record("delivery.resent", delivery)
+        outbox.hand_over(delivery)
+
+
+def neglected() -> int:
+    """How many are overdue while no sender is at work."""
+    lately = timezone.now() - _PATIENCE
+    count = Delivery.objects.filter(due_at__lt=lately).count()
+    return 0 if count and Delivery.objects.filter(tried_at__gt=lately).exists() else count
+
+
+def _unchanged(delivery: Delivery) -> QuerySet[Delivery]:
+    return Delivery.objects.filter(pk=delivery.pk, due_at=delivery.due_at)
+
+
+def _may_pass(delivery: Delivery, outcome: Outcome) -> bool:
+    if outcome.http_status is None:
+        return not outcome.is_hopeless
+    if delivery.endpoint_id:
+        return outcome.http_status != 410
+    # Back-Channel Logout 2.5: a client that has refused a token will refuse it again.
+    return outcome.http_status >= 500 or outcome.http_status in (408, 429)

@@ -1,0 +1,79 @@
+"""The signed request for one attempt at a delivery."""
+
+import base64
+import hmac
+import json
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from urllib.parse import urlencode
+
+from django.views.decorators.debug import sensitive_variables
+
+from connected_apps.core.deliveries import endpoints
+from connected_apps.core.events import context
+from connected_apps.core.keys import encryption, jose, keyring
+from connected_apps.models import Client, Delivery, WebhookEndpoint
+
+_LOGOUT_EVENT = "http://schemas.openid.net/event/backchannel-logout"
+_LOGOUT_TOKEN_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Message:
+    url: str = field(repr=False)
+    body: bytes = field(repr=False)
+    headers: dict[str, str] = field(repr=False)
+    public_only: bool = False
+
+
+def of(delivery: Delivery) -> Message | None:
+    """None if its receiver takes no more."""
+    if delivery.endpoint and delivery.endpoint.is_active:
+        return _webhook(delivery, delivery.endpoint)
+    if delivery.client and delivery.client.backchannel_logout_uri:
+        return _logout(delivery, delivery.client)
+    return None
+
+
+@sensitive_variables()
+def _webhook(delivery: Delivery, endpoint: WebhookEndpoint) -> Message:
+    """Standard Webhooks 1.0"""
+    timestamp, name = str(int(time.time())), f"The secret of {endpoint.id}"
+    secrets = [encryption.decrypt(endpoint.encrypted_secret, name=name)]
+    if endpoint.is_rotating:
+        with suppress(encryption.DecryptionError):  # That may be why it was rotated.
+            secrets.append(encryption.decrypt(endpoint.encrypted_old_secret, name=name))
+    content = f"{delivery.id}.{timestamp}.{delivery.payload}".encode()
+    keys = [base64.b64decode(secret.removeprefix(endpoints.PREFIX)) for secret in secrets]
+    digests = [base64.b64encode(hmac.digest(key, content, "sha256")).decode() for key in keys]
+    values = {
+        "id": delivery.id,
+        "timestamp": timestamp,
+        "signature": " ".join(f"v1,{digest}" for digest in digests),
+    }
+    # A receiver that was written for Stytch reads the second spelling.
+    headers = {f"{brand}-{n}": v for brand in ("webhook", "svix") for n, v in values.items()}
+    headers["Content-Type"] = "application/json"
+    return Message(endpoint.url, delivery.payload.encode(), headers)
+
+
+@sensitive_variables()
+def _logout(delivery: Delivery, client: Client) -> Message:
+    """OpenID Connect Back-Channel Logout 2.4, 2.5"""
+    now, claims = int(time.time()), json.loads(delivery.payload)
+    claims |= {
+        "iss": claims.get("iss") or context.issuer(),
+        "aud": [client.client_id],
+        "iat": now,
+        "exp": now + _LOGOUT_TOKEN_SECONDS,
+        "jti": delivery.id,
+        "events": {_LOGOUT_EVENT: {}},
+    }
+    token = jose.sign(keyring.active_key(client.id_token_algorithm), claims, typ="logout+jwt")
+    return Message(
+        client.backchannel_logout_uri,
+        urlencode({"logout_token": token}).encode(),
+        {"Content-Type": "application/x-www-form-urlencoded"},
+        public_only=not client.is_verified,
+    )

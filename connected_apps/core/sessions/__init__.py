@@ -1,0 +1,1 @@
+"""Turning a first party's access token into a signed-in session."""

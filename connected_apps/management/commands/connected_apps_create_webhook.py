@@ -1,0 +1,39 @@
+import json
+from typing import Any
+
+from django.core.management import CommandError, CommandParser
+
+from connected_apps.core.deliveries import endpoints
+from connected_apps.management import base
+from connected_apps.models import Organization, WebhookEndpoint
+
+
+class Command(base.Command):
+    help = "Add a webhook endpoint, and print its secret this once."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("url", type=base.text)
+        parser.add_argument("--name", type=base.text, default="")
+        parser.add_argument(
+            "--event-type",
+            action="append",
+            type=base.text,
+            default=[],
+            help="Repeat it for each. All by default.",
+        )
+        parser.add_argument(
+            "--organization", type=base.text, help="Only its events. An id or a slug."
+        )
+
+    def handle(self, *args: Any, url: str, name: str, **options: Any) -> None:
+        limit = options["organization"]
+        endpoint = WebhookEndpoint(
+            url=url,
+            name=name,
+            event_types=options["event_type"],
+            organization=None if limit is None else Organization.find(limit),
+        )
+        if limit is not None and endpoint.organization is None:
+            raise CommandError(f"There is no organization {limit!r}.")
+        secret = endpoints.create(endpoint)
+        self.stdout.write(json.dumps({"webhook_id": endpoint.id, "secret": secret}, indent=2))

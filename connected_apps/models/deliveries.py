@@ -1,0 +1,63 @@
+from django.db import models
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps.models.base import Model
+from connected_apps.models.clients import Client
+from connected_apps.models.fields import id_field
+from connected_apps.models.webhooks import WebhookEndpoint
+
+
+class Delivery(Model):
+    """A message that is owed to a webhook endpoint, or a logout token that is owed to a client."""
+
+    class Status(models.TextChoices):
+        PENDING = "pending", _("Waiting")
+        DELIVERED = "delivered", _("Delivered")
+        FAILED = "failed", _("Failed")
+
+    id = id_field("delivery")
+    # With no constraints, so that a receiver's deletion cannot fail a revocation that tells it.
+    endpoint = models.ForeignKey(
+        WebhookEndpoint,
+        models.CASCADE,
+        related_name="deliveries",
+        null=True,
+        db_constraint=False,
+        db_index=False,
+        verbose_name=_("webhook endpoint"),
+    )
+    client = models.ForeignKey(
+        Client,
+        models.CASCADE,
+        related_name="deliveries",
+        null=True,
+        db_constraint=False,
+        db_index=False,
+        verbose_name=_("client"),
+    )
+    event_type = models.CharField(_("event type"), max_length=64)
+    #: JSON: a webhook's body, or the claims of a logout token. Each attempt signs it anew.
+    payload = models.TextField(_("payload"))
+    status = models.CharField(_("status"), max_length=16, choices=Status, default=Status.PENDING)
+    #: NULL unless it is pending. A sender claims it by moving this past the attempt's end.
+    due_at = models.DateTimeField(_("next attempt"), null=True, default=timezone.now, db_index=True)
+    #: Since it was last sent by hand.
+    failures = models.PositiveSmallIntegerField(default=0)
+    #: The latest, in order: {"at", "milliseconds", "http_status", "error"}.
+    attempts = models.JSONField(_("attempts"), default=list)
+    tried_at = models.DateTimeField(_("last attempt"), null=True)
+    created_at = models.DateTimeField(_("created"), default=timezone.now, db_index=True)
+
+    class Meta(Model.Meta):
+        verbose_name = _("delivery")
+        verbose_name_plural = _("deliveries")
+        default_permissions = ("view",)
+        permissions = [("resend_delivery", _("Can send a delivery again"))]
+        indexes = [
+            models.Index(fields=["endpoint", "client", "due_at"], name="connected_apps_owed"),
+            models.Index(fields=["client"], name="connected_apps_owed_client"),
+        ]
+
+    def __str__(self) -> str:
+        return self.event_type
