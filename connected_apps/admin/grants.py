@@ -48,6 +48,7 @@ class GrantAdmin(OperationsAdmin, ReadOnlyAdmin):
     ordering = ["-updated_at"]
     sortable_by = ["updated_at"]
     list_select_related = ()
+    actions = ["revoke_selected"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         # Joining before the sort would join every grant, not only those of the page.
@@ -64,6 +65,13 @@ class GrantAdmin(OperationsAdmin, ReadOnlyAdmin):
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return is_cascade(request, obj, "grant")
+
+    def has_revoke_permission(self, request: HttpRequest) -> bool:
+        return request.user.has_perm("connected_apps.revoke_grant")
+
+    @admin.action(description=_("Revoke selected grants"), permissions=["revoke"])
+    def revoke_selected(self, request: HttpRequest, queryset: QuerySet[Grant]) -> None:
+        self.message_user(request, _("Grants revoked: %d") % grants.revoke_all(queryset))
 
     @operation(
         "revoke_grant",

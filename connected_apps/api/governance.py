@@ -1,5 +1,6 @@
 """What the portal does, for a host that draws its own."""
 
+from functools import partial
 from typing import Any
 
 from rest_framework import serializers
@@ -122,10 +123,13 @@ class OneRule(ManagementEndpoint):
         """Approve or block an app, or limit its scopes."""
         client = find.connected_app(client_id)
         with db.locked(find.organization(organization_id)) as organization:
-            for step in _STEPS.get(data.get("decision", ""), ()):
+            steps: list[Any] = [partial(app_rules.set_cap, scopes=data.get("cap"))] * (
+                "cap" in data
+            )
+            decided = _STEPS.get(data.get("decision", ""), [])
+            # What restricts comes first, since each step answers the requests that it meets.
+            for step in decided + steps if decided == [app_rules.block] else steps + decided:
                 step(organization, client)
-            if "cap" in data:
-                app_rules.set_cap(organization, client, data["cap"])
         return _rules(organization).get(client.id) or _rule(client.id, "none", None)
 
 
@@ -175,7 +179,7 @@ class Requests(ManagementEndpoint):
 class Approve(ManagementEndpoint):
     @contract(CapInput, returns=OneRequest)
     def post(self, data: dict[str, Any], organization_id: str, access_request_id: str) -> Any:
-        """Approve the app for the whole organization, and answer all who asked for it."""
+        """Approve the app for the whole organization, and answer each request that this meets."""
         request = _request(organization_id, access_request_id)
         access_requests.approve(request, data.get("cap", access_requests.suggested_cap(request)))
         return {"access_request": request}
@@ -208,7 +212,7 @@ class Activity(ManagementEndpoint):
 _STEPS = {
     "approved": [app_rules.approve],
     "blocked": [app_rules.block],
-    "none": [app_rules.unblock, app_rules.withdraw_approval],
+    "none": [app_rules.withdraw_approval, app_rules.unblock],
 }
 
 

@@ -157,7 +157,7 @@ class Search(ManagementEndpoint):
 def _save(member: Member, data: dict[str, Any]) -> None:
     merge_metadata(member, data)
     if "roles" in data:
-        data |= organization_roles.by_name(member.organization, data["roles"])
+        data |= organization_roles.by_name(member, data["roles"])
     others = member.organization.members.exclude(id=member.id)
     # A deleted member who can never be reactivated would hold these for ever.
     stuck = others.filter(status=Member.Status.DELETED, email_verified=False, user=None)

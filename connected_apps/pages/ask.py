@@ -33,11 +33,7 @@ class AskPage(MemberPage):
 
     def _read(self, member_id: str, client_id: str) -> dict[str, Any]:
         member = next((m for m in get_adapter().get_members(self.user) if m.id == member_id), None)
-        if (
-            member is None
-            or not client_id.isprintable()
-            or not admins.of(member.organization).exists()
-        ):
+        if member is None or not client_id.isprintable() or not admins.has_any(member.organization):
             raise Http404
         apps = Client.objects.filter(is_active=True).exclude(type=Client.Type.MACHINE)
         client, policy = get_object_or_404(apps, id=client_id), rbac.current_policy()

@@ -66,7 +66,7 @@ class Choice:
         """Empty unless the organization stands in the way, and has someone to answer."""
         access = self.access
         is_stopped = not access.is_allowed_by_organization or access.capped_scopes
-        if not is_stopped or not admins.of(access.member.organization).exists():
+        if not is_stopped or not admins.has_any(access.member.organization):
             return ""
         page = reverse("connected_apps:ask", args=[access.member.id, access.client.id])
         return uris.with_query(page, {"scope": " ".join(self.asked.scopes)[:1000].rstrip()})

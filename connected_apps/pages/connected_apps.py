@@ -8,11 +8,11 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 
 from connected_apps.adapter import get_adapter
 from connected_apps.core.consent import grants
-from connected_apps.core.governance import admins
+from connected_apps.core.governance import admins, usage
 from connected_apps.core.policy import rbac
 from connected_apps.formats import uris
 from connected_apps.formats.parameters import Parameters
-from connected_apps.models import Grant
+from connected_apps.models import AppRule, Grant
 from connected_apps.pages import links, wording
 from connected_apps.pages.base import MemberPage
 
@@ -23,12 +23,17 @@ class ConnectedAppsPage(MemberPage):
         live = (own & grants.live()).order_by("member__organization__name", "client__name")
         live = live.annotate(used_at=Max("authorizations__used_at"))
         revoked = Parameters(request.GET).get("revoked")
+        rules = AppRule.objects.filter(organization__in={g.member.organization_id for g in live})
+        caps = {(rule.organization_id, rule.client_id): rule.cap for rule in rules}
         connections = []
         for grant in live:
             vars(grant)["last_use"] = _last_use(grant)
-            connections += [
-                (grant, [line.text for line in wording.lines(policy, grant.scope.split())])
-            ]
+            granted = grant.scope.split()
+            held = usage.within(
+                set(granted), caps.get((grant.member.organization_id, grant.client_id))
+            )
+            scopes = [scope for scope in dict.fromkeys([*granted, *policy.scopes]) if scope in held]
+            connections += [(grant, [line.text for line in wording.lines(policy, scopes)])]
         return self.show(
             "connected_apps",
             username=self.user.get_username(),

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from django.core.exceptions import ValidationError
 from django.core.mail import EmailMessage
 from django.template.loader import render_to_string
 
@@ -11,6 +12,7 @@ from connected_apps.core.governance import admins, app_rules
 from connected_apps.core.policy import rbac
 from connected_apps.core.policy.effective_access import is_active
 from connected_apps.models import AccessRequest, Member
+from connected_apps.models.validators import validate_email
 from connected_apps.web import serving
 
 _MOST_RECIPIENTS = 50
@@ -47,4 +49,13 @@ def _send(
         render_to_string(f"connected_apps/mail/access_{name}{part}.txt", context)
         for part in ("_subject", "")
     )
-    EmailMessage(" ".join(subject.split()), body.lstrip(), to=sorted(addresses)).send()
+    valid = sorted(filter(_is_valid, addresses))  # One that is not would stop the mail to all.
+    EmailMessage(" ".join(subject.split()), body.lstrip(), to=valid).send()
+
+
+def _is_valid(address: str) -> bool:
+    try:
+        validate_email(address)
+    except ValidationError:
+        return False
+    return True

@@ -87,7 +87,7 @@ def test_organizations(sdk):
     with fails("not_supported"):
         organizations.update("crm|1", mfa_policy="REQUIRED_FOR_ALL")
     with fails("route_not_found", 404):
-        organizations.metrics("crm|1")
+        sdk.sso.get_connections("crm|1")
     assert organizations.delete("crm|1").organization_id == created.organization_id
     with fails("organization_not_found", 404):
         organizations.get("crm|1")

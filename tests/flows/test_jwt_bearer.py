@@ -169,7 +169,7 @@ class TestTwoOrganizations:
         assert "Send organization_id" in subject_of(app)
         assert subject_of(app, extra={"organization_id": "globex"}) == other.id
         Member.objects.exclude(pk=other.pk).update(status="deleted")
-        assert subject_of(app) == other.id
+        assert "Send organization_id" in subject_of(app)
 
     def test_a_link_cannot_cross(self, app, api, console, idp, other):
         by_api = api.put(f"{ISSUERS}/{idp.id}/members/{other.id}", subject="x")

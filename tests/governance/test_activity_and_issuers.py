@@ -95,7 +95,7 @@ class TestIdentityProvider:
         portal.press(page, "save", is_active="on")  # The keys stay.
         token = ok(app.redeem(self.KEY.id_jag(app.id)))["access_token"]
 
-        portal.press(page, "save")
+        assert portal.confirm(page, "save") == 1
 
         assert not app.is_active(token)
         portal.confirm(page, "delete")

@@ -129,3 +129,60 @@ def test_refusals(app, agent, member, boss, machine):
 
 def test_with_nobody_to_answer_it_is_not_offered(app):
     assert "/oauth2/ask/" not in app.authorize().text
+
+
+def test_a_decision_on_any_page_answers_the_requests_that_it_meets(mails, app, api, portal):
+    ask(app)
+    rule = f"{ORGANIZATIONS}/acme/app_rules/{app.id}"
+
+    ok(api.put(rule, decision="approved", scopes=["openid", "read:documents"]))
+    assert AccessRequest.objects.get().status == "pending"
+    portal.press(f"apps/{app.id}/", "cap", limit="none")
+
+    assert AccessRequest.objects.get().status == "approved"
+    assert mails[-1].subject.startswith("Approved")
+
+
+def test_a_block_declines_them(app, api, portal):
+    ask(app)
+
+    portal.confirm("policy/", "block", client_id=app.id)
+
+    answer = api.post(f"{REQUESTS}/{AccessRequest.objects.get().id}/approve")
+    assert error(answer) == (404, "access_request_not_found")
+
+
+def test_a_second_click_changes_nothing(mails, app, portal):
+    ask(app)
+    chosen = {"request": AccessRequest.objects.get().id, "limit": "none"}
+
+    assert [portal.press("requests/", "approve", **chosen).status_code for _ in "12"] == [303] * 2
+    assert len(mails) == 2
+    app.tokens()
+    for _ in "12":
+        grant = app.model.grants.get().id
+        assert portal.press(f"apps/{app.id}/", "revoke", grant=grant).status_code == 303
+
+
+def test_the_ticks_offered_take_nothing_away(agent, portal):
+    Organization.objects.update(first_party_apps="RESTRICTED")
+    app = App(agent, type="first_party", full_access_allowed=True)
+    agent.submit(agent.get(ask_link(app.authorize(scope="full_access"))), reason="x")
+
+    assert 'value="write:documents" checked' in portal.read("requests/")
+    Organization.objects.update(first_party_apps="ALL_ALLOWED")
+    assert 'value="none" checked' in portal.read("requests/")
+
+
+def test_a_bad_address_stops_no_other_mail(mails, app, boss):
+    MemberFactory(organization=boss.organization, roles=["app_admin"], user__email="a b@x.test, y")
+
+    ask(app)
+
+    assert mails[0].to == [boss.user.email]
+
+
+def test_nobody_is_asked_who_cannot_sign_in(app, boss):
+    type(boss.user).objects.filter(pk=boss.user_id).update(is_active=False)
+
+    assert "/oauth2/ask/" not in app.authorize().text

@@ -38,7 +38,7 @@ def standing_of(member, client):
     if member is None:
         return set(), set(), (False, False, None), CacheVersion.objects.get().version
     organization = member.organization
-    rule = organization.app_rules.filter(client=client).first()
+    rule = organization.app_rules.filter(client=client.id).first()
     return (
         set(member.roles.values_list("id", flat=True)),
         {(organization.id, own.name, "{}") for own in member.organization_roles.all()},

@@ -11,7 +11,15 @@ from connected_apps.core.events import audit
 from connected_apps.core.logout import back_channel, member_sessions
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.core.storage import db, host_rows
-from connected_apps.models import Authorization, Client, Grant, MemberSession, TrustedIssuer
+from connected_apps.models import (
+    AccessToken,
+    Authorization,
+    Client,
+    Grant,
+    MemberSession,
+    Organization,
+    TrustedIssuer,
+)
 from connected_apps.models.rbac import FULL_ACCESS
 
 
@@ -110,12 +118,19 @@ def revoke_all(grants: QuerySet[Grant]) -> int:
     return count
 
 
-def revoke_of_client(client: Client) -> int:
+def revoke_of_client(client: Client, organization: Organization | None = None) -> int:
     """Its grants, and the tokens that it has by exchange from others' grants."""
+    own = client.grants.all()
     with db.atomic():
-        exchanged = client.access_tokens.filter(exchanged_from__isnull=False, revoked_at=None)
-        exchanged.update(revoked_at=timezone.now())
-        return revoke_all(client.grants.all())
+        exchanged_tokens(organization).filter(client=client).update(revoked_at=timezone.now())
+        return revoke_all(own.filter(member__organization=organization) if organization else own)
+
+
+def exchanged_tokens(organization: Organization | None) -> QuerySet[AccessToken]:
+    tokens = AccessToken.objects.filter(exchanged_from__isnull=False, revoked_at=None)
+    if organization is None:
+        return tokens
+    return tokens.filter(authorization__grant__member__organization=organization)
 
 
 def revoke_before_deletion(instance: Grant, **kwargs: Any) -> None:

@@ -188,9 +188,9 @@ def sync_member(
         # This locks the organization too, so two calls at once make one member.
         named = {"name": organization_name} if organization_name else {}
         organization = organizations.sync_organization(organization, **named)
-        if roles is not None:
-            fields |= organization_roles.by_name(organization, roles)
         member = Member.objects.filter(organization=organization, user=user.pk).first()
         member = member or Member(organization=organization, user_id=user.pk)
+        if roles is not None:
+            fields |= organization_roles.by_name(member, roles)
         save_as_given(member, **fields)
     return member

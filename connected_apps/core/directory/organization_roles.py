@@ -8,7 +8,7 @@ from django.core.exceptions import ValidationError
 from connected_apps.core.events import audit, changes
 from connected_apps.core.policy import policy_file
 from connected_apps.core.storage import db
-from connected_apps.models import Organization, OrganizationRole, Role
+from connected_apps.models import Member, Organization, OrganizationRole, Role
 
 
 def replace_all(organization: Organization, roles: Any) -> None:
@@ -36,11 +36,15 @@ def delete(role: OrganizationRole) -> None:
         changes.delete(role)
 
 
-def by_name(organization: Organization, names: Iterable[Any]) -> dict[str, list[Any]]:
-    """A member's two kinds of role, from one list. A name that both have is the project's."""
+def by_name(member: Member, names: Iterable[Any]) -> dict[str, list[Any]]:
+    """A member's two kinds of role, from one list.
+
+    A name that both have is the project's, but a holder of the other is not promoted by that.
+    """
     wanted = [getattr(name, "pk", name) for name in names]
-    own = list(organization.roles.filter(name__in=wanted))
-    shadowed = Role.objects.in_bulk([role.name for role in own])
-    own = [role for role in own if role.name not in shadowed]
+    own = list(member.organization.roles.filter(name__in=wanted))
+    if shadowed := Role.objects.in_bulk([role.name for role in own]):
+        held = set(member.organization_roles.all()) if not member._state.adding else ()
+        own = [role for role in own if role.name not in shadowed or role in held]
     taken = {role.name for role in own}
     return {"roles": [name for name in wanted if name not in taken], "organization_roles": own}

@@ -3,6 +3,7 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from connected_apps.core.consent import grants
@@ -24,30 +25,36 @@ def save(organization: Organization, **values: Any) -> None:
     with db.atomic():
         changed = changes.save(organization, values)
         if _POLICY_FIELDS.intersection(changed):
-            grants.revoke_all(shut_out(organization))
+            enforce_policy(organization)
         if "is_active" in values and "mirrored" not in values:  # No longer the mirror's doing.
             if organization.is_active:
                 tenants.check_active(organization)
             Organization.objects.filter(pk=organization.pk).update(mirrored=None)
 
 
-def shut_out(organization: Organization) -> QuerySet[Grant]:
-    """The grants that its policy does not allow. The policy need not be saved yet."""
-    granted = Grant.objects.filter(member__organization=organization, revoked_at=None)
+def enforce_policy(organization: Organization) -> None:
+    exchanged = _shut_out(organization, grants.exchanged_tokens(organization))
+    exchanged.update(revoked_at=timezone.now())
+    grants.revoke_all(_shut_out(organization, _granted(organization)))
+
+
+def _granted(organization: Organization) -> QuerySet[Grant]:
+    return Grant.objects.filter(member__organization=organization, revoked_at=None)
+
+
+def _shut_out(organization: Organization, rows: QuerySet[Any]) -> QuerySet[Any]:
+    """Those whose client its policy does not allow. The policy need not be saved yet."""
     listed = set(organization.allowed_clients.values_list("id", flat=True))
-    used = Client.objects.filter(id__in=granted.values("client")).only("type")
-    return granted.filter(
-        client__in=[
-            each for each in used if not organization.allows(each, listed=each.id in listed)
-        ]
-    )
+    apps = Client.objects.filter(id__in=rows.values("client")).exclude(type=Client.Type.MACHINE)
+    refused = [c for c in apps.only("type") if not organization.allows(c, listed=c.id in listed)]
+    return rows.filter(client__in=refused)
 
 
 def would_end(organization: Organization, **policy: str) -> QuerySet[Grant]:
     """The members' connections that a change of policy would end."""
     changed = copy(organization)
     vars(changed).update(policy)
-    return shut_out(changed) & grants.live()
+    return _shut_out(changed, _granted(organization)) & grants.live()
 
 
 def check_slug(organization: Organization, slug: str) -> None:

@@ -18,7 +18,7 @@ from connected_apps.core.events import context
 from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.core.keys import key_sets
 from connected_apps.core.policy import rbac, resource_servers, scopes
-from connected_apps.core.policy.effective_access import MemberAccess, is_active, of_members
+from connected_apps.core.policy.effective_access import MemberAccess, of_members
 from connected_apps.core.storage import db
 from connected_apps.core.tokens.minting import Insert, Issuance
 from connected_apps.errors import ErrorType, Refusal
@@ -128,7 +128,7 @@ def _match(jwt: jwts.Jwt, organization: str | None, fetch: key_sets.Fetch) -> _M
     matches = [_Match(issuer, member, by_email) for issuer, member, by_email in found if member]
     if not matches:
         raise Invalid("No member is linked to its sub, or has that as their external id.")
-    matches = [match for match in matches if is_active(match.member)] or matches[:1]
+    # Even if only one is active: a removal here must not move an agent to another organization.
     if len(matches) > 1:
         raise Invalid("It fits more than one member. Send organization_id.")
     return matches[0]

@@ -3,34 +3,28 @@
 from collections.abc import Sequence
 from datetime import timedelta
 
-from django.db.models import QuerySet
 from django.utils import timezone
 
 from connected_apps import signals
 from connected_apps.core.events import audit
-from connected_apps.core.governance import app_rules
+from connected_apps.core.governance import answers, app_rules
+from connected_apps.core.governance.answers import waiting as waiting
 from connected_apps.core.policy import rbac
 from connected_apps.core.policy.effective_access import is_active, of_members
 from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import AccessRequest, Client, Member, Organization
+from connected_apps.models import AccessRequest, Client, Member
+from connected_apps.models.rbac import FULL_ACCESS
 
 LIFETIME = timedelta(days=14)
 
 Status = AccessRequest.Status
 
 
-def waiting(organization: Organization) -> QuerySet[AccessRequest]:
-    return _unexpired().filter(
-        member__organization=organization,
-        member__status=Member.Status.ACTIVE,
-        status=Status.PENDING,
-    )
-
-
 def standing(member: Member, client: Client) -> AccessRequest | None:
     """One that makes another pointless: it is waiting, or was declined lately."""
-    return _unexpired().filter(member=member, client=client).exclude(status=Status.APPROVED).first()
+    unexpired = member.access_requests.filter(client=client, expires_at__gt=timezone.now())
+    return unexpired.exclude(status=Status.APPROVED).first()
 
 
 def check_needed(member: Member, client: Client) -> None:
@@ -66,39 +60,33 @@ def ask(member: Member, client: Client, scopes: Sequence[str], reason: str) -> A
 def suggested_cap(request: AccessRequest) -> list[str] | None:
     """The app's present cap, and what was asked for. None if it has no cap."""
     cap = app_rules.rule_for(request.member.organization, request.client).cap
-    wanted = {*(cap or ()), *request.scope.split()}
-    return None if cap is None else [s for s in rbac.current_policy().scopes if s in wanted]
+    return None if cap is None else scopes_wanted(request, cap, rbac.current_policy())
+
+
+def scopes_wanted(request: AccessRequest, cap: Sequence[str], policy: rbac.Policy) -> list[str]:
+    wanted = {*cap, *request.scope.split()}
+    return [scope for scope in policy.scopes if scope in wanted or FULL_ACCESS in wanted]
 
 
 def approve(request: AccessRequest, cap: Sequence[str] | None) -> None:
-    """The app is allowed for the whole organization, so this answers all who asked for it."""
+    """The app is allowed for the whole organization, so this may answer others too."""
     organization = request.member.organization
     with db.locked(organization):
-        _check_waiting(request)
-        app_rules.approve(organization, request.client)
-        app_rules.set_cap(organization, request.client, cap)
-        for each in waiting(organization).filter(client=request.client):
-            _decide(each, Status.APPROVED)
-    request.status = Status.APPROVED
+        if _answer(request, Status.APPROVED):
+            app_rules.set_cap(organization, request.client, cap)
+            app_rules.approve(organization, request.client)
 
 
 def decline(request: AccessRequest) -> None:
     with db.locked(request.member.organization):
-        _check_waiting(request)
-        _decide(request, Status.DECLINED)
+        _answer(request, Status.DECLINED)
 
 
-def _unexpired() -> QuerySet[AccessRequest]:
-    return AccessRequest.objects.filter(expires_at__gt=timezone.now())
-
-
-def _check_waiting(request: AccessRequest) -> None:
-    if not waiting(request.member.organization).filter(pk=request.pk).exists():
+def _answer(request: AccessRequest, status: str) -> bool:
+    """False if it has that answer already, as after a double click."""
+    if waiting(request.member.organization).filter(pk=request.pk).exists():
+        answers.decide(request, status)
+        return True
+    if not AccessRequest.objects.filter(pk=request.pk, status=status).exists():
         raise Refusal(ErrorType.access_request_not_found)
-
-
-def _decide(request: AccessRequest, status: str) -> None:
-    request.status = status
-    request.save(update_fields=["status"])
-    audit.record(f"access_request.{status}", request, member_id=request.member_id)
-    db.send_on_commit(signals.access_decided, AccessRequest, access_request=request)
+    return False

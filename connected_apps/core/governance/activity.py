@@ -37,6 +37,8 @@ def events(
     conditions &= Q(created_at__lt=start_of(until + timedelta(days=1))) if until else Q()
     if member_ids is not None:
         about = [Q(details__member_id=id) for id in member_ids]
+        users = organization.members.filter(pk__in=member_ids).values_list("user", flat=True)
+        about.append(Q(actor__in=[f"user:{pk}" for pk in users]))
         conditions &= Q(Q(object_id__in=member_ids), *about, _connector=Q.OR)
     return AuditEvent.objects.filter(conditions).order_by("-id")
 
@@ -54,7 +56,12 @@ def in_words(organization: Organization, found: Sequence[AuditEvent]) -> list[st
     def actor(part: Any) -> Any:
         if not isinstance(part, Mention) or part.model is ApiKey:
             return site
-        return _name(part) if part.model is Client else names.get(part.id, site)
+        if part.model is Client:
+            return _name(part)
+        if part.row is None:
+            return _("A deleted user")
+        is_staff = getattr(part.row, "is_staff", False)
+        return names.get(part.id) or (site if is_staff else _("A former member"))
 
     def sentence(text: str, parts: dict[str, Any]) -> str:
         said = {name: (actor if name == "actor" else _name)(part) for name, part in parts.items()}

@@ -17,6 +17,11 @@ def of(organization: Organization) -> QuerySet[Member]:
     return chosen.filter(organization=organization, status=Member.Status.ACTIVE)
 
 
+def has_any(organization: Organization) -> bool:
+    """Whether anyone could answer a request."""
+    return any(map(is_active, of(organization).select_related("organization", "user")[:50]))
+
+
 def governs(member: Member) -> bool:
     return is_active(member) and of(member.organization).filter(pk=member.pk).exists()
 

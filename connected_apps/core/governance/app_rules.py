@@ -10,10 +10,12 @@ from django.utils.translation import gettext as _
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import organizations
 from connected_apps.core.events import audit
+from connected_apps.core.governance import answers
 from connected_apps.core.policy import rbac
 from connected_apps.core.storage import db, host_rows
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import AppRule, Client, Grant, Organization
+from connected_apps.models.rbac import BUILT_IN_SCOPES, FULL_ACCESS
 
 
 def rule_for(organization: Organization, client: Client) -> AppRule:
@@ -35,6 +37,7 @@ def approve(organization: Organization, client: Client) -> None:
         if not is_approved(organization, client):
             organization.allowed_clients.add(client)
             audit.record("app.approved", rule_for(organization, client))
+        answers.approve_those_met(organization, client)
 
 
 def withdraw_approval(organization: Organization, client: Client) -> None:
@@ -42,7 +45,7 @@ def withdraw_approval(organization: Organization, client: Client) -> None:
         if is_approved(organization, client):
             organization.allowed_clients.remove(client)
             audit.record("app.unapproved", rule_for(organization, client))
-            grants.revoke_all(organizations.shut_out(organization))
+            organizations.enforce_policy(organization)
 
 
 def block(organization: Organization, client: Client) -> None:
@@ -51,15 +54,19 @@ def block(organization: Organization, client: Client) -> None:
         organization.allowed_clients.remove(client)
         _change(rule_for(organization, client), "app.blocked", is_blocked=True)
         disconnect(organization, client)
+        answers.decline_all(organization, client)
 
 
 def unblock(organization: Organization, client: Client) -> None:
     with db.locked(organization):
         _change(rule_for(organization, client), "app.unblocked", is_blocked=False)
+        answers.approve_those_met(organization, client)
 
 
 def set_cap(organization: Organization, client: Client, scopes: Sequence[str] | None) -> None:
     """None lifts it. It holds for live tokens, since each use reads it."""
+    if scopes:  # Those about identity are always allowed.
+        scopes = [name for name in scopes if name not in BUILT_IN_SCOPES or name == FULL_ACCESS]
     if unknown := set(scopes or ()) - rbac.current_policy().scopes.keys():
         raise ValidationError(
             _("The policy has no scope %(scope)s."), params={"scope": min(unknown)[:128]}
@@ -68,6 +75,7 @@ def set_cap(organization: Organization, client: Client, scopes: Sequence[str] | 
     with db.locked(organization):
         kind = "app.uncapped" if cap is None else "app.capped"
         _change(rule_for(organization, client), kind, scope_cap=cap)
+        answers.approve_those_met(organization, client)
 
 
 def connections(organization: Organization, client: Client) -> QuerySet[Grant]:
@@ -76,7 +84,7 @@ def connections(organization: Organization, client: Client) -> QuerySet[Grant]:
 
 def disconnect(organization: Organization, client: Client) -> int:
     """Revoke every member's grant. Returns how many there were."""
-    return grants.revoke_all(client.grants.filter(member__organization=organization))
+    return grants.revoke_of_client(client, organization)
 
 
 def _change(rule: AppRule, kind: str, **values: Any) -> None:

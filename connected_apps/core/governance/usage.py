@@ -62,7 +62,7 @@ def describe(organization: Organization, page: Sequence[Tally]) -> list[App]:
         App(
             clients[id],
             member_count,
-            sorted(_within(granted, caps.get(id)).intersection(defined), key=defined.index),
+            sorted(within(granted, caps.get(id)).intersection(defined), key=defined.index),
             max(filter(None, [used.get(id), earlier_use_at]), default=None),
             caps.get(id) is not None,
         )
@@ -71,7 +71,7 @@ def describe(organization: Organization, page: Sequence[Tally]) -> list[App]:
     ]
 
 
-def _within(granted: set[str], cap: list[str] | None) -> set[str]:
+def within(granted: set[str], cap: list[str] | None) -> set[str]:
     if cap is None:
         return granted
     capped = set(cap) if FULL_ACCESS in granted else granted.intersection(cap)

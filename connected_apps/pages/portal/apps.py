@@ -68,7 +68,8 @@ class AppPage(PortalPage):
         }
 
     def do_revoke(self) -> None:
-        grants.revoke(get_object_or_404(self.connections, id=self.form.require("grant")))
+        own = self.client.grants.filter(member__organization=self.organization)
+        grants.revoke(get_object_or_404(own, id=self.form.require("grant")))
 
     def do_revoke_all(self) -> HttpResponse:
         question = _("Disconnect this app for everyone?")

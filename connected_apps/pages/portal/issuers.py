@@ -49,6 +49,9 @@ class IssuersPage(_IssuerPage):
         if self.organization.trusted_issuers.count() >= _MOST:
             raise bad_request(_("You can add at most %d identity providers.") % _MOST)
         named = {name: self.form.get(name) or "" for name in ("issuer", "tenant")}
+        # Its keys are public, so anyone could add it, and confuse that organization's sign-ins.
+        if TrustedIssuer.objects.filter(**named).exclude(organization=self.organization).exists():
+            raise bad_request(_("This identity provider cannot be added here. Ask our support."))
         self._save(issuer := TrustedIssuer(organization=self.organization, **named))
         return self.done("save", "portal-issuer", issuer.pk)
 
@@ -65,12 +68,19 @@ class IssuerPage(_IssuerPage):
         links = self.issuer.subjects.select_related("member__user").order_by("subject")
         return {"issuer": self.issuer, "page": self.page_of(links)}
 
-    def do_save(self) -> None:
-        self._save(self.issuer, is_active="is_active" in self.request.POST)
+    def do_save(self) -> HttpResponse | None:
+        is_active, count = "is_active" in self.request.POST, self._connections()
+        question = _("Disable this identity provider?")
+        if count and not is_active and (page := self.confirmation(question, count)):
+            return page
+        self._save(self.issuer, is_active=is_active)
+        return None
+
+    def _connections(self) -> int:
+        return grants.live().filter(trusted_issuer=self.issuer).count()
 
     def do_delete(self) -> HttpResponse:
-        count = grants.live().filter(trusted_issuer=self.issuer).count()
-        if page := self.confirmation(_("Remove this identity provider?"), count):
+        if page := self.confirmation(_("Remove this identity provider?"), self._connections()):
             return page
         trusted_issuers.delete(self.issuer)
         return self.done("delete", "portal-issuers")

@@ -20,11 +20,16 @@ class RequestsPage(PortalPage):
         )
         rules = self.organization.app_rules.filter(client__in=[each.client_id for each in page])
         by_client = {rule.client_id: rule for rule in rules}
+        listed = set(self.organization.allowed_clients.values_list("pk", flat=True))
         rows = []
         for each in page:
             asked, rule = each.scope.split(), by_client.get(each.client_id)
-            ticked = [*asked, *((rule and rule.cap) or ())]
-            rows.append((each, wording.lines(policy, asked, of_others=True), rule, ticked))
+            ticked = access_requests.scopes_wanted(each, (rule and rule.cap) or (), policy)
+            # The policy has let it in since, and a limit would take from those who use it.
+            is_open = not rule and self.organization.allows(
+                each.client, listed=each.client_id in listed
+            )
+            rows.append((each, wording.lines(policy, asked, of_others=True), rule, ticked, is_open))
         return {"page": page, "requests": rows}
 
     def do_approve(self) -> None:
