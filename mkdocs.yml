@@ -48,6 +48,8 @@ nav:
       - mcp.md
       - delegation.md
       - keys.md
+      - webhooks.md
+      - sessions.md
       - deployment.md
       - upgrading.md
       - stytch.md
