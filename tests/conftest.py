@@ -1,4 +1,6 @@
 import os
+import re
+import sys
 from datetime import UTC, datetime
 
 import pytest
@@ -14,10 +16,12 @@ from connected_apps.core.events import refusals  # noqa: E402
 from connected_apps.core.keys import jose, keyring  # noqa: E402
 from connected_apps.models import SigningKey  # noqa: E402
 from example_project.demo.sample_data import load_policy  # noqa: E402
-from tests.support.app import App  # noqa: E402
+from tests.support.app import App, ok  # noqa: E402
 from tests.support.factories import MemberFactory  # noqa: E402
 from tests.support.management import Management  # noqa: E402
+from tests.support.processes import ROOT  # noqa: E402
 from tests.support.programs import install_node_modules, require  # noqa: E402
+from tests.support.receiver import WEBHOOKS, receiving  # noqa: E402
 from tests.support.user_agent import UserAgent  # noqa: E402
 
 hypothesis_settings.register_profile(
@@ -129,3 +133,30 @@ def api(policy, signing_key):
 @pytest.fixture
 def machine(policy, signing_key):
     return App(type="m2m", redirect_uris=[], scopes=["read:documents", "sync"])
+
+
+@pytest.fixture
+def receiver():
+    with receiving() as receiver:
+        yield receiver
+
+
+@pytest.fixture
+def webhook(api, receiver):
+    """An endpoint for all events, as the API describes it."""
+    return ok(api.post(WEBHOOKS, url=f"{receiver.url}/hook"))["webhook"]
+
+
+@pytest.fixture
+def shop(tmp_path, monkeypatch):
+    def write(library):
+        """Makes the manual's tasks.py for a library importable, and returns its module's name."""
+        page = (ROOT / "docs/webhooks.md").read_text(encoding="utf-8")
+        blocks = re.findall(r"```python\n(.*?)```", page, re.S)
+        code = next(block for block in blocks if f"from {library} import" in block)
+        (tmp_path / "shop_tasks.py").write_text(code)
+        monkeypatch.syspath_prepend(tmp_path)
+        return "shop_tasks"
+
+    yield write
+    sys.modules.pop("shop_tasks", None)

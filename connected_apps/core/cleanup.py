@@ -7,7 +7,7 @@ from typing import Any
 
 from django.conf import settings
 from django.db import reset_queries
-from django.db.models import Exists, F, Model, OuterRef, QuerySet
+from django.db.models import Exists, F, Model, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from connected_apps.conf import app_settings
@@ -66,7 +66,11 @@ def steps() -> dict[str, QuerySet[Any]]:
         "refused requests": RefusedRequest.objects.filter(refused_at__lt=now - REFUSALS_KEPT),
         "access requests": AccessRequest.objects.filter(expires_at__lt=cutoff),
         "client sessions": ClientSession.objects.filter(used_at__lt=now - longest_session),
-        "deliveries": Delivery.objects.filter(due_at=None, tried_at__lt=now - DELIVERIES_KEPT),
+        "deliveries": Delivery.objects.filter(
+            Q(due_at=None, tried_at__lt=now - DELIVERIES_KEPT)
+            # Anyone may register a logout URI, on a host that runs no sender too.
+            | Q(endpoint=None, due_at__lt=now - DELIVERIES_KEPT)
+        ),
         "stored requests": StoredRequest.objects.filter(expires_at__lt=now),
         "spent assertions and proofs": SpentId.objects.filter(expires_at__lt=now),
         # One that an admin has changed or listed stays, or that decision would be lost.

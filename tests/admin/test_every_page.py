@@ -8,6 +8,7 @@ from django.urls import include, path
 from connected_apps import models
 from connected_apps.admin import register
 from connected_apps.core.clients import api_keys, client_secrets, lifecycle
+from connected_apps.core.deliveries import endpoints
 from connected_apps.core.keys import keyring
 from tests.support.app import App
 from tests.support.console import ROOT, Console, url
@@ -31,9 +32,13 @@ OPERATIONS = [
     ("Client", "disable", "disable_client"),
     ("Client", "enable", "disable_client"),
     ("Client", "revoke_grants", "revoke_client_grants"),
+    ("Delivery", "resend", "resend_delivery"),
     ("Grant", "revoke", "revoke_grant"),
+    ("MemberSession", "revoke", "revoke_membersession"),
     ("SigningKey", "revoke", "revoke_signingkey"),
     ("SigningKey", "rotate", "rotate_signingkey"),
+    ("WebhookEndpoint", "rotate_secret", "rotate_webhook_secret"),
+    ("WebhookEndpoint", "send_test", "change_webhookendpoint"),
 ]
 
 other_site = admin.AdminSite(name="other")
@@ -41,11 +46,23 @@ register(other_site)
 urlpatterns = [path("other/", other_site.urls), path("", include("connected_apps.urls"))]
 
 
+def add_webhook_and_session(name, app):
+    endpoint = models.WebhookEndpoint(
+        url="https://hooks.example", name=name, event_types=["role.deleted"]
+    )
+    endpoints.create(endpoint)
+    endpoints.send_test(endpoint)
+    models.Authorization.objects.get(grant__client=app.id).member_sessions.create(
+        token_digest=app.id, custom_claims={"note": name}, expires_at="2999-01-01T00:00Z"
+    )
+
+
 def populate(name):
     member = MemberFactory(name=name, organization__name=name, roles=["editor", "viewer"])
     app = App(UserAgent(member.user), name=name, description=name)
     token = app.tokens()["access_token"]
     ResourceServerFactory(name=name)
+    add_webhook_and_session(name, app)
     issuer = models.TrustedIssuer.objects.create(organization=member.organization, issuer=name)
     issuer.subjects.create(member=member, subject=name)
     member.organization_roles.create(organization=member.organization, name="own", description=name)
@@ -77,6 +94,7 @@ def test_the_table_above_has_every_operation():
 @pytest.mark.parametrize(("model", "name", "permission"), OPERATIONS)
 def test_an_operation_is_post_only_and_has_its_own_permission(app, staff, model, name, permission):
     app.tokens()
+    add_webhook_and_session("Name", app)
     if name in ("complete_rotation", "cancel_rotation"):
         client_secrets.start_secret_rotation(app.model)
     if name == "remove_secret":

@@ -2,12 +2,11 @@
 
 import sys
 from contextlib import ExitStack
-from urllib.parse import quote
 
 import pytest
 from django.db import connection
 
-from tests.support.processes import free_port, server
+from tests.support.processes import database_url, free_port, server
 from tests.support.programs import require
 
 
@@ -47,11 +46,9 @@ def start_redis(stack):
 @pytest.fixture
 def start_worker(postgres, stack):
     def start(database_address=None, **environment):
-        address = database_address or f"{postgres['HOST']}:{postgres['PORT'] or 5432}"
-        user = f"{quote(postgres['USER'])}:{quote(postgres['PASSWORD'])}"
         environment |= {
             "DJANGO_SETTINGS_MODULE": "tests.production.settings",
-            "DATABASE_URL": f"postgres://{user}@{address}/{postgres['NAME']}",
+            "DATABASE_URL": database_url(postgres, database_address),
             "DEBUG": "0",
         }
         port = free_port()

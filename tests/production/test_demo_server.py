@@ -7,10 +7,11 @@ import pytest
 import requests
 
 from tests.support.processes import free_port, is_listening, server, wait_until
+from tests.support.receiver import WEBHOOKS
 
 
 @pytest.mark.slow
-def test_its_sqlite_survives_parallel_requests(tmp_path):
+def test_its_sqlite_survives_parallel_requests_and_it_sends_webhooks(tmp_path, receiver):
     port = free_port()
     environment = {
         "DJANGO_SETTINGS_MODULE": "example_project.settings",
@@ -47,5 +48,7 @@ def test_its_sqlite_survives_parallel_requests(tmp_path):
             post("/v1/oauth2/token", grant_type="refresh_token", refresh_token=token, **credentials)
             return post("/v1/oauth2/revoke", token=token, **credentials)
 
+        post(WEBHOOKS, project, url=receiver.url, event_types=["refresh_token.revoked"])
         with ThreadPoolExecutor(8) as pool:
             assert len(list(pool.map(connect, range(40)))) == 40
+        assert wait_until(lambda: len(receiver.requests) == 40)

@@ -1,6 +1,9 @@
 import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
 
-from connected_apps.models import CustomAttribute, Role, Scope
+from connected_apps.core.deliveries import endpoints
+from connected_apps.models import CustomAttribute, Role, Scope, WebhookEndpoint
 from tests.support.app import EVERYTHING, App, ok
 from tests.support.factories import ResourceServerFactory
 from tests.support.signers import KeyedApp, Signer
@@ -61,6 +64,19 @@ def test_client_credentials(machine, costs):
 
     costs(2, machine.own_tokens)
     costs(1, lambda: machine.introspect(token))
+
+
+def test_a_replay_looks_for_webhook_endpoints_only_if_there_are_any(app):
+    def queries_of_a_replay():
+        ok(app.exchange(code := app.code()))
+        with CaptureQueriesContext(connection) as queries:
+            app.exchange(code)
+        return str(list(queries))
+
+    queries_of_a_replay()
+    assert "webhook" not in queries_of_a_replay()
+    endpoints.create(WebhookEndpoint(url="https://hooks.example"))
+    assert "webhook" in queries_of_a_replay()
 
 
 def test_refresh(app, scope, costs):

@@ -8,6 +8,7 @@ import sys
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from urllib.parse import quote
 
 ROOT = Path(__file__).parents[2]
 
@@ -30,20 +31,36 @@ def is_listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+def database_url(database, address=None):
+    """For another process, from a connection's settings."""
+    if database["ENGINE"].endswith("sqlite3"):
+        return f"sqlite:///{database['NAME']}"
+    scheme = "mysql" if database["ENGINE"].endswith("mysql") else "postgres"
+    address = address or f"{database['HOST']}:{database['PORT'] or 5432}"
+    user = f"{quote(database['USER'])}:{quote(database['PASSWORD'])}"
+    return f"{scheme}://{user}@{address}/{database['NAME']}"
+
+
 @contextmanager
-def server(command, port, env=None, **options):
+def running(command, env=None, **options):
     environment = {**os.environ, **(env or {})}
     process = subprocess.Popen(
         command, env=environment, start_new_session=True, **{"cwd": ROOT, **options}
     )
     try:
-        wait_until(lambda: process.poll() is not None or is_listening(port))
-        assert process.poll() is None, f"{command[0]} exited."
         yield process
     finally:
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
         process.wait()
+
+
+@contextmanager
+def server(command, port, env=None, **options):
+    with running(command, env, **options) as process:
+        wait_until(lambda: process.poll() is not None or is_listening(port))
+        assert process.poll() is None, f"{command[0]} exited."
+        yield process
 
 
 def run_tests(name, settings, *tests, **variables):

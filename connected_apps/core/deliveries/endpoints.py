@@ -2,6 +2,7 @@
 
 import base64
 import secrets
+from contextlib import suppress
 from datetime import timedelta
 
 from django.utils import timezone
@@ -30,8 +31,11 @@ def create(endpoint: WebhookEndpoint) -> str:
 def rotate_secret(endpoint: WebhookEndpoint) -> str:
     secret = _new_secret()
     with db.locked(endpoint):
-        endpoint.encrypted_old_secret = endpoint.encrypted_secret
-        endpoint.old_secret_expires_at = timezone.now() + OVERLAP
+        endpoint.encrypted_old_secret, endpoint.old_secret_expires_at = "", None
+        with suppress(encryption.DecryptionError):  # That may be why it is rotated.
+            encryption.decrypt(endpoint.encrypted_secret, name=endpoint.id)
+            endpoint.encrypted_old_secret = endpoint.encrypted_secret
+            endpoint.old_secret_expires_at = timezone.now() + OVERLAP
         endpoint.encrypted_secret = encryption.encrypt(secret)
         endpoint.save()
         audit.record("webhook_endpoint.secret_rotated", endpoint)
@@ -44,7 +48,7 @@ def send_test(endpoint: WebhookEndpoint) -> Delivery:
     event = audit.event("webhook_endpoint.tested", endpoint)
     with db.atomic():
         audit.record_all([event])
-        outbox.add([delivery := outbox.webhook(event, endpoint)])
+        outbox.add([delivery := outbox.webhook(outbox.documents([event])[0], endpoint)])
     return delivery
 
 

@@ -4,7 +4,6 @@ import base64
 import hmac
 import json
 import time
-from contextlib import suppress
 from dataclasses import dataclass, field
 from urllib.parse import urlencode
 
@@ -42,8 +41,7 @@ def _webhook(delivery: Delivery, endpoint: WebhookEndpoint) -> Message:
     timestamp, name = str(int(time.time())), f"The secret of {endpoint.id}"
     secrets = [encryption.decrypt(endpoint.encrypted_secret, name=name)]
     if endpoint.is_rotating:
-        with suppress(encryption.DecryptionError):  # That may be why it was rotated.
-            secrets.append(encryption.decrypt(endpoint.encrypted_old_secret, name=name))
+        secrets.append(encryption.decrypt(endpoint.encrypted_old_secret, name=name))
     content = f"{delivery.id}.{timestamp}.{delivery.payload}".encode()
     keys = [base64.b64decode(secret.removeprefix(endpoints.PREFIX)) for secret in secrets]
     digests = [base64.b64encode(hmac.digest(key, content, "sha256")).decode() for key in keys]

@@ -13,7 +13,7 @@ from connected_apps.conf import app_settings
 from connected_apps.core.events import context
 from connected_apps.core.storage import db
 from connected_apps.formats import event_types
-from connected_apps.models import AuditEvent, Delivery, WebhookEndpoint
+from connected_apps.models import AuditEvent, Client, Delivery, WebhookEndpoint
 
 
 def add(deliveries: Iterable[Delivery]) -> None:
@@ -35,21 +35,28 @@ def publish(events: Sequence[AuditEvent]) -> None:
         return
     concerned = Q(organization=None) | Q(organization__in={e.organization_id for e in events})
     endpoints = list(WebhookEndpoint.objects.filter(concerned, is_active=True))
-    add(
-        webhook(event, endpoint)
-        for event in events
-        for endpoint in endpoints
-        if endpoint.takes(event.kind, event.organization_id)
-    )
+    if endpoints:
+        add(
+            webhook(body, endpoint)
+            for event, body in zip(events, documents(events), strict=True)
+            for endpoint in endpoints
+            if endpoint.takes(event.kind, event.organization_id)
+        )
 
 
-def webhook(event: AuditEvent, endpoint: WebhookEndpoint) -> Delivery:
-    body = json.dumps(document(event), separators=(",", ":"))
-    return Delivery(endpoint=endpoint, event_type=event.kind, payload=body)
+def webhook(body: dict[str, Any], endpoint: WebhookEndpoint) -> Delivery:
+    payload = json.dumps(body, separators=(",", ":"))
+    return Delivery(endpoint=endpoint, event_type=body["type"], payload=payload)
 
 
-def document(event: AuditEvent) -> dict[str, Any]:
-    """An event as other systems get it."""
+def documents(events: Sequence[AuditEvent]) -> list[dict[str, Any]]:
+    """Events as other systems get them."""
+    clients = Client.objects.filter(pk__in={each.client_id for each in events if each.client_id})
+    urls = dict(clients.values_list("pk", "metadata_url"))
+    return [_document(event, urls.get(event.client_id)) for event in events]
+
+
+def _document(event: AuditEvent, client_url: str | None) -> dict[str, Any]:
     details = dict(event.details)
     is_member = event.kind.startswith("member.")
     member_id = details.pop("member_id", event.object_id if is_member else None)
@@ -57,10 +64,12 @@ def document(event: AuditEvent) -> dict[str, Any]:
         "type": event.kind,
         "timestamp": event.created_at.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
         "data": {
-            "id": str(event.object_id),
+            # An organization's rule about an app comes and goes.
+            "id": event.client_id if event.kind.startswith("app.") else str(event.object_id),
             "organization_id": event.organization_id or None,
             "member_id": member_id,
             "client_id": event.client_id or None,
+            "oauth_client_id": client_url or event.client_id or None,
             "actor": event.actor,
             "request_id": event.request_id or None,
             "details": details,

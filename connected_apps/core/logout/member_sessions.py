@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 from django.db.models import QuerySet
+from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.core.events import audit
@@ -49,4 +50,5 @@ def _delete_django_sessions(session: MemberSession) -> None:
 
 def reencrypt() -> int:
     columns = ("encrypted_token", "encrypted_browser_key")
-    return encryption.reencrypt(MemberSession.objects.all(), *columns)
+    unexpired = MemberSession.objects.filter(expires_at__gt=timezone.now())
+    return encryption.reencrypt(unexpired, *columns)

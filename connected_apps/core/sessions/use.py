@@ -10,6 +10,7 @@ from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.adapter import mark_exchanged
+from connected_apps.conf import app_settings
 from connected_apps.core.keys import encryption, secrets
 from connected_apps.core.logout import django_sessions, member_sessions
 from connected_apps.core.policy.effective_access import MemberAccess
@@ -17,7 +18,7 @@ from connected_apps.core.sessions import exchange, session_jwts
 from connected_apps.core.storage import db
 from connected_apps.core.tokens import families, finding
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import MemberSession
+from connected_apps.models import Member, MemberSession
 
 LINK_LIFETIME = timedelta(minutes=5)
 
@@ -37,16 +38,36 @@ def find(condition: Q) -> tuple[MemberSession, MemberAccess]:
     session = unexpired.select_related("authorization__grant__client").first()
     if session is None:
         raise Refusal(ErrorType.session_not_found)
-    access = finding.of_family(session.authorization)
     try:
-        families.check_unrevoked(session.authorization)
-        access.check()
-        exchange.check_may_sign_in(access)
+        access, key = _live_access(session), member_sessions.keys_of(session)[0]
     except Refusal as cause:
         raise Refusal(ErrorType.session_not_found, cause.message) from None
-    if django_sessions.user_of(member_sessions.keys_of(session)[0]) != access.member.user:
+    except encryption.DecryptionError:
+        raise Refusal(ErrorType.session_not_found) from None
+    if django_sessions.user_of(key) != access.member.user:
         raise Refusal(ErrorType.session_not_found)
     return session, access
+
+
+def end_barred(**member: Any) -> None:
+    """A host's pages never ask `find`, so what it would refuse has to be ended."""
+    if not app_settings().SESSION_EXCHANGE:
+        return
+    theirs = MemberSession.objects.filter(
+        authorization__grant__member__in=Member.objects.filter(**member)
+    )
+    for session in theirs.select_related("authorization__grant__client"):
+        try:
+            _live_access(session)
+        except Refusal:
+            member_sessions.revoke(MemberSession.objects.filter(pk=session.pk))
+
+
+def _live_access(session: MemberSession) -> MemberAccess:
+    access = finding.of_family(session.authorization)
+    families.check_unrevoked(session.authorization)
+    access.check()
+    return exchange.check_may_sign_in(access)
 
 
 def granting_roles(access: MemberAccess, resource_id: str, action: str) -> list[str]:

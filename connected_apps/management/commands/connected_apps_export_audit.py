@@ -36,6 +36,6 @@ class Command(base.Command):
                 raise CommandError(f"There is no organization {organization!r}.")
             events = events.filter(organization_id=found.id if found else organization)
         for ids in db.batches(events):
-            for event in events.filter(pk__in=ids):
-                line = {"id": event.id, **outbox.document(event), "address": event.address}
-                self.stdout.write(json.dumps(line))
+            batch = list(events.filter(pk__in=ids))
+            for event, body in zip(batch, outbox.documents(batch), strict=True):
+                self.stdout.write(json.dumps({"id": event.id, **body, "address": event.address}))

@@ -1,0 +1,166 @@
+"""The Django sessions that an exchange yields, and what ends them."""
+
+import io
+
+import pytest
+from django.contrib import auth
+from django.core.management import call_command
+from playwright.sync_api import expect
+
+from connected_apps.core.events import changes
+from connected_apps.models import AuditEvent, MemberSession
+from tests.sessions.conftest import SESSIONS
+from tests.support.app import App, ok, verify
+from tests.support.console import Console
+from tests.support.factories import UserFactory
+from tests.support.management import APPS, ORGANIZATIONS
+from tests.support.user_agent import UserAgent, callback
+
+
+def is_signed_in(browser):
+    return browser.get("/oauth2/connected-apps").status_code == 200
+
+
+def with_token(session):
+    browser = UserAgent()
+    browser.cookies["sessionid"] = session["session_token"]
+    return browser
+
+
+def by_link(session):
+    browser = UserAgent()
+    browser.submit(browser.get(session["sign_in_url"]), decision="continue")
+    return browser
+
+
+@pytest.mark.parametrize("engine", ["db", "cache", "cached_db", "file"])
+def test_it_is_a_session_of_the_hosts_engine(settings, tmp_path, api, app, member, engine):
+    settings.SESSION_ENGINE = f"django.contrib.sessions.backends.{engine}"
+    settings.SESSION_FILE_PATH = str(tmp_path)
+    app.agent = UserAgent(member.user)
+    token = app.tokens(scope="full_access")["access_token"]
+    session = ok(api.post(f"{SESSIONS}/exchange_access_token", access_token=token))
+    browsers = with_token(session), by_link(session)
+    assert all(map(is_signed_in, browsers))
+
+    ok(api.post(f"{SESSIONS}/revoke", session_token=session["session_token"]))
+
+    assert not any(map(is_signed_in, browsers))
+
+
+@pytest.mark.usefixtures("issuer")
+def test_the_link_in_chromium(page, session):
+    page.goto(session["sign_in_url"] + "&next=/oauth2/connected-apps")
+    expect(page.get_by_role("heading")).to_contain_text("Sign in as")
+
+    page.get_by_role("button", name="Sign in").click()
+
+    expect(page.get_by_text("Desktop").first).to_be_visible()
+    assert page.url.endswith("/oauth2/connected-apps")
+
+
+def test_the_link_asks_first_and_works_once(session, member):
+    browser = UserAgent(other := UserFactory())
+    page = browser.get(session["sign_in_url"] + "&next=//elsewhere.example&decision=continue")
+    assert f"This signs <bdi>{other.username}</bdi> out" in page.text
+    assert browser.post(session["sign_in_url"], {"decision": "continue"}).status_code == 403
+    assert "Nothing has changed" in browser.submit(page, decision="cancel").text
+    assert auth.get_user(browser) == other
+
+    assert browser.submit(page, decision="continue")["Location"] == "/"
+
+    assert auth.get_user(browser) == member.user
+    assert UserAgent().get(session["sign_in_url"]).status_code == 400
+
+
+def test_the_link_lasts_five_minutes(clock, session):
+    clock.shift(301)
+
+    assert UserAgent().get(session["sign_in_url"]).status_code == 400
+
+
+def test_it_does_not_count_as_a_fresh_sign_in(clock, app, tokens, exchange):
+    clock.shift(200)
+    other = App(by_link(ok(exchange(tokens["access_token"]))))
+
+    assert callback(other.authorize(max_age=100, prompt="none"))["error"] == "login_required"
+    times = {verify(each["id_token"]).claims["auth_time"] for each in (tokens, other.tokens())}
+    assert len(times) == 1
+
+
+def sign_out(browser):
+    browser.submit(browser.get("/oauth2/logout"), decision="sign_out")
+
+
+def change(user, **values):
+    vars(user).update(values)
+    user.save()
+
+
+ENDS = {
+    "grant revoked": lambda api, app, **_: ok(api.post(f"{APPS}/{app.id}/grants/revoke")),
+    "refresh token revoked": lambda app, tokens, **_: ok(app.revoke(tokens["refresh_token"])),
+    "client disabled": lambda api, app, **_: ok(api.put(f"{APPS}/{app.id}", status="inactive")),
+    "full access withdrawn": lambda api, app, **_: ok(
+        api.put(f"{APPS}/{app.id}", full_access_allowed=False)
+    ),
+    "client deleted": lambda api, app, **_: ok(api.delete(f"{APPS}/{app.id}")),
+    "member removed": lambda api, member, **_: ok(
+        api.delete(f"{ORGANIZATIONS}/acme/members/{member.id}")
+    ),
+    "organization deleted": lambda api, **_: ok(api.delete(f"{ORGANIZATIONS}/acme")),
+    "all of the member's": lambda api, member, **_: ok(
+        api.post(f"{SESSIONS}/revoke", member_id=member.id)
+    ),
+    "in the console": lambda **_: Console(UserFactory(is_staff=True, is_superuser=True)).operate(
+        MemberSession.objects.get(), "revoke"
+    ),
+    "made staff": lambda member, **_: change(member.user, is_staff=True),
+    "user deactivated": lambda member, **_: change(member.user, is_active=False),
+    "member suspended": lambda member, **_: changes.save(member, {"status": "pending"}),
+    "organization suspended": lambda member, **_: changes.save(
+        member.organization, {"is_active": False}
+    ),
+    "signed out": lambda browser, **_: sign_out(browser),
+}
+
+
+@pytest.mark.parametrize("end", ENDS)
+def test_it_ends(api, app, tokens, member, session, authenticate, receiver, end):
+    browser = by_link(session)
+    App(browser, backchannel_logout_uri=receiver.url).tokens()
+
+    ENDS[end](api=api, app=app, tokens=tokens, member=member, browser=browser)
+
+    assert not is_signed_in(browser)
+    assert not is_signed_in(with_token(session))
+    assert authenticate(session).status_code == 404
+    sids = [request.logout_token().claims.get("sid") for request in receiver.take()]
+    assert sids.count(session["member_session"]["member_session_id"]) == 1
+
+
+def test_another_change_leaves_it(session, member):
+    change(member.user, first_name="Renamed")
+    changes.save(member, {"name": "Renamed"})
+
+    assert is_signed_in(with_token(session))
+
+
+def test_a_new_password_ends_it(session, authenticate, member):
+    member.user.set_password("another")
+    member.user.save()
+
+    assert authenticate(session).status_code == 404
+
+
+def test_its_keys_are_stored_encrypted_and_cleaned_up(clock, settings, session, authenticate):
+    stored = [*MemberSession.objects.values(), *AuditEvent.objects.values()]
+    assert session["session_token"] not in str(stored)
+    assert session["sign_in_url"].partition("=")[2] not in str(stored)
+    call_command("connected_apps_reencrypt_keys", stdout=io.StringIO())
+    assert ok(authenticate(session))
+
+    clock.shift(3601)
+    call_command("connected_apps_cleanup", verbosity=0)
+
+    assert not MemberSession.objects.exists()
