@@ -1,10 +1,11 @@
 """The same requests, for each provider. Each has 500 live access tokens, used in turn."""
 
 import base64
+import json
 import secrets
+import subprocess
 import time
 from datetime import timedelta
-from itertools import cycle, islice
 from typing import Any
 from urllib.parse import urlencode
 
@@ -17,6 +18,7 @@ from jwcrypto.jwk import JWK
 from jwcrypto.jwt import JWT
 from oauth2_provider import models as dot
 
+from benchmarks import servers
 from benchmarks.load import Case
 from benchmarks.population import SCOPES, issue_tokens
 from connected_apps.core.clients import assertions, lifecycle
@@ -26,11 +28,14 @@ from connected_apps.testing import DPoPKey, access_token
 
 Cases = dict[str, Case]
 
+MAIN = ("Introspection", "UserInfo", "Client credentials", "Code exchange", "Refresh")
 BY_ANOTHER = "Introspection by a resource server"
+WITH_ES256 = "Client credentials, ES256"
 
-_TOKENS, _CODES = 500, 3000
+_TOKENS = _BATCH = 500
 _REDIRECT_URI = "https://app.example/callback"
 _SCOPE = " ".join(SCOPES)
+_OWN_TOKEN = {"grant_type": "client_credentials", "scope": "read:documents"}
 
 
 def ours(demo: dict[str, Any]) -> Cases:
@@ -47,7 +52,7 @@ def ours(demo: dict[str, Any]) -> Cases:
             "scope": _SCOPE,
             "redirect_uri": _REDIRECT_URI,
         }
-        new = _random(_CODES)
+        new = _random(_BATCH)
         Authorization.objects.bulk_create(
             Authorization(code_digest=digest(code), code_expires_at=_later(), **fields)
             for code in new
@@ -62,14 +67,21 @@ def ours(demo: dict[str, Any]) -> Cases:
         access_token(member, _SCOPE, client=app, resources=[server.url]) for _ in range(_TOKENS)
     ]
     cases[BY_ANOTHER] = _reads("ours", paths, as_machine, as_machine, bound)["Introspection"]
+    elliptic = Client(
+        type=Client.Type.MACHINE,
+        scopes=["read:documents"],
+        access_token_signed_response_alg="ES256",
+    )
+    cases[WITH_ES256] = _own_token(
+        "ours", paths[2], _basic(elliptic.id, lifecycle.create(elliptic))
+    )
     return cases | _writes("ours", paths[2], as_app, codes, first["refresh_token"])
 
 
-def with_keys(demo: dict[str, Any], count: int) -> dict[str, Cases]:
-    """For each request, the plain way and then the signed ways, `count` signatures to a run."""
+def with_keys(demo: dict[str, Any]) -> dict[str, Cases]:
+    """For each request, the plain way and then the signed ways."""
     member = Member.objects.get(id=demo["member"]["member_id"])
     token_path, api = "/v1/oauth2/token", "/api/documents/"
-    own_token = {"grant_type": "client_credentials", "scope": "read:documents"}
 
     def asserting(alg: str, key: JWK) -> Case:
         jwks = {"keys": [key.export_public(as_dict=True)]}
@@ -81,41 +93,73 @@ def with_keys(demo: dict[str, Any], count: int) -> dict[str, Cases]:
             jwt = JWT({"alg": alg}, {**claims, "jti": jti, "exp": int(time.time()) + 300})
             jwt.make_signed_token(key)
             signed = {"client_assertion_type": assertions.TYPE, "client_assertion": jwt.serialize()}
-            return "", urlencode(own_token | signed)
+            return "", urlencode(_OWN_TOKEN | signed)
 
-        return Case("ours", token_path, lambda: [*map(request, _random(count))], '"access_token"')
+        def requests() -> list[tuple[str, str]]:
+            return [request(jti) for jti in _random(_BATCH)]
+
+        return Case("ours", token_path, requests, '"access_token"', single_use=True)
 
     machine = Client(type=Client.Type.MACHINE, scopes=["read:documents"])
-    with_secret = (_basic(machine.id, lifecycle.create(machine)), urlencode(own_token))
+    with_secret = _basic(machine.id, lifecycle.create(machine))
     bearers = [(f"Bearer {access_token(member, _SCOPE)}", "") for _ in range(_TOKENS)]
     keys = [DPoPKey() for _ in range(_TOKENS)]
     bound = [(key, access_token(member, _SCOPE, dpop_key=key)) for key in keys]
 
     def proofs() -> list[tuple[str, str, str]]:
-        made = (key.headers("GET", api, token) for key, token in islice(cycle(bound), count))
+        made = (key.headers("GET", api, token) for key, token in bound)
         return [(headers["Authorization"], "", headers["DPoP"]) for headers in made]
 
     return {
         "Client credentials": {
-            "A secret": Case("ours", token_path, lambda: [with_secret], '"access_token"'),
+            "A secret": _own_token("ours", token_path, with_secret),
             "An assertion, ES256": asserting("ES256", JWK.generate(kty="EC", crv="P-256")),
             "An assertion, RS256": asserting("RS256", JWK.generate(kty="RSA", size=2048)),
         },
         "API call": {
             "A bearer token": Case("ours", api, lambda: bearers, '"title"', "GET"),
-            "A bound token and a proof, ES256": Case("ours", api, proofs, '"title"', "GET"),
+            "A bound token and a proof, ES256": Case(
+                "ours", api, proofs, '"title"', "GET", single_use=True
+            ),
         },
     }
 
 
-def toolkit(*, hashed: bool) -> Cases:
+def trivial_view(demo: dict[str, Any]) -> Cases:
+    """The same requests to the same view, without our authenticator and with it."""
+    member = Member.objects.get(id=demo["member"]["member_id"])
+    bearers = [(f"Bearer {access_token(member, _SCOPE)}", "") for _ in range(_TOKENS)]
+    return {
+        "None": Case("ours", "/api/open/", lambda: bearers, '"token":false', "GET"),
+        "Ours": Case("ours", "/api/authenticated/", lambda: bearers, '"token":true', "GET"),
+    }
+
+
+def node_provider() -> Cases:
+    if not (servers.NODE_PROJECT / "node_modules").exists():
+        install = ["npm", "ci", "--ignore-scripts", "--silent"]
+        subprocess.run(install, cwd=servers.NODE_PROJECT, check=True)
+    secret = secrets.token_urlsafe(32)
+    wanted = json.dumps({"secret": secret, "scope": _SCOPE, "count": _TOKENS})
+    seed = [servers.NODE, str(servers.NODE_PROJECT / "seed.js")]
+    tokens = json.loads(subprocess.check_output(seed, input=wanted, text=True))
+    paths, as_app = ("/token/introspection", "/me", "/token"), _basic("app", secret)
+    # The hint saves it a query for a refresh token.
+    hinted = [(as_app, f"token={token}&token_type_hint=access_token") for token in tokens]
+    return _reads("node", paths, as_app, _basic("RS256", secret), tokens) | {
+        "Introspection": Case("node", paths[0], lambda: hinted, '"active":true'),
+        WITH_ES256: _own_token("node", paths[2], _basic("ES256", secret)),
+    }
+
+
+def toolkit() -> Cases:
     user, secret = User.objects.get(username="member"), secrets.token_urlsafe(32)
     app, machine = (
         dot.Application.objects.create(
             client_type="confidential",
             authorization_grant_type=grant_type,
             client_secret=secret,
-            hash_client_secret=hashed,
+            hash_client_secret=False,
             redirect_uris=_REDIRECT_URI,
             algorithm="RS256",
         )
@@ -134,7 +178,7 @@ def toolkit(*, hashed: bool) -> Cases:
     )
 
     def codes() -> list[str]:
-        new = _random(_CODES)
+        new = _random(_BATCH)
         dot.Grant.objects.bulk_create(
             dot.Grant(code=c, redirect_uri=_REDIRECT_URI, **common) for c in new
         )
@@ -172,7 +216,6 @@ def bare() -> Cases:
 def _reads(
     provider: str, paths: tuple[str, str, str], as_app: str, as_machine: str, tokens: list[str]
 ) -> Cases:
-    own_token = urlencode({"grant_type": "client_credentials", "scope": "read:documents"})
     return {
         "Introspection": Case(
             provider, paths[0], lambda: [(as_app, f"token={t}") for t in tokens], '"active":true'
@@ -180,10 +223,12 @@ def _reads(
         "UserInfo": Case(
             provider, paths[1], lambda: [(f"Bearer {t}", "") for t in tokens], '"sub"', "GET"
         ),
-        "Client credentials": Case(
-            provider, paths[2], lambda: [(as_machine, own_token)], '"access_token"'
-        ),
+        "Client credentials": _own_token(provider, paths[2], as_machine),
     }
+
+
+def _own_token(provider: str, path: str, as_machine: str) -> Case:
+    return Case(provider, path, lambda: [(as_machine, urlencode(_OWN_TOKEN))], '"access_token"')
 
 
 def _writes(provider: str, path: str, as_app: str, codes: Any, refresh_token: str) -> Cases:
@@ -195,6 +240,7 @@ def _writes(provider: str, path: str, as_app: str, codes: Any, refresh_token: st
             path,
             lambda: [(as_app, f"{exchange}&code={c}") for c in codes()],
             '"id_token"',
+            single_use=True,
         ),
         "Refresh": Case(provider, path, lambda: [(as_app, refresh)], '"id_token"'),
     }

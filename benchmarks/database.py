@@ -41,6 +41,29 @@ def multiply(row: Any, numbers: range, **columns: str) -> None:
         )
 
 
+@contextmanager
+def indexed_afterwards(table: str) -> Iterator[None]:
+    """Building an index or checking a foreign key once is far quicker than row by row."""
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """SELECT format('ALTER TABLE %%s DROP CONSTRAINT %%I', conrelid::regclass, conname),
+                format('ALTER TABLE %%s ADD CONSTRAINT %%I %%s',
+                    conrelid::regclass, conname, pg_get_constraintdef(oid))
+            FROM pg_constraint WHERE conrelid = %(table)s::regclass AND contype IN ('f', 'u')
+            UNION ALL
+            SELECT 'DROP INDEX ' || indexrelid::regclass, pg_get_indexdef(indexrelid)
+            FROM pg_index WHERE indrelid = %(table)s::regclass AND NOT indisunique""",
+            {"table": table},
+        )
+        statements = cursor.fetchall()
+        for drop, _ in statements:
+            cursor.execute(drop)
+        yield
+        cursor.execute("SET maintenance_work_mem = '1GB'")
+        for _, create in statements:
+            cursor.execute(create)
+
+
 def vacuum() -> None:
     with connection.cursor() as cursor:
         cursor.execute("VACUUM ANALYZE")

@@ -41,5 +41,6 @@ end
 function done(summary, latency)
   local failed = threads[1]:get("wrong") + summary.errors.connect + summary.errors.timeout
   local span = (threads[1]:get("last") or 0) - (threads[1]:get("first") or 0)
-  print(string.format("RESULT %d %d %d %d", summary.requests, span, latency:percentile(99), failed))
+  local p50, p99 = latency:percentile(50), latency:percentile(99)
+  print(string.format("RESULT %d %d %d %d %d", summary.requests, span, p50, p99, failed))
 end

@@ -1,9 +1,7 @@
-"""A gunicorn worker, and wrk against it, both on loopback."""
+"""An installation to measure, and one run of wrk against a server."""
 
 import os
-import socket
 import subprocess
-import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,39 +9,37 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import django
-import requests
 from django.core.management import call_command
 from jwcrypto.jwk import JWK
 
 from benchmarks.database import scratch_database
+from benchmarks.servers import Server
+
+CONNECTIONS = 4
+# More than a server answers. If they ran out, the repeats would be refused and stop the run.
+_SINGLE_USE_PER_SECOND = 1500
 
 
 @dataclass(frozen=True)
 class Case:
     provider: str
     path: str
-    #: Each is Authorization, the body and perhaps a DPoP proof. Called before each run, because
-    #: a code or a signature works only once.
+    #: Each is Authorization, the body and perhaps a DPoP proof.
     requests: Callable[[], Sequence[tuple[str, ...]]]
     #: Text that every answer must have, spaces aside.
     expected: str
     method: str = "POST"
+    #: As a code or a signature is. Each call of `requests` then makes a new batch.
+    single_use: bool = False
 
 
 @dataclass(frozen=True)
 class Result:
     per_second: float
+    p50_ms: float
     p99_ms: float
-
-
-@dataclass(frozen=True)
-class Server:
-    url: str
-    master: int
-
-    def worker_megabytes(self) -> float:
-        rss = subprocess.check_output(["ps", "-o", "rss=", "--ppid", str(self.master)])
-        return int(rss) / 1024
+    #: The server's, for one request. PostgreSQL's and Redis's are not in it.
+    cpu_ms: float
 
 
 @contextmanager
@@ -61,42 +57,25 @@ def installation() -> Iterator[None]:
         yield
 
 
-@contextmanager
-def serve(provider: str, **environment: str) -> Iterator[Server]:
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        command = [sys.executable, "-m", "gunicorn", "example_project.wsgi", "--log-level=warning"]
-        process = subprocess.Popen(
-            [*command, f"--bind=fd://{listener.fileno()}"],
-            env={**os.environ, "PROVIDER": provider, **environment},
-            pass_fds=[listener.fileno()],
-        )
-        try:
-            yield Server(f"http://127.0.0.1:{listener.getsockname()[1]}", process.pid)
-        finally:
-            process.terminate()
-            process.wait()
-
-
-def run(server: Server, case: Case, seconds: int) -> Result:
-    _wait_until_idle(server)
+def run(server: Server, case: Case, seconds: int, connections: int = CONNECTIONS) -> Result:
+    requests = list(case.requests())
+    while case.single_use and len(requests) < _SINGLE_USE_PER_SECOND * seconds:
+        requests += case.requests()
     with tempfile.NamedTemporaryFile("w") as file:
-        file.writelines("\t".join(request) + "\n" for request in case.requests())
+        file.writelines("\t".join(request) + "\n" for request in requests)
         file.flush()
         script = str(Path(__file__).with_name("load.lua"))
-        command = ["wrk", "-t1", "-c4", f"-d{seconds}s", "--timeout=20s", "-s", script]
+        command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout=20s", "-s", script]
         arguments = [server.url + case.path, "--", case.method, file.name, case.expected]
+        server.wait_until_idle()
+        cpu_before = server.cpu_seconds()
         output = subprocess.check_output([*command, *arguments], text=True)
-    _wait_until_idle(server)
-    count, microseconds, p99, wrong = map(int, output.rpartition("RESULT")[2].split())
+    server.wait_until_idle()
+    cpu_ms = (server.cpu_seconds() - cpu_before) * 1000
+    count, microseconds, p50, p99, wrong = map(int, output.rpartition("RESULT")[2].split())
     if wrong:
         raise SystemExit(f"{case.provider} {case.path}: {wrong} of {count} answers were wrong.")
     if count < 2:
         raise SystemExit(f"{case.provider} {case.path}: {count} answers are too few to time.")
-    # From the first answer to the last. Dividing by the run's length would drop the request that
-    # is under way at its end, which for a slow provider is a tenth of them.
-    return Result((count - 1) / microseconds * 1e6, p99 / 1000)
-
-
-def _wait_until_idle(server: Server) -> None:
-    """The one worker answers this only after the requests that wrk left in its queue."""
-    requests.get(f"{server.url}/idle", timeout=60)
+    # From the first answer to the last, which leaves out wrk's own start and end.
+    return Result((count - 1) / microseconds * 1e6, p50 / 1000, p99 / 1000, cpu_ms / count)

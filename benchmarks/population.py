@@ -4,7 +4,7 @@ from typing import Any
 
 from django.contrib.auth.models import User
 
-from benchmarks.database import multiply, vacuum
+from benchmarks.database import indexed_afterwards, multiply, vacuum
 from connected_apps.adapter import Authentication
 from connected_apps.core.consent import approval, who_is_asked
 from connected_apps.core.consent.authorization_request import AuthorizationRequest
@@ -33,7 +33,7 @@ def issue_tokens(client: Client, member: Member) -> dict[str, Any]:
 
 
 def add_members(demo: dict[str, Any]) -> None:
-    """Each has a user, a role, a grant with an authorization, and an audit event."""
+    """Each has a user, roles, a grant with an authorization, and an audit event."""
     client = Client.objects.get(id=demo["client"]["client_id"])
     member = Member.objects.get(id=demo["member"]["member_id"])
     issue_tokens(client, member)
@@ -53,7 +53,8 @@ def add_members(demo: dict[str, Any]) -> None:
         email="'user' || n || '@example.com'",
         created_at=ago,
     )
-    multiply(Member.roles.through.objects.get(member=member), each, member_id="'m-' || n")
+    for role in Member.roles.through.objects.filter(member=member):
+        multiply(role, each, member_id="'m-' || n")
     grant = Grant.objects.get(member=member, client=client)
     multiply(
         grant, each, id="'g-' || n", member_id="'m-' || n", client_id=client_id, updated_at=ago
@@ -90,13 +91,14 @@ def add_large_organization(demo: dict[str, Any]) -> None:
 def add_tokens(numbers: range) -> None:
     """Access tokens issued over the last two weeks, so nearly all have expired."""
     issued = f"now() - interval '14 days' * (1 - (n - {numbers[0]}) / {len(numbers)}.0)"
-    multiply(
-        AccessToken.objects.earliest("id"),
-        numbers,
-        digest=_DIGEST,
-        authorization_id=f"{_FIRST_ID} + mod(n, {MEMBERS})",
-        client_id=f"'c-' || mod(n, {CLIENTS})",
-        issued_at=issued,
-        expires_at=f"{issued} + interval '1 hour'",
-    )
+    with indexed_afterwards(AccessToken._meta.db_table):
+        multiply(
+            AccessToken.objects.earliest("id"),
+            numbers,
+            digest=_DIGEST,
+            authorization_id=f"{_FIRST_ID} + mod(n, {MEMBERS})",
+            client_id=f"'c-' || mod(n, {CLIENTS})",
+            issued_at=issued,
+            expires_at=f"{issued} + interval '1 hour'",
+        )
     vacuum()

@@ -1,8 +1,9 @@
-"""Throughput and memory with 100,000 and with 1,000,000 stored tokens; then cleanup under load.
+"""Throughput and memory with 100,000 and with 10,000,000 stored tokens; then cleanup under load.
 
 python -m benchmarks.scale
 """
 
+import argparse
 import re
 import subprocess
 import sys
@@ -14,43 +15,49 @@ from statistics import median
 
 from django.db import connection
 
-from benchmarks import load
+from benchmarks import load, rounds, servers
 from benchmarks.database import scratch_database
 
-ROUNDS, SECONDS = 7, 3
+FEW = 100_000
 ROWS = ("Introspection", "UserInfo", "Client credentials")
 
 
-def measure() -> None:
+def measure(options: argparse.Namespace) -> None:
     from benchmarks import cases, population
     from example_project.demo import sample_data
 
     demo = sample_data.load()
     ours = cases.ours(demo)
     population.add_members(demo)
-    population.add_tokens(range(100_000))
+    population.add_tokens(range(FEW))
     connection.close()
     # A copy keeps the smaller size, so that the two can be measured in turns.
     with scratch_database(template=connection.settings_dict["NAME"]) as copy:
-        population.add_tokens(range(100_000, 1_000_000))
-        with load.serve("ours", DATABASE_URL=copy) as small, load.serve("ours") as large:
-            rates = defaultdict(list)
-            for _ in range(ROUNDS):
-                for row in ROWS:
-                    for server in (small, large):
-                        rates[row, server].append(load.run(server, ours[row], SECONDS).per_second)
-
-            print("| | 100,000 tokens | 1,000,000 tokens | Ratio |\n|---|--:|--:|--:|")
-            for row in ROWS:
-                few, many = rates[row, small], rates[row, large]
-                ratio = median(b / a for a, b in zip(few, many, strict=True))
-                print(f"| {row} | {median(few):.0f}/s | {median(many):.0f}/s | {ratio:.2f} |")
-            before, after = small.worker_megabytes(), large.worker_megabytes()
-            print(f"| Worker memory | {before:.0f} MB | {after:.0f} MB | {after / before:.2f} |\n")
-            clean_up_under_load(large, [ours[row] for row in ROWS])
+        started = time.monotonic()
+        population.add_tokens(range(FEW, options.tokens))
+        print(f"Loading took {time.monotonic() - started:.0f} s. The tokens fill {_size()}.\n")
+        with (
+            servers.serve("ours", rounds.granian(options), DATABASE_URL=copy) as small,
+            servers.serve("ours", rounds.granian(options)) as large,
+        ):
+            sizes = {f"{FEW:,}": small, f"{options.tokens:,}": large}
+            plan = {row: {size: (sizes[size], ours[row]) for size in sizes} for row in ROWS}
+            rounds.print_table(rounds.measure(plan, options), "Tokens", "Many ÷ few", inverse=True)
+            for size, server in sizes.items():
+                print(f"Worker memory with {size} tokens: {server.worker_megabytes():.0f} MB")
+            if options.cleanup:
+                clean_up_under_load(large, [ours[row] for row in ROWS])
 
 
-def clean_up_under_load(server: load.Server, cases: list[load.Case]) -> None:
+def _size() -> str:
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "SELECT pg_size_pretty(pg_total_relation_size('connected_apps_accesstoken'))"
+        )
+        return str(cursor.fetchone()[0])
+
+
+def clean_up_under_load(server: servers.Server, cases: list[load.Case]) -> None:
     started, peak_kb, results = time.monotonic(), 0, defaultdict(list)
     with subprocess.Popen([sys.executable, "manage.py", "connected_apps_cleanup"]) as cleanup:
         while cleanup.poll() is None:
@@ -70,5 +77,11 @@ def clean_up_under_load(server: load.Server, cases: list[load.Case]) -> None:
 
 
 if __name__ == "__main__":
+    parser = rounds.parser(__doc__, rounds=7)
+    parser.add_argument("--tokens", type=int, default=10_000_000, help="The larger size.")
+    parser.add_argument("--no-cleanup", dest="cleanup", action="store_false")
+    options = parser.parse_args()
+    if options.tokens <= FEW:
+        parser.error(f"--tokens must be more than {FEW}.")
     with load.installation():
-        measure()
+        measure(options)

@@ -6,10 +6,18 @@ from example_project.settings import *  # noqa: F403
 
 ROOT_URLCONF = "benchmarks.project.urls"
 SILENCED_SYSTEM_CHECKS = ["connected_apps.W006"]  # Nobody signs in here.
-INSTALLED_APPS = [*example.INSTALLED_APPS, "allauth", "allauth.account", "allauth.idp.oidc"]
-# allauth will not start without its middleware, so every provider runs with it.
-MIDDLEWARE = [name for name in example.MIDDLEWARE if "whitenoise" not in name]
-MIDDLEWARE += ["allauth.account.middleware.AccountMiddleware"]
+
+# Unset in the process that makes the data, which needs every provider's tables.
+_PROVIDER = os.environ.get("PROVIDER")
+MIDDLEWARE = list(example.MIDDLEWARE)
+if _PROVIDER != "ours" or "WITHOUT_OUR_MIDDLEWARE" in os.environ:
+    MIDDLEWARE = [name for name in MIDDLEWARE if not name.startswith("connected_apps.")]
+if _PROVIDER in (None, "allauth"):
+    INSTALLED_APPS = [*example.INSTALLED_APPS, "allauth", "allauth.account", "allauth.idp.oidc"]
+    MIDDLEWARE += ["allauth.account.middleware.AccountMiddleware"]
+    # allauth checks a client's secret with this. The default would be nearly all of its time.
+    PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+
 CACHES = {
     "default": {
         "BACKEND": "django.core.cache.backends.redis.RedisCache",
@@ -32,4 +40,5 @@ IDP_OIDC_INTROSPECTION_ENABLED = True
 IDP_OIDC_RATE_LIMITS = False
 
 # Ours are counted as usual, but set so that the load cannot reach them.
-CONNECTED_APPS = {**example.CONNECTED_APPS, "RATE_LIMITS": {"token": "60000/m"}}
+_LIMITS = dict.fromkeys(("token", "introspection", "userinfo"), "600000/m")
+CONNECTED_APPS = {**example.CONNECTED_APPS, "RATE_LIMITS": _LIMITS}

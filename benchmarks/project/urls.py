@@ -7,6 +7,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
+from connected_apps.resource.authentication import AccessTokenAuthentication
 from example_project.documents.views import DocumentList
 
 
@@ -20,11 +21,24 @@ class BareView(APIView):
         return Response({"sub": User.objects.get(username="member").pk})
 
 
+class TrivialView(APIView):
+    authentication_classes = permission_classes = ()
+    renderer_classes = (JSONRenderer,)
+
+    def get(self, request: Request) -> Response:
+        return Response({"token": request.auth is not None})
+
+
 match os.environ.get("PROVIDER", "ours"):
     case "ours":
         urlpatterns = [
             path("", include("connected_apps.urls")),
             path("api/documents/", DocumentList.as_view()),
+            path("api/open/", TrivialView.as_view()),
+            path(
+                "api/authenticated/",
+                TrivialView.as_view(authentication_classes=[AccessTokenAuthentication]),
+            ),
         ]
     case "dot":
         urlpatterns = [path("o/", include("oauth2_provider.urls"))]
