@@ -21,6 +21,7 @@ from connected_apps.models import Client, Member, Organization
 
 _AUTH_TIME = "connected_apps.auth_time"
 _SID = "connected_apps.sid"
+_IS_EXCHANGED = "connected_apps.is_exchanged"
 
 
 @dataclass(frozen=True)
@@ -74,13 +75,16 @@ class Adapter:
 def remember_login(request: HttpRequest | None, **kwargs: Any) -> None:
     # `last_login` will not do: a sign-in on another device moves it.
     if request is not None and hasattr(request, "session"):
+        if request.session.pop(_IS_EXCHANGED, False):
+            # Django would keep the key, and whoever else holds it would share this sign-in.
+            request.session.cycle_key()
         request.session[_AUTH_TIME] = int(time.time())
         session_id(request)  # Now, or two tabs might each make one.
 
 
 def mark_exchanged(session: SessionBase, sid: str, auth_time: int | None) -> None:
     """Nobody has proved anything anew, so it must not pass for a fresh sign-in."""
-    session[_SID], session[_AUTH_TIME] = sid, auth_time
+    session.update({_SID: sid, _AUTH_TIME: auth_time, _IS_EXCHANGED: True})
 
 
 def session_id(request: HttpRequest) -> str:

@@ -1,10 +1,11 @@
 import json
 from datetime import datetime
+from itertools import groupby
 from typing import Any
 
 from django import forms
 from django.contrib import admin
-from django.db.models import QuerySet
+from django.db.models import OuterRef, QuerySet, Subquery
 from django.http import HttpRequest
 from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
@@ -14,6 +15,7 @@ from connected_apps.admin.operations import OperationsAdmin, operation
 from connected_apps.core.deliveries import attempts, endpoints
 from connected_apps.formats import event_types
 from connected_apps.models import Delivery, WebhookEndpoint
+from connected_apps.templatetags.connected_apps import ago
 
 _BADGES = {"pending": "next", "delivered": "active", "failed": "revoked"}
 
@@ -21,22 +23,40 @@ _BADGES = {"pending": "next", "delivered": "active", "failed": "revoked"}
 class WebhookEndpointForm(forms.ModelForm):  # type: ignore[type-arg]
     event_types = forms.MultipleChoiceField(
         label=_("Event types"),
-        choices=[(name, name) for name in event_types.ALL],
+        choices=[
+            (
+                noun.replace("_", " ").capitalize().replace("Api ", "API "),
+                [(name, name) for name in names],
+            )
+            for noun, names in groupby(event_types.ALL, lambda name: name.partition(".")[0])
+        ],
         required=False,
         widget=forms.CheckboxSelectMultiple({"class": "ca-event-types"}),
-        help_text=_("Tick none to send all."),
     )
 
 
 class WebhookEndpointAdmin(OperationsAdmin):
     form = WebhookEndpointForm
     object_panels = "connected_apps/admin/webhook_endpoint.html"
-    list_display = ["endpoint", "organization", "events", "is_active"]
+    list_display = ["endpoint", "url", "organization", "events", "latest_delivery", "is_active"]
     list_select_related = ["organization"]
     search_fields = ["name", "url", "id__exact"]
     ordering = ["created_at", "id"]
     autocomplete_fields = ["organization"]
-    fields = ["url", "name", "organization", "is_active", "event_types"]
+    fieldsets = [
+        (None, {"fields": ["url", "name", "organization", "is_active"]}),
+        (_("Events"), {"fields": ["event_types"], "description": _("Tick none to send all.")}),
+    ]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        tried = Delivery.objects.filter(endpoint=OuterRef("pk")).exclude(attempts=[])
+        latest = tried.order_by("-created_at").values("status")[:1]
+        annotated: QuerySet[Any] = super().get_queryset(request).annotate(latest=Subquery(latest))
+        return annotated
+
+    @admin.display(description=_("latest delivery"))
+    def latest_delivery(self, endpoint: Any) -> Any:
+        return endpoint.latest and badge(Delivery(status=endpoint.latest, failures=1))
 
     @admin.display(description=_("endpoint"))
     def endpoint(self, endpoint: WebhookEndpoint) -> str:
@@ -52,7 +72,7 @@ class WebhookEndpointAdmin(OperationsAdmin):
     def object_context(self, request: HttpRequest, obj: Any) -> dict[str, Any]:
         may_view = request.user.has_perm("connected_apps.view_delivery")
         latest = obj.deliveries.order_by("-created_at")[:5] if may_view else ()
-        rows = [(delivery, badge(delivery)) for delivery in latest]
+        rows = [(delivery, badge(delivery), latest_answer(delivery)) for delivery in latest]
         return {**super().object_context(request, obj), "deliveries": rows}
 
     def deleted_with(self, objs: Any) -> dict[Any, QuerySet[Any]]:
@@ -93,25 +113,33 @@ class WebhookEndpointAdmin(OperationsAdmin):
             id=endpoint.id,
             secret_label=_("Secret"),
             secret=secret,
+            advice=_("Give it to the receiver, which checks each request's signature with it."),
             back=self.admin_url("change", endpoint.pk),
         )
 
 
 def badge(delivery: Delivery) -> str:
     style, label = _BADGES[delivery.status], delivery.get_status_display()
+    if delivery.status == Delivery.Status.PENDING and delivery.failures:
+        label = str(_("Retrying"))
     return format_html('<span class="ca-badge {}">{}</span>', style, label)
+
+
+def latest_answer(delivery: Delivery) -> str | None:
+    return next((a["error"] or f"HTTP {a['http_status']}" for a in delivery.attempts[::-1]), None)
 
 
 class DeliveryAdmin(OperationsAdmin, ReadOnlyAdmin):
     object_panels = "connected_apps/admin/delivery.html"
-    list_display = ["event_type", "receiver", "state", "latest_answer", "created_at"]
+    list_display = ["event_type", "receiver", "state", "latest_answer", "age"]
     list_filter = ["status", "created_at"]
+    actions = ["resend_selected"]
     list_select_related = ["endpoint", "client"]
     search_fields = ["id__exact", "endpoint__id__exact", "client__id__exact", "event_type__exact"]
     search_help_text = _("An event type, or the ID of a delivery, an endpoint or a client.")
     ordering = ["-created_at"]
     sortable_by = ()
-    fields = ["id", "receiver", "state", "created_at", "due_at"]
+    fields = ["id", "created_at"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         return super().get_queryset(request).select_related("endpoint", "client")
@@ -124,15 +152,18 @@ class DeliveryAdmin(OperationsAdmin, ReadOnlyAdmin):
     def state(self, delivery: Delivery) -> str:
         return badge(delivery)
 
+    @admin.display(description=_("created"))
+    def age(self, delivery: Delivery) -> str:
+        return ago(delivery.created_at)
+
     @admin.display(description=_("latest answer"))
     def latest_answer(self, delivery: Delivery) -> Any:
-        return next(
-            (a["error"] or f"HTTP {a['http_status']}" for a in delivery.attempts[::-1]), None
-        )
+        return latest_answer(delivery)
 
     def object_context(self, request: HttpRequest, obj: Delivery) -> dict[str, Any]:
         return {
             **super().object_context(request, obj),
+            "badge": badge(obj),
             "payload": json.dumps(json.loads(obj.payload), indent=2, ensure_ascii=False),
             "attempts": [{**a, "at": datetime.fromisoformat(a["at"])} for a in obj.attempts[::-1]],
         }
@@ -144,3 +175,13 @@ class DeliveryAdmin(OperationsAdmin, ReadOnlyAdmin):
     def resend(self, request: HttpRequest, delivery: Delivery) -> Any:
         attempts.resend(delivery)
         return _("It waits for a sender.")
+
+    def has_resend_permission(self, request: HttpRequest) -> bool:
+        return request.user.has_perm("connected_apps.resend_delivery")
+
+    @admin.action(description=_("Send again"), permissions=["resend"])
+    def resend_selected(self, request: HttpRequest, deliveries: QuerySet[Delivery]) -> None:
+        wanted = list(deliveries.exclude(endpoint__is_active=False))
+        for delivery in wanted:
+            attempts.resend(delivery)
+        self.message_user(request, _("Waiting for a sender: %d.") % len(wanted))

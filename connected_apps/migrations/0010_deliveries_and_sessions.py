@@ -77,7 +77,7 @@ class Migration(migrations.Migration):
                     "organization",
                     models.ForeignKey(
                         blank=True,
-                        help_text="Choose one to send only its events. It cannot be changed later.",
+                        help_text="If set, only its events are sent. It cannot be changed later.",
                         null=True,
                         on_delete=django.db.models.deletion.CASCADE,
                         related_name="webhook_endpoints",

@@ -37,9 +37,11 @@ def validate_string_list(value: object) -> None:
 
 def validate_secure_url(value: str) -> None:
     if not uris.is_secure_url(value):
-        raise ValidationError(
-            _("Enter an https:// URL with no fragment. Plain HTTP is for loopback only."), "invalid"
+        message = _(
+            "Enter an https:// URL with no fragment, password or unescaped character. "
+            "Plain HTTP is for loopback only."
         )
+        raise ValidationError(message, "invalid")
 
 
 def validate_metadata(value: object) -> None:

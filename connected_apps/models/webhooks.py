@@ -25,7 +25,7 @@ class WebhookEndpoint(Versioned):
         null=True,
         blank=True,
         verbose_name=_("organization"),
-        help_text=_("Choose one to send only its events. It cannot be changed later."),
+        help_text=_("If set, only its events are sent. It cannot be changed later."),
     )
     #: Empty for all, including those of later releases.
     event_types = models.JSONField(_("event types"), default=list, blank=True)

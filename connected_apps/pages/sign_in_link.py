@@ -6,13 +6,21 @@ from django.shortcuts import resolve_url
 from django.utils.http import url_has_allowed_host_and_scheme
 
 from connected_apps.core.sessions import use
+from connected_apps.errors import Refusal
 from connected_apps.formats.parameters import Parameters
 from connected_apps.pages.protocol import ProtocolPage
 
 
 class SignInLinkPage(ProtocolPage):
     def respond(self, parameters: Parameters, decision: str | None) -> HttpResponse:
-        session, access = use.find_by_link(parameters.require("code"))
+        try:
+            session, access = use.find_by_link(parameters.require("code"))
+        except Refusal:
+            page = self.show("sign_in_link", has_expired=True)
+            page.status_code = 400
+            return page
+        if decision == "cancel":
+            use.spend_link(session)
         member, target = access.member, parameters.get("next") or ""
         # Always asked: anyone could send a link that signs its reader in to the sender's account.
         if decision != "continue":

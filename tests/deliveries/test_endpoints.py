@@ -55,6 +55,7 @@ def test_both_secrets_sign_for_a_day_after_a_rotation(clock, api, webhook, recei
     [after] = receiver.take()
 
     assert after.verified_with(new)["type"] == "webhook_endpoint.tested"
+    assert after.verified_with(new)["data"]["organization_id"] is None
     with pytest.raises(WebhookVerificationError):
         after.verified_with(old)
 
@@ -104,6 +105,7 @@ def test_an_organizations_endpoint_hears_of_no_other(app, receiver, api):
     [request] = receiver.take()
 
     assert request.verified_with(secret)["type"] == "grant.created"
+    assert "webhook" not in api.get(f"{ORGANIZATIONS}/acme/activity").text
     ok(api.delete(f"{ORGANIZATIONS}/acme"))
     assert not WebhookEndpoint.objects.exists()
 
@@ -122,7 +124,8 @@ def test_an_endpoint_takes_the_types_that_it_chose_while_enabled(agent, api, rec
     App()
     assert receiver.types() == []
     assert error(api.post(f"{path}/test")) == (400, "bad_request")
-    assert len(ok(api.get(DELIVERIES, status="failed"))["deliveries"]) == 1
+    [failed] = ok(api.get(DELIVERIES, status="failed"))["deliveries"]
+    assert error(api.post(f"{DELIVERIES}/{failed['delivery_id']}/resend")) == (400, "bad_request")
 
     ok(api.delete(path))
     assert error(api.get(path)) == (404, "webhook_not_found")
@@ -175,6 +178,11 @@ def test_in_the_console(clock, signing_key, receiver):
     console.operate(delivery, "resend")
     [second] = receiver.take()
     assert second.verified_with(secret) == first.verified_with(secret)
+    assert "Retrying" in console.page("webhookendpoint/").text
+    console.post(
+        f"{ROOT}/delivery/", {"action": "resend_selected", "_selected_action": delivery.id}
+    )
+    assert len(receiver.take()) == 1
     assert secret not in console.page(url(endpoint)).text
     assert console.remove(endpoint).status_code == 302
     assert not Delivery.objects.exists()

@@ -13,6 +13,8 @@ from django.utils import timezone
 from connected_apps import deliveries
 from connected_apps.models import Delivery, WebhookEndpoint
 from tests.support.app import App, ok
+from tests.support.console import Console
+from tests.support.factories import UserFactory
 from tests.support.management import error
 from tests.support.processes import free_port
 from tests.support.receiver import DELIVERIES, WEBHOOKS, receiving, send
@@ -161,6 +163,17 @@ def test_each_is_handed_to_the_hosts_queue_after_the_commit(
     deliveries.deliver()
     assert [request.headers["webhook-id"] for request in receiver.requests] == handed_over
     handed_over.clear()
+
+
+def test_first_attempts_by_a_queue_do_not_hide_that_nothing_retries(clock, webhook):
+    App()
+    clock.shift(timedelta(hours=1))
+    App()
+
+    deliveries.deliver(Delivery.objects.latest("created_at").id)
+
+    console = Console(UserFactory(is_staff=True, is_superuser=True))
+    assert "1 delivery is waiting" in console.page("overview/").text
 
 
 def test_a_broken_queue_loses_nothing(

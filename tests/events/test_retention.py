@@ -32,10 +32,12 @@ def test_export_by_day_and_organization(clock, api):
     assert len(export(f"--organization={event['data']['id']}")) == 2
 
 
-@pytest.mark.parametrize("option", ["--since=yesterday", "--organization=none"])
+@pytest.mark.parametrize(
+    "option", ["--since=yesterday", "--organization=none", "--until=2020-01-01"]
+)
 def test_a_bad_option_is_named(db, option):
     with pytest.raises(CommandError, match=option.partition("=")[2]):
-        export(option)
+        export("--since=2021-01-01", option)
 
 
 def test_old_events_go_only_when_a_setting_says_so(clock, configure, api):

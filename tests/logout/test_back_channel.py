@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 from django.core.management import call_command
 
-from connected_apps.models import ClientSession, Delivery
+from connected_apps.models import ClientSession, Delivery, Member
 from tests.support.app import ISSUER, REDIRECT_URI, App, ok, verify
 from tests.support.factories import MemberFactory
 from tests.support.management import APPS, MACHINES, ORGANIZATIONS
@@ -140,6 +140,29 @@ def test_with_no_session_left_only_the_member_is_named(clock, api, app, receiver
     ok(api.post(f"{APPS}/{app.id}/grants/revoke"))
 
     assert told(receiver) == ([] if needs_sid else [(app.id, None)])
+
+
+def test_a_late_token_spares_a_session_that_began_since(api, app, receiver):
+    app.tokens()
+    sign_out(app.agent)
+    send()
+    ok(api.post(f"{APPS}/{app.id}/grants/revoke"))
+    app.agent.force_login(Member.objects.get().user)
+
+    app.tokens()
+
+    assert send() == "0 delivered, 1 failed"
+    assert len(receiver.requests) == 1
+
+
+def test_a_code_ends_with_its_session(app):
+    code, codes = app.code(), app.device_codes()
+    app.answer_device(codes)
+
+    sign_out(app.agent)
+
+    assert app.exchange(code).json()["error_type"] == "idp_auth_code_expired"
+    assert ok(app.poll(codes))
 
 
 def test_a_hosts_own_consent_page_names_the_session(api, app, member, receiver):

@@ -12,7 +12,7 @@ from connected_apps.models import AuditEvent, MemberSession
 from tests.sessions.conftest import SESSIONS
 from tests.support.app import App, ok, verify
 from tests.support.console import Console
-from tests.support.factories import UserFactory
+from tests.support.factories import PASSWORD, UserFactory
 from tests.support.management import APPS, ORGANIZATIONS
 from tests.support.user_agent import UserAgent, callback
 
@@ -64,13 +64,42 @@ def test_the_link_asks_first_and_works_once(session, member):
     page = browser.get(session["sign_in_url"] + "&next=//elsewhere.example&decision=continue")
     assert f"This signs <bdi>{other.username}</bdi> out" in page.text
     assert browser.post(session["sign_in_url"], {"decision": "continue"}).status_code == 403
-    assert "Nothing has changed" in browser.submit(page, decision="cancel").text
     assert auth.get_user(browser) == other
 
     assert browser.submit(page, decision="continue")["Location"] == "/"
 
     assert auth.get_user(browser) == member.user
     assert UserAgent().get(session["sign_in_url"]).status_code == 400
+
+
+def test_cancelling_spends_the_link(session):
+    browser = UserAgent()
+
+    assert (
+        "Nothing has changed"
+        in browser.submit(browser.get(session["sign_in_url"]), decision="cancel").text
+    )
+
+    assert not is_signed_in(browser)
+    assert "This link has expired" in browser.get(session["sign_in_url"]).text
+
+
+def test_who_holds_the_token_does_not_share_a_later_sign_in(session, member):
+    holder, browser = with_token(session), with_token(session)
+
+    browser.submit(
+        browser.get("/accounts/login/"), username=member.user.username, password=PASSWORD
+    )
+
+    assert (is_signed_in(holder), is_signed_in(browser)) == (False, True)
+
+
+def test_a_promotion_ends_it_even_with_the_setting_off(configure, session, member):
+    configure(SESSION_EXCHANGE=False)
+
+    change(member.user, is_staff=True)
+
+    assert not is_signed_in(with_token(session))
 
 
 def test_the_link_lasts_five_minutes(clock, session):

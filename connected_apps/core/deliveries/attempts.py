@@ -16,6 +16,7 @@ from connected_apps.conf import app_settings
 from connected_apps.core.deliveries import messages
 from connected_apps.core.events import audit, changes, outbox
 from connected_apps.core.storage import db
+from connected_apps.errors import bad_request
 from connected_apps.models import Delivery, WebhookEndpoint
 
 #: Seconds to wait after each failure: a little over three days in all.
@@ -54,7 +55,8 @@ def claim(delivery: Delivery) -> Callable[[], Outcome] | None:
     except ImproperlyConfigured as error:
         return partial(Outcome, error=str(error))
     if message is None:
-        return partial(Outcome, error="The receiver is disabled or gone.", is_hopeless=True)
+        cause = "The receiver is disabled, or the member has signed in there again."
+        return partial(Outcome, error=cause, is_hopeless=True)
     return partial(_send, message)
 
 
@@ -100,6 +102,8 @@ def record(delivery: Delivery, outcome: Outcome) -> None:
 
 def resend(delivery: Delivery) -> None:
     """With the same id, and a new round of retries."""
+    if delivery.endpoint and not delivery.endpoint.is_active:
+        raise bad_request("The webhook endpoint is disabled.")
     with db.locked(delivery):
         delivery.status, delivery.due_at = Delivery.Status.PENDING, timezone.now()
         delivery.failures = 0
@@ -112,7 +116,9 @@ def neglected() -> int:
     """How many are overdue while no sender is at work."""
     lately = timezone.now() - _PATIENCE
     count = Delivery.objects.filter(due_at__lt=lately).count()
-    return 0 if count and Delivery.objects.filter(tried_at__gt=lately).exists() else count
+    # A task queue makes first attempts, and may still leave the retries to nobody.
+    catching_up = Delivery.objects.filter(tried_at__gt=lately, created_at__lt=lately)
+    return 0 if count and catching_up.exists() else count
 
 
 def _unchanged(delivery: Delivery) -> QuerySet[Delivery]:

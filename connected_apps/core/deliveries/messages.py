@@ -12,6 +12,7 @@ from django.views.decorators.debug import sensitive_variables
 from connected_apps.core.deliveries import endpoints
 from connected_apps.core.events import context
 from connected_apps.core.keys import encryption, jose, keyring
+from connected_apps.core.logout import back_channel
 from connected_apps.models import Client, Delivery, WebhookEndpoint
 
 _LOGOUT_EVENT = "http://schemas.openid.net/event/backchannel-logout"
@@ -27,11 +28,11 @@ class Message:
 
 
 def of(delivery: Delivery) -> Message | None:
-    """None if its receiver takes no more."""
+    """None if it is no longer wanted."""
     if delivery.endpoint and delivery.endpoint.is_active:
         return _webhook(delivery, delivery.endpoint)
     if delivery.client and delivery.client.backchannel_logout_uri:
-        return _logout(delivery, delivery.client)
+        return None if back_channel.is_overtaken(delivery) else _logout(delivery, delivery.client)
     return None
 
 

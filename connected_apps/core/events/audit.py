@@ -75,4 +75,4 @@ def event(kind: str, subject: Model, **details: Any) -> AuditEvent:
 def _id_of(model: type[Model], row: Model) -> str:
     """The row's own id if it is of that model, or else the one that it points to."""
     column = "pk" if isinstance(row, model) else f"{model._meta.model_name}_id"
-    return str(getattr(row, column, ""))
+    return str(getattr(row, column, None) or "")

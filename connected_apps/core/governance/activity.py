@@ -30,7 +30,8 @@ def events(
     before: int | None = None,
 ) -> QuerySet[AuditEvent]:
     """The latest first. `before` is the id of the last one on the previous page."""
-    conditions = Q(organization_id=organization.id)
+    # The site's own staff point endpoints at the site's own systems.
+    conditions = Q(organization_id=organization.id) & ~Q(kind__startswith="webhook_endpoint.")
     conditions &= Q(client_id=client_id) if client_id else Q()
     conditions &= Q(id__lt=before) if before else Q()
     conditions &= Q(created_at__gte=start_of(since)) if since else Q()

@@ -9,7 +9,7 @@ from django.utils import timezone
 from connected_apps.core.events import context, outbox
 from connected_apps.core.keys import secrets
 from connected_apps.core.storage import db
-from connected_apps.models import ClientSession, Delivery, Grant
+from connected_apps.models import Authorization, ClientSession, Delivery, Grant
 
 EVENT_TYPE = "backchannel_logout"
 
@@ -29,7 +29,18 @@ def tell_session_ended(sid: str) -> None:
     if rows := list(joined.select_related("grant__client")):
         with db.atomic():
             if joined.filter(pk__in=[row.pk for row in rows]).delete()[0]:  # Or a rival has.
-                outbox.add(_logout(row.grant, sid) for row in rows if _listens(row.grant))
+                listening = [row.grant for row in rows if _listens(row.grant)]
+                outbox.add(_logout(grant, sid) for grant in listening)
+                _expire_codes(listening, sid)
+
+
+def is_overtaken(delivery: Delivery) -> bool:
+    """With no `sid` it would also end the sessions that the member has started since."""
+    claims = json.loads(delivery.payload)
+    since = ClientSession.objects.filter(
+        grant__client=delivery.client_id, grant__member=claims["sub"]
+    )
+    return "sid" not in claims and since.exists()
 
 
 def tell_grants_ended(grants: Sequence[Grant]) -> None:
@@ -45,6 +56,12 @@ def tell_grants_ended(grants: Sequence[Grant]) -> None:
         for sid in sids.get(grant.id, [""])
         if sid or not grant.client.backchannel_logout_session_required
     )
+
+
+def _expire_codes(grants: Sequence[Grant], sid: str) -> None:
+    """One that is redeemed after its logout token would start a session that nothing ends."""
+    unspent = Authorization.objects.filter(grant__in=grants, used_at=None).exclude(code_digest=None)
+    unspent.filter(authentication__sid=sid).update(code_expires_at=timezone.now())
 
 
 def _listens(grant: Grant) -> bool:

@@ -10,7 +10,6 @@ from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.adapter import mark_exchanged
-from connected_apps.conf import app_settings
 from connected_apps.core.keys import encryption, secrets
 from connected_apps.core.logout import django_sessions, member_sessions
 from connected_apps.core.policy.effective_access import MemberAccess
@@ -51,8 +50,6 @@ def find(condition: Q) -> tuple[MemberSession, MemberAccess]:
 
 def end_barred(**member: Any) -> None:
     """A host's pages never ask `find`, so what it would refuse has to be ended."""
-    if not app_settings().SESSION_EXCHANGE:
-        return
     theirs = MemberSession.objects.filter(
         authorization__grant__member__in=Member.objects.filter(**member)
     )
@@ -99,12 +96,16 @@ def find_by_link(code: str) -> tuple[MemberSession, MemberAccess]:
         raise Refusal(ErrorType.sign_in_link_expired) from None
 
 
+def spend_link(session: MemberSession) -> None:
+    unspent = MemberSession.objects.filter(pk=session.pk).exclude(link_digest=None)
+    if not unspent.update(link_digest=None):
+        raise Refusal(ErrorType.sign_in_link_expired)
+
+
 @sensitive_variables()
 def open_link(request: HttpRequest, session: MemberSession, user: Any) -> None:
     """Sign the browser in, unless it is as that user already: then it keeps its own session."""
-    row = MemberSession.objects.filter(pk=session.pk)
-    if not row.exclude(link_digest=None).update(link_digest=None):
-        raise Refusal(ErrorType.sign_in_link_expired)
+    spend_link(session)
     if request.user == user:
         return
     if request.user.is_authenticated:
@@ -115,6 +116,7 @@ def open_link(request: HttpRequest, session: MemberSession, user: Any) -> None:
     )
     request.session.set_expiry(session.expires_at)
     request.session.save()
+    row = MemberSession.objects.filter(pk=session.pk)
     if not row.update(encrypted_browser_key=encryption.encrypt(str(request.session.session_key))):
         auth.logout(request)  # It was revoked meanwhile.
         raise Refusal(ErrorType.sign_in_link_expired)

@@ -24,6 +24,8 @@ class Command(base.Command):
         parser.add_argument("--organization", type=base.text, help="An id or a slug.")
 
     def handle(self, *args: Any, since: Any, until: Any, organization: Any, **options: Any) -> None:
+        if since and until and day(str(since)) > day(str(until)):
+            raise CommandError(f"--since is after --until, {until}.")
         events = AuditEvent.objects.order_by("id")
         if since:
             events = events.filter(created_at__gte=start_of(day(str(since))))
