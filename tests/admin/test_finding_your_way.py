@@ -40,7 +40,7 @@ def test_the_menu_starts_with_the_overview_and_groups_every_entry(console):
     groups = [app["models"] for app in listed if app["app_label"] == "connected_apps"]
     ours = {m.__name__ for m in admin.site._registry if m._meta.app_label == "connected_apps"}
     assert groups[0][0]["name"] == "Overview"
-    assert len(groups) == 4
+    assert len(groups) == 5
     assert sorted(model["object_name"] for group in groups for model in group) == sorted(
         ours - {"AppRule", "LinkedSubject", "OrganizationRole"}
     )

@@ -11,7 +11,7 @@ STATE = {
 }
 ALLOWED = {scope: set(claims) for scope, claims in CLAIMS.items()}
 ALLOWED["profile"] |= {"updated_at", ORGANIZATION, "custom_attributes", "x_web3", *STATE}
-ID_TOKEN_ONLY = {"iss", "aud", "exp", "iat", "nbf", "auth_time", "at_hash"}
+ID_TOKEN_ONLY = {"iss", "aud", "exp", "iat", "nbf", "auth_time", "at_hash", "sid"}
 USERINFO_ONLY = {"request_id", "status_code", "custom_attributes", "x_web3"}
 
 text = st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\x00"), max_size=10)

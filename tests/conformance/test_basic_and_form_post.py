@@ -45,6 +45,7 @@ def test_oidcc_server(rp):
     assert len(code) * 8 >= 128
     assert entropy >= 96
     protocol_claims = {"iss", "sub", "aud", "exp", "iat", "nbf", "auth_time", "nonce", "at_hash"}
+    protocol_claims.add("sid")
     assert rp.finish(answer)["claims"].keys() == protocol_claims
 
 

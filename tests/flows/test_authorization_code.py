@@ -5,6 +5,7 @@ from authlib.oidc.core.util import create_half_hash
 
 from connected_apps.conf import app_settings
 from connected_apps.models import AccessToken, AuditEvent
+from connected_apps.models import ClientSession
 from tests.support.app import EVERYTHING, ISSUER, ORGANIZATION, App, basic, ok, refusal, verify
 
 
@@ -55,6 +56,7 @@ def test_the_id_token(clock, app, member):
         "exp": now + 3600,
         "auth_time": now,
         "nonce": " n-1 ",
+        "sid": ClientSession.objects.get().sid,
         "at_hash": create_half_hash(tokens["access_token"], "RS256").decode(),
     }
 

@@ -73,6 +73,8 @@ def test_each_json_endpoint(api, app, machine, member, configure, tag):
         "member_id": member.id,
         "connected_app_id": app.id,
         "access_request_id": "x",
+        "delivery_id": "x",
+        "webhook_id": "x",
         "trusted_issuer_id": member.organization.trusted_issuers.create(issuer="x").id,
     }
     known = basic(app.id, app.secret) if tag == "protocol" else basic(project_id, api.secret)

@@ -15,6 +15,7 @@ SECURE_CROSS_ORIGIN_OPENER_POLICY = None  # For Swagger's popup.
 MIDDLEWARE = [*base.MIDDLEWARE, "allauth.account.middleware.AccountMiddleware"]
 REST_FRAMEWORK = {"DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema"}
 SPECTACULAR_SETTINGS = {"SWAGGER_UI_DIST": "SIDECAR", "SWAGGER_UI_FAVICON_HREF": "SIDECAR"}
+SILENCED_SYSTEM_CHECKS = ["models.W036"]  # About allauth's tables, on MariaDB.
 
 # connected:
 INSTALLED_APPS += ["oauth2_provider", "connected_apps"]
