@@ -1,10 +1,10 @@
 """A member, as the API reads and writes one."""
 
-from functools import cached_property
 from typing import Any
 
 from django.contrib.auth import get_user_model
 from django.core.exceptions import ValidationError
+from django.utils.functional import cached_property
 from rest_framework import serializers
 
 from connected_apps.api import constants

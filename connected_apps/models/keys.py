@@ -1,8 +1,8 @@
 from datetime import datetime, timedelta
-from functools import cached_property
 
 from django.db import models
 from django.utils import timezone
+from django.utils.functional import cached_property
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.formats.public_keys import DEFAULT_ALGORITHM

@@ -1,9 +1,9 @@
-from functools import cached_property
 from typing import Any
 from urllib.parse import urlencode
 
 from django.http import HttpResponse, QueryDict
 from django.utils.cache import patch_cache_control
+from django.utils.functional import cached_property
 from rest_framework.request import Request
 from rest_framework.response import Response
 

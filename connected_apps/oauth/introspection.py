@@ -1,7 +1,7 @@
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
+from django.utils.functional import cached_property
 from rest_framework.request import Request
 from rest_framework.response import Response
 

@@ -2,11 +2,11 @@
 
 import time
 from dataclasses import dataclass
-from functools import cached_property
 
 from django.core import signing
 from django.http import HttpRequest, HttpResponse, QueryDict
 from django.utils.crypto import get_random_string
+from django.utils.functional import cached_property
 
 from connected_apps.adapter import Authentication, get_adapter, last_login_here
 from connected_apps.conf import app_settings

@@ -4,8 +4,7 @@ import pytest
 from authlib.oidc.core.util import create_half_hash
 
 from connected_apps.conf import app_settings
-from connected_apps.models import AccessToken, AuditEvent
-from connected_apps.models import ClientSession
+from connected_apps.models import AccessToken, AuditEvent, ClientSession
 from tests.support.app import EVERYTHING, ISSUER, ORGANIZATION, App, basic, ok, refusal, verify
 
 

@@ -2,14 +2,14 @@
 
 from datetime import timedelta
 from functools import partial
+from typing import Any
 
-from django.db.models import QuerySet
 from django.utils import timezone
 
 from connected_apps.conf import app_settings
 from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.core.policy import scopes
-from connected_apps.core.storage import db
+from connected_apps.core.storage import db, queries
 from connected_apps.core.tokens import families, finding, live_check, minting, possession
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Authorization, Client, RefreshToken
@@ -56,10 +56,10 @@ def _rotate(stored: RefreshToken, client: Client, insert: minting.Insert) -> Non
     now = timezone.now()
     with db.atomic():
         current = _claim_family(stored)
-        if current.filter(pk=stored.pk).update(replaced_at=now):
+        if queries.update(RefreshToken, {**current, "id": stored.pk}, replaced_at=now):
             # Retries leave several current tokens. Using one ends the others, or a thief who
             # got in as a retry would keep a chain of their own.
-            current.update(replaced_at=now, is_superseded=True)
+            queries.update(RefreshToken, current, replaced_at=now, is_superseded=True)
             return insert()
         # It may have been replaced while we waited for the family's row.
         stored.refresh_from_db(fields=["replaced_at", "is_superseded"])
@@ -71,16 +71,16 @@ def _rotate(stored: RefreshToken, client: Client, insert: minting.Insert) -> Non
 def _prolong(stored: RefreshToken, insert: minting.Insert) -> None:
     expiry = stored.authorization.grant.cap(timezone.now() + minting.REFRESH_TOKEN_LIFETIME)
     with db.atomic():
-        _claim_family(stored).update(expires_at=expiry)
+        queries.update(RefreshToken, _claim_family(stored), expires_at=expiry)
         insert()
 
 
-def _claim_family(stored: RefreshToken) -> QuerySet[RefreshToken]:
-    """Makes the family's refreshes and its revocation take turns. Returns its current tokens."""
-    family = Authorization.objects.filter(pk=stored.authorization_id, revoked_at=None)
-    if not family.update(used_at=timezone.now()):
+def _claim_family(stored: RefreshToken) -> dict[str, Any]:
+    """Makes the family's refreshes and its revocation take turns. Names its current tokens."""
+    family = {"id": stored.authorization_id, "revoked_at": None}
+    if not queries.update(Authorization, family, used_at=timezone.now()):
         raise Refusal(ErrorType.token_revoked)
-    return RefreshToken.objects.filter(authorization=stored.authorization, replaced_at=None)
+    return {"authorization_id": stored.authorization_id, "replaced_at": None}
 
 
 def _is_replay(stored: RefreshToken, client: Client) -> bool:

@@ -3,8 +3,9 @@
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Self
+
+from django.utils.functional import cached_property
 
 from connected_apps.adapter import get_adapter
 from connected_apps.core.policy import resource_servers

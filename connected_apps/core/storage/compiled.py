@@ -61,6 +61,30 @@ def _insert_statement(model: Any, names: tuple[str, ...], alias: str) -> tuple[s
     return f"INSERT INTO {quote(model._meta.db_table)} ({columns}) VALUES ({values})", fields  # noqa: S608
 
 
+def update(model: type[Model], where: Mapping[str, Any], **values: Any) -> int:
+    """`filter(**where).update(**values)`, for columns of the model's own."""
+    connection = connections[db.alias()]
+    equal = {name: value for name, value in where.items() if value is not None}
+    shape = tuple(values), tuple(equal), tuple(name for name in where if name not in equal)
+    sql, fields = _update_statement(model, *shape, connection.alias)
+    given = zip(fields, [*values.values(), *equal.values()], strict=True)
+    parameters = [field.get_db_prep_save(value, connection) for field, value in given]
+    count: int = prepared.execute(connection, sql, parameters, fetch=False)
+    return count
+
+
+@cache
+def _update_statement(
+    model: Any, names: tuple[str, ...], equal: tuple[str, ...], null: tuple[str, ...], alias: str
+) -> tuple[str, list[Any]]:
+    quote, field = connections[alias].ops.quote_name, model._meta.get_field
+    changes = ", ".join(f"{quote(field(name).column)} = %s" for name in names)
+    conditions = [f"{quote(field(name).column)} = %s" for name in equal]
+    conditions += [f"{quote(field(name).column)} IS NULL" for name in null]
+    sql = f"UPDATE {quote(model._meta.db_table)} SET {changes} WHERE {' AND '.join(conditions)}"  # noqa: S608
+    return sql, [field(name) for name in names + equal]
+
+
 @dataclass(frozen=True)
 class _Part:
     path: str

@@ -3,10 +3,12 @@
 import hashlib
 import logging
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import cache
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from django.conf import settings
 from django.db import DatabaseError
 
 logger = logging.getLogger("connected_apps")
@@ -20,20 +22,37 @@ _sessions: WeakKeyDictionary[Any, dict[str, bool]] = WeakKeyDictionary()
 _given_up: set[str] = set()
 
 
-def execute(
-    connection: Any, sql: str, parameters: Sequence[Any], *, fetch: bool = True
-) -> list[Any]:
-    with connection.cursor() as cursor:
-        done = _can_prepare(connection) and _execute_prepared(connection, cursor, sql, parameters)
-        if not done:
+def execute(connection: Any, sql: str, parameters: Sequence[Any], *, fetch: bool = True) -> Any:
+    """The rows, or without `fetch` their number."""
+    is_postgresql = connection.vendor == "postgresql"
+    with (
+        nullcontext(_kept_cursor(connection, sql))
+        if is_postgresql
+        else connection.cursor() as cursor
+    ):
+        may_prepare = is_postgresql and _can_prepare(connection)
+        if not (may_prepare and _execute_prepared(connection, cursor, sql, parameters)):
             cursor.execute(sql, parameters)
-        return list(cursor.fetchall()) if fetch else []
+        return cursor.fetchall() if fetch else cursor.rowcount
+
+
+def _kept_cursor(connection: Any, sql: str) -> Any:
+    """A new one would work out again how to read each column."""
+    connection.close_if_health_check_failed()
+    connection.ensure_connection()
+    kept = vars(connection).setdefault("connected_apps_cursors", {})
+    if sql not in kept or kept[sql].connection is not connection.connection:
+        cursor = kept[sql] = connection.cursor().cursor
+        if settings.USE_TZ and hasattr(cursor, "adapters"):
+            # psycopg's own is in C, and Django's in Python.
+            oid = cursor.adapters.types["timestamptz"].oid
+            cursor.adapters.register_loader(oid, connection.Database.adapters.get_loader(oid, 0))
+    return connection._prepare_cursor(kept[sql])
 
 
 def _can_prepare(connection: Any) -> bool:
     return bool(
-        connection.vendor == "postgresql"
-        and connection.autocommit  # In a transaction, a failure could not be retried.
+        connection.autocommit  # In a transaction, a failure could not be retried.
         and connection.alias not in _given_up
         and not connection.settings_dict["OPTIONS"].get("server_side_binding")
     )

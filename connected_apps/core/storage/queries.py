@@ -9,6 +9,7 @@ from django.db.models.functions import Cast
 
 from connected_apps.core.storage.compiled import ARGUMENT, Compiled
 from connected_apps.core.storage.compiled import insert as insert
+from connected_apps.core.storage.compiled import update as update
 from connected_apps.models import (
     AccessToken,
     AppRule,

@@ -9,7 +9,7 @@ from connected_apps.conf import app_settings
 from connected_apps.core.events import audit
 from connected_apps.core.logout import member_sessions
 from connected_apps.core.policy.effective_access import Access
-from connected_apps.core.storage import db
+from connected_apps.core.storage import db, queries
 from connected_apps.core.tokens import minting
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Authorization, Grant
@@ -26,7 +26,9 @@ def check_unspent(family: Authorization) -> None:
 def _spend_code(family: Authorization, insert: minting.Insert) -> None:
     """Of any number of simultaneous calls, one claims the code and inserts its tokens."""
     with db.atomic():
-        if Authorization.objects.filter(pk=family.pk, used_at=None).update(used_at=timezone.now()):
+        if queries.update(
+            Authorization, {"id": family.pk, "used_at": None}, used_at=timezone.now()
+        ):
             return insert()
     raise _replayed_code(family)
 

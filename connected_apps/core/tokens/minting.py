@@ -4,10 +4,11 @@ import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 from django.utils import timezone
+from django.utils.functional import cached_property
 
 from connected_apps import signals
 from connected_apps.conf import app_settings
