@@ -39,7 +39,7 @@ _OWN_TOKEN = {"grant_type": "client_credentials", "scope": "read:documents"}
 
 
 def ours(demo: dict[str, Any]) -> Cases:
-    member = Member.objects.get(id=demo["member"]["member_id"])
+    member = _member(demo)
     app = Client(name="App", redirect_uris=[_REDIRECT_URI])
     machine = Client(type=Client.Type.MACHINE, scopes=["read:documents"])
     as_app, as_machine = (_basic(each.id, lifecycle.create(each)) for each in (app, machine))
@@ -80,7 +80,7 @@ def ours(demo: dict[str, Any]) -> Cases:
 
 def with_keys(demo: dict[str, Any]) -> dict[str, Cases]:
     """For each request, the plain way and then the signed ways."""
-    member = Member.objects.get(id=demo["member"]["member_id"])
+    member = _member(demo)
     token_path, api = "/v1/oauth2/token", "/api/documents/"
 
     def asserting(alg: str, key: JWK) -> Case:
@@ -127,7 +127,7 @@ def with_keys(demo: dict[str, Any]) -> dict[str, Cases]:
 
 def trivial_view(demo: dict[str, Any]) -> Cases:
     """The same requests to the same view, without our authenticator and with it."""
-    member = Member.objects.get(id=demo["member"]["member_id"])
+    member = _member(demo)
     bearers = [(f"Bearer {access_token(member, _SCOPE)}", "") for _ in range(_TOKENS)]
     return {
         "None": Case("ours", "/api/open/", lambda: bearers, '"token":false', "GET"),
@@ -256,3 +256,9 @@ def _random(count: int) -> list[str]:
 
 def _later() -> Any:
     return timezone.now() + timedelta(hours=1)
+
+
+def _member(demo: dict[str, Any]) -> Member:
+    member = Member.objects.get(id=demo["member"]["member_id"])
+    member.roles.set(["editor"])  # The same in every release's demo.
+    return member

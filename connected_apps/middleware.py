@@ -58,7 +58,7 @@ def _endpoints(resolver: URLResolver, project_id: str) -> dict[str, ResolverMatc
     """By path. The host's URLconf is asked once, so that a view of its own still comes first."""
     found = {}
     for name in _ROUTES:
-        for route in ([name], [f"legacy:{name}", project_id], [f"issuer:{name}"]):
+        for route in ([name], [f"legacy:{name}", project_id]):
             with suppress(NoReverseMatch, Resolver404):
                 match = resolver.resolve(path := prefix.route(*route))
                 if issubclass(getattr(match.func, "cls", object), ProtocolEndpoint):

@@ -3,6 +3,7 @@ import re
 import sys
 from datetime import UTC, datetime
 
+import django.conf
 import pytest
 import time_machine
 from django.core.cache import cache
@@ -33,6 +34,15 @@ hypothesis_settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 hypothesis_settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--without-fast-path", action="store_true", help="Leave our middleware out.")
+
+
+def pytest_configure(config):
+    if config.getoption("--without-fast-path"):
+        django.conf.settings.MIDDLEWARE.remove("connected_apps.middleware.FastPathMiddleware")
 
 
 @pytest.fixture(autouse=True)

@@ -55,14 +55,19 @@ def nginx(folder):
         yield f"https://127.0.0.1:{port}", upstream
 
 
-@pytest.fixture(scope="module", params=["gunicorn", "uvicorn"])
+@pytest.fixture(scope="module", params=["gunicorn", "granian", "uvicorn"])
 def site(request, nginx, database):
     origin, upstream = nginx
     is_asgi = request.param == "uvicorn"
     site = Site(
         f"{origin}/auth", database.geturl(), "tests.deployment.settings", ASGI="1" * is_asgi
     )
-    with site.serve(f"{UVICORN} --root-path /auth" if is_asgi else GUNICORN, upstream):
+    commands = {
+        "gunicorn": GUNICORN,
+        "granian": recipe("sh", {"shop.": "example_project.", "8000": "{}", "\\\n": ""}),
+        "uvicorn": f"{UVICORN} --root-path /auth",
+    }
+    with site.serve(commands[request.param], upstream):
         yield site
 
 

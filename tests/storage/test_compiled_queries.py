@@ -132,3 +132,14 @@ def test_insert(machine, signing_key):
 
     rows = [{**row, "id": 0, "digest": ""} for row in AccessToken.objects.values()]
     assert rows == [rows[0]] * (1 + len(RUNS))
+
+
+def test_update(app):
+    done, waiting = (Authorization.objects.filter(used_at__isnull=each) for each in (False, True))
+    pk, untouched, now = waiting[0].pk, list(done.values()), timezone.now()
+
+    counts = [queries.update(Authorization, {"id": pk, "used_at": None}, used_at=now) for _ in RUNS]
+
+    assert counts == [1, 0, 0]
+    assert done.get(pk=pk).used_at == now
+    assert (list(done.exclude(pk=pk).values()), waiting.count()) == (untouched, 1)
