@@ -23,7 +23,7 @@ from benchmarks.load import Case
 from benchmarks.population import SCOPES, issue_tokens
 from connected_apps.core.clients import assertions, lifecycle
 from connected_apps.core.keys.secrets import digest
-from connected_apps.models import Authorization, Client, Member, ResourceServer
+from connected_apps.models import Authorization, Client, Member, ResourceServer, Role
 from connected_apps.testing import DPoPKey, access_token
 
 Cases = dict[str, Case]
@@ -260,5 +260,5 @@ def _later() -> Any:
 
 def _member(demo: dict[str, Any]) -> Member:
     member = Member.objects.get(id=demo["member"]["member_id"])
-    member.roles.set(["editor"])  # The same in every release's demo.
+    member.roles.set(Role.objects.filter(id="editor"))  # The same in every release's demo.
     return member

@@ -42,7 +42,7 @@ def test_the_menu_starts_with_the_overview_and_groups_every_entry(console):
     assert groups[0][0]["name"] == "Overview"
     assert len(groups) == 5
     assert sorted(model["object_name"] for group in groups for model in group) == sorted(
-        ours - {"AppRule", "LinkedSubject", "OrganizationRole"}
+        ours - {"AppRule", "LinkedSubject", "MemberSession", "OrganizationRole"}
     )
 
 

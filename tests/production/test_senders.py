@@ -26,6 +26,7 @@ def environment(**connected_apps):
     }
 
 
+@pytest.mark.slow
 def test_every_event_arrives_though_a_sender_is_killed(postgres, stack, api, webhook, receiver):
     chance, arrived = random.Random(1), Counter()
 

@@ -71,7 +71,7 @@ def test_answers_are_the_same_with_and_without_it(settings, clock, app):
         ("/v1/oauth2/userinfo", True),
         (f"/v1/public/{app_settings().project_id}/.well-known/jwks.json", True),
         ("/v1/b2b/rbac/policy", False),
-        ("/oauth2/errors", False),
+        ("/oauth2/colors.css", False),
         ("/api/documents/", False),
     ],
 )
