@@ -169,13 +169,10 @@ def toolkit() -> Cases:
     tokens = _random(_TOKENS)
     for token in tokens:
         dot.AccessToken.objects.create(token=token, **common)
-    spare, refresh_token = _random(2)
-    dot.RefreshToken.objects.create(
-        token=refresh_token,
-        user=user,
-        application=app,
-        access_token=dot.AccessToken.objects.create(token=spare, **common),
-    )
+    refresh_tokens = _random(50)  # It fails when one is used twice at once.
+    for token in refresh_tokens:
+        spare = dot.AccessToken.objects.create(token=f"for-{token}", **common)
+        dot.RefreshToken.objects.create(token=token, user=user, application=app, access_token=spare)
 
     def codes() -> list[str]:
         new = _random(_BATCH)
@@ -187,7 +184,7 @@ def toolkit() -> Cases:
     paths, as_app = ("/o/introspect/", "/o/userinfo/", "/o/token/"), _basic(app.client_id, secret)
     cases = _reads("dot", paths, as_app, _basic(machine.client_id, secret), tokens)
     cases[BY_ANOTHER] = cases["Introspection"]  # It makes no difference there.
-    return cases | _writes("dot", paths[2], as_app, codes, refresh_token)
+    return cases | _writes("dot", paths[2], as_app, codes, *refresh_tokens)
 
 
 def allauth_provider() -> Cases:
@@ -231,9 +228,9 @@ def _own_token(provider: str, path: str, as_machine: str) -> Case:
     return Case(provider, path, lambda: [(as_machine, urlencode(_OWN_TOKEN))], '"access_token"')
 
 
-def _writes(provider: str, path: str, as_app: str, codes: Any, refresh_token: str) -> Cases:
+def _writes(provider: str, path: str, as_app: str, codes: Any, *refresh_tokens: str) -> Cases:
     exchange = urlencode({"grant_type": "authorization_code", "redirect_uri": _REDIRECT_URI})
-    refresh = urlencode({"grant_type": "refresh_token", "refresh_token": refresh_token})
+    refreshes = [(as_app, f"grant_type=refresh_token&refresh_token={t}") for t in refresh_tokens]
     return {
         "Code exchange": Case(
             provider,
@@ -242,7 +239,7 @@ def _writes(provider: str, path: str, as_app: str, codes: Any, refresh_token: st
             '"id_token"',
             single_use=True,
         ),
-        "Refresh": Case(provider, path, lambda: [(as_app, refresh)], '"id_token"'),
+        "Refresh": Case(provider, path, lambda: refreshes, '"id_token"'),
     }
 
 

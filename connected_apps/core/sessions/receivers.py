@@ -14,7 +14,7 @@ def user_saved(instance: Any, created: bool, raw: bool, update_fields: Any, **kw
 
 
 def event_recorded(event: AuditEvent, **kwargs: Any) -> None:
-    if event.kind == "member.updated" and {"status", "user"} & {*event.details["changed"]}:
+    if event.kind == "member.updated" and {"status", "user"} & {*event.details.get("changed", ())}:
         end_barred(pk=event.object_id)
     elif event.kind in ("organization.updated", "app.blocked", "app.unapproved", "app.capped"):
         end_barred(organization=event.organization_id)
