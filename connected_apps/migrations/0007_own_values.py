@@ -19,7 +19,7 @@ _UNSET = {
 def forwards(apps: Any, schema_editor: Any) -> None:
     model = apps.get_model("connected_apps", "Client")
     clients = model._base_manager.using(schema_editor.connection.alias)
-    for id, own in list(clients.exclude(own_values=None).values_list("pk", "own_values")):
+    for id, own in list(clients.filter(own_values__isnull=False).values_list("pk", "own_values")):
         clients.filter(pk=id).update(own_values={**_UNSET, **own})
 
 
