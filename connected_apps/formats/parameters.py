@@ -27,9 +27,12 @@ class Parameters:
 
     def __init__(self, data: Any, fallback: Any = None) -> None:
         """`fallback` has those that were sent in the wrong place."""
-        self._sources: list[Mapping[str, Any]] = [data, fallback or {}]
+        self._sources: list[Mapping[str, Any]] = [data, fallback] if fallback else [data]
+        self._names = {*data, *(fallback or ())}
 
     def get(self, name: str) -> str | None:
+        if name not in self._names:  # Most are not, in any one request.
+            return None
         value = self.raw(name)
         if name == "scope" and isinstance(value, list):  # As JSON would have it.
             value = " ".join(_text(name, each) for each in value)

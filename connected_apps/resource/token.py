@@ -23,8 +23,8 @@ from connected_apps.web import credentials, origins, serving
 class Token:
     """`request.auth`: an access token that passed the live checks for this request."""
 
-    def __init__(self, encoded: str, stored: AccessToken, access: Access) -> None:
-        self.claims: dict[str, Any] = jose.unverified_claims(encoded)
+    def __init__(self, claims: dict[str, Any], stored: AccessToken, access: Access) -> None:
+        self.claims = claims
         self._expires_at = stored.expires_at
         self._access, self._hops = access, stored.hops
         #: What `is_valid` asks. The authenticator replaces it with one that knows the view.
@@ -100,7 +100,8 @@ def authenticate(request: HttpRequest) -> Token | None:
     if not encoded:
         return None
     with serving.serve(request):
-        if jose.unverified_claims(encoded).get("iss") != context.issuer():
+        claims = jose.unverified_claims(encoded)
+        if claims.get("iss") != context.issuer():
             return None
         found = finding.access_token(encoded)
         if found is None:
@@ -109,7 +110,7 @@ def authenticate(request: HttpRequest) -> Token | None:
         live_check.check_presented(stored, access)
         access = _at_this_view(request, access, is_bound=bool(stored.dpop_jkt))
         credentials.check_possession(request, encoded, stored, serving.request_urls)
-    return Token(encoded, stored, access)
+    return Token(claims, stored, access)
 
 
 def _at_this_view(request: HttpRequest, access: Access, *, is_bound: bool) -> Access:

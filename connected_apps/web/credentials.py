@@ -1,9 +1,11 @@
 """The Authorization header."""
 
 from collections.abc import Callable, Sequence
+from types import SimpleNamespace
 from typing import Any
 
-from rest_framework.authentication import BasicAuthentication, get_authorization_header
+from django.http.request import HttpHeaders
+from rest_framework.authentication import BasicAuthentication
 from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.request import Request
 
@@ -23,8 +25,10 @@ class _BasicDecoder(BasicAuthentication):
 
 
 def basic(request: Request, error_type: ErrorType) -> tuple[str, str] | None:
+    meta = {"HTTP_AUTHORIZATION": _authorization(request)}
+    header_alone: Any = SimpleNamespace(META=meta, headers=HttpHeaders(meta))
     try:
-        return _BasicDecoder().authenticate(request)
+        return _BasicDecoder().authenticate(header_alone)
     except AuthenticationFailed:
         raise refuse_basic(error_type, "The Basic credentials are malformed.") from None
 
@@ -84,5 +88,11 @@ def challenged(request: Any, refusal: Refusal, **attributes: str) -> Refusal:
 
 
 def _split(request: Any) -> tuple[str, str]:
-    scheme, _, token = get_authorization_header(request).strip().partition(b" ")
+    scheme, _, token = _authorization(request).strip().partition(b" ")
     return scheme.decode("latin-1").lower(), token.strip().decode("latin-1")
+
+
+def _authorization(request: Any) -> bytes:
+    """`request.headers` would go through all of META, where granian puts os.environ too."""
+    value = request.META.get("HTTP_AUTHORIZATION", b"")
+    return value if isinstance(value, bytes) else str(value).encode("latin-1", "replace")
