@@ -179,6 +179,28 @@ def test_a_chunked_body_is_read(start_worker, api, member):
     assert Organization.objects.get().name == "Chunked"
 
 
+def test_a_backend_that_chooses_the_schema_is_obeyed(postgres, app, monkeypatch):
+    """As django-tenants' does, each time that a cursor is opened."""
+    token, schema, usual = app.tokens()["access_token"], ["public"], connection._cursor
+
+    def in_schema(name=None):
+        cursor = usual(name)
+        cursor.execute(f"SET search_path = {schema[0]}, public")
+        return cursor
+
+    with connection.cursor() as cursor:
+        table = AccessToken._meta.db_table
+        cursor.execute(f"CREATE SCHEMA other; CREATE TABLE other.{table} (LIKE {table})")
+    monkeypatch.setitem(postgres, "ENGINE", "tenants.backend")
+    monkeypatch.setattr(connection, "_cursor", in_schema)
+    try:
+        assert all(app.is_active(token) for _ in range(3))
+        schema[0] = "other"
+        assert not app.is_active(token)
+    finally:
+        usual().execute("DROP SCHEMA other CASCADE; RESET search_path")
+
+
 def test_a_pooler_that_loses_prepared_statements_fails_no_request(postgres, app, request):
     request.addfinalizer(prepared._given_up.clear)
     token = app.tokens()["access_token"]

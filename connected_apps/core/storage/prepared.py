@@ -24,13 +24,10 @@ _given_up: set[str] = set()
 
 def execute(connection: Any, sql: str, parameters: Sequence[Any], *, fetch: bool = True) -> Any:
     """The rows, or without `fetch` their number."""
-    is_postgresql = connection.vendor == "postgresql"
-    with (
-        nullcontext(_kept_cursor(connection, sql))
-        if is_postgresql
-        else connection.cursor() as cursor
-    ):
-        may_prepare = is_postgresql and _can_prepare(connection)
+    # Another backend may do more as it opens a cursor: django-tenants' chooses the schema.
+    keeps = connection.settings_dict["ENGINE"] == "django.db.backends.postgresql"
+    with nullcontext(_kept_cursor(connection, sql)) if keeps else connection.cursor() as cursor:
+        may_prepare = connection.vendor == "postgresql" and _can_prepare(connection)
         if not (may_prepare and _execute_prepared(connection, cursor, sql, parameters)):
             cursor.execute(sql, parameters)
         return cursor.fetchall() if fetch else cursor.rowcount
