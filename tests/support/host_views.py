@@ -36,4 +36,5 @@ class Invoices(viewsets.ViewSet):
 
 
 def problems(**options):
-    return [(each.id[-4:], each.msg) for each in run_checks(tags=["connected_apps"], **options)]
+    found = run_checks(tags=["connected_apps"], **{"databases": [], **options})
+    return [(each.id[-4:], each.msg) for each in found]

@@ -64,7 +64,7 @@ def reconcile(
 
 def forget_role(instance: Role, **kwargs: Any) -> None:
     """Or its holders would seem to have had it taken away, should it be defined again."""
-    notes: Any = instance.members.exclude(mirrored=None).values_list("pk", "mirrored")
+    notes: Any = instance.members.filter(mirrored__isnull=False).values_list("pk", "mirrored")
     for id, note in notes:
         roles = [role for role in note["roles"] if role != instance.pk]
         Member.objects.filter(pk=id).update(mirrored={**note, "roles": roles})
