@@ -6,6 +6,8 @@ from functools import lru_cache
 from typing import Any
 
 from asgiref.sync import iscoroutinefunction, markcoroutinefunction, sync_to_async
+from django.conf import settings
+from django.core.exceptions import MiddlewareNotUsed
 from django.http import HttpRequest, HttpResponse
 from django.urls import (
     NoReverseMatch,
@@ -14,17 +16,15 @@ from django.urls import (
     URLResolver,
     get_resolver,
 )
+from django.utils.module_loading import import_string
 
+from connected_apps import urls
 from connected_apps.conf import app_settings
-from connected_apps.oauth.base import ProtocolEndpoint
 from connected_apps.web import prefix
 
 __all__ = ["FastPathMiddleware"]
 
-_ROUTES = (
-    *("token", "introspect", "userinfo", "revoke", "par", "device-authorization", "register"),
-    *("jwks", "openid-configuration", "oauth-authorization-server"),
-)
+_VIEW_HOOKS = ("process_view", "process_template_response")
 
 
 class FastPathMiddleware:
@@ -33,16 +33,31 @@ class FastPathMiddleware:
     sync_capable = async_capable = True
 
     def __init__(self, get_response: Callable[[HttpRequest], Any]) -> None:
+        if hooked := hooked_above():  # One may be a filter, which we must not let a request past.
+            raise MiddlewareNotUsed(f"It would skip a hook of {hooked[0]}.")
         self._get_response, self._answer = get_response, _answer
         if iscoroutinefunction(get_response):
             markcoroutinefunction(self)
             self._answer = sync_to_async(_answer)
 
     def __call__(self, request: HttpRequest) -> Any:
-        match = _endpoints(get_resolver(), app_settings().project_id).get(request.path_info)
+        ours = app_settings()
+        match = _endpoints(get_resolver(), ours.project_id, ours.ISSUER).get(request.path_info)
         if match is None or hasattr(request, "urlconf"):
             return self._get_response(request)
         return self._answer(request, match)
+
+
+def hooked_above() -> list[str]:
+    """The middleware before ours with a hook that Django calls only on its own way to a view."""
+    hooked: list[str] = []
+    for name in settings.MIDDLEWARE:
+        middleware = import_string(name)
+        if isinstance(middleware, type) and issubclass(middleware, FastPathMiddleware):
+            return hooked
+        if any(hasattr(middleware, hook) for hook in _VIEW_HOOKS):
+            hooked.append(name)
+    return []
 
 
 def _answer(request: HttpRequest, match: ResolverMatch) -> Any:
@@ -54,13 +69,15 @@ def _answer(request: HttpRequest, match: ResolverMatch) -> Any:
 
 
 @lru_cache(maxsize=1)
-def _endpoints(resolver: URLResolver, project_id: str) -> dict[str, ResolverMatch]:
-    """By path. The host's URLconf is asked once, so that a view of its own still comes first."""
+def _endpoints(resolver: URLResolver, project_id: str, issuer: object) -> dict[str, ResolverMatch]:
+    """By path. A view that the host has replaced or decorated may need its middleware."""
     found = {}
-    for name in _ROUTES:
-        for route in ([name], [f"legacy:{name}", project_id]):
+    for pattern in (*urls.protocol, *urls.well_known):
+        name = str(pattern.name)
+        spellings = ("", [name]), (prefix.of_issuer(), [name]), ("", [f"legacy:{name}", project_id])
+        for start, route in spellings:
             with suppress(NoReverseMatch, Resolver404):
-                match = resolver.resolve(path := prefix.route(*route))
-                if issubclass(getattr(match.func, "cls", object), ProtocolEndpoint):
+                match = resolver.resolve(path := start + prefix.route(*route))
+                if match.func is pattern.callback:
                     found[path] = match
     return found

@@ -24,6 +24,7 @@ from connected_apps.web import branding, login
 
 _REQUIRED_APPS = ("django.contrib.auth", "rest_framework", "oauth2_provider")
 _AUTHENTICATOR = "connected_apps.resource.authentication.AccessTokenAuthentication"
+_FAST_PATH = "connected_apps.middleware.FastPathMiddleware"
 _UNSHARED_CACHES = ("LocMemCache", "DummyCache", "FileBasedCache", "DatabaseCache")
 
 
@@ -83,6 +84,22 @@ def check_routes(**kwargs: Any) -> list[CheckMessage]:
         )
         for path in paths
         if "connected_apps" not in resolve("/" + path.removeprefix(get_script_prefix())).app_names
+    ]
+
+
+def check_middleware(**kwargs: Any) -> list[CheckMessage]:
+    if _FAST_PATH not in settings.MIDDLEWARE or not apps.is_installed("oauth2_provider"):
+        return []
+    from connected_apps.middleware import hooked_above  # It imports every view.
+
+    return [
+        Warning(
+            f"FastPathMiddleware is switched off, because it would skip a hook of {name}.",
+            "Move it above that middleware, unless that has to see the provider's requests. "
+            "Then remove FastPathMiddleware.",
+            id="connected_apps.W014",
+        )
+        for name in hooked_above()
     ]
 
 

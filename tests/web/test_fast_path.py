@@ -3,10 +3,14 @@
 import pytest
 from asgiref.sync import async_to_sync
 from django import test
+from django.core.checks import run_checks
 from django.http import HttpResponse
 from django.urls import include, path
+from django.utils.deprecation import MiddlewareMixin
+from django.views.decorators.http import require_POST
 
 from connected_apps.conf import app_settings
+from connected_apps.oauth.revocation import RevocationView
 from tests.support.app import FORM, basic, ok
 
 FAST_PATH = "connected_apps.middleware.FastPathMiddleware"
@@ -30,7 +34,13 @@ def with_own_urls(get_response):
     return middleware
 
 
+class Filter(MiddlewareMixin):
+    def process_view(self, request, view, args, kwargs):
+        return HttpResponse(status=403)
+
+
 urlpatterns = [
+    path("v1/oauth2/revoke", require_POST(RevocationView.as_view())),
     path("v1/oauth2/token", lambda request: HttpResponse("The host's own")),
     path("", include("connected_apps.urls")),
 ]
@@ -88,6 +98,32 @@ def test_a_view_of_the_hosts_own_still_comes_first(settings, per_request):
     middleware = [f"{__name__}.with_own_urls"] * per_request + [FAST_PATH]
 
     assert "The host's own" in answer(settings, middleware, "POST", "/v1/oauth2/token")[1]
+
+
+def test_a_view_that_the_host_has_decorated_takes_the_usual_way(settings):
+    settings.ROOT_URLCONF = __name__
+
+    status, text = answer(settings, [FAST_PATH, f"{__name__}.marking"], "GET", "/v1/oauth2/revoke")
+
+    assert (status, "was here" in text) == (405, True)
+
+
+def test_the_urls_under_the_issuers_path_are_fast_too(settings, configure, signing_key):
+    configure(ISSUER="https://app.example.com/auth")
+    middleware = [FAST_PATH, f"{__name__}.marking"]
+
+    status, text = answer(settings, middleware, "GET", "/auth/.well-known/jwks.json")
+
+    assert (status, "was here" in text) == (200, False)
+
+
+@pytest.mark.parametrize(("order", "status", "warnings"), [(1, 403, 1), (-1, 401, 0)])
+def test_it_gives_way_to_a_view_hook_above_it(settings, order, status, warnings):
+    middleware = [f"{__name__}.Filter", FAST_PATH][::order]
+
+    assert answer(settings, middleware, "GET", "/v1/oauth2/userinfo")[0] == status
+    found = run_checks(tags=["connected_apps"], databases=[])
+    assert [each.id for each in found] == ["connected_apps.W014"] * warnings
 
 
 def test_under_asgi(settings, app, member):
