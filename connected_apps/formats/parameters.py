@@ -27,12 +27,9 @@ class Parameters:
 
     def __init__(self, data: Any, fallback: Any = None) -> None:
         """`fallback` has those that were sent in the wrong place."""
-        self._sources: list[Mapping[str, Any]] = [data, fallback] if fallback else [data]
-        self._names = {*data, *(fallback or ())}
+        self._sources: list[Mapping[str, Any]] = [data, fallback or {}]
 
     def get(self, name: str) -> str | None:
-        if name not in self._names:  # Most are not, in any one request.
-            return None
         value = self.raw(name)
         if name == "scope" and isinstance(value, list):  # As JSON would have it.
             value = " ".join(_text(name, each) for each in value)
@@ -67,7 +64,9 @@ class Parameters:
         """Those of the first source that has any. An empty one counts only if all are."""
         empty = []
         for source in self._sources:
-            values = source.getlist(name) if isinstance(source, QueryDict) else [source.get(name)]
+            if name not in source:
+                continue
+            values = source.getlist(name) if isinstance(source, QueryDict) else [source[name]]
             if filled := [value for value in values if value not in (None, "")]:
                 return filled
             empty += [""] if "" in values else []
