@@ -70,7 +70,10 @@ def _answer(request: HttpRequest, match: ResolverMatch) -> Any:
 
 @lru_cache(maxsize=1)
 def _endpoints(resolver: URLResolver, project_id: str, issuer: object) -> dict[str, ResolverMatch]:
-    """By path. A view that the host has replaced or decorated may need its middleware."""
+    """By path. A view that the host has replaced or decorated may need its middleware.
+
+    `issuer` is only for the cache's key, since `prefix.of_issuer()` reads that setting.
+    """
     found = {}
     for pattern in (*urls.protocol, *urls.well_known):
         name = str(pattern.name)

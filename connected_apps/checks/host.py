@@ -95,8 +95,8 @@ def check_middleware(**kwargs: Any) -> list[CheckMessage]:
     return [
         Warning(
             f"FastPathMiddleware is switched off, because it would skip a hook of {name}.",
-            "Move it above that middleware, unless that has to see the provider's requests. "
-            "Then remove FastPathMiddleware.",
+            "If that middleware has to see the provider's requests, remove FastPathMiddleware. "
+            "If not, move FastPathMiddleware above it.",
             id="connected_apps.W014",
         )
         for name in hooked_above()
