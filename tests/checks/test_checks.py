@@ -1,16 +1,16 @@
 import pytest
-from django.core import checks
 from django.core.management import call_command
 from django.http import HttpResponse
 from django.urls import include, path
 
 from connected_apps.conf import SETTING_NAMES
+from tests.support.checks import run_our_checks
 
 AUTHENTICATOR = "connected_apps.resource.authentication.AccessTokenAuthentication"
 
 
 def problems(**options):
-    found = checks.run_checks(tags=["connected_apps"], **{"databases": [], **options})
+    found = run_our_checks(**options)
     assert all(problem.hint for problem in found)
     return sorted(problem.id.removeprefix("connected_apps.") for problem in found)
 
@@ -59,7 +59,7 @@ def test_not_a_dict(settings):
 def test_a_misspelt_name_gets_a_suggestion(configure):
     configure(RATELIMITS={})
 
-    (problem,) = checks.run_checks(tags=["connected_apps"], databases=[])
+    (problem,) = run_our_checks()
     assert (problem.id, problem.hint) == ("connected_apps.E002", "Did you mean RATE_LIMITS?")
 
 

@@ -1,6 +1,5 @@
 """A ViewSet that a host shares between sessions and tokens."""
 
-from django.core.checks import run_checks
 from rest_framework import viewsets
 from rest_framework.authentication import SessionAuthentication
 from rest_framework.decorators import action
@@ -10,6 +9,7 @@ from connected_apps.resource.authentication import AccessTokenAuthentication
 from connected_apps.resource.permissions import (
     IsAuthenticatedOrTokenHasPermission,
 )
+from tests.support.checks import run_our_checks
 
 BY_METHOD = {"GET": "read", "POST": "create"}
 
@@ -36,5 +36,4 @@ class Invoices(viewsets.ViewSet):
 
 
 def problems(**options):
-    found = run_checks(tags=["connected_apps"], **{"databases": [], **options})
-    return [(each.id[-4:], each.msg) for each in found]
+    return [(each.id[-4:], each.msg) for each in run_our_checks(**options)]

@@ -3,7 +3,6 @@
 import pytest
 from asgiref.sync import async_to_sync
 from django import test
-from django.core.checks import run_checks
 from django.http import HttpResponse
 from django.urls import include, path
 from django.utils.deprecation import MiddlewareMixin
@@ -12,6 +11,7 @@ from django.views.decorators.http import require_POST
 from connected_apps.conf import app_settings
 from connected_apps.oauth.revocation import RevocationView
 from tests.support.app import FORM, basic, ok
+from tests.support.checks import run_our_checks
 
 FAST_PATH = "connected_apps.middleware.FastPathMiddleware"
 COMMON = "django.middleware.common.CommonMiddleware"
@@ -122,8 +122,7 @@ def test_it_gives_way_to_a_view_hook_above_it(settings, order, status, warnings)
     middleware = [f"{__name__}.Filter", FAST_PATH][::order]
 
     assert answer(settings, middleware, "GET", "/v1/oauth2/userinfo")[0] == status
-    found = run_checks(tags=["connected_apps"], databases=[])
-    assert [each.id for each in found] == ["connected_apps.W014"] * warnings
+    assert [each.id for each in run_our_checks()] == ["connected_apps.W014"] * warnings
 
 
 def test_under_asgi(settings, app, member):
