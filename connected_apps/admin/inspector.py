@@ -13,7 +13,6 @@ from connected_apps.core.flows import dry_runs, jwt_bearer
 from connected_apps.core.tokens import diagnosis
 from connected_apps.formats import jwts, limits
 from connected_apps.formats.public_keys import Invalid
-from connected_apps.toolkit.fetcher import fetch_public
 
 
 class TokenForm(forms.Form):
@@ -41,7 +40,7 @@ class TokenInspectorAdmin(SinglePageAdmin):
         form = TokenForm(request.POST if request.method == "POST" else None)
         finding = diagnosis.diagnose(form.cleaned_data["token"]) if form.is_valid() else None
         if finding and _is_assertion(token := form.cleaned_data["token"]):
-            finding = dry_runs.of_assertion(token, finding, fetch_public)
+            finding = dry_runs.of_assertion(token, finding)
         claims = json.dumps(finding.claims, indent=2, ensure_ascii=False) if finding else ""
         return self.page(
             request,

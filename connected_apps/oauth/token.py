@@ -11,7 +11,6 @@ from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client
 from connected_apps.oauth.client_authentication import ClientEndpoint
 from connected_apps.toolkit import token_response
-from connected_apps.toolkit.fetcher import fetch_public
 
 
 class TokenView(ClientEndpoint):
@@ -21,9 +20,7 @@ class TokenView(ClientEndpoint):
         # A malformed value is the likelier cause, so it is named before a missing one.
         self.parameters.pick("code", "redirect_uri", "code_verifier", "refresh_token", "scope")
         client = self.caller.client
-        asked = TokenRequest(
-            client, self.parameters, self.caller.cache_version, self.dpop_jkt(), fetch_public
-        )
+        asked = TokenRequest(client, self.parameters, self.caller.cache_version, self.dpop_jkt())
         try:
             answer = token_response.issue(grant_types.check(asked))
         except IntegrityError:  # The client, or the grant, was deleted a moment ago.

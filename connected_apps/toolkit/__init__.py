@@ -1,4 +1,4 @@
 """What we use of django-oauth-toolkit and oauthlib. No other package imports them.
 
-Only the import reads the toolkit's tables, and only it and the fetcher read OAUTH2_PROVIDER.
+Only the import reads the toolkit's tables. It and document_limits.py alone read OAUTH2_PROVIDER.
 """

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from typing import Any
 
 from connected_apps import outbound
@@ -12,7 +13,7 @@ from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
 from connected_apps.formats.strict_json import json_object
 from connected_apps.models import Client
-from connected_apps.toolkit.fetcher import fetch_document, fetch_public
+from connected_apps.toolkit.document_limits import document_limits
 from connected_apps.web import ratelimits, serving
 
 logger = logging.getLogger("connected_apps")
@@ -58,21 +59,42 @@ def fetch_keys(client: Client) -> Any:
         ratelimits.count("registration", ratelimits.network())
     except Refusal as too_many:
         raise OSError(too_many.message) from None
-    return fetch_public(client.jwks_uri)
+    with outbound.place_to_wait(client.jwks_uri):  # Anyone can register more such clients.
+        return outbound.get_json(client.jwks_uri, public_only=True)
 
 
 def _fetch(url: str) -> Client:
     parts = uris.parse(url)
-    if parts is None or parts.path in ("", "/"):
+    if parts is None or parts.path in ("", "/") or {".", ".."} & set(parts.path.split("/")):
         raise client_metadata.invalid(
-            "A client_id URL needs a path, and no fragment or credentials."
+            "A client_id URL needs a path with no . or .. in it, and no fragment or credentials."
         )
     ratelimits.count("registration", ratelimits.network())
     try:
-        document, max_age = fetch_document(url)
+        with outbound.place_to_wait(url):
+            document, max_age = _download(url)
     except OSError as error:
         # The cause is for us alone: it can tell how a name resolves inside our network.
         logger.warning("%s could not fetch %r: %r", serving.request_id(), url, str(error))
         raise Refusal(ErrorType.client_metadata_document_unavailable) from None
     document = json_object(json.dumps(document), "The document")  # For our parser's limits.
     return metadata_documents.store(url, document, max_age)
+
+
+def _download(url: str) -> tuple[dict[str, Any], int]:
+    """The document, and the seconds for which it may be cached."""
+    limits = document_limits()
+    answer = outbound.request(
+        "GET", url, timeout=limits.timeout, max_bytes=limits.max_bytes, public_only=True
+    )
+    document = answer.document()
+    # A site that serves its users' uploads as text must not thereby vouch for a client.
+    is_json = re.fullmatch(r"application/(.+\+)?json", answer.headers.get_content_type())
+    if not (is_json and isinstance(document, dict)):
+        raise OSError("The answer is not a JSON object with a JSON Content-Type.")
+    control = ",".join(answer.headers.get_all("Cache-Control", [])).lower()
+    named = re.search(r"max-age\s*=\s*([0-9]{1,10})", control)
+    age = int(named[1]) if named else limits.max_age
+    if "no-store" in control or "no-cache" in control:
+        age = 0
+    return document, max(limits.min_age, min(age, limits.max_age))

@@ -144,7 +144,7 @@ def test_a_self_registered_client_is_called_at_no_private_address(agent, monkeyp
 
     send()
 
-    assert Delivery.objects.get().attempts[0]["error"] == "The host has no public address."
+    assert Delivery.objects.get().attempts[0]["error"].endswith(f"not public: {address}.")
     assert connected == []
 
 

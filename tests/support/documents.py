@@ -1,20 +1,31 @@
-import io
 import json
+import os
 import socket
+import ssl
+import threading
+from contextlib import suppress
+from http.server import BaseHTTPRequestHandler
 
-import urllib3
+
+def forget_proxies(monkeypatch):
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("NO_PROXY", "unused.invalid")  # Or macOS would use the system's proxy.
 
 
 class FakeInternet:
-    """A resolver and a web for client metadata documents. Nothing is ever connected to."""
+    """A resolver and a web of documents. A connection is a pair of sockets in this process."""
 
     def __init__(self, monkeypatch):
         self.addresses, self.pages, self.requests = ["93.184.216.34"], {}, []
+        self.connections = []
+        forget_proxies(monkeypatch)
         monkeypatch.setattr(socket, "getaddrinfo", self._resolve)
-        monkeypatch.setattr(urllib3.HTTPSConnectionPool, "urlopen", self._open)
+        monkeypatch.setattr(socket, "create_connection", self._connect)
+        monkeypatch.setattr(ssl.SSLContext, "wrap_socket", lambda context, link, **options: link)
 
     def publish(self, url, body, status=200, **headers):
-        body = body if isinstance(body, bytes) else json.dumps(body).encode()
+        """`body` may be a function, which is called for each request."""
         self.pages[url] = body, status, {"Content-Type": "application/json", **headers}
 
     def _resolve(self, host, port, **options):
@@ -25,7 +36,27 @@ class FakeInternet:
             for address in self.addresses
         ]
 
-    def _open(self, method, path, headers, **options):
-        self.requests.append(url := f"https://{headers['Host']}{path}")
-        body, status, headers = self.pages.get(url, (b"", 404, {}))
-        return urllib3.HTTPResponse(io.BytesIO(body), headers, status, preload_content=False)
+    def _connect(self, address, timeout):
+        self.connections.append(address)
+        near, far = socket.socketpair()
+        threading.Thread(target=self._serve, args=[far], daemon=True).start()
+        return near
+
+    def _serve(self, link):
+        with link, suppress(OSError):  # The caller has given up.
+            _Handler(link, ("", 0), self)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.requests.append(url := f"https://{self.headers['Host']}{self.path}")
+        body, status, headers = self.server.pages.get(url, (b"", 404, {}))
+        body = body() if callable(body) else body
+        self.send_response(status)
+        for name, value in headers.items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(body if isinstance(body, bytes) else json.dumps(body).encode())
+
+    def log_message(self, *arguments):
+        pass

@@ -64,13 +64,15 @@ def claim(delivery: Delivery) -> Callable[[], Outcome] | None:
 def _send(message: messages.Message) -> Outcome:
     started, status, error = time.monotonic(), None, ""
     try:
-        status = outbound.post(
+        status = outbound.request(
+            "POST",
             message.url,
-            message.body,
-            {"User-Agent": "django-connected-apps", **message.headers},
+            body=message.body,
+            headers=message.headers,
             timeout=app_settings().DELIVERY_TIMEOUT_SECONDS,
             public_only=message.public_only,
-        )
+            max_bytes=None,
+        ).status
     except OSError as cause:
         error = str(cause)[:300]
     return Outcome(status, error, round((time.monotonic() - started) * 1000))

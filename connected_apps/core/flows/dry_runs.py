@@ -1,8 +1,6 @@
 """What the token endpoint would say, for the inspector. A grant type's checks write nothing."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from django.utils.translation import gettext as _
 
@@ -17,7 +15,7 @@ from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client, Member
 
 
-def of_assertion(assertion: str, found: Finding, fetch_public: Callable[[str], Any]) -> Finding:
+def of_assertion(assertion: str, found: Finding) -> Finding:
     """As if the client that it names had presented it, with the right DPoP proof."""
     claims, cnf = found.claims, found.claims.get("cnf")
     client = Client.objects.filter(id=Client.key_of(str(claims.get("client_id")))).first()
@@ -26,7 +24,7 @@ def of_assertion(assertion: str, found: Finding, fetch_public: Callable[[str], A
     jkt = str(cnf.get("jkt")) if isinstance(cnf, dict) else ""
     try:
         issuance = jwt_bearer.check(
-            TokenRequest(client, Parameters({"assertion": assertion}), None, jkt, fetch_public)
+            TokenRequest(client, Parameters({"assertion": assertion}), None, jkt)
         )
     except Refusal as refusal:
         return replace(found, reason=refusal.detail or refusal.message)

@@ -52,7 +52,7 @@ def check(request: TokenRequest) -> Issuance:
     try:
         jwt = jwts.read(encoded)
         _check_claims(jwt, client, request.dpop_jkt)
-        match = _match(jwt, parameters.get("organization_id"), partial(_fetch, request))
+        match = _match(jwt, parameters.get("organization_id"))
     except Invalid as fault:
         message = f"The assertion is refused. {fault}"
         detail = f"{message} {fault.detail}" if fault.detail else ""
@@ -107,7 +107,7 @@ def _check_claims(jwt: jwts.Jwt, client: Client, dpop_jkt: str) -> None:
         raise Invalid("Its authorization_details are not supported.")
 
 
-def _match(jwt: jwts.Jwt, organization: str | None, fetch: key_sets.Fetch) -> _Match:
+def _match(jwt: jwts.Jwt, organization: str | None) -> _Match:
     """Each issuer is tried with its own keys, and among its own organization's members."""
     tenant = jwt.text("tenant") if "tenant" in jwt.claims else ""
     named = TrustedIssuer.objects.filter(issuer=jwt.text("iss"), tenant=tenant, is_active=True)
@@ -116,7 +116,7 @@ def _match(jwt: jwts.Jwt, organization: str | None, fetch: key_sets.Fetch) -> _M
     signers, cause = [], "None is enabled with this iss and this tenant."
     for issuer in named:
         try:
-            key_sets.check_signature(issuer, jwt, fetch)
+            key_sets.check_signature(issuer, jwt, _fetch)
             signers.append(issuer)
         except Invalid as fault:
             cause = f"{fault} {fault.detail}"
@@ -134,8 +134,8 @@ def _match(jwt: jwts.Jwt, organization: str | None, fetch: key_sets.Fetch) -> _M
     return matches[0]
 
 
-def _fetch(request: TokenRequest, issuer: TrustedIssuer) -> Any:
-    return (request.fetch_public if issuer.is_self_service else outbound.get_json)(issuer.jwks_uri)
+def _fetch(issuer: TrustedIssuer) -> Any:
+    return outbound.get_json(issuer.jwks_uri, public_only=issuer.is_self_service)
 
 
 def _access(client: Client, member: Member, allowed: Parameters, asked: Parameters) -> MemberAccess:

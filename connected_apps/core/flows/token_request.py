@@ -1,12 +1,7 @@
-from collections.abc import Callable
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple
 
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client
-
-
-def _offline(url: str) -> NoReturn:
-    raise OSError("Nothing is fetched for this request.")
 
 
 class TokenRequest(NamedTuple):
@@ -18,5 +13,3 @@ class TokenRequest(NamedTuple):
     cache_version: str | None
     #: The thumbprint of the key that its DPoP proof was made with, if it had one.
     dpop_jkt: str = ""
-    #: Fetches JSON from a public address, and from no other. Raises OSError.
-    fetch_public: Callable[[str], Any] = _offline

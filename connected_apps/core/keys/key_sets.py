@@ -5,9 +5,11 @@ A fetched set is kept in its holder's row, so that all workers share it and its 
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
+from connected_apps import outbound
 from connected_apps.formats import public_keys
 from connected_apps.formats.jwts import Jwt
 from connected_apps.formats.public_keys import Invalid, Key
@@ -21,8 +23,9 @@ _FRESH_SECONDS = 10 * 60
 OUTAGE = timedelta(hours=1)
 # Anyone can send a JWT with a new kid, and must not make us flood the owner.
 _REFETCH_SECONDS = 10
-# For another request's fetch: how often to look, and after how long each time.
-_LOOKS, _PAUSE_SECONDS = 20, 0.1
+# A request that waits for another's fetch looks at the row this often, until that must be over.
+_PAUSE_SECONDS = 0.1
+_LOOKS = round((outbound.TIMEOUT_SECONDS + 1) / _PAUSE_SECONDS)
 
 
 def check_signature(holder: KeyHolder, jwt: Jwt, fetch: Fetch) -> None:
@@ -42,11 +45,7 @@ def _fetched(holder: KeyHolder, jwt: Jwt, fetch: Fetch) -> bool:
         copy = {**copy, **_download(holder, fetch), "tried_at": int(time.time()), "busy": False}
         row.update(fetched_jwks=copy)
     elif not is_signed:
-        for _ in range(_LOOKS):
-            copy = _copy(holder, row.values_list("fetched_jwks", flat=True).first())
-            if not copy.get("busy"):
-                break
-            time.sleep(_PAUSE_SECONDS)
+        copy = _wait_for_fetch(holder, row)
     if jwt.is_signed_by(_usable(copy)):
         return True
     if copy.get("fault"):
@@ -67,6 +66,23 @@ def _claim(row: Any, seen: Any, copy: dict[str, Any]) -> bool:
     same = {"fetched_jwks__tried_at": seen["tried_at"]} if seen else {"fetched_jwks__isnull": True}
     claimed = {**copy, "tried_at": int(time.time()), "busy": True}
     return bool(row.filter(**same).update(fetched_jwks=claimed))
+
+
+def _wait_for_fetch(holder: KeyHolder, row: Any) -> dict[str, Any]:
+    """The stored copy, once any fetch that is under way has ended."""
+
+    def look() -> dict[str, Any]:
+        return _copy(holder, row.values_list("fetched_jwks", flat=True).first())
+
+    copy = look()
+    # If the last fetch failed, only the request that tries again is held up by this server.
+    if copy.get("busy") and not copy.get("outage"):
+        with suppress(OSError), outbound.place_to_wait(holder.jwks_uri):
+            for _ in range(_LOOKS):
+                if not (copy := look()).get("busy"):
+                    break
+                time.sleep(_PAUSE_SECONDS)
+    return copy
 
 
 def _download(holder: KeyHolder, fetch: Fetch) -> dict[str, Any]:
