@@ -23,8 +23,8 @@ def query(operator="AND", **filters):
 
 
 class Management:
-    def __init__(self):
-        self.secret = api_keys.create(ApiKey(name="tests"))
+    def __init__(self, secret=None):
+        self.secret = secret or api_keys.create(ApiKey(name="tests"))
         self.http = Client(headers={"Authorization": basic(app_settings().project_id, self.secret)})
 
     def get(self, path, **query):

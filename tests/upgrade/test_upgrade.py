@@ -11,10 +11,12 @@ from django.core.management import call_command
 from django.core.management.color import no_style
 from django.db import connection, transaction
 from django.db.migrations.executor import MigrationExecutor
+from joserfc.jwk import ECKey
 
-from connected_apps.conf import app_settings
-from connected_apps.models import Member, ResourceServer
-from tests.support.app import DEVICE_CODE, REDIRECT_URI, App, basic, ok, verify
+from connected_apps.models import Client, Member, ResourceServer, WebhookEndpoint
+from tests.support.app import DEVICE_CODE, REDIRECT_URI, ok, verify
+from tests.support.management import ORGANIZATIONS, Management
+from tests.support.signers import KeyedApp, Signer
 from tests.support.user_agent import UserAgent
 
 FIXTURES = sorted(Path(__file__).parent.glob("*.json"))
@@ -53,7 +55,8 @@ def seen(path):
     try:
         MigrationExecutor(connection).migrate([target])
         loader = MigrationExecutor(connection).loader
-        old_apps = loader.project_state([target, *loader.graph.leaf_nodes("auth")]).apps
+        others = [*loader.graph.leaf_nodes("auth"), *loader.graph.leaf_nodes("sessions")]
+        old_apps = loader.project_state([target, *others]).apps
         load(fixture["rows"], old_apps)
         before = [values_of(row, old_apps) for row in fixture["rows"]]
     finally:
@@ -63,13 +66,26 @@ def seen(path):
         yield {**fixture["seen"], "clock": clock}
 
 
-def app_of(seen, name):
-    app = App(UserAgent(Member.objects.get().user), seen[name]["known"])
+@pytest.fixture
+def api_of_the_release(seen):
+    return Management(seen["api_key"])
+
+
+def app_of(seen, name, **keys):
+    agent = UserAgent(Member.objects.get(id=seen["member_id"]).user)
+    app = KeyedApp(agent, seen[name]["known"], **keys)
     app.verifier = seen[name]["verifier"]
     return app
 
 
-def test_its_tokens_secrets_keys_and_decisions_hold(seen):
+def test_its_tokens_secrets_keys_and_decisions_hold(seen, api_of_the_release, configure, receiver):
+    if governed := seen.get("governed"):  # The first release had none of this.
+        configure(SESSION_EXCHANGE=True)
+        bound_tokens_work(governed)
+        delegation_works(governed)
+        rules_hold(governed, api_of_the_release)
+        sessions_work_and_end(governed, api_of_the_release)
+        what_was_owed_is_delivered(governed, receiver)
     tokens_work(seen)
     secrets_work(seen)
     decisions_hold(seen)
@@ -98,8 +114,7 @@ def secrets_work(seen):
     assert ok(machine.own_tokens())
     web.secret = seen["web"]["next_secret"]
     assert web.tokens()
-    headers = {"Authorization": basic(app_settings().project_id, seen["api_key"])}
-    assert ok(web.http.get("/v1/b2b/organizations/team-1", headers=headers))
+    assert ok(Management(seen["api_key"]).get(f"{ORGANIZATIONS}/team-1"))
 
 
 def decisions_hold(seen):
@@ -117,7 +132,7 @@ def decisions_hold(seen):
     ResourceServer.scopes.through.objects.all().delete()
     scopes = [
         web.tokens(scope="openid write:documents", resource=server.url)["scope"]
-        for server in ResourceServer.objects.order_by("name")
+        for server in ResourceServer.objects.filter(name__in=["Limited", "Open"]).order_by("name")
     ]
     assert scopes == ["openid", "openid write:documents"]
 
@@ -127,3 +142,58 @@ def keys_work(seen):
     for kid in seen["keys"]:
         assert verify(ok(machine.own_tokens())["access_token"]).header["kid"] == kid
         seen["clock"].shift(3600)
+
+
+def bound_tokens_work(seen):
+    signer, dpop = (Signer(key=ECKey.import_key(key)) for key in seen["keys"])
+    keyed = app_of(seen, "keyed", signer=signer, dpop=dpop)
+    for name, app in (("keyed", keyed), ("public", app_of(seen, "public", dpop=dpop))):
+        tokens = seen[name]["tokens"]
+        assert app.call(tokens["access_token"]).status_code == 200
+        assert app_of(seen, name).call(tokens["access_token"]).status_code == 401
+        assert ok(app.refresh(tokens["refresh_token"]))["token_type"] == "DPoP"
+    assert keyed.push(client_assertion=seen["keyed"]["spent"]).status_code == 401
+    pushed = {"client_id": keyed.id, "request_uri": seen["keyed"]["pushed"]}
+    assert keyed.agent.get("/oauth2/authorize", pushed).status_code == 200
+
+
+def delegation_works(seen):
+    managed = app_of(seen, "managed")
+    assert managed.call(seen["managed"]["tokens"]["access_token"]).status_code == 200
+    again = ok(managed.redeem(seen["managed"]["assertion"]))
+    assert again["scope"] == "read:documents write:documents"  # By the organization's own role.
+    assert app_of(seen, "relay").is_active(seen["relay"]["tokens"]["access_token"])
+
+
+def rules_hold(seen, api):
+    capped, blocked = app_of(seen, "capped"), app_of(seen, "blocked")
+    token = seen["capped"]["tokens"]["access_token"]
+    assert not blocked.is_active(seen["blocked"]["tokens"]["access_token"])
+    assert blocked.authorize().status_code == 403
+    assert "write:documents" not in ok(capped.introspect(token))["scope"]
+    ok(api.post(f"{ORGANIZATIONS}/globex/access_requests/{seen['access_request_id']}/approve"))
+    assert "write:documents" in ok(capped.introspect(token))["scope"]
+
+
+def sessions_work_and_end(seen, api):
+    def statuses():
+        for key in (seen["session_token"], seen["cookie"]):
+            browser = UserAgent()
+            browser.cookies["sessionid"] = key
+            yield browser.get("/oauth2/connected-apps").status_code
+
+    assert list(statuses()) == [200, 200]
+    ok(api.post("/v1/b2b/sessions/authenticate", session_token=seen["session_token"]))
+    ok(api.post("/v1/b2b/sessions/revoke", session_token=seen["session_token"]))
+    assert list(statuses()) == [302, 302]
+
+
+def what_was_owed_is_delivered(seen, receiver):
+    WebhookEndpoint.objects.update(url=f"{receiver.url}/hook")
+    Client.objects.exclude(backchannel_logout_uri="").update(backchannel_logout_uri=receiver.url)
+    requests = receiver.take()
+    secret = seen["webhook"]["secret"]
+    types = {each.verified_with(secret)["type"] for each in requests if each.path == "/hook"}
+    assert {"app.blocked", "app.capped", "member_session.created"} <= types
+    (logout,) = (each.logout_token() for each in requests if each.path != "/hook")
+    assert logout.claims["sub"] == seen["member_id"]
