@@ -146,6 +146,8 @@ class DeliveryAdmin(OperationsAdmin, ReadOnlyAdmin):
 
     @admin.display(description=_("receiver"))
     def receiver(self, delivery: Delivery) -> Any:
+        if delivery.deleted_client_id:
+            return _("%(client_id)s (deleted)") % {"client_id": delivery.deleted_client_id}
         return delivery.endpoint or delivery.client
 
     @admin.display(description=_("status"))
@@ -163,6 +165,7 @@ class DeliveryAdmin(OperationsAdmin, ReadOnlyAdmin):
     def object_context(self, request: HttpRequest, obj: Delivery) -> dict[str, Any]:
         return {
             **super().object_context(request, obj),
+            "receiver": self.receiver(obj),
             "badge": badge(obj),
             "payload": json.dumps(json.loads(obj.payload), indent=2, ensure_ascii=False),
             "attempts": [{**a, "at": datetime.fromisoformat(a["at"])} for a in obj.attempts[::-1]],

@@ -68,6 +68,9 @@ class DeliveryObject(Output):
     delivery_id = serializers.CharField(source="id")
     webhook_id = serializers.CharField(source="endpoint_id", allow_null=True)
     client_id = serializers.CharField(allow_null=True)
+    deleted_client_id = serializers.CharField(
+        allow_null=True, help_text="Replaces client_id if the client was deleted while it was owed."
+    )
     event_type = serializers.CharField()
     payload = Payload()
     status = serializers.ChoiceField(Delivery.Status.values)

@@ -1,3 +1,5 @@
+from typing import TypedDict
+
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
@@ -6,6 +8,26 @@ from connected_apps.models.base import Model
 from connected_apps.models.clients import Client
 from connected_apps.models.fields import id_field
 from connected_apps.models.webhooks import WebhookEndpoint
+
+
+class Recipient(TypedDict):
+    """All that has to be known of a client to send it a logout token."""
+
+    url: str
+    client_id: str
+    algorithm: str
+    public_only: bool
+
+
+def recipient_of(client: Client) -> Recipient | None:
+    if not client.backchannel_logout_uri:
+        return None
+    return Recipient(
+        url=client.backchannel_logout_uri,
+        client_id=client.client_id,
+        algorithm=client.id_token_algorithm,
+        public_only=not client.is_verified,
+    )
 
 
 class Delivery(Model):
@@ -36,6 +58,8 @@ class Delivery(Model):
         db_index=False,
         verbose_name=_("client"),
     )
+    #: Takes the place of `client` once that is deleted. See `Recipient`.
+    recipient = models.JSONField(null=True, editable=False)
     event_type = models.CharField(_("event type"), max_length=64)
     #: JSON: a webhook's body, or the claims of a logout token. Each attempt signs it anew.
     payload = models.TextField(_("payload"))
@@ -47,6 +71,8 @@ class Delivery(Model):
     #: The latest, in order: {"at", "milliseconds", "http_status", "error"}.
     attempts = models.JSONField(_("attempts"), default=list)
     tried_at = models.DateTimeField(_("last attempt"), null=True)
+    #: Its answer had a Retry-After, so nothing at all goes to its receiver before this time.
+    rest_until = models.DateTimeField(null=True, editable=False, db_index=True)
     created_at = models.DateTimeField(_("created"), default=timezone.now, db_index=True)
 
     class Meta(Model.Meta):
@@ -61,3 +87,7 @@ class Delivery(Model):
 
     def __str__(self) -> str:
         return self.event_type
+
+    @property
+    def deleted_client_id(self) -> str | None:
+        return self.recipient["client_id"] if self.recipient else None

@@ -14,6 +14,8 @@ class DeviceCode(Model):
     scope = models.TextField()
     resources = models.JSONField(default=list)
     organization = models.TextField(blank=True)
+    #: What the device demands of the member's sign-in, as fields of an AuthorizationRequest.
+    sign_in = models.JSONField(null=True)
     expires_at = models.DateTimeField()
 
     interval = models.PositiveIntegerField()

@@ -39,6 +39,16 @@ class TrustedIssuer(KeyHolder):
             "email, and link them. Only if nobody can choose their own address, here or there."
         ),
     )
+    requestable_scopes = models.JSONField(
+        _("requestable scopes"),
+        default=list,
+        db_default=[],
+        blank=True,
+        help_text=_(
+            "The most that an agent gets when its assertion has no scope claim. With none "
+            "ticked, it learns only who the member is. The member's roles still apply."
+        ),
+    )
     #: A customer has typed its `jwks_uri`, which therefore has to be a public address.
     is_self_service = models.BooleanField(default=False, db_default=False, editable=False)
     is_active = models.BooleanField(_("enabled"), default=True)

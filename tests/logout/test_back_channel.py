@@ -50,7 +50,7 @@ def test_the_logout_token(app, member, receiver):
         "sid": sid(tokens),
         "iat": token.claims["exp"] - 120,
         "exp": token.claims["iat"] + 120,
-        "jti": Delivery.objects.get().id,
+        "jti": token.claims["jti"],
         "events": {"http://schemas.openid.net/event/backchannel-logout": {}},
     }
     assert app.is_active(tokens["access_token"])

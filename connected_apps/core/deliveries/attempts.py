@@ -1,5 +1,7 @@
 """One attempt at a delivery: claim it, send it, and record what came of it."""
 
+import random
+import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,11 +11,12 @@ from functools import partial
 from django.core.exceptions import ImproperlyConfigured
 from django.db.models import QuerySet
 from django.utils import timezone
+from django.utils.http import parse_http_date_safe
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps import outbound
 from connected_apps.conf import app_settings
-from connected_apps.core.deliveries import messages
+from connected_apps.core.deliveries import messages, receivers
 from connected_apps.core.events import audit, changes, outbox
 from connected_apps.core.storage import db
 from connected_apps.errors import bad_request
@@ -21,6 +24,9 @@ from connected_apps.models import Delivery, WebhookEndpoint
 
 #: Seconds to wait after each failure: a little over three days in all.
 BACKOFF = (5, 30, 300, 1800, *(hours * 3600 for hours in (2, 5, 10, 14, 20, 24)))
+# Each wait is longer by up to this share, so that what failed together does not return together.
+_JITTER = 0.2
+_LONGEST_REST_SECONDS = 3600
 _ATTEMPTS_KEPT = 30
 # Beyond the timeout. After this a sender is taken for dead, and another may try.
 _GRACE_SECONDS = 15
@@ -33,6 +39,8 @@ class Outcome:
     error: str = ""
     milliseconds: int = 0
     is_hopeless: bool = False
+    #: The seconds that the receiver asked us to wait.
+    retry_after: float = 0
 
     @property
     def is_success(self) -> bool:
@@ -62,9 +70,9 @@ def claim(delivery: Delivery) -> Callable[[], Outcome] | None:
 
 @sensitive_variables()
 def _send(message: messages.Message) -> Outcome:
-    started, status, error = time.monotonic(), None, ""
+    started, status, error, retry_after = time.monotonic(), None, "", 0.0
     try:
-        status = outbound.request(
+        answer = outbound.request(
             "POST",
             message.url,
             body=message.body,
@@ -72,27 +80,42 @@ def _send(message: messages.Message) -> Outcome:
             timeout=app_settings().DELIVERY_TIMEOUT_SECONDS,
             public_only=message.public_only,
             max_bytes=None,
-        ).status
+        )
+        status, retry_after = answer.status, _seconds(str(answer.headers.get("Retry-After", "")))
     except OSError as cause:
         error = str(cause)[:300]
-    return Outcome(status, error, round((time.monotonic() - started) * 1000))
+    milliseconds = round((time.monotonic() - started) * 1000)
+    return Outcome(status, error, milliseconds, retry_after=retry_after)
+
+
+def _seconds(retry_after: str) -> float:
+    """RFC 9110 10.2.3: a number of seconds, or a date. Anything else counts as no wait."""
+    if re.fullmatch(r"[0-9]+", text := retry_after.strip()):
+        return float(text)
+    return max(0, (parse_http_date_safe(text) or 0) - time.time())
 
 
 def record(delivery: Delivery, outcome: Outcome) -> None:
     status, due_at, failures = Delivery.Status.DELIVERED, None, delivery.failures
+    now, rest_until = timezone.now(), None
     if not outcome.is_success:
         status, failures = Delivery.Status.FAILED, failures + 1
+        if rest := min(outcome.retry_after, _LONGEST_REST_SECONDS):
+            rest_until = now + timedelta(seconds=rest)
         if failures <= len(BACKOFF) and _may_pass(delivery, outcome):
             status = Delivery.Status.PENDING
-            due_at = timezone.now() + timedelta(seconds=BACKOFF[failures - 1])
+            wait = max(BACKOFF[failures - 1], rest) * random.uniform(1, 1 + _JITTER)  # noqa: S311
+            due_at = now + timedelta(seconds=wait)
     attempt = {
-        "at": (delivery.tried_at or timezone.now()).isoformat(),
+        "at": (delivery.tried_at or now).isoformat(),
         "milliseconds": outcome.milliseconds,
         "http_status": outcome.http_status,
         "error": outcome.error,
     }
     attempts = [*delivery.attempts, attempt][-_ATTEMPTS_KEPT:]
-    _unchanged(delivery).update(status=status, due_at=due_at, failures=failures, attempts=attempts)
+    _unchanged(delivery).update(
+        status=status, due_at=due_at, failures=failures, attempts=attempts, rest_until=rest_until
+    )
     if outcome.http_status == 410 and delivery.endpoint:
         with db.atomic():
             same = WebhookEndpoint.objects.filter(
@@ -110,6 +133,7 @@ def resend(delivery: Delivery) -> None:
         delivery.status, delivery.due_at = Delivery.Status.PENDING, timezone.now()
         delivery.failures = 0
         delivery.save(update_fields=["status", "due_at", "failures"])
+        receivers.end_rest(receivers.of(delivery))
         audit.record("delivery.resent", delivery)
         outbox.hand_over(delivery)
 

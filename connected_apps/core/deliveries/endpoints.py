@@ -8,6 +8,7 @@ from datetime import timedelta
 from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 
+from connected_apps.core.deliveries import receivers
 from connected_apps.core.events import audit, changes, outbox
 from connected_apps.core.keys import encryption
 from connected_apps.core.storage import db
@@ -49,6 +50,7 @@ def send_test(endpoint: WebhookEndpoint) -> Delivery:
     with db.atomic():
         audit.record_all([event])
         outbox.add([delivery := outbox.webhook(outbox.documents([event])[0], endpoint)])
+        receivers.end_rest(receivers.of(delivery))
     return delivery
 
 

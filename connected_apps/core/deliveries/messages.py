@@ -4,6 +4,7 @@ import base64
 import hmac
 import json
 import time
+import uuid
 from dataclasses import dataclass, field
 from urllib.parse import urlencode
 
@@ -14,6 +15,7 @@ from connected_apps.core.events import context
 from connected_apps.core.keys import encryption, jose, keyring
 from connected_apps.core.logout import back_channel
 from connected_apps.models import Client, Delivery, WebhookEndpoint
+from connected_apps.models.deliveries import Recipient, recipient_of
 
 _LOGOUT_EVENT = "http://schemas.openid.net/event/backchannel-logout"
 _LOGOUT_TOKEN_SECONDS = 120
@@ -31,9 +33,12 @@ def of(delivery: Delivery) -> Message | None:
     """None if it is no longer wanted."""
     if delivery.endpoint and delivery.endpoint.is_active:
         return _webhook(delivery, delivery.endpoint)
-    if delivery.client and delivery.client.backchannel_logout_uri:
-        return None if back_channel.is_overtaken(delivery) else _logout(delivery, delivery.client)
-    return None
+    recipient = recipient_of(delivery.client) if delivery.client else delivery.recipient
+    if recipient is None:
+        return None
+    # A deleted client can come back under its id, as one with a metadata document does.
+    owed = Delivery(client_id=Client.key_of(recipient["client_id"]), payload=delivery.payload)
+    return None if back_channel.is_overtaken(owed) else _logout(delivery, recipient)
 
 
 @sensitive_variables()
@@ -58,21 +63,21 @@ def _webhook(delivery: Delivery, endpoint: WebhookEndpoint) -> Message:
 
 
 @sensitive_variables()
-def _logout(delivery: Delivery, client: Client) -> Message:
+def _logout(delivery: Delivery, recipient: Recipient) -> Message:
     """OpenID Connect Back-Channel Logout 2.4, 2.5"""
     now, claims = int(time.time()), json.loads(delivery.payload)
     claims |= {
         "iss": claims.get("iss") or context.issuer(),
-        "aud": [client.client_id],
+        "aud": [recipient["client_id"]],
         "iat": now,
         "exp": now + _LOGOUT_TOKEN_SECONDS,
-        "jti": delivery.id,
+        "jti": str(uuid.uuid4()),  # 2.6: a client may refuse a jti that it has seen.
         "events": {_LOGOUT_EVENT: {}},
     }
-    token = jose.sign(keyring.active_key(client.id_token_algorithm), claims, typ="logout+jwt")
+    token = jose.sign(keyring.active_key(recipient["algorithm"]), claims, typ="logout+jwt")
     return Message(
-        client.backchannel_logout_uri,
+        recipient["url"],
         urlencode({"logout_token": token}).encode(),
         {"Content-Type": "application/x-www-form-urlencoded"},
-        public_only=not client.is_verified,
+        public_only=recipient["public_only"],
     )

@@ -10,13 +10,11 @@ from datetime import datetime
 from django.db import DatabaseError, InterfaceError, connections
 from django.utils import timezone
 
-from connected_apps.core.deliveries import attempts
+from connected_apps.core.deliveries import attempts, receivers
+from connected_apps.core.deliveries.receivers import Receiver
 from connected_apps.models import Delivery
 
 logger = logging.getLogger("connected_apps")
-
-#: (endpoint id, client id), of which one is None.
-Receiver = tuple[str | None, str | None]
 
 _PER_RECEIVER = 4
 _AT_ONCE = 200
@@ -57,16 +55,19 @@ class Sender:
         """Whether there may be more to do at once."""
         due = attempts.due().filter(due_at__lte=cutoff)
         if time.monotonic() - self._looked_at >= _POLL_SECONDS:
-            self._waiting = set(due.order_by().values_list("endpoint", "client").distinct())
+            self._waiting = receivers.among(due)
             self._looked_at = time.monotonic()
         if self.stopping.is_set():
             self._waiting.clear()
-        busy = Counter((each.endpoint_id, each.client_id) for each in self._running.values())
+        busy = Counter(map(receivers.of, self._running.values()))
         for receiver in sorted(self._waiting, key=busy.__getitem__):
             room = min(_PER_RECEIVER - busy[receiver], _AT_ONCE - len(self._running))
             if room <= 0:
                 continue
-            owed = due.filter(endpoint=receiver[0], client=receiver[1])
+            if receivers.postpone_if_resting(receiver):
+                self._waiting.discard(receiver)
+                continue
+            owed = receiver.deliveries.filter(due_at__lte=cutoff).order_by("due_at")
             batch = list(owed.select_related("endpoint", "client")[:room])
             if len(batch) < room:
                 self._waiting.discard(receiver)
@@ -85,5 +86,7 @@ def deliver(delivery_id: str | None = None) -> None:
         Sender().send_due()
         return
     for delivery in attempts.due().filter(pk=delivery_id).select_related("endpoint", "client"):
+        if receivers.postpone_if_resting(receivers.of(delivery)):
+            return
         if send := attempts.claim(delivery):
             attempts.record(delivery, send())

@@ -14,6 +14,7 @@ from connected_apps.core.events import context
 from connected_apps.core.storage import db
 from connected_apps.formats import event_types
 from connected_apps.models import AuditEvent, Client, Delivery, WebhookEndpoint
+from connected_apps.models.deliveries import recipient_of
 
 
 def add(deliveries: Iterable[Delivery]) -> None:
@@ -25,6 +26,13 @@ def hand_over(delivery: Delivery) -> None:
     """To the host's task queue. If that fails, the row still waits for any sender."""
     if path := app_settings().DELIVERY_TASK:
         db.after_commit(lambda: pkgutil.resolve_name(path)(delivery.id))
+
+
+def keep_for_deleted(client: Client) -> None:
+    """Detach the logout tokens that a client is owed, so that they outlive its deletion."""
+    if recipient := recipient_of(client):
+        owed = Delivery.objects.filter(client=client, status=Delivery.Status.PENDING)
+        owed.update(client=None, recipient=recipient)
 
 
 def publish(events: Sequence[AuditEvent]) -> None:
