@@ -5,6 +5,8 @@ from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin.forms import KeySetField, LinesField
+from connected_apps.core.policy import rbac
+from connected_apps.formats import pasted
 from connected_apps.models import Client
 
 _TYPES = {
@@ -88,6 +90,19 @@ class ClientForm(forms.ModelForm):  # type: ignore[type-arg]
             widget=forms.RadioSelect({"class": "ca-types"}),
             help_text=_("It cannot be changed later."),
         )
+
+    def clean_scopes(self) -> list[str]:
+        known = {*rbac.current_policy().scopes, *self.instance.scopes}
+        return pasted.scopes(self.cleaned_data["scopes"], known)
+
+    def clean_redirect_uris(self) -> list[str]:
+        return self._urls("redirect_uris")
+
+    def clean_post_logout_redirect_uris(self) -> list[str]:
+        return self._urls("post_logout_redirect_uris")
+
+    def _urls(self, name: str) -> list[str]:
+        return pasted.urls(self.cleaned_data[name], getattr(self.instance, name))
 
     def clean(self) -> Any:
         if self.cleaned_data.get("type") == Client.Type.MACHINE:

@@ -1,15 +1,10 @@
-"""Which public keys we accept from others, and the ways in which they are written (RFC 7517)."""
+"""Which public keys we accept from others (RFC 7517)."""
 
-import re
 from typing import Any
 
-from cryptography.exceptions import UnsupportedAlgorithm
-from jwcrypto.common import JWException
 from jwcrypto.jwk import JWK
 
-from connected_apps.errors import Refusal
-from connected_apps.formats import limits
-from connected_apps.formats.strict_json import json_object
+from connected_apps.formats import limits, pasted, pasted_keys
 
 Key = dict[str, str]
 
@@ -19,11 +14,9 @@ DEFAULT_ALGORITHM = "RS256"
 FAPI_ALGORITHMS = ("PS256", "ES256")  # FAPI 2.0 5.4.1
 
 _MEMBERS = {"RSA": ("n", "e"), "EC": ("crv", "x", "y")}
-_PRIVATE_MEMBERS = {"d", "p", "q", "dp", "dq", "qi", "oth", "k", "priv"}
+PRIVATE_MEMBERS = {"d", "p", "q", "dp", "dq", "qi", "oth", "k", "priv"}
 # The upper limits keep a verification quick.
 _RSA_BITS, _EXPONENT_BITS = range(2048, 8193), 32
-_PEM = re.compile(r"-----BEGIN [A-Z ]+-----[^-]+-----END [A-Z ]+-----")
-_MALFORMED = (JWException, UnsupportedAlgorithm, ValueError, TypeError, KeyError)
 
 
 class Invalid(ValueError):
@@ -35,30 +28,29 @@ class Invalid(ValueError):
         self.detail = detail
 
 
-class PrivateKey(Invalid):
-    def __init__(self) -> None:
-        super().__init__("This holds a private or secret key. Give only the public key.")
-
-
 def key_set(given: Any, *, skips_bad_keys: bool = False) -> dict[str, list[Key]]:
-    """From a JWKS or a JWK, or from the text of either, or of PEM keys or certificates."""
-    document = _parse(given) if isinstance(given, str) else given
-    keys = document.get("keys", [document]) if isinstance(document, dict) else None
+    """From a JWKS, a JWK or a list of JWKs, or from pasted text."""
+    try:
+        document = pasted_keys.public(given) if isinstance(given, str) else given
+    except pasted.Unreadable as fault:
+        raise Invalid(str(fault)) from None
+    keys = document.get("keys", [document]) if isinstance(document, dict) else document
     if not isinstance(keys, list) or not all(isinstance(key, dict) for key in keys):
         raise Invalid('A key set is a JSON object with a list of "keys".')
-    if any(_PRIVATE_MEMBERS & key.keys() for key in keys):
-        raise PrivateKey
+    if any(map(_is_private, keys)):
+        raise Invalid(pasted_keys.PRIVATE)
     if len(keys) > limits.KEYS:
         raise Invalid(f"A key set has at most {limits.KEYS} keys.")
-    # A published set may also have keys for other purposes.
     usable, faults = [], []
-    for key in filter(_is_for_us, keys):
+    for number, key in enumerate(keys, 1):
         try:
-            usable.append(public_key(key))
+            # A published set may also have keys for other purposes.
+            if _is_for_us(key) or _has_lost_its_type(key):
+                usable.append(public_key(key))
         except Invalid as fault:
-            faults.append(fault)
+            faults.append(f"{pasted_keys.position(number, len(keys))}{fault}")
     if faults and not (usable and skips_bad_keys):  # RFC 7517 5
-        raise faults[0]
+        raise Invalid(faults[0])
     if not usable:
         raise Invalid(f"There is no RSA or P-256 key for signing with {', '.join(ALGORITHMS)}.")
     return {"keys": usable}
@@ -66,8 +58,10 @@ def key_set(given: Any, *, skips_bad_keys: bool = False) -> dict[str, list[Key]]
 
 def public_key(given: Any) -> Key:
     """Only the members that a verification needs, so nothing that points elsewhere."""
-    if isinstance(given, dict) and _PRIVATE_MEMBERS & given.keys():
-        raise PrivateKey
+    if isinstance(given, dict) and _is_private(given):
+        raise Invalid(pasted_keys.PRIVATE)
+    if isinstance(given, dict) and _has_lost_its_type(given):
+        raise Invalid("The key's kty or crv is missing or misspelt.")
     if not isinstance(given, dict) or not _is_for_us(given):
         raise Invalid("The key is not an RSA or P-256 key for signing.")
     key = {name: given.get(name) for name in ("kty", *_MEMBERS[given["kty"]])}
@@ -76,7 +70,7 @@ def public_key(given: Any) -> Key:
         raise Invalid("The key lacks a member, or has one that is not a short string.")
     try:
         loaded: Any = JWK(**key).get_op_key("verify")
-    except _MALFORMED:
+    except pasted_keys.MALFORMED:
         raise Invalid("The key is malformed.") from None
     if key["kty"] == "RSA" and loaded.key_size not in _RSA_BITS:
         raise Invalid(f"An RSA key has 2048 to 8192 bits, and this one has {loaded.key_size}.")
@@ -93,24 +87,21 @@ def thumbprint(key: Key) -> str:
     return str(JWK(**key).thumbprint())  # RFC 7638
 
 
+def _is_private(key: dict[str, Any]) -> bool:
+    """.NET writes the private members of a public key too, as null or as an empty list."""
+    return any(key.get(name) for name in PRIVATE_MEMBERS)
+
+
+def _has_lost_its_type(key: dict[str, Any]) -> bool:
+    """Tells a damaged RSA or EC key from a key of a type that we do not know."""
+    if key.get("n"):
+        return key.get("kty") != "RSA"
+    return not key.get("kty") or bool(key.get("y") and not (key["kty"] == "EC" and key.get("crv")))
+
+
 def _is_for_us(key: dict[str, Any]) -> bool:
     is_known = key.get("kty") == "RSA" or (key.get("kty"), key.get("crv")) == ("EC", "P-256")
     fits = key.get("alg") in (None, *(a for a, kty in ALGORITHMS.items() if kty == key.get("kty")))
-    operations = key.get("key_ops")
+    operations = key.get("key_ops") or None  # WebCrypto and .NET may write an empty list.
     verifies = not isinstance(operations, list) or "verify" in operations or "sign" in operations
     return is_known and fits and verifies and key.get("use") in (None, "sig")
-
-
-def _parse(text: str) -> Any:
-    if "PRIVATE KEY" in text:
-        raise PrivateKey
-    if len(text) > limits.KEY_SET_LENGTH:
-        raise Invalid(f"A key set has at most {limits.KEYS} keys, and this one is too long.")
-    try:
-        if blocks := _PEM.findall(text):
-            # jwcrypto makes up a kid, which the key's owner would not send.
-            found = [JWK.from_pem(block.encode()).export_public(as_dict=True) for block in blocks]
-            return {"keys": [{**key, "kid": None} for key in found]}
-        return json_object(text.strip("\ufeff \t\r\n"), "It")
-    except (Refusal, *_MALFORMED):
-        raise Invalid("This is not a JWKS, a JWK or a PEM public key.") from None

@@ -4,6 +4,8 @@ from typing import Any
 from django.core.management import CommandError, CommandParser
 
 from connected_apps.core.clients import lifecycle
+from connected_apps.core.policy import rbac
+from connected_apps.formats import pasted
 from connected_apps.management import base
 from connected_apps.models import Client
 
@@ -27,10 +29,10 @@ class Command(base.Command):
         client = Client(
             name=name.strip(),
             type=options["type"],
-            redirect_uris=[uri.strip() for uri in options["redirect_uri"]],
+            redirect_uris=pasted.urls(options["redirect_uri"]),
             device_grant_allowed=options["device"],
             require_pkce=options["require_pkce"],
-            scopes=" ".join(options["scope"]).split(),
+            scopes=pasted.scopes(" ".join(options["scope"]).split(), rbac.current_policy().scopes),
         )
         if not (client.is_machine or client.redirect_uris or client.device_grant_allowed):
             raise CommandError("Give --redirect-uri, --device or --type m2m.")
