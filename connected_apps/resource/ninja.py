@@ -6,6 +6,7 @@ from typing import Any
 from django.http import HttpRequest, HttpResponse
 from ninja import NinjaAPI
 from ninja.errors import AuthenticationError, HttpError
+from ninja.openapi.schema import OpenAPISchema
 
 from connected_apps.core.directory.tenants import NotATenant
 from connected_apps.formats.step_up import Acr, StepUp
@@ -37,6 +38,8 @@ class TokenAuth:
         )
 
     def __call__(self, request: Any) -> Token | None:
+        if "SERVER_NAME" not in request.META:
+            _complete_test_request(request)
         response = request._connected_apps_response = refuse(request, self.requirement)
         if response is None:
             token: Token = request.auth
@@ -50,8 +53,47 @@ class TokenAuth:
         return scheme.definition(None)
 
 
+def _complete_test_request(request: HttpRequest) -> None:
+    """Make a request of Ninja's TestClient like one from a server, which always has SERVER_NAME."""
+    headers = {name.upper(): v for name, v in request.META.items() if name.startswith("HTTP_")}
+    request.META = {"SERVER_NAME": "testserver", "SERVER_PORT": "80", **headers, **request.META}
+    request.path = request.path.partition("?")[0]
+
+
+class _ScopedSchema(OpenAPISchema):
+    """Ninja leaves every operation's list of scopes empty."""
+
+    def operation_security(self, operation: Any) -> Any:
+        policy, security = scheme.policy(), super().operation_security(operation) or []
+        described = [a for a in operation.auth_callbacks if hasattr(a, "openapi_security_schema")]
+        for auth, entry in zip(described, security, strict=False):
+            if isinstance(auth, TokenAuth):
+                needed = auth.requirement.scopes_to_request(policy, policy.scopes)
+                entry[type(auth).__name__] = list(dict.fromkeys(needed))
+        return security
+
+
+def _name_scopes(api: NinjaAPI) -> None:
+    """Wraps the API's own method, so that a host's changes to the schema are kept."""
+    make_schema = api.get_openapi_schema
+
+    def with_scopes(**options: Any) -> OpenAPISchema:
+        schema = make_schema(**options)
+        prefix = getattr(schema, "path_prefix", None)
+        scoped = {} if prefix is None else _ScopedSchema(api, prefix)["paths"]
+        for path, operations in scoped.items():
+            for method, operation in operations.items():
+                shown = schema["paths"].get(path, {}).get(method, {})
+                if "security" in shown and "security" in operation:
+                    shown["security"] = operation["security"]
+        return schema
+
+    api.get_openapi_schema = with_scopes  # type: ignore[method-assign]
+
+
 def send_challenges(api: NinjaAPI) -> None:
-    """Add WWW-Authenticate to refusals. An auth class cannot set a header by itself."""
+    """Add WWW-Authenticate to refusals, and scopes to the schema. An auth class can do neither."""
+    _name_scopes(api)
 
     def respond(request: HttpRequest, error: Any) -> HttpResponse:
         ours: HttpResponse | None = getattr(request, "_connected_apps_response", None)

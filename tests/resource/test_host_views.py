@@ -10,6 +10,7 @@ from drf_spectacular.generators import SchemaGenerator
 from drf_spectacular.openapi import AutoSchema
 from ninja import NinjaAPI
 from ninja.security import django_auth
+from ninja.testing import TestClient
 from oauth2_provider.contrib.rest_framework import TokenHasScope as TheirScope
 from rest_framework import routers
 from rest_framework.authentication import SessionAuthentication
@@ -23,6 +24,7 @@ from connected_apps.resource.permissions import (
     IsAuthenticatedOrTokenHasScope,
     TokenHasPermission,
 )
+from connected_apps.testing import DPoPKey, access_token
 from tests.support.app import ISSUER, ok
 from tests.support.host_views import BY_METHOD, Invoices, problems
 
@@ -230,6 +232,31 @@ def test_django_ninja(serve, app, agent, member, token, challenges):
         assert ('scope="read:documents"' in response.get("WWW-Authenticate", "")) is challenges
     scheme = ok(agent.get("/ninja/openapi.json"))["components"]["securitySchemes"]["TokenAuth"]
     assert "read:documents" in scheme["flows"]["authorizationCode"]["scopes"]
+
+
+def test_ninjas_schema_names_the_scope_of_each_operation(serve, client, policy):
+    send_challenges(api := ninja_api())
+    serve(path("ninja/", api.urls))
+
+    paths = ok(client.get("/ninja/openapi.json"))["paths"]
+
+    by_permission, by_scope = paths["/ninja/sync"]["get"], paths["/ninja/async"]["post"]
+    assert by_permission["security"] == [{"TokenAuth": ["read:documents"]}, {"SessionAuth": []}]
+    assert by_scope["security"] == [{"TokenAuth": ["write:documents"]}]
+
+
+def test_ninjas_own_test_client(member):
+    send_challenges(api := ninja_api())
+    client, key = TestClient(api), DPoPKey()
+    proof = key.headers("GET", "/sync", access_token(member, dpop_key=key))
+
+    def bearer(scope):
+        return {"Authorization": f"Bearer {access_token(member, scope)}"}
+
+    assert ok(client.get("/sync", headers=bearer("read:documents"))) == {"user": member.user_id}
+    assert client.get("/sync", headers=bearer("openid")).status_code == 403
+    assert client.get("/sync").status_code == 401
+    assert [client.get("/sync?a=1", headers=proof).status_code for _ in range(2)] == [200, 401]
 
 
 def test_a_misspelt_action_is_named(serve):
