@@ -4,17 +4,16 @@ import asyncio
 import hashlib
 import threading
 import time
-import uuid
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import urlencode
 
 import requests
 from django.views.decorators.debug import sensitive_variables
-from jwcrypto.jwk import JWK
-from jwcrypto.jwt import JWT
 
-from connected_apps import outbound
-from connected_apps.formats import uris
+from connected_apps.formats import pasted
+from connected_apps.resource import client_credentials
+from connected_apps.resource.client_credentials import Credential
+from connected_apps.resource.provider import Provider, read_argument, seconds_until
 
 __all__ = ["ExchangeRefused", "Exchanger", "ProviderUnavailable"]
 
@@ -37,7 +36,7 @@ class ProviderUnavailable(Exception):
 
 
 class Exchanger:
-    """Make one and keep it; threads can share it. Give a secret, or a private key as PEM."""
+    """Make one and keep it; threads can share it. Give a secret, or a private key: PEM or JWK."""
 
     @sensitive_variables()
     def __init__(
@@ -49,16 +48,22 @@ class Exchanger:
         private_key: str | None = None,
         timeout: float = 5,
     ) -> None:
-        if not uris.is_secure_url(issuer):
-            raise ValueError("The issuer must be an https:// URL (http:// for loopback only).")
-        if not client_id or bool(client_secret) == bool(private_key):
+        self._provider, self._timeout = Provider(issuer), timeout
+        self.client_id: str = read_argument("client_id", pasted.unwrap, client_id or "")
+        if not self.client_id or bool(client_secret) == bool(private_key):
             raise ValueError("Give the client's id, and either its secret or its private key.")
-        self.issuer, self.client_id, self._timeout = issuer.rstrip("/"), client_id, timeout
-        self._secret = client_secret
-        self._key = JWK.from_pem(private_key.encode()) if private_key else None
+        self._credentials: list[Credential] = (
+            read_argument("client_secret", client_credentials.of_secret, client_secret)
+            if client_secret
+            else read_argument("private_key", client_credentials.of_key, private_key)
+        )
         self._endpoint = ""
         self._cache: dict[tuple[bytes, str, str], tuple[str, float]] = {}
         self._lock = threading.Lock()
+
+    @property
+    def issuer(self) -> str:
+        return self._provider.issuer
 
     @sensitive_variables()
     def exchange(self, token: str, resource: str, scope: str = "") -> str:
@@ -80,46 +85,48 @@ class Exchanger:
         return await asyncio.to_thread(self.exchange, token, resource, scope)
 
     def _ask(self, token: str, resource: str, scope: str) -> tuple[str, int]:
-        fields = {
-            "grant_type": f"{_URN}grant-type:token-exchange",
-            "subject_token": token,
-            "subject_token_type": f"{_URN}token-type:access_token",
-            "resource": resource,
-            "scope": scope,
-        }
-        basic = (quote(self.client_id, ""), quote(self._secret, "")) if self._secret else None
+        deadline = time.monotonic() + self._timeout
         try:
-            response = requests.post(
-                self._token_endpoint(),
-                fields | self._assertion(),
-                auth=basic,
-                timeout=self._timeout,
-                allow_redirects=False,
-            )
-            answer = response.json()
-            if response.status_code in (400, 401):
-                raise ExchangeRefused(answer["error"], answer["error_description"])
-            response.raise_for_status()
-            return answer["access_token"], int(answer["expires_in"])
+            fields = {
+                "grant_type": f"{_URN}grant-type:token-exchange",
+                "subject_token": pasted.token(token),
+                "subject_token_type": f"{_URN}token-type:access_token",
+                "resource": pasted.unwrap(resource or ""),
+                "scope": scope or "",
+            }
+        except pasted.Unreadable as fault:
+            raise ExchangeRefused("invalid_request", str(fault)) from None
+        try:
+            return self._with_each_credential(fields, deadline)
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise ProviderUnavailable(f"{self.issuer} gave no token: {error}") from None
 
-    def _token_endpoint(self) -> str:
-        if not self._endpoint:
-            url = f"{self.issuer}/.well-known/openid-configuration"
-            metadata = outbound.get_json(url, self._timeout)
-            endpoint = metadata["token_endpoint"]
-            if metadata["issuer"] != self.issuer or not uris.is_secure_url(endpoint):
-                raise ValueError("Its metadata names another issuer, or an insecure endpoint.")
-            self._endpoint = endpoint
-        return self._endpoint
+    def _with_each_credential(self, fields: dict[str, str], deadline: float) -> tuple[str, int]:
+        """Only the provider knows which is registered. The accepted one goes first next time."""
+        self._endpoint = self._endpoint or self._provider.url_of("token_endpoint", deadline)
+        reasons = []
+        for credential in (known := self._credentials):
+            status, answer = self._post(credential, fields, deadline)
+            if status != 200 and answer["error"] == "invalid_client":
+                reasons.append(answer["error_description"])
+                continue
+            self._credentials = [credential, *(each for each in known if each is not credential)]
+            if status != 200:
+                raise ExchangeRefused(answer["error"], answer["error_description"])
+            return answer["access_token"], int(answer["expires_in"])
+        raise ExchangeRefused("invalid_client", " ".join(dict.fromkeys(reasons)))
 
-    def _assertion(self) -> dict[str, Any]:
-        if self._key is None:
-            return {}
-        claims = {"iss": self.client_id, "sub": self.client_id, "aud": self.issuer}
-        fresh = {"jti": str(uuid.uuid4()), "exp": int(time.time()) + 60}
-        signed = JWT({"alg": "ES256" if self._key["kty"] == "EC" else "PS256"}, claims | fresh)
-        signed.make_signed_token(self._key)
-        kind = f"{_URN}client-assertion-type:jwt-bearer"
-        return {"client_assertion_type": kind, "client_assertion": signed.serialize()}
+    def _post(
+        self, credential: Credential, fields: dict[str, str], deadline: float
+    ) -> tuple[int, Any]:
+        headers, proof = credential.prove(self.client_id, self.issuer)
+        response = requests.post(
+            self._endpoint,
+            urlencode(fields | proof).encode(),
+            headers=headers | {"Content-Type": "application/x-www-form-urlencoded"},
+            timeout=seconds_until(deadline),
+            allow_redirects=False,
+        )
+        if response.status_code not in (200, 400, 401, 404):
+            raise OSError(f"It answered with HTTP {response.status_code}.")
+        return response.status_code, response.json()

@@ -6,14 +6,17 @@ import threading
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Any
 from urllib.parse import quote
 
 from connected_apps import outbound
-from connected_apps.formats import dpop, jwts, limits, public_keys, uris
+from connected_apps.formats import dpop, jwts, limits, pasted, public_keys, uris
 from connected_apps.formats.claim_names import SCOPE_BY_RESOURCE
 from connected_apps.formats.public_keys import Invalid, Key
 from connected_apps.formats.step_up import Acr, StepUp
+from connected_apps.resource import replay_caches
+from connected_apps.resource.provider import Provider, read_argument, seconds_until
+from connected_apps.resource.replay_caches import ReplayCache
 
 __all__ = ["InvalidToken", "KeysUnavailable", "Verifier"]
 
@@ -29,12 +32,6 @@ class InvalidToken(Exception):
     """The token is not acceptable. Answer 401, with `challenge` as WWW-Authenticate."""
 
     challenge = 'Bearer error="invalid_token"'
-
-
-class ReplayCache(Protocol):
-    """Any of Django's cache backends will do."""
-
-    def add(self, key: str, value: Any, timeout: int) -> bool: ...
 
 
 class KeysUnavailable(Exception):
@@ -61,21 +58,27 @@ class Verifier:
         max_age: int | None = None,
         acr: Acr = None,
     ) -> None:
-        if not uris.is_secure_url(issuer):
-            raise ValueError("The issuer must be an https:// URL (http:// for loopback only).")
-        if not audience:
-            raise ValueError("Give this service's URL, or the project id, as the audience.")
+        self._provider = Provider(issuer)
+        bare = read_argument("audience", pasted.audience, audience)
         if require_dpop and replay_cache is None:
             raise ValueError("DPoP needs a replay_cache that all of this service's workers share.")
-        self._replay_cache, self._require_dpop = replay_cache, require_dpop
-        self._step_up = StepUp.of(max_age, acr)
-        self.issuer, self.audience = issuer.rstrip("/"), uris.canonical_resource(audience)
-        self._audiences = (self.audience, uris.resource_of(audience))
+        self._replay_cache = (
+            None if replay_cache is None else replay_caches.dependable(replay_cache)
+        )
+        self._require_dpop, self._step_up = require_dpop, StepUp.of(max_age, acr)
+        self.audience = uris.canonical_resource(bare)
+        # A custom audience may really have quotes, so the value as given counts too.
+        self._audiences = (self.audience, uris.resource_of(bare), audience)
         self._typ, self._leeway = typ, leeway
         self._cache_seconds, self._timeout = cache_seconds, timeout
         self._keys: dict[str, Key] = {}
         self._fetched_at = self._tried_at = float("-inf")
+        self._outage = ""
         self._lock = threading.Lock()
+
+    @property
+    def issuer(self) -> str:
+        return self._provider.issuer
 
     def verify(self, token: str) -> dict[str, Any]:
         """A bearer token's claims. `scope` is what it is worth at this audience."""
@@ -136,7 +139,7 @@ class Verifier:
         try:
             jwt = jwts.read(token, limits.TOKEN_LENGTH)
         except Invalid as fault:
-            raise InvalidToken(str(fault)) from None
+            raise InvalidToken(f"{fault}{_pasting_hint(token)}") from None
         if jwt.typ != self._typ.lower():
             raise InvalidToken("It is not an access token.")
         if not jwt.is_signed_by([self._key(str(jwt.header.get("kid")))]):
@@ -165,14 +168,15 @@ class Verifier:
     def _key(self, kid: str) -> Key:
         is_usable = kid in self._keys and self._age() < self._cache_seconds + _STALE_SECONDS
         is_due = not is_usable or self._age() > self._cache_seconds
+        deadline = time.monotonic() + self._timeout
         # With a usable key in hand, there is no need to wait for another thread's fetch.
-        if is_due and self._lock.acquire(blocking=not is_usable):
+        if is_due and self._lock.acquire(timeout=0 if is_usable else self._timeout):
             try:
-                self._refresh()
+                self._refresh(deadline)
             finally:
                 self._lock.release()
         if self._age() > self._cache_seconds + _STALE_SECONDS:
-            raise KeysUnavailable(f"The keys of {self.issuer} could not be fetched.")
+            raise KeysUnavailable(f"The keys of {self.issuer} could not be fetched. {self._outage}")
         key = self._keys.get(kid)
         if key is None:
             raise InvalidToken("Its key is not published.")
@@ -181,22 +185,28 @@ class Verifier:
     def _age(self) -> float:
         return abs(time.time() - self._fetched_at)
 
-    def _refresh(self) -> None:
+    def _refresh(self, deadline: float) -> None:
         # Anyone can send a token with a new kid, and must not make us flood the provider.
         if abs(time.time() - self._tried_at) < min(_REFETCH_SECONDS, self._cache_seconds):
             return
         try:
-            metadata = outbound.get_json(
-                f"{self.issuer}/.well-known/openid-configuration", self._timeout
-            )
-            if metadata["issuer"] != self.issuer or not uris.is_secure_url(metadata["jwks_uri"]):
-                raise ValueError("Its metadata names another issuer, or an insecure jwks_uri.")
-            self._keys = _by_kid(outbound.get_json(metadata["jwks_uri"], self._timeout)["keys"])
+            url = self._provider.url_of("jwks_uri", deadline)
+            self._keys = _by_kid(outbound.get_json(url, timeout=seconds_until(deadline))["keys"])
             self._fetched_at = time.time()
         except (OSError, ValueError, KeyError, TypeError) as error:
+            self._outage = str(error)
             logger.warning("The keys of %s could not be fetched: %s", self.issuer, error)
         finally:
             self._tried_at = time.time()
+
+
+def _pasting_hint(token: str) -> str:
+    """A token from a request is never tidied: other spellings would get past a host's deny list."""
+    try:
+        is_wrapped = pasted.token(token[: limits.TOKEN_LENGTH]) != token[: limits.TOKEN_LENGTH]
+    except pasted.Unreadable as fault:
+        return f" {fault}"
+    return " Give the token alone, with no Bearer, quotes or spaces." if is_wrapped else ""
 
 
 def _by_kid(published: list[Any]) -> dict[str, Key]:
