@@ -4,6 +4,7 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
+from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404
 
 from connected_apps.adapter import get_adapter
@@ -11,12 +12,18 @@ from connected_apps.core.governance import access_requests, admins
 from connected_apps.core.policy import rbac, scopes
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client
-from connected_apps.pages import links, wording
+from connected_apps.pages import advice, links, wording
 from connected_apps.pages.base import MemberPage
 from connected_apps.web import ratelimits
 
 
 class AskPage(MemberPage):
+    def handle(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        try:
+            return super().handle(request, *args, **kwargs)
+        except Http404:  # The same page for every cause, so that it reveals nobody's membership.
+            return self.show("error", status=404, advice=advice.NO_SUCH_REQUEST)
+
     def get(self, request: HttpRequest, **path: str) -> HttpResponse:
         return self._show(**self._read(**path))
 

@@ -13,7 +13,7 @@ from django.views.decorators.csrf import csrf_protect
 from connected_apps.conf import app_settings
 from connected_apps.errors import Refusal
 from connected_apps.formats import uris
-from connected_apps.pages import links
+from connected_apps.pages import advice, links
 from connected_apps.web import branding, login, serving
 
 
@@ -51,17 +51,29 @@ class Page(View):
 
     def show_refusal(self, refusal: Refusal) -> HttpResponse:
         serving.note_refusal(self.request, refusal)
-        status = refusal.error_type.status
+        status, said = refusal.error_type.status, advice.on(refusal)
         response = self.show(
             "error",
             status=status if status in (429, 500) else 400,
-            refusal=refusal,
-            error_url=serving.error_url(refusal.error_type),
-            request_id=serving.request_id(),
+            advice=said,
+            offers_retry=said.can_retry and self._is_all_in_the_url(),
+            **self.details_of(refusal),
         )
         for name, value in refusal.headers.items():
             response[name] = value
         return response
+
+    def details_of(self, refusal: Refusal) -> dict[str, Any]:
+        """The context of `_details.html`, which is for a developer."""
+        return {
+            "refusal": refusal,
+            "error_url": serving.error_url(refusal.error_type),
+            "request_id": serving.request_id(),
+        }
+
+    def _is_all_in_the_url(self) -> bool:
+        """A link can reopen one of our forms, but cannot repeat a client's POST."""
+        return self.request.method == "GET" or "csrfmiddlewaretoken" in self.request.POST
 
 
 @method_decorator(csrf_protect, name="dispatch")

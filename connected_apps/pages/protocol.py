@@ -34,6 +34,9 @@ class ProtocolPage(Page):
     def respond(self, parameters: Parameters, decision: str | None) -> HttpResponse:
         raise NotImplementedError
 
+    def query(self) -> QueryDict:
+        return links.query_of(self.request)
+
     def get(self, request: HttpRequest) -> HttpResponse:
         return self._protected(request, None)
 
@@ -61,7 +64,7 @@ class ProtocolPage(Page):
     def _protected(self, request: HttpRequest, decision: str | None) -> HttpResponse:
         @csrf_protect
         def view(request: HttpRequest) -> HttpResponse:
-            request.GET = links.query_of(request)  # type: ignore[assignment]
+            request.GET = self.query()  # type: ignore[assignment]
             return self.respond(Parameters(request.GET), decision)
 
         try:

@@ -4,7 +4,8 @@ import pytest
 from joserfc import jwt
 from joserfc.jwk import RSAKey
 
-from connected_apps.models import Client
+from connected_apps.core.keys import keyring
+from connected_apps.models import Client, RefusedRequest
 from tests.conformance.relying_party import LOGOUT_URI, RelyingParty
 from tests.conformance.test_basic_and_form_post import unsigned
 from tests.support.app import FORM, App, encode, ok
@@ -38,9 +39,17 @@ def is_signed_in(rp):
 
 
 def check_refused(rp, **overrides):
-    response = log_out(rp, **overrides)
-    assert (response.status_code, response.get("Location")) == (400, None)
+    """The member is asked as usual, and is sent nowhere."""
+    question = log_out(rp, **overrides)
+    assert "Sign out?" in question.text
+    assert "cannot send you back" in question.text
     assert is_signed_in(rp)
+
+    answer = rp.agent.submit(question, decision="sign_out")
+
+    assert (answer.status_code, answer.get("Location")) == (200, None)
+    assert "You are signed out" in answer.text
+    assert not is_signed_in(rp)
 
 
 def check_confirmed(rp, **parameters):
@@ -126,9 +135,39 @@ def test_another_users_hint_signs_nobody_out(rp):
     assert is_signed_in(rp)
 
 
-def test_an_access_token_or_another_clients_id_is_refused(rp):
+def test_an_access_token_is_no_hint(rp):
     check_refused(rp, id_token_hint=rp.first["access_token"])
+
+
+def test_a_hint_has_to_be_the_named_clients(rp):
     check_refused(rp, client_id=App().id)
+
+
+@pytest.mark.parametrize("hint", ["not-a-jwt", "\0", ["a", "b"]])
+def test_an_unreadable_hint_is_not_made_up_for_by_a_client_id(rp, hint):
+    check_refused(rp, id_token_hint=hint, client_id=rp.id)
+
+
+def test_a_hint_from_a_revoked_key(rp, signing_key):
+    keyring.revoke(signing_key)
+
+    check_refused(rp)
+
+
+def test_the_clients_page_says_why_nobody_is_sent_back(rp):
+    log_out(rp, post_logout_redirect_uri="https://app.example/other")
+
+    assert RefusedRequest.objects.get().value == "https://app.example/other"
+
+
+def test_a_stored_request_that_has_expired_still_gets_the_question(rp):
+    check_confirmed(rp, stored_request="gone")
+
+
+def test_a_form_that_is_too_long_still_gets_the_question(rp):
+    sent_on = rp.agent.post(URL, query(rp, state="s" * 70_000), FORM)
+
+    assert "Sign out?" in rp.agent.get(sent_on["Location"]).text
 
 
 def test_tokens_outlive_the_session(rp):
@@ -141,5 +180,5 @@ def test_tokens_outlive_the_session(rp):
 def test_a_disabled_client_can_still_sign_its_user_out(rp):
     Client.objects.update(is_active=False)
 
-    assert log_out(rp).status_code == 400
+    assert "Sign out?" in log_out(rp).text
     assert "You are signed out" in log_out(rp, post_logout_redirect_uri=None).text

@@ -10,7 +10,7 @@ from tests.support.user_agent import callback
 
 def assert_refused(app, hint):
     assert callback(app.authorize(id_token_hint=hint))["error"] == "invalid_request"
-    assert app.agent.get("/oauth2/logout", {"id_token_hint": hint}).status_code == 400
+    assert "Sign out?" in app.agent.get("/oauth2/logout", {"id_token_hint": hint}).text
     assert "_auth_user_id" in app.agent.session
 
 
