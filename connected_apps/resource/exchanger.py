@@ -7,9 +7,9 @@ import time
 from typing import Any
 from urllib.parse import urlencode
 
-import requests
 from django.views.decorators.debug import sensitive_variables
 
+from connected_apps import outbound
 from connected_apps.formats import pasted
 from connected_apps.resource import client_credentials
 from connected_apps.resource.client_credentials import Credential
@@ -120,13 +120,13 @@ class Exchanger:
         self, credential: Credential, fields: dict[str, str], deadline: float
     ) -> tuple[int, Any]:
         headers, proof = credential.prove(self.client_id, self.issuer)
-        response = requests.post(
+        response = outbound.request(
+            "POST",
             self._endpoint,
-            urlencode(fields | proof).encode(),
+            body=urlencode(fields | proof).encode(),
             headers=headers | {"Content-Type": "application/x-www-form-urlencoded"},
             timeout=seconds_until(deadline),
-            allow_redirects=False,
         )
-        if response.status_code not in (200, 400, 401, 404):
-            raise OSError(f"It answered with HTTP {response.status_code}.")
-        return response.status_code, response.json()
+        if response.status not in (200, 400, 401, 404):
+            raise OSError(f"The token endpoint answered with HTTP {response.status}.")
+        return response.status, response.json()

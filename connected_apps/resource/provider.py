@@ -28,7 +28,7 @@ class Provider:
 
 def seconds_until(deadline: float) -> float:
     """`deadline` is a reading of `time.monotonic`, which all the requests of one call share."""
-    if (seconds := deadline - time.monotonic()) <= 0:
+    if (seconds := round(deadline - time.monotonic(), 2)) <= 0:
         raise OSError("No answer came within the timeout.")
     return seconds
 
