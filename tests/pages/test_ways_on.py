@@ -14,7 +14,7 @@ from tests.support.documents import FakeInternet
 from tests.support.factories import MemberFactory, ResourceServerFactory
 from tests.support.user_agent import UserAgent
 
-WAY_BACK = '<a class="button" href="/dashboard/">Go to Papers</a>'
+WAY_BACK = 'href="/dashboard/">Go to Papers</a>'
 RETRY = 'href="">Try again</a>'
 
 
