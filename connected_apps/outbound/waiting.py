@@ -7,7 +7,6 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-_places = threading.BoundedSemaphore(4)
 # Long enough for a healthy server to answer, so that a burst of requests is not refused.
 _PATIENCE_SECONDS = 1
 
@@ -19,30 +18,36 @@ class _History:
     retrying: threading.Lock = field(default_factory=threading.Lock)
 
 
-@contextmanager
-def place_to_wait(url: str) -> Iterator[None]:
-    """Hold one of this process's places. Raises OSError if none comes free soon.
+class Places:
+    """Room for a fixed number of this process's threads."""
 
-    A URL that has stalled gets a single place until it answers again.
-    """
-    history = _history(url)
-    with ExitStack() as held:
-        if history.has_stalled:
-            if not history.retrying.acquire(blocking=False):
-                raise OSError("It did not answer last time, and another request is trying it.")
-            held.callback(history.retrying.release)
-        if not _places.acquire(timeout=_PATIENCE_SECONDS):
-            raise OSError("Too many requests are waiting for slow servers.")
-        held.callback(_places.release)
-        started = time.monotonic()
-        try:
-            yield
-        except OSError:
-            history.has_stalled = time.monotonic() - started >= _PATIENCE_SECONDS
-            raise
-        history.has_stalled = False
+    def __init__(self, count: int) -> None:
+        self._free = threading.BoundedSemaphore(count)
+
+    @contextmanager
+    def hold(self, url: str) -> Iterator[None]:
+        """Hold a place while waiting for a URL. Raises OSError if none comes free soon.
+
+        A URL that has stalled gets a single place until it answers again.
+        """
+        history = _history(self, url)
+        with ExitStack() as held:
+            if history.has_stalled:
+                if not history.retrying.acquire(blocking=False):
+                    raise OSError("It did not answer last time, and another request is trying it.")
+                held.callback(history.retrying.release)
+            if not self._free.acquire(timeout=_PATIENCE_SECONDS):
+                raise OSError("Too many requests are waiting for slow servers.")
+            held.callback(self._free.release)
+            started = time.monotonic()
+            try:
+                yield
+            except OSError:
+                history.has_stalled = time.monotonic() - started >= _PATIENCE_SECONDS
+                raise
+            history.has_stalled = False
 
 
 @lru_cache(maxsize=1024)
-def _history(url: str) -> _History:
+def _history(places: Places, url: str) -> _History:
     return _History()

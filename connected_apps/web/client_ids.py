@@ -18,6 +18,9 @@ from connected_apps.web import ratelimits, serving
 
 logger = logging.getLogger("connected_apps")
 
+# For the servers of clients that registered themselves, of which anyone can add more.
+_fetching = outbound.Places(4)
+
 
 def resolve(client_id: str, *, fetch: bool = True) -> Client:
     """An enabled client. If its id is a URL, its document is fetched unless our copy is fresh."""
@@ -59,7 +62,7 @@ def fetch_keys(client: Client) -> Any:
         ratelimits.count("registration", ratelimits.network())
     except Refusal as too_many:
         raise OSError(too_many.message) from None
-    with outbound.place_to_wait(client.jwks_uri):  # Anyone can register more such clients.
+    with _fetching.hold(client.jwks_uri):
         return outbound.get_json(client.jwks_uri, public_only=True)
 
 
@@ -71,7 +74,7 @@ def _fetch(url: str) -> Client:
         )
     ratelimits.count("registration", ratelimits.network())
     try:
-        with outbound.place_to_wait(url):
+        with _fetching.hold(url):
             document, max_age = _download(url)
     except OSError as error:
         # The cause is for us alone: it can tell how a name resolves inside our network.

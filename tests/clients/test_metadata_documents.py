@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import pytest
 from django.core.management import call_command
+from django.utils import timezone
 
 from connected_apps.models import Client, Organization
 from tests.support.app import DEVICE_CODE, App, ok, verify
@@ -213,3 +214,18 @@ def test_fetches_are_limited_by_address(clock, app, web, configure):
     assert [app.authorize(client_id=f"{URL}{n}").status_code for n in range(3)] == [400, 400, 429]
     assert app.post("device_authorization").status_code == 429
     assert len(web.requests) == 2
+
+
+@pytest.mark.parametrize(
+    ("control", "seconds"),
+    [("", 86400), ("public, Max-Age=1", 30), ("no-store, max-age=600", 30), ("max-age=600", 600)],
+)
+def test_it_is_cached_as_it_asks_within_the_toolkits_limits(
+    clock, app, web, settings, control, seconds
+):
+    settings.OAUTH2_PROVIDER = {"CIMD_METADATA_MIN_AGE_SECONDS": 30, "CIMD_MAX_DOCUMENT_SIZE": 9**5}
+    web.publish(URL, {**DOCUMENT, "padding": "x" * 17_000}, **{"Cache-Control": control})
+
+    app.authorize()
+
+    assert Client.objects.get().metadata_expires_at == timezone.now() + timedelta(seconds=seconds)

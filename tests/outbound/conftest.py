@@ -2,8 +2,8 @@ import socket
 
 import pytest
 
-from tests.outbound.servers import private_authority
 from tests.support.documents import forget_proxies
+from tests.support.servers import private_authority
 
 
 @pytest.fixture(autouse=True)

@@ -10,9 +10,9 @@ import zlib
 import pytest
 
 from connected_apps import outbound
-from tests.outbound.servers import NAME, OK, dripping, serving, tunnel_to
 from tests.support.documents import FakeInternet
 from tests.support.processes import ROOT
+from tests.support.servers import NAME, OK, dripping, serving, tunnel_to
 
 EMPTY = OK + b"Content-Length: 2\r\n\r\n{}"
 PUBLIC = "93.184.216.34"

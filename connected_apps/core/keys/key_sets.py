@@ -26,6 +26,8 @@ _REFETCH_SECONDS = 10
 # A request that waits for another's fetch looks at the row this often, until that must be over.
 _PAUSE_SECONDS = 0.1
 _LOOKS = round((outbound.TIMEOUT_SECONDS + 1) / _PAUSE_SECONDS)
+# The request that fetches takes none of these, or its own waiters could crowd it out.
+_waiting = outbound.Places(3)
 
 
 def check_signature(holder: KeyHolder, jwt: Jwt, fetch: Fetch) -> None:
@@ -77,7 +79,7 @@ def _wait_for_fetch(holder: KeyHolder, row: Any) -> dict[str, Any]:
     copy = look()
     # If the last fetch failed, only the request that tries again is held up by this server.
     if copy.get("busy") and not copy.get("outage"):
-        with suppress(OSError), outbound.place_to_wait(holder.jwks_uri):
+        with suppress(OSError), _waiting.hold(holder.jwks_uri):
             for _ in range(_LOOKS):
                 if not (copy := look()).get("busy"):
                     break
