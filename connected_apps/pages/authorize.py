@@ -147,7 +147,7 @@ def _unmet_requirement(sign_in: SignIn, own: list[Member]) -> Refusal | None:
     asked = sign_in.asked
     if asked.member_ids and asked.member_ids.isdisjoint(member.id for member in own):
         return Refusal(ErrorType.login_required, "Another user is signed in.")
-    if asked.requires_acr and sign_in.authentication.acr not in asked.acr_values:
+    if sign_in.is_too_weak:
         return Refusal(ErrorType.unmet_authentication_requirements)
     return None
 

@@ -1,8 +1,12 @@
 """Where a member enters a device's code (RFC 8628 3.3)."""
 
-from django.http import HttpRequest, HttpResponse
+from typing import Any
 
-from connected_apps.adapter import get_adapter, session_id
+from django.contrib.auth import logout
+from django.http import HttpRequest, HttpResponse
+from django.http.response import HttpResponseBase
+
+from connected_apps.adapter import session_id
 from connected_apps.core.consent import devices, who_is_asked
 from connected_apps.core.directory import members
 from connected_apps.core.keys import secrets
@@ -10,6 +14,7 @@ from connected_apps.formats.parameters import Parameters
 from connected_apps.models import DeviceCode
 from connected_apps.pages import choices
 from connected_apps.pages.base import MemberPage
+from connected_apps.pages.sign_in import SignIn
 from connected_apps.web import ratelimits
 
 _LIMIT = "wrong_device_code"
@@ -17,6 +22,16 @@ _KNOWN_CODE = "connected_apps.user_code"
 
 
 class DevicePage(MemberPage):
+    def handle(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        """A member who signs out here reaches the login page with the device's demands."""
+        if request.POST.get("decision") == "sign_in" and request.user.is_authenticated:
+            typed = Parameters(request.GET).get("user_code")
+            if device := typed and self._find(typed):
+                asked = devices.request_of(device)
+                logout(request)
+                return SignIn(request, asked).start()
+        return super().handle(request, *args, **kwargs)
+
     def get(self, request: HttpRequest) -> HttpResponse:
         return self._respond(None)
 
@@ -34,15 +49,23 @@ class DevicePage(MemberPage):
             devices.decline(device)
             return self.show("device_done", client=device.client)
 
-        # Always asked, even for a first party: the code may have come from someone else's device.
         asked = devices.request_of(device)
+        sign_in = SignIn(self.request, asked)
+        if sign_in.is_needed or sign_in.is_too_weak:
+            if not sign_in.was_skipped:
+                return sign_in.start()
+            # The device cannot be redirected an error, so the member may try again or cancel.
+            fell_short = sign_in.just_happened or sign_in.was_futile
+            return self.show("sign_in_again", client=device.client, fell_short=fell_short)
+
+        # Always asked, even for a first party: the code may have come from someone else's device.
         options = who_is_asked.options(asked, members.memberships(self.user))
         access = choices.chosen(self.request, options) if decision == "allow" else None
         if access is None:
             form = choices.form_context(self.request, asked, options)
             return self.show("device_consent", user_code=devices.canonical(typed), **form)
-        authentication = get_adapter().get_authentication(self.request, ())
-        devices.approve(device, asked, access, authentication, session_id(self.request))
+        devices.approve(device, asked, access, sign_in.authentication, session_id(self.request))
+        sign_in.finish()
         return self.show("device_done", client=device.client, approved=True)
 
     def _find(self, typed: str) -> DeviceCode | None:

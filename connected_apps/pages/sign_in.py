@@ -42,6 +42,10 @@ class SignIn:
         return max_age is not None and (auth_time is None or time.time() - auth_time > max_age)
 
     @property
+    def is_too_weak(self) -> bool:
+        return self.asked.requires_acr and self.authentication.acr not in self.asked.acr_values
+
+    @property
     def just_happened(self) -> bool:
         return self._is_since_asked(self.authentication.auth_time)
 
@@ -65,7 +69,10 @@ class SignIn:
         query = self.request.GET.copy()
         query[_MARKER] = signing.dumps([int(time.time()), get_random_string(8)], salt=_salt(query))
         back = links.to_same_page(self.request, query)
-        return login.redirect(self.request, back, self.asked.login_hints, signup=self.wants_sign_up)
+        hints = dict(self.asked.login_hints)
+        if self.asked.acr_values:
+            hints["acr_values"] = " ".join(self.asked.acr_values)
+        return login.redirect(self.request, back, hints, signup=self.wants_sign_up)
 
     def finish(self) -> None:
         """A sign-in answers one request, once."""

@@ -89,6 +89,7 @@ def read(
         (_dpop_key, redirected),  # RFC 9449 10
         (_resource_and_scope, redirected | Via.DEVICE),  # RFC 8707 2.1, RFC 6749 3.3
         (_claims, redirected),  # OpenID Connect Core 5.5
+        (_step_up, redirected | Via.DEVICE),  # RFC 9470 4
         (_sign_in, redirected),  # OpenID Connect Core 3.1.2.1
         (_hinted_member, redirected),  # OpenID Connect Core 3.1.2.2
     ):
@@ -167,20 +168,26 @@ def _claims(request: AuthorizationRequest, given: Parameters) -> AuthorizationRe
     )
 
 
-def _sign_in(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
+def _step_up(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
+    """How recent and how strong the member's sign-in has to be."""
     acr_values = request.acr_values or tuple((given.get("acr_values") or "").split())
-    prompt, max_age = read_prompt(given), given.get("max_age")
+    max_age = given.get("max_age")
     if max_age is not None and not re.fullmatch(r"[0-9]{1,18}", max_age):
         raise bad_request(f"The max_age must be a number of seconds, not {max_age[:50]!a}.")
     return replace(
         request,
-        nonce=given.get("nonce") or "",
-        prompt=prompt,
         max_age=request.max_age if max_age is None else int(max_age),
         acr_values=acr_values,
         requires_acr=request.requires_acr or _is_step_up(request, acr_values),
-        login_hints=given.pick("login_hint", "ui_locales")
-        | ({"acr_values": " ".join(acr_values)} if acr_values else {}),
+    )
+
+
+def _sign_in(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
+    return replace(
+        request,
+        nonce=given.get("nonce") or "",
+        prompt=read_prompt(given),
+        login_hints=given.pick("login_hint", "ui_locales"),
     )
 
 

@@ -35,6 +35,11 @@ def start(request: AuthorizationRequest) -> tuple[str, str]:
         scope=" ".join(request.scopes),
         resources=request.resource_urls,
         organization=request.organization or "",
+        sign_in={
+            "max_age": request.max_age,
+            "acr_values": request.acr_values,
+            "requires_acr": request.requires_acr,
+        },
         expires_at=timezone.now() + LIFETIME,
         interval=INTERVAL_SECONDS,
     )
@@ -63,6 +68,7 @@ def request_of(device: DeviceCode) -> AuthorizationRequest:
     servers = resource_servers.still_registered(rbac.current_policy().version, device.resources)
     if len(servers) < len(device.resources):
         raise Refusal(ErrorType.invalid_target, "The device asked for a resource that is gone.")
+    demands = device.sign_in or {}
     return AuthorizationRequest(
         client=device.client,
         via=Via.DEVICE,
@@ -70,6 +76,9 @@ def request_of(device: DeviceCode) -> AuthorizationRequest:
         resources=servers,
         stays_connected=device.client.stays_connected,
         organization=device.organization or None,
+        max_age=demands.get("max_age"),
+        acr_values=tuple(demands.get("acr_values", ())),
+        requires_acr=demands.get("requires_acr", False),
     )
 
 
