@@ -11,12 +11,19 @@ from connected_apps.admin.base import ConsoleAdmin, UnlistedAdmin
 from connected_apps.admin.forms import KeySetField
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import trusted_issuers
-from connected_apps.models import Grant, LinkedSubject, TrustedIssuer
+from connected_apps.models import Grant, LinkedSubject, Scope, TrustedIssuer
 
 
 class TrustedIssuerForm(forms.ModelForm):  # type: ignore[type-arg]
     jwks = KeySetField(
         label=_("Public keys"), required=False, help_text=_("A JWKS, a JWK or a PEM public key.")
+    )
+    requestable_scopes = forms.MultipleChoiceField(
+        label=_("Requestable scopes"),
+        help_text=TrustedIssuer._meta.get_field("requestable_scopes").help_text,
+        choices=lambda: Scope.objects.order_by("pk").values_list("pk", "pk"),
+        required=False,
+        widget=forms.CheckboxSelectMultiple,
     )
 
 
@@ -29,7 +36,16 @@ class TrustedIssuerAdmin(ConsoleAdmin):
     search_fields = ["issuer", "organization__name"]
     ordering = ["issuer", "id"]
     autocomplete_fields = ["organization"]
-    fields = ["organization", "issuer", "tenant", "jwks", "jwks_uri", "match_by_email", "is_active"]
+    fields = [
+        "organization",
+        "issuer",
+        "tenant",
+        "jwks",
+        "jwks_uri",
+        "match_by_email",
+        "requestable_scopes",
+        "is_active",
+    ]
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
         return ["organization", "issuer", "tenant"] if obj else []  # Its links depend on them.

@@ -7,7 +7,7 @@ from rest_framework import serializers
 from connected_apps.api import find
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.client_fields import KeySet, Status
-from connected_apps.api.serializers import Input, Output, Text
+from connected_apps.api.serializers import Input, Output, Strings, Text
 from connected_apps.core.directory import trusted_issuers
 from connected_apps.models import TrustedIssuer
 
@@ -16,6 +16,7 @@ class IssuerUpdate(Input):
     jwks = KeySet(required=False)
     jwks_uri = Text()
     match_by_email = serializers.BooleanField(required=False)
+    requestable_scopes = Strings(help_text="The most that an assertion with no scope claim gets.")
     status = Status(required=False)
 
 
@@ -32,6 +33,7 @@ class Issuer(Output):
     jwks = KeySet(allow_null=True)
     jwks_uri = Text(required=True)
     match_by_email = serializers.BooleanField()
+    requestable_scopes = Strings(required=True)
     status = Status()
 
 

@@ -11,7 +11,7 @@ from connected_apps.formats import jwts, public_keys, uris
 from connected_apps.formats.public_keys import ALGORITHMS, Invalid
 
 MAX_AGE = 300
-#: For how long a proof that is accepted now could be accepted again.
+#: For how long a proof that is accepted now could be accepted again, by its iat or its nonce.
 REPLAY_SECONDS = MAX_AGE + jwts.CLOCK_SKEW + 1
 
 
@@ -28,8 +28,13 @@ def read(
     urls: Sequence[str],
     token: str | None = None,
     algorithms: Collection[str] = ALGORITHMS,
+    *,
+    is_dated_by_nonce: bool = False,
 ) -> Proof:
-    """`urls` are the request's own. The caller checks the nonce, and that `jti` is new."""
+    """`urls` are the request's own. The caller checks the nonce, and that `jti` is new.
+
+    A caller that demands a nonce no older than MAX_AGE need not trust the signer's clock (4.3).
+    """
     if "," in header:  # Servers join repeated headers.
         raise Invalid("Send one DPoP header, with one JWT.")
     jwt = jwts.read(header.strip())
@@ -41,9 +46,11 @@ def read(
         raise Invalid(f"Its htm must be {method[:20]}.")
     if _normalized(jwt.text("htu")) not in map(_normalized, urls):
         raise Invalid(f"Its htu must be {uris.canonical_resource(urls[0])[:300]}.")
-    if jwt.age("iat") > MAX_AGE or ("exp" in jwt.claims and jwt.age("exp") > jwts.CLOCK_SKEW):
-        raise Invalid("It is too old. Make one for each request, and check the signer's clock.")
-    jwt.check_begun()
+    age = jwt.age("iat")
+    if not is_dated_by_nonce:
+        if age > MAX_AGE or ("exp" in jwt.claims and jwt.age("exp") > jwts.CLOCK_SKEW):
+            raise Invalid("It is too old. Make one for each request, and check the signer's clock.")
+        jwt.check_begun()
     if token is not None and jwt.text("ath") != ath(token):
         raise Invalid("Its ath is not the hash of this access token.")
     key = public_keys.public_key(jwt.header.get("jwk"))

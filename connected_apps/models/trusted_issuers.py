@@ -1,3 +1,5 @@
+import re
+
 from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils import timezone
@@ -8,7 +10,11 @@ from connected_apps.models.client_keys import KeyHolder
 from connected_apps.models.fields import ExactCharField, id_field
 from connected_apps.models.members import Member
 from connected_apps.models.organizations import Organization
-from connected_apps.models.validators import validate_secure_url
+from connected_apps.models.rbac import Scope
+from connected_apps.models.validators import validate_secure_url, validate_string_list
+
+# OpenID Connect Discovery 4 and RFC 8414 3.
+_DISCOVERY = r"/\.well-known/(openid-configuration|oauth-authorization-server)"
 
 
 class TrustedIssuer(KeyHolder):
@@ -72,6 +78,30 @@ class TrustedIssuer(KeyHolder):
         super().clean()
         if not self.has_keys:
             raise ValidationError({"jwks_uri": _("Give the issuer's public keys, or their URL.")})
+        # The issuer cannot be worked out from this URL, because it may or may not end in a slash.
+        if self._state.adding and re.search(_DISCOVERY, self.issuer or ""):
+            message = _(
+                "The issuer that you entered is the URL of a discovery document. Open that "
+                'document, and enter the value of "issuer" exactly as it is written there.'
+            )
+            raise ValidationError({"issuer": message})
+        # Only at the very end: some servers publish their keys at .../openid-configuration/jwks.
+        if re.search(f"{_DISCOVERY}/?$", self.jwks_uri or ""):
+            message = _(
+                "The URL that you entered for the keys is that of a discovery document. Open that "
+                'document, and enter the value of "jwks_uri".'
+            )
+            raise ValidationError({"jwks_uri": message})
+        try:
+            self._clean_requestable_scopes()
+        except ValidationError as error:
+            raise ValidationError({"requestable_scopes": error}) from None
+
+    def _clean_requestable_scopes(self) -> None:
+        validate_string_list(names := self.requestable_scopes or [])
+        if names and (unknown := set(names) - set(Scope.objects.values_list("pk", flat=True))):
+            raise ValidationError(_("The policy has no scope %s.") % ascii(min(unknown)[:128]))
+        self.requestable_scopes = sorted(set(names))
 
 
 class LinkedSubject(Model):

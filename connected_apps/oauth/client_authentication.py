@@ -12,6 +12,7 @@ from connected_apps.core.clients.assertions import Surroundings
 from connected_apps.core.storage import queries
 from connected_apps.core.tokens import possession
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client
 from connected_apps.oauth.base import ProtocolEndpoint
 from connected_apps.web import client_ids, credentials, ratelimits, serving
@@ -23,11 +24,14 @@ class ClientAuthentication(BaseAuthentication):
 
     def authenticate(self, request: Any) -> tuple[AnonymousUser, queries.Caller]:
         header = credentials.basic(request, ErrorType.invalid_client)
-        given = authentication.read(header, request.parser_context["view"].parameters)
+        view = request.parser_context["view"]
+        given = authentication.read(header, view.parameters)
         found = self.find(request, given.client_id)
         if found is None or not client_ids.is_usable_as(found.client, given.client_id):
             raise Refusal(ErrorType.invalid_client if given.is_in_header else self.unknown_in_body)
         serving.name_client(found.client.id, found.cache_version)
+        if given.assertion and view.takes_dpop_proof:  # The retry may repeat this assertion.
+            possession.ask_for_nonce(request.META.get("HTTP_DPOP", ""))
         if given.assertion and found.client.metadata_url:
             client_ids.renew_keys(found.client)
         around = Surroundings(partial(_audiences, request), client_ids.fetch_keys)
@@ -42,14 +46,18 @@ class ClientAuthentication(BaseAuthentication):
 class FirstContactAuthentication(ClientAuthentication):
     """For a request that starts a flow, which may be the first that we hear of a document."""
 
-    def find(self, request: Request, client_id: str) -> Any:
-        if Client.is_document_url(client_id):
+    def starts_a_flow(self, parameters: Parameters) -> bool:
+        return True
+
+    def find(self, request: Any, client_id: str) -> Any:
+        parameters = request.parser_context["view"].parameters
+        if Client.is_document_url(client_id) and self.starts_a_flow(parameters):
             try:
                 client_ids.resolve(client_id)
             except Refusal as refusal:
                 if refusal.error_type is ErrorType.too_many_requests:
                     raise
-                return None
+                raise Refusal(ErrorType.invalid_client, refusal.message) from None
         return super().find(request, client_id)
 
 
@@ -60,6 +68,7 @@ def _audiences(request: Any) -> list[str]:
 class ClientEndpoint(ProtocolEndpoint):
     authentication_classes: Any = (ClientAuthentication,)
     rate_limit = "token"
+    takes_dpop_proof = False
 
     @property
     def caller(self) -> queries.Caller:

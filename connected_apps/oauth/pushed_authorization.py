@@ -14,6 +14,7 @@ class PushedAuthorizationView(ClientEndpoint):
 
     authentication_classes = (FirstContactAuthentication,)
     rate_limit = "pushed_request"
+    takes_dpop_proof = True
 
     def post(self, request: Request, **kwargs: Any) -> Response:
         if not app_settings().takes_pushed_requests:

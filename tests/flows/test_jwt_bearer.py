@@ -76,6 +76,8 @@ def test_an_agent_gets_a_token_with_no_page(app, idp, member):
         ({"header": {"kid": "other"}}, "No enabled trusted issuer"),
         ({"iss": "https://other.example"}, "No enabled trusted issuer"),
         ({"tenant": "t1"}, "No enabled trusted issuer"),
+        ({"aud_tenant": "unknown"}, "in its aud_tenant"),
+        ({"aud_tenant": ["acme"]}, "aud_tenant claim"),
         ({"tenant": 1.5}, "tenant claim"),
         ({"aud": [ISSUER, "https://other.example"]}, "aud must be"),
         ({"aud": f"{ISSUER}/v1/oauth2/token"}, "aud must be"),
@@ -105,7 +107,7 @@ def test_a_bad_assertion_is_refused_by_name(app, idp, claims, named):
     assert not Grant.objects.exists()
 
 
-def test_only_a_confidential_client_that_acts_for_members(idp, public_app, machine):
+def test_neither_a_machine_nor_a_public_client_without_a_document(idp, public_app, machine):
     for client in (public_app, machine):
         assert refusal(client.redeem(KEY.id_jag(client.id)))[1] == "unauthorized_client"
 
@@ -114,6 +116,51 @@ def test_a_bound_assertion_gives_a_bound_token(agent, idp):
     app = KeyedApp(agent, dpop=Signer())
 
     assert ok(app.redeem(KEY.id_jag(app.id, cnf={"jkt": app.dpop.jkt})))["token_type"] == "DPoP"
+
+
+def test_a_missing_proof_that_the_resource_needs_is_an_invalid_grant(agent, app, idp, console):
+    strict, bound = ResourceServerFactory(dpop_bound_access_tokens_required=True), Signer()
+    assertion = KEY.id_jag(app.id, resource=strict.url)
+
+    answer = app.redeem(assertion)
+
+    assert refusal(answer)[:2] == (400, "invalid_grant")
+    assert "needs a DPoP proof" in answer.text
+    assert "can get a token" in console.post(f"{ROOT}/tokeninspector/", {"token": assertion}).text
+    app = KeyedApp(agent, dpop=bound)
+    ok(app.redeem(KEY.id_jag(app.id, resource=strict.url)))
+
+
+class TestWithNoScopeClaim:
+    BOTH = "read:documents write:documents"
+
+    def scope(self, app, claim=None, **parameters):
+        answer = app.redeem(KEY.id_jag(app.id, scope=claim), **parameters).json()
+        return answer.get("error") or answer["scope"]
+
+    def test_the_issuers_limit_stands_in_for_it(self, app, api, idp):
+        changed = ok(api.put(f"{ISSUERS}/{idp.id}", requestable_scopes=["read:documents"]))
+
+        assert self.scope(app, scope=self.BOTH) == "read:documents"
+        assert self.scope(app) == "openid email profile read:documents"
+        assert self.scope(app, scope="write:documents") == "invalid_scope"
+        assert self.scope(app, "openid", scope="read:documents") == "invalid_scope"
+        assert self.scope(app, "write:documents") == "write:documents"
+        logged = AuditEvent.objects.get(kind="trusted_issuer.updated").details
+        for described in (changed["trusted_issuer"], logged):
+            assert described["requestable_scopes"] == ["read:documents"]
+
+    def test_the_members_roles_still_apply(self, app, console, idp, member):
+        console.fill(url(idp), requestable_scopes=self.BOTH.split())
+        member.roles.set(["viewer"])
+
+        assert self.scope(app, scope=self.BOTH) == "read:documents"
+
+    @pytest.mark.parametrize("name", ["full_access", "offline_access", "unknown"])
+    def test_the_limit_holds_only_scopes_of_the_policy(self, api, idp, name):
+        answer = api.put(f"{ISSUERS}/{idp.id}", requestable_scopes=[name])
+
+        assert (answer.status_code, f"no scope '{name}'" in answer.text) == (400, True)
 
 
 def test_it_gets_no_more_than_the_assertion_the_roles_and_the_policy_allow(app, idp, member):
@@ -170,6 +217,19 @@ class TestTwoOrganizations:
         assert subject_of(app, extra={"organization_id": "globex"}) == other.id
         Member.objects.exclude(pk=other.pk).update(status="deleted")
         assert "Send organization_id" in subject_of(app)
+
+    def test_aud_tenant_names_the_organization(self, app, idp, member, other):
+        theirs = TrustedIssuer(organization=other.organization, issuer=IDP, jwks=KEY.jwks)
+        trusted_issuers.save(theirs)
+        Member.objects.filter(pk=other.pk).update(external_id="employee-2")
+        slug = other.organization.slug
+        assert "No member is linked" in subject_of(app, aud_tenant=slug)
+
+        Member.objects.filter(pk=other.pk).update(external_id="employee-1")
+
+        assert subject_of(app, aud_tenant=slug) == other.id
+        assert subject_of(app, aud_tenant=member.organization_id) == member.id
+        assert "No enabled" in subject_of(app, extra={"organization_id": "acme"}, aud_tenant=slug)
 
     def test_a_link_cannot_cross(self, app, api, console, idp, other):
         by_api = api.put(f"{ISSUERS}/{idp.id}/members/{other.id}", subject="x")
@@ -275,6 +335,35 @@ def test_the_member_sees_it_as_managed_and_it_is_not_their_consent(app, agent, i
     assert "Revoke</button>" not in page
     silent = app.authorize(scope="read:documents", prompt="none")
     assert callback(silent)["error"] == "consent_required"
+
+
+@pytest.mark.parametrize(
+    ("field", "path"),
+    [
+        ("issuer", "/.well-known/openid-configuration"),
+        ("issuer", "/.well-known/oauth-authorization-server/acme"),
+        ("jwks_uri", "/.well-known/openid-configuration"),
+    ],
+)
+def test_a_discovery_url_is_refused_at_once(api, console, member, field, path):
+    typed = {"issuer": IDP, "jwks_uri": f"{IDP}/keys", field: IDP + path}
+
+    form = console.fill("trustedissuer/add/", organization=member.organization_id, **typed)
+
+    for said in (errors(form), api.post(ISSUERS, **typed).json()["error_message"]):
+        assert f'the value of "{field}"' in said
+    assert not TrustedIssuer.objects.exists()
+
+
+def test_keys_may_lie_below_a_discovery_url(api, member):
+    ok(api.post(ISSUERS, issuer=IDP, jwks_uri=f"{IDP}/.well-known/openid-configuration/jwks"))
+
+
+def test_one_that_was_saved_with_a_discovery_url_can_still_be_disabled(console, idp):
+    discovery = f"{IDP}/.well-known/openid-configuration"
+    TrustedIssuer.objects.update(issuer=discovery)
+
+    assert console.fill(url(idp), is_active=False).status_code == 302
 
 
 def test_adding_one(api, console, member):

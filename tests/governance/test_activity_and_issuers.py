@@ -101,6 +101,28 @@ class TestIdentityProvider:
         portal.confirm(page, "delete")
         assert not TrustedIssuer.objects.exists()
 
+    def test_the_scopes_for_an_assertion_that_names_none(self, portal, app, member):
+        both = ["read:documents", "write:documents"]
+        members.save(member, external_id="employee-1")
+        portal.press(self.PAGE, "add", issuer=IDP, jwks=json.dumps(self.KEY.jwks), scope=both)
+        page = f"{self.PAGE}{TrustedIssuer.objects.get().id}/"
+
+        answer = ok(app.redeem(self.KEY.id_jag(app.id, scope=None), scope=" ".join(both)))
+
+        assert answer["scope"].split() == both
+        question = portal.press(page, "save", scope=both).text  # Disabling it asks first.
+        for scope in both:
+            assert f'value="{scope}" checked' in portal.read(page)
+            assert f'name="scope" value="{scope}"' in question
+
+    def test_a_discovery_url_is_refused_and_the_form_is_kept(self, portal):
+        typed = {"issuer": f"{IDP}/.well-known/openid-configuration", "jwks_uri": f"{IDP}/keys"}
+
+        page = portal.press(self.PAGE, "add", scope="read:documents", **typed).text
+
+        for text in ("URL of a discovery document", '"read:documents" checked', *typed.values()):
+            assert text in page
+
     def test_a_customers_url_has_to_be_public(self, portal, app, member, monkeypatch, clock):
         web = FakeInternet(monkeypatch)
         web.publish(f"{IDP}/keys", self.KEY.jwks)

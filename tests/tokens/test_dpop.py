@@ -3,9 +3,11 @@
 import asyncio
 import time
 from datetime import timedelta
+from functools import partial
 
 import pytest
 from django.core.cache import cache
+from django.core.management import call_command
 from django.db import transaction
 
 from connected_apps.models import Client, RefusedRequest, SpentId
@@ -222,6 +224,38 @@ def test_nonces(app, token, configure, clock):
         proof = app.dpop.proof("GET", path, token, nonce=again["DPoP-Nonce"])
         ok(app.call(token, path, proof=proof))
     assert not RefusedRequest.objects.exists()
+
+
+@pytest.mark.parametrize("endpoint", ["token", "par"])
+def test_our_challenge_does_not_spend_the_clients_assertion(agent, configure, endpoint):
+    app = KeyedApp(agent, signer=Signer(), dpop=Signer())
+    send = app.push if endpoint == "par" else partial(app.exchange, app.code())
+    send = partial(send, client_assertion=app.signer.assertion(app.id))
+    configure(DPOP_NONCES=True)
+
+    asked = send()
+    proof = partial(app.dpop.proof, "POST", f"/v1/oauth2/{endpoint}", nonce=asked["DPoP-Nonce"])
+
+    assert refusal(asked)[:2] == (400, "use_dpop_nonce")
+    assert send(proof=proof()).status_code in (200, 201)
+    assert "jti was used before" in send(proof=proof()).text
+
+
+@pytest.mark.parametrize("skew", [90, -400, 86_400])
+def test_our_nonce_dates_a_proof_whatever_its_signers_clock_says(clock, app, configure, skew):
+    configure(DPOP_NONCES=True)
+    code, theirs = app.code(), int(time.time()) + skew
+    proof = partial(app.dpop.proof, iat=theirs, nbf=theirs, exp=theirs + 60)
+
+    nonce = app.exchange(code, proof=proof("POST", TOKEN))["DPoP-Nonce"]
+    token = ok(app.exchange(code, proof=proof("POST", TOKEN, nonce=nonce)))["access_token"]
+    ok(app.call(token, proof=(used := proof("GET", API, token, nonce=nonce))))
+
+    # It is remembered for longer than its nonce lasts.
+    for seconds, cause in ((299, "jti was used before"), (2, "use_dpop_nonce")):
+        clock.shift(seconds)
+        call_command("connected_apps_cleanup", verbosity=0)
+        assert cause in challenge(app.call(token, proof=used))
 
 
 def test_a_browser_may_send_a_proof_and_read_the_nonce(client, db):

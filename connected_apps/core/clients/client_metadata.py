@@ -17,6 +17,8 @@ from connected_apps.models import Client
 from connected_apps.models.client_keys import DEMANDS
 from connected_apps.models.clients import DEVICE_CODE
 
+JWT_BEARER = "urn:ietf:params:oauth:grant-type:jwt-bearer"
+
 _LINKS = {
     "client_uri": "client_uri",
     "logo_uri": "logo_url",
@@ -30,7 +32,9 @@ _LOGOUT = ("backchannel_logout_uri", _NEEDS_SID)
 _NO_KEYS = {"jwks": None, "jwks_uri": "", "token_endpoint_auth_signing_alg": ""}
 
 
-def read(metadata: dict[str, Any], methods: Sequence[str] = AUTH_METHODS) -> dict[str, Any]:
+def read(
+    metadata: dict[str, Any], methods: Sequence[str] = AUTH_METHODS, *, is_document: bool = False
+) -> dict[str, Any]:
     """The Client fields that it stands for. What we do not know or offer is left out."""
     fields: dict[str, Any] = {"name": _typed(metadata, "client_name", str).strip()}
     # These are only for show, so one that we cannot use is dropped rather than refused.
@@ -55,8 +59,11 @@ def read(metadata: dict[str, Any], methods: Sequence[str] = AUTH_METHODS) -> dic
             raise Refusal(ErrorType.invalid_redirect_uri, "redirect_uris is required.")
         if "code" not in (_typed(metadata, "response_types", list) or ["code"]):
             raise invalid("response_types must include code.")
-    elif not fields["device_grant_allowed"]:
-        raise invalid(f"grant_types must include authorization_code or {DEVICE_CODE}.")
+    else:
+        # An identity provider can name a client by its document's URL, which it knows in advance.
+        others = [DEVICE_CODE, JWT_BEARER] if is_document else [DEVICE_CODE]
+        if set(others).isdisjoint(grant_types):
+            raise invalid(f"grant_types must include authorization_code or {' or '.join(others)}.")
     fields |= {name: _switch(metadata, name) for name in DEMANDS}
     # Our answer tells a client that wanted another algorithm which one it gets.
     algorithm = str(metadata.get("id_token_signed_response_alg"))

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -42,12 +43,13 @@ def store(url: str, document: dict[str, Any], max_age: int) -> Client:
 
 
 def _read(document: dict[str, Any], known: Client | None) -> dict[str, Any]:
+    read = partial(client_metadata.read, document, is_document=True)
     if known and not known.is_public:  # Its refresh tokens would come to work for anyone.
-        return client_metadata.read(document, methods=[PRIVATE_KEY_JWT])
+        return read([PRIVATE_KEY_JWT])
     try:  # Whoever offers to go without authentication is public, and may still sign.
-        fields = client_metadata.read(document, methods=["none"])
+        fields = read(["none"])
     except Refusal:
-        return client_metadata.read(document, methods=["none", PRIVATE_KEY_JWT])
+        return read(["none", PRIVATE_KEY_JWT])
     with suppress(Refusal):
         fields |= client_metadata.keys(document)
     return fields

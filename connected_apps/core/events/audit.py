@@ -24,7 +24,8 @@ _LOGGED = {
     "resource": "actions",
     "resourceserver": "url scopes limits_scopes only_this_audience introspection_clients "
     "dpop_bound_access_tokens_required exchange_targets",
-    "trustedissuer": "organization issuer tenant jwks jwks_uri match_by_email is_active",
+    "trustedissuer": "organization issuer tenant jwks jwks_uri match_by_email is_active "
+    "requestable_scopes",
     "organizationrole": "organization permissions",
     "linkedsubject": "trusted_issuer member",
     "role": "permissions",

@@ -21,10 +21,10 @@ def of_assertion(assertion: str, found: Finding) -> Finding:
     client = Client.objects.filter(id=Client.key_of(str(claims.get("client_id")))).first()
     if client is None:
         return replace(found, reason=_("This is an identity assertion for an unknown client_id."))
-    jkt = str(cnf.get("jkt")) if isinstance(cnf, dict) else ""
+    jkt = str(cnf.get("jkt")) if isinstance(cnf, dict) else "any key"
     try:
         issuance = jwt_bearer.check(
-            TokenRequest(client, Parameters({"assertion": assertion}), None, jkt)
+            TokenRequest(client, Parameters({"assertion": assertion}), None, jkt, client.has_keys)
         )
     except Refusal as refusal:
         return replace(found, reason=refusal.detail or refusal.message)

@@ -12,6 +12,7 @@ from django.core.exceptions import ValidationError
 from django.utils import timezone
 
 from connected_apps import outbound
+from connected_apps.core.clients.client_metadata import JWT_BEARER
 from connected_apps.core.consent import approval
 from connected_apps.core.directory import trusted_issuers
 from connected_apps.core.events import context
@@ -28,11 +29,13 @@ from connected_apps.formats.public_keys import Invalid
 from connected_apps.models import Authorization, Client, Grant, Member, Organization, TrustedIssuer
 from connected_apps.models.rbac import OFFLINE_ACCESS
 
-GRANT_TYPE = "urn:ietf:params:oauth:grant-type:jwt-bearer"
+GRANT_TYPE = JWT_BEARER
 PROFILE = "urn:ietf:params:oauth:grant-profile:id-jag"
 TYP = "oauth-id-jag+jwt"
 
 _LONGEST_LIFE = 24 * 60 * 60
+# For a client that proves nothing, so that whoever copies its assertion has little time to use it.
+_UNPROVEN_MINUTES = 10
 
 
 class _Match(NamedTuple):
@@ -45,20 +48,29 @@ def check(request: TokenRequest) -> Issuance:
     client, parameters = request.client, request.parameters
     encoded = parameters.require("assertion")
 
-    if client.is_public or client.is_machine:
-        message = "Only a confidential client that acts for members may present an assertion."
+    # The draft advises against public clients. MCP's extension admits those with a document.
+    if client.is_machine or (client.is_public and not client.metadata_url):
+        message = (
+            "To present an assertion, a client must act for members, and be confidential or have "
+            "a metadata document."
+        )
         raise Refusal(ErrorType.unauthorized_client, message)
 
     try:
         jwt = jwts.read(encoded)
         _check_claims(jwt, client, request.dpop_jkt)
+        if client.is_public and not request.is_signed:
+            _check_fresh(jwt)
         match = _match(jwt, parameters.get("organization_id"))
     except Invalid as fault:
         message = f"The assertion is refused. {fault}"
         detail = f"{message} {fault.detail}" if fault.detail else ""
         raise Refusal(ErrorType.invalid_assertion, message, detail=detail) from None
 
-    access = _access(client, match.member, Parameters(jwt.claims), parameters)
+    access = _access(client, match, Parameters(jwt.claims), parameters)
+    if access.requires_dpop and not request.dpop_jkt:  # The draft makes this an invalid_grant.
+        message = "This client, or the resource that it asks for, needs a DPoP proof."
+        raise Refusal(ErrorType.invalid_assertion, message)
 
     # Its acr is in the identity provider's own words, so only the time of sign-in carries over.
     signed_in = jwt.claims.get("auth_time")
@@ -107,13 +119,23 @@ def _check_claims(jwt: jwts.Jwt, client: Client, dpop_jkt: str) -> None:
         raise Invalid("Its authorization_details are not supported.")
 
 
+def _check_fresh(jwt: jwts.Jwt) -> None:
+    if "cnf" not in jwt.claims and jwt.age("iat") > _UNPROVEN_MINUTES * 60:
+        raise Invalid(
+            f"It is over {_UNPROVEN_MINUTES} minutes old, and the client did not authenticate. "
+            "Get a new assertion."
+        )
+
+
 def _match(jwt: jwts.Jwt, organization: str | None) -> _Match:
     """Each issuer is tried with its own keys, and among its own organization's members."""
     tenant = jwt.text("tenant") if "tenant" in jwt.claims else ""
     named = TrustedIssuer.objects.filter(issuer=jwt.text("iss"), tenant=tenant, is_active=True)
-    if organization:
-        named = named.filter(organization=Organization.find(organization))
+    meant = jwt.text("aud_tenant") if "aud_tenant" in jwt.claims else None
     signers, cause = [], "None is enabled with this iss and this tenant."
+    for name in filter(None, (meant, organization)):  # If both are given, they have to agree.
+        named = named.filter(organization=Organization.find(name))
+        cause = "None is enabled with this iss and this tenant in the organization that is named."
     for issuer in named:
         try:
             key_sets.check_signature(issuer, jwt, _fetch)
@@ -123,6 +145,8 @@ def _match(jwt: jwts.Jwt, organization: str | None) -> _Match:
     if not signers:
         # One answer for all causes, or anyone could ask which issuers our customers use.
         message = "No enabled trusted issuer has its iss, its tenant and the key that signed it."
+        if meant:
+            message += " Only those of the organization in its aud_tenant count."
         raise Invalid(message, detail=cause)
     found = [(issuer, *trusted_issuers.member_for(issuer, jwt.claims)) for issuer in signers]
     matches = [_Match(issuer, member, by_email) for issuer, member, by_email in found if member]
@@ -138,16 +162,16 @@ def _fetch(issuer: TrustedIssuer) -> Any:
     return outbound.get_json(issuer.jwks_uri, public_only=issuer.is_self_service)
 
 
-def _access(client: Client, member: Member, allowed: Parameters, asked: Parameters) -> MemberAccess:
+def _access(client: Client, match: _Match, allowed: Parameters, asked: Parameters) -> MemberAccess:
     """What the assertion, the request, the member's roles and the resource all allow."""
     policy = rbac.current_policy()
     servers = resource_servers.named(policy.version, allowed.resources())
-    # With no scope claim, the identity provider has allowed nothing but to know the member.
-    scope = (
-        " ".join(scopes.DEFAULT_SCOPES) if allowed.raw("scope") is None else allowed.get("scope")
-    )
-    names = [name for name in scopes.parse(scope or "", policy.defines) if name != OFFLINE_ACCESS]
-    access = of_members(client, [member.id], names)[0].at(*(server.url for server in servers))
+    if allowed.raw("scope") is None:  # The identity provider has left the choice to us.
+        most = (*scopes.DEFAULT_SCOPES, *match.issuer.requestable_scopes)
+    else:
+        most = scopes.parse(allowed.get("scope") or "", policy.defines)
+    names = [name for name in most if name != OFFLINE_ACCESS]
+    access = of_members(client, [match.member.id], names)[0].at(*(server.url for server in servers))
     access.check()  # The client, the member and the organization, as they stand now.
     access = scopes.narrow(access, asked.get("scope"), "The assertion does not allow")
     access = scopes.bind(access, asked.resources(), "The assertion does not allow")

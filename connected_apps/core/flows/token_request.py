@@ -13,3 +13,5 @@ class TokenRequest(NamedTuple):
     cache_version: str | None
     #: The thumbprint of the key that its DPoP proof was made with, if it had one.
     dpop_jkt: str = ""
+    #: The client signed a client_assertion. A public client with a metadata document may do so.
+    is_signed: bool = False

@@ -1,13 +1,14 @@
 """Tokens that work only for whoever holds a key: DPoP (RFC 9449)."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from django.core import signing
 
 from connected_apps.conf import app_settings
 from connected_apps.core.storage import single_use
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.formats import dpop
+from connected_apps.formats import dpop, jwts
 from connected_apps.formats.public_keys import Invalid
 from connected_apps.models import Client
 
@@ -30,16 +31,26 @@ def prove(
     if not header:
         raise Refusal(bad_proof, "The DPoP header is missing.")
     try:
-        proof = dpop.read(header, method, urls, token, client.algorithms)
+        has_nonces = app_settings().DPOP_NONCES
+        proof = dpop.read(
+            header, method, urls, token, client.algorithms, is_dated_by_nonce=has_nonces
+        )
         if token and proof.jkt != bound_to:
             raise Refusal(ErrorType.token_binding_mismatch, "The token is bound to another key.")
-        if app_settings().DPOP_NONCES and not _is_recent(proof.nonce):
-            raise Refusal(bad_nonce, headers={"DPoP-Nonce": nonce()})
+        if has_nonces:
+            _check_nonce(proof.nonce, bad_nonce)
         if not single_use.spend(proof.jkt, proof.jti, dpop.REPLAY_SECONDS):  # RFC 9449 11.1
             raise Invalid("Its jti was used before. Make one for each request.")
     except Invalid as fault:
         raise Refusal(bad_proof, f"The DPoP proof is refused. {fault}") from None
     return proof.jkt
+
+
+def ask_for_nonce(header: str) -> None:
+    """Challenge a proof that lacks our nonce, before anything else in its request is spent."""
+    if app_settings().DPOP_NONCES:
+        with suppress(Invalid):  # `prove` says what is wrong with it.
+            _check_nonce(jwts.read(header.strip()).claims.get("nonce"), ErrorType.use_dpop_nonce)
 
 
 def check_key(bound_to: str, proven: str) -> None:
@@ -53,9 +64,8 @@ def nonce() -> str:
     return signing.TimestampSigner(salt=_NONCE_SALT).sign("n")
 
 
-def _is_recent(given: object) -> bool:
+def _check_nonce(given: object, challenge: ErrorType) -> None:
     try:
         signing.TimestampSigner(salt=_NONCE_SALT).unsign(str(given), max_age=dpop.MAX_AGE)
     except signing.BadSignature:
-        return False
-    return True
+        raise Refusal(challenge, headers={"DPoP-Nonce": nonce()}) from None

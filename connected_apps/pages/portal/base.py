@@ -82,7 +82,8 @@ class PortalPage(MemberPage):
             return None
         fields = [
             (k, v)
-            for k, v in self.request.POST.items()
+            for k, values in self.request.POST.lists()
+            for v in values
             if k not in ("confirmed", "csrfmiddlewaretoken")
         ]
         back = links.this_page(self.request)

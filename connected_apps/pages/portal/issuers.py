@@ -35,6 +35,7 @@ class _IssuerPage(PortalPage):
             values["is_self_service"] = True
         if pasted or uri != issuer.jwks_uri:
             values |= {"jwks": pasted or None, "jwks_uri": uri}
+        values["requestable_scopes"] = self.request.POST.getlist("scope")
         trusted_issuers.save(issuer, match_by_email="match_by_email" in self.request.POST, **values)
 
 
@@ -43,7 +44,11 @@ class IssuersPage(_IssuerPage):
 
     def context(self) -> dict[str, Any]:
         issuers = self.organization.trusted_issuers.order_by("created_at")
-        return {"issuers": issuers, "audience": context.issuer(), "typed": self.request.POST}
+        typed = {
+            **self.request.POST.dict(),
+            "requestable_scopes": self.request.POST.getlist("scope"),
+        }
+        return {"issuers": issuers, "audience": context.issuer(), "typed": typed}
 
     def do_add(self) -> HttpResponse:
         if self.organization.trusted_issuers.count() >= _MOST:
