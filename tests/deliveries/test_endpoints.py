@@ -88,7 +88,7 @@ def test_a_secret_that_cannot_be_read_is_replaced_by_a_rotation(
     assert "decrypt" in Delivery.objects.get().attempts[0]["error"]
 
     secret = ok(api.post(f"{path}/secret/rotate"))["webhook"]["secret"]
-    clock.shift(5)
+    clock.shift(6)
 
     assert receiver.take()[0].verified_with(secret)
     assert not WebhookEndpoint.objects.get().is_rotating
