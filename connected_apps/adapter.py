@@ -87,6 +87,11 @@ def mark_exchanged(session: SessionBase, sid: str, auth_time: int | None) -> Non
     session.update({_SID: sid, _AUTH_TIME: auth_time, _IS_EXCHANGED: True})
 
 
+def exchanged_session_id(session: SessionBase | dict[str, Any]) -> str | None:
+    """The id of the member session that a Django session was made from, if any."""
+    return session.get(_SID) if session.get(_IS_EXCHANGED) else None
+
+
 def session_id(request: HttpRequest) -> str:
     """The `sid` of this browser's session. Unlike the session's key, it opens nothing."""
     sid: str = request.session.setdefault(_SID, secrets.token_urlsafe(24))

@@ -2,7 +2,7 @@ from django.apps import AppConfig, apps
 from django.conf import settings
 from django.contrib.auth.signals import user_logged_in, user_logged_out
 from django.core.signals import setting_changed
-from django.db.models.signals import post_save, pre_delete
+from django.db.models.signals import post_delete, post_save, pre_delete, pre_save
 from django.utils.translation import gettext_lazy as _
 
 
@@ -14,25 +14,33 @@ class ConnectedAppsConfig(AppConfig):
     def ready(self) -> None:
         from connected_apps import checks, signals  # noqa: F401 (importing registers the checks)
         from connected_apps.adapter import remember_login
+        from connected_apps.core.clients import lifecycle
         from connected_apps.core.consent.grants import revoke_before_deletion
-        from connected_apps.core.directory import receivers
-        from connected_apps.core.directory.members import audit_deletion
-        from connected_apps.core.logout.member_sessions import end_with_row
+        from connected_apps.core.directory import members, receivers
+        from connected_apps.core.logout.member_sessions import end_with_rows
+        from connected_apps.core.sessions import stores
         from connected_apps.core.sessions.receivers import event_recorded, user_saved
-        from connected_apps.core.tokens.revocation import revoke_with_server
+        from connected_apps.core.storage import deletions
+        from connected_apps.core.tokens import revocation
         from connected_apps.web import mail, sign_out
 
+        model = self.get_model
         user_logged_in.connect(remember_login)
         user_logged_out.connect(sign_out.tell_clients)
         post_save.connect(user_saved, sender=settings.AUTH_USER_MODEL)
         signals.audit_event_recorded.connect(event_recorded)
-        pre_delete.connect(end_with_row, sender=self.get_model("MemberSession"))
-        pre_delete.connect(audit_deletion, sender=self.get_model("Member"))
-        pre_delete.connect(revoke_before_deletion, sender=self.get_model("Grant"))
-        pre_delete.connect(revoke_with_server, sender=self.get_model("ResourceServer"))
-        signals.access_requested.connect(mail.tell_admins)
-        signals.access_decided.connect(mail.tell_member)
-        receivers.connect()
-        setting_changed.connect(receivers.connect)
+        pre_delete.connect(deletions.note, sender=model("MemberSession"))
+        post_delete.connect(end_with_rows, sender=model("MemberSession"))
+        pre_delete.connect(members.before_deletion, sender=model("Member"))
+        pre_delete.connect(revoke_before_deletion, sender=model("Grant"))
+        pre_delete.connect(lifecycle.before_deletion, sender=model("Client"))
+        pre_save.connect(revocation.end_implied_refresh, sender=model("Client"))
+        pre_delete.connect(revocation.server_deleted, sender=model("ResourceServer"))
+        post_save.connect(revocation.server_saved, sender=model("ResourceServer"))
+        signals.access_requested.connect(mail.send_soon)
+        signals.access_decided.connect(mail.send_soon)
+        for follow_settings in (receivers.connect, stores.install):
+            follow_settings()
+            setting_changed.connect(follow_settings)
         if all(map(apps.is_installed, ("drf_spectacular", "oauth2_provider"))):
             from connected_apps.resource import spectacular  # noqa: F401 (importing registers it)

@@ -5,6 +5,8 @@ from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin.base import ConsoleAdmin
+from connected_apps.core.policy import resource_servers
+from connected_apps.formats import uris
 
 
 class ResourceServerForm(forms.ModelForm):  # type: ignore[type-arg]
@@ -32,6 +34,7 @@ class ResourceServerForm(forms.ModelForm):  # type: ignore[type-arg]
 
 class ResourceServerAdmin(ConsoleAdmin):
     form = ResourceServerForm
+    list_panels = "connected_apps/admin/deleted_servers.html"
     list_display = ["name", "url"]
     search_fields = ["name", "url"]
     ordering = ["name", "id"]
@@ -47,6 +50,15 @@ class ResourceServerAdmin(ConsoleAdmin):
     ]
     autocomplete_fields = ["introspection_clients", "exchange_targets"]
 
+    def list_context(self, request: HttpRequest) -> dict[str, Any]:
+        add = self.has_add_permission(request) and self.admin_url("add")
+        return {
+            "deleted_servers": [
+                (server, add and uris.with_query(add, {"url": url}))
+                for url, server in resource_servers.deleted_limits().items()
+            ]
+        }
+
     def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
         return {**super().get_changeform_initial_data(request), "only_this_audience": True}
 
@@ -58,8 +70,8 @@ class ResourceServerAdmin(ConsoleAdmin):
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         listed, *rest = super().get_deleted_objects(objs, request)
         notes = [_("The tokens that are bound only to it end.")]
-        if any(server.limits_scopes for server in objs):
-            notes += [_("Its limit on scopes goes too, so other tokens can do more at its URL.")]
+        if any(each.limits_scopes or each.dpop_bound_access_tokens_required for each in objs):
+            notes += [_("Its limits stay at its URL until you add another server there.")]
         return [*listed, *notes], *rest
 
     def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:

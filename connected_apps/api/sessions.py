@@ -96,8 +96,6 @@ class Authenticate(ManagementEndpoint):
     def post(self, data: dict[str, Any]) -> Any:
         """Check a session and get a new JWT for it. With a duration, extend it."""
         minutes, verdict = data.get("session_duration_minutes"), {}
-        if _claims(data) and not minutes:
-            raise bad_request("session_custom_claims needs session_duration_minutes.")
         session, access = use.find(use.named_by(**_one_of(data, "session_token", "session_jwt")))
         if "authorization_check" in data:
             check = AuthorizationCheck(**data["authorization_check"])
@@ -135,7 +133,7 @@ def _answer(session: MemberSession, access: MemberAccess) -> dict[str, Any]:
     member = access.member
     return {
         **one_member(member),
-        "session_token": member_sessions.keys_of(session)[0],
+        "session_token": member_sessions.token_of(session),
         "session_jwt": session_jwts.sign(session, access),
         "member_session": {
             "member_session_id": session.id,

@@ -16,7 +16,7 @@ from connected_apps.models.organization_roles import OrganizationRole
 from connected_apps.models.organizations import Organization
 from connected_apps.models.rbac import Resource, Role, Scope
 from connected_apps.models.refused_requests import RefusedRequest
-from connected_apps.models.resource_servers import ResourceServer
+from connected_apps.models.resource_servers import DeletedResourceServer, ResourceServer
 from connected_apps.models.sessions import ClientSession, MemberSession
 from connected_apps.models.spent_ids import SpentId
 from connected_apps.models.stored_requests import StoredRequest
@@ -36,6 +36,7 @@ __all__ = [
     "Client",
     "ClientSession",
     "CustomAttribute",
+    "DeletedResourceServer",
     "DeletedTokenCount",
     "Delivery",
     "DeviceCode",

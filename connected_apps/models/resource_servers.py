@@ -90,6 +90,21 @@ class ResourceServer(Versioned):
         self.url = uris.canonical_resource(self.url)
 
 
+class DeletedResourceServer(Versioned):
+    """What a deleted server has left at its URL, until another server is added there."""
+
+    url = ExactCharField(max_length=ResourceServer.URL_LENGTH, primary_key=True, editable=False)
+    #: The names of the scopes that it accepted. NULL for all.
+    scopes = models.JSONField(null=True, editable=False)
+    requires_dpop = models.BooleanField(editable=False)
+
+    class Meta(Versioned.Meta):
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return self.url
+
+
 @receiver([writing, m2m_changed], sender=ResourceServer.scopes.through)
 @receiver(pre_delete, sender=Scope)
 def _keep_limits(instance: Any = None, **kwargs: Any) -> None:

@@ -33,6 +33,8 @@ class MemberSession(Model):
     #: The session_token is the key of a Django session. Ending that takes the key itself.
     token_digest = models.CharField(max_length=64)
     encrypted_token = models.TextField()
+    #: Set if Django has since given that session a new key.
+    encrypted_token_key = models.TextField(blank=True, default="", db_default="")
     #: NULL once the link is used, which gives a browser a Django session of its own.
     link_digest = models.CharField(max_length=64, null=True)  # noqa: DJ001
     encrypted_browser_key = models.TextField(blank=True)

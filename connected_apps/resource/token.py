@@ -122,10 +122,14 @@ def _at_this_view(request: HttpRequest, access: Access, *, is_bound: bool) -> Ac
     # it by naming no resource, or by sending another Host.
     aliases = () if here.is_registered else origins.urls_under_any_name(request, path)
     others = list(resource_servers.registered_at(version, aliases))
-    if not is_bound and any(server.requires_dpop for server in (here, *others)):
+    # A deleted server's limit holds too, or deleting it would give other tokens more.
+    deleted = resource_servers.deleted_at(version, origins.urls_under_any_name(request, path))
+    if not is_bound and any(server.requires_dpop for server in (here, *others, *deleted)):
         raise Refusal(ErrorType.token_not_bound)
-    if here.is_registered:
-        return access.at(here.url)
     for server in others:
         access = replace(access, nominal_scopes=access.at(server.url).scopes)
-    return access.at()
+    access = access.at(here.url) if here.is_registered else access.at()
+    for server in deleted:
+        kept = resource_servers.accepted_by([server], access.scopes)
+        access = replace(access, nominal_scopes=kept)
+    return access

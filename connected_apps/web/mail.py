@@ -1,42 +1,114 @@
-"""Mails about a request for access. As receivers, their failure is logged and loses nothing."""
+"""Mails about a request for access.
 
+A request's row says that a mail is owed. A thread sends it after the commit, so no response waits
+for the mail server. What a failure or a restart leaves owed goes out with the next mail, or with
+the next run of connected_apps_cleanup.
+"""
+
+import logging
+import threading
 from collections.abc import Iterable
+from datetime import timedelta
+from functools import partial
 from typing import Any
 
+from django.conf import settings
+from django.core import mail
 from django.core.exceptions import ValidationError
-from django.core.mail import EmailMessage
+from django.db.models import QuerySet
 from django.template.loader import render_to_string
+from django.utils import timezone, translation
 
 from connected_apps.conf import app_settings
+from connected_apps.core.events import context
 from connected_apps.core.governance import admins, app_rules
 from connected_apps.core.policy import rbac
 from connected_apps.core.policy.effective_access import is_active
+from connected_apps.core.storage import background, db
 from connected_apps.models import AccessRequest, Member
 from connected_apps.models.validators import validate_email
 from connected_apps.web import serving
 
+logger = logging.getLogger("connected_apps")
+
 _MOST_RECIPIENTS = 50
+#: A mail that failed, or whose sender died, is due again after this.
+RETRY = timedelta(minutes=10)
+_FAILURES_IN_A_ROW = 10  # Then the server is taken to be down.
+_TEST_BACKEND = "django.core.mail.backends.locmem.EmailBackend"
+
+_worker, _is_queued = background.Worker("mail"), threading.Event()
 
 
-def tell_admins(access_request: AccessRequest, **kwargs: Any) -> None:
-    organization = access_request.member.organization
+def send_soon(**kwargs: Any) -> None:
+    """A receiver of the signals that follow a request and its answer."""
+    if _is_queued.is_set():  # That job will find this mail too.
+        return
+    if _is_awaited_by_a_test():
+        send_owed()
+    else:
+        _is_queued.set()
+        _worker.start(partial(_run_queued, context.current() or context.Context()))
+
+
+def send_owed() -> int:
+    """Returns how many were sent. Any number of processes may call it at once."""
+    sent = failures = 0
+    for ids in db.batches(_owed(), 100):
+        related = "client", "member__organization", "member__user"
+        for request in _owed().filter(pk__in=ids).select_related(*related):
+            row, until = AccessRequest.objects.filter(pk=request.pk), timezone.now() + RETRY
+            if not row.filter(mail_due_at=request.mail_due_at).update(mail_due_at=until):
+                continue  # Another process has claimed it.
+            try:
+                with translation.override(request.language or settings.LANGUAGE_CODE):
+                    _tell_admins(request) if request.status == "pending" else _tell_member(request)
+            except Exception:  # Each mail backend has exceptions of its own.
+                logger.exception("The mail about %s was not sent, and stays owed.", request.pk)
+                if (failures := failures + 1) == _FAILURES_IN_A_ROW:
+                    return sent
+            else:
+                row.filter(mail_due_at=until).update(mail_due_at=None)  # Unless answered meanwhile.
+                sent, failures = sent + 1, 0
+    return sent
+
+
+def _owed() -> QuerySet[AccessRequest]:
+    owed = AccessRequest.objects.filter(mail_due_at__lte=timezone.now())
+    return owed.exclude(status=AccessRequest.Status.PENDING, expires_at__lte=timezone.now())
+
+
+def _is_awaited_by_a_test() -> bool:
+    """A host's test reads `mail.outbox` as soon as it has the response."""
+    if not hasattr(mail, "outbox"):
+        return False
+    is_in_memory = getattr(settings, "EMAIL_BACKEND", _TEST_BACKEND) == _TEST_BACKEND
+    return is_in_memory and not _owed()[background.FEW :].exists()
+
+
+def _run_queued(caller: context.Context) -> None:
+    _is_queued.clear()
+    with context.use(caller):  # Under DEBUG, only a request may know this site's URL.
+        send_owed()
+
+
+def _tell_admins(request: AccessRequest) -> None:
+    organization = request.member.organization
     found = admins.of(organization).select_related("organization", "user").order_by("created_at")
     url = serving.public_url("portal-requests", organization.slug)
-    scopes = access_request.scope.split()
-    _send("requested", access_request, found[:_MOST_RECIPIENTS], scopes, url=url)
+    _send("requested", request, found[:_MOST_RECIPIENTS], request.scope.split(), url=url)
 
 
-def tell_member(access_request: AccessRequest, **kwargs: Any) -> None:
-    member = access_request.member
-    cap = app_rules.rule_for(member.organization, access_request.client).cap
-    _send("decided", access_request, [member], cap or (), is_capped=cap is not None)
+def _tell_member(request: AccessRequest) -> None:
+    cap = app_rules.rule_for(request.member.organization, request.client).cap
+    _send("decided", request, [request.member], cap or (), is_capped=cap is not None)
 
 
 def _send(
     name: str, request: AccessRequest, to: Iterable[Member], scopes: Iterable[str], **more: Any
 ) -> None:
     addresses = {each.effective_email for each in to if each.effective_email and is_active(each)}
-    context = {
+    values = {
         "access_request": request,
         "member": request.member,
         "client": request.client,
@@ -46,11 +118,11 @@ def _send(
         **more,
     }
     subject, body = (
-        render_to_string(f"connected_apps/mail/access_{name}{part}.txt", context)
+        render_to_string(f"connected_apps/mail/access_{name}{part}.txt", values)
         for part in ("_subject", "")
     )
     valid = sorted(filter(_is_valid, addresses))  # One that is not would stop the mail to all.
-    EmailMessage(" ".join(subject.split()), body.lstrip(), to=valid).send()
+    mail.EmailMessage(" ".join(subject.split()), body.lstrip(), to=valid).send()
 
 
 def _is_valid(address: str) -> bool:

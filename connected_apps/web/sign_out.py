@@ -15,4 +15,4 @@ def tell_clients(request: HttpRequest, user: Any, **kwargs: Any) -> None:
         with serving.serve(request):
             serving.name_actor(f"user:{user.pk}" if user else "anonymous")
             member_sessions.revoke(MemberSession.objects.filter(pk=sid))
-            back_channel.tell_session_ended(sid)
+            back_channel.sign_out(sid, user)

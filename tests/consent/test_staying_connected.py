@@ -82,3 +82,21 @@ def test_turning_it_off_ends_only_the_refresh_tokens_that_were_not_asked_for(age
     Client.objects.update(stays_connected=False)
 
     assert [app.refresh(token).status_code for token in (implied, asked)] == [400, 200]
+
+
+@pytest.mark.parametrize("unticked_by", ["the API", "update()"])
+def test_turning_it_on_again_revives_no_refresh_token(agent, api, unticked_by):
+    app = App(agent, stays_connected=True)
+    implied, asked = (app.tokens(scope=s)["refresh_token"] for s in (SCOPE, "offline_access"))
+    path = f"/v1/connected_apps/clients/{app.id}"
+    ok(api.put(path, client_name="Renamed"))
+    assert app.is_active(implied)
+
+    if unticked_by == "the API":
+        ok(api.put(path, stays_connected=False))
+    else:
+        Client.objects.update(stays_connected=False)
+    ok(api.put(path, stays_connected=True))
+
+    assert [app.refresh(token).status_code for token in (implied, asked)] == [400, 200]
+    assert ok(app.refresh(app.tokens(scope=SCOPE)["refresh_token"]))

@@ -3,9 +3,10 @@
 import io
 
 import pytest
-from django.contrib.auth.models import Group
+from django.contrib.auth.models import Group, User
 from django.core.checks import run_checks
 from django.core.management import CommandError, call_command
+from django.db import OperationalError, connection
 from organizations.models import Organization as Team
 from organizations.models import OrganizationUser
 
@@ -202,6 +203,32 @@ class TestTheHostsSaveGoesThrough:
         with pytest.raises(CommandError, match="1 tenant"):
             sync()
 
+    @pytest.mark.parametrize("function", ["active", "member_active"])
+    def test_but_a_failing_function_leaves_no_access(self, team, user, works, configure, function):
+        configure(TENANTS={**TENANTS, function: lambda row: 1 / 0})
+
+        team.save(), OrganizationUser.objects.get(user=user).save()
+        assert not works()
+
+        configure(TENANTS=TENANTS)
+        sync()
+        assert works()
+
+    def test_a_failing_name_stops_no_suspension(self, team, works, configure, caplog):
+        configure(TENANTS={**TENANTS, "name": lambda row: 1 / 0})
+
+        save(team, is_active=False)
+
+        assert (works(), Organization.objects.get().name) == (False, "Acme")
+        assert "ZeroDivisionError" in caplog.text
+
+    def test_a_failing_slug_is_not_guessed(self, configure):
+        configure(TENANTS={**TENANTS, "slug": lambda row: 1 / 0})
+
+        save(Team.objects.create(name="Acme"), name="Renamed")
+
+        assert not Organization.objects.exists()
+
     def test_when_the_policy_lacks_a_role(self, team, user, configure, caplog):
         configure(TENANTS={**TENANTS, "roles": lambda membership: ["viewer", "owner"]})
 
@@ -389,3 +416,33 @@ def test_a_dry_run_can_say_who_would_lose_access(team, user):
     call_command("connected_apps_sync", dry_run=True, verbosity=2, stdout=out)
 
     assert f"(user {user.pk}): {{'roles': ['viewer']}}" in out.getvalue()
+
+
+def fail_on_members(execute, sql, *rest):
+    if "connected_apps_member" in sql and sql.startswith(("INSERT", "UPDATE")):
+        raise OperationalError("The disk is full.")
+    return execute(sql, *rest)
+
+
+@pytest.mark.django_db(transaction=True)
+def test_the_host_hears_of_a_failure_only_if_access_was_to_end(team, user, works, caplog):
+    with connection.execute_wrapper(fail_on_members):
+        team.add_user(newcomer := UserFactory())
+        with pytest.raises(OperationalError):
+            OrganizationUser.objects.filter(user=user).delete()
+
+    assert "not mirrored" in caplog.text
+    assert (team.is_member(newcomer), team.is_member(user), works()) == (True, True, True)
+
+
+def test_deleting_many_memberships_takes_few_queries(team, works, django_assert_max_num_queries):
+    users = User.objects.bulk_create(User(username=f"bulk{n}") for n in range(500))
+    OrganizationUser.objects.bulk_create(
+        OrganizationUser(organization=team, user=user) for user in users
+    )
+    sync()
+
+    with django_assert_max_num_queries(80):
+        OrganizationUser.objects.all().delete()
+
+    assert (Member.objects.filter(status="deleted").count(), works()) == (502, False)

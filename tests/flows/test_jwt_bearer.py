@@ -16,6 +16,7 @@ from connected_apps.models import (
     LinkedSubject,
     Member,
     Organization,
+    Scope,
     TrustedIssuer,
 )
 from tests.support.app import ISSUER, ORGANIZATION, ok, refusal, verify
@@ -149,6 +150,22 @@ class TestWithNoScopeClaim:
         logged = AuditEvent.objects.get(kind="trusted_issuer.updated").details
         for described in (changed["trusted_issuer"], logged):
             assert described["requestable_scopes"] == ["read:documents"]
+
+    def test_unticking_a_scope_ends_its_tokens(self, app, api, idp):
+        ok(api.put(f"{ISSUERS}/{idp.id}", requestable_scopes=self.BOTH.split()))
+        token = ok(app.redeem(KEY.id_jag(app.id, scope=None)))["access_token"]
+
+        ok(api.put(f"{ISSUERS}/{idp.id}", requestable_scopes=["read:documents"]))
+
+        assert not app.is_active(token)
+        assert self.scope(app, scope=self.BOTH) == "read:documents"
+
+    def test_a_deleted_scope_leaves_the_list(self, api, console, idp):
+        ok(api.put(f"{ISSUERS}/{idp.id}", requestable_scopes=self.BOTH.split()))
+
+        console.remove(Scope.objects.get(id="write:documents"))
+
+        assert TrustedIssuer.objects.get().requestable_scopes == ["read:documents"]
 
     def test_the_members_roles_still_apply(self, app, console, idp, member):
         console.fill(url(idp), requestable_scopes=self.BOTH.split())

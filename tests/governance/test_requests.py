@@ -50,17 +50,6 @@ def test_both_sides_get_a_mail_and_all_who_asked_an_answer(mails, agent, portal,
     assert portal.press("requests/", "decline", request=first.id).status_code == 400
 
 
-def test_a_mail_failure_loses_nothing(mails, app, portal, settings, caplog, tmp_path):
-    settings.EMAIL_BACKEND = "django.core.mail.backends.filebased.EmailBackend"
-    settings.EMAIL_FILE_PATH = __file__  # Not a folder.
-
-    assert ask(app).status_code == 303
-    portal.press("requests/", "approve", request=AccessRequest.objects.get().id, limit="none")
-
-    assert app.tokens()
-    assert "tell_admins" in caplog.text
-
-
 def test_a_host_can_override_the_mail(mails, app, boss, settings, tmp_path):
     (folder := tmp_path / "connected_apps/mail").mkdir(parents=True)
     (folder / "access_requested_subject.txt").write_text("Psst, {{ organization }}")

@@ -207,3 +207,12 @@ def test_a_client_can_register_only_an_https_uri(client, db, uri, is_kept):
 
     assert answer["client_id"]
     assert answer.get("backchannel_logout_uri") == (uri if is_kept else None)
+
+
+@pytest.mark.parametrize("by", ["the API", "the model"])
+def test_a_deleted_client_is_told_of_its_sessions(app, api, receiver, by):
+    tokens = app.tokens()
+
+    ok(api.delete(f"{APPS}/{app.id}")) if by == "the API" else app.model.delete()
+
+    assert told(receiver) == [(app.id, sid(tokens))]

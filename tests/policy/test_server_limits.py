@@ -1,6 +1,7 @@
 """What a token is worth at a resource server, and which server a request is for."""
 
 import json
+import re
 
 import pytest
 
@@ -146,6 +147,44 @@ def test_a_deleted_servers_tokens_do_not_come_back(app, machine, address):
     assert app.refresh(tokens["refresh_token"]).status_code == 400
 
 
+def test_a_deleted_server_does_not_come_back_for_a_token_of_several(app):
+    here, other = server("https://testserver/api"), server("https://other.example")
+    tokens = app.tokens(resource=[here.url, other.url])
+
+    here.delete()
+    server("https://testserver/api")
+
+    for token in (tokens, ok(app.refresh(tokens["refresh_token"]))):
+        assert app.is_active(token["access_token"])
+        assert statuses(app, token["access_token"]) == [401, 401]
+
+
+@pytest.mark.parametrize("outer", [None, "https://testserver/api"])
+def test_a_deleted_servers_limit_stays_until_another_takes_its_place(app, outer):
+    console = Console(UserFactory(is_staff=True, is_superuser=True))
+    address = "https://testserver/api/documents"
+    limited, _ = server(address, READ), outer and server(outer)
+    earlier = app.tokens()["access_token"]
+
+    console.remove(limited)
+
+    for token in (earlier, app.tokens(resource=outer)["access_token"]):
+        assert statuses(app, token) == [200, 403]
+    link = re.search(r'href="(.*?)">Add a server here', console.page("resourceserver/").text)[1]
+    assert console.page(link).context["adminform"].form["url"].value() == address
+    console.fill("resourceserver/add/", name="Open", url=address)
+    assert statuses(app, earlier) == [200, 201]
+    ResourceServer.objects.filter(url=address).delete()
+    assert statuses(app, earlier) == [200, 201]
+    assert "deleted servers" not in console.page("resourceserver/").text
+
+
+def test_a_deleted_server_still_demands_dpop(app):
+    server("https://testserver/api", dpop_bound_access_tokens_required=True).delete()
+
+    assert statuses(app, app.tokens()["access_token"]) == [401, 401]
+
+
 def test_the_console_opens_a_server_only_when_told_to(app):
     console = Console(UserFactory(is_staff=True, is_superuser=True))
     console.fill("resourceserver/add/", name="API", url="https://api.example", scopes=[READ])
@@ -156,7 +195,7 @@ def test_the_console_opens_a_server_only_when_told_to(app):
     assert app.tokens(scope=f"openid {WRITE}", resource=api.url)["scope"] == "openid"
 
     console.fill(url(api), scopes=[READ])
-    assert "Its limit on scopes goes too" in console.page(url(api, "delete")).text
+    assert "Its limits stay at its URL" in console.page(url(api, "delete")).text
 
     console.fill(url(api), scopes=[READ], limits_scopes=False)
     assert app.tokens(scope=WRITE, resource=api.url)["scope"] == WRITE

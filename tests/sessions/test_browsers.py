@@ -1,8 +1,10 @@
 """The Django sessions that an exchange yields, and what ends them."""
 
 import io
+from importlib import import_module
 
 import pytest
+from asgiref.sync import async_to_sync
 from django.contrib import auth
 from django.core.management import call_command
 from playwright.sync_api import expect
@@ -193,3 +195,111 @@ def test_its_keys_are_stored_encrypted_and_cleaned_up(clock, settings, session, 
     call_command("connected_apps_cleanup", verbosity=0)
 
     assert not MemberSession.objects.exists()
+
+
+def rotate_secret_key(settings):
+    settings.SECRET_KEY_FALLBACKS = [settings.SECRET_KEY]
+    settings.SECRET_KEY = "another-" * 8
+
+
+def cycle_key(browser):
+    """As a view of the host's would."""
+    (store := browser.session).cycle_key()
+    store.save()
+    browser.cookies["sessionid"] = store.session_key
+
+
+@pytest.mark.parametrize("engine", ["db", "cache"])
+@pytest.mark.parametrize("cause", ["SECRET_KEY", "cycle_key"])
+def test_a_session_with_a_new_key_works_until_it_is_revoked(
+    settings, configure, api, exchange, authenticate, tokens, engine, cause
+):
+    settings.SESSION_ENGINE = f"django.contrib.sessions.backends.{engine}"
+    session = ok(exchange(tokens["access_token"]))
+    browsers = with_token(session), by_link(session)
+    keys = {browser.cookies["sessionid"].value for browser in browsers}
+
+    rotate_secret_key(settings) if cause == "SECRET_KEY" else list(map(cycle_key, browsers))
+
+    assert all(map(is_signed_in, browsers))
+    new_keys = {browser.cookies["sessionid"].value for browser in browsers}
+    assert keys.isdisjoint(new_keys)
+    for _ in "12":
+        assert ok(authenticate(session))["session_token"] == session["session_token"]
+    ok(api.post(f"{SESSIONS}/revoke", session_token=session["session_token"]))
+    assert not any(map(browsers[0].session.exists, new_keys))
+    assert not any(map(is_signed_in, browsers))
+
+
+@pytest.mark.parametrize("used_meanwhile", [False, True])
+def test_it_outlasts_a_whole_rotation_of_secret_key(
+    settings, session, authenticate, used_meanwhile
+):
+    browsers = with_token(session), by_link(session)
+
+    rotate_secret_key(settings)
+    for _ in range(2 * used_meanwhile):
+        assert ok(authenticate(session))
+    call_command("connected_apps_reencrypt_keys", stdout=io.StringIO())
+    settings.SECRET_KEY_FALLBACKS = []
+
+    assert ok(authenticate(session))
+    assert all(map(is_signed_in, browsers))
+
+
+@pytest.mark.parametrize(
+    "update",
+    [
+        lambda member: type(member.user).objects.update(is_staff=True),
+        lambda member: type(member.organization).objects.update(is_active=False),
+        lambda member: member.grants.update(revoked_at=member.created_at),
+    ],
+    ids=["made staff", "organization suspended", "grant revoked"],
+)
+def test_the_hosts_pages_see_a_change_that_sent_no_signal(session, member, update):
+    browser = by_link(session)
+
+    update(member)
+
+    assert not is_signed_in(browser)
+
+
+def test_a_copy_under_a_key_that_we_never_saw_ends_too(api, session):
+    browser, copy = UserAgent(), type(with_token(session).session)()
+    copy.update(dict(with_token(session).session.items()))
+    copy.save()
+    browser.cookies["sessionid"] = copy.session_key
+    assert is_signed_in(browser)
+
+    ok(api.post(f"{SESSIONS}/revoke", session_token=session["session_token"]))
+
+    assert not is_signed_in(browser)
+
+
+def test_a_session_that_the_host_deletes_from_its_store_has_ended(session, authenticate):
+    with_token(session).session.flush()
+
+    assert authenticate(session).status_code == 404
+
+
+def test_async_code_gets_the_same_check(settings, exchange, tokens, member):
+    settings.SESSION_ENGINE = "django.contrib.sessions.backends.cache"
+    key = ok(exchange(tokens["access_token"]))["session_token"]
+    store = import_module(settings.SESSION_ENGINE).SessionStore
+
+    @async_to_sync
+    async def users():
+        return {store(key).get(auth.SESSION_KEY), await store(key).aget(auth.SESSION_KEY)}
+
+    assert users() == {str(member.user_id)}
+    type(member.user).objects.update(is_staff=True)
+    assert users() == {None}
+
+
+def test_the_check_costs_two_queries_and_other_sessions_nothing(
+    agent, session, django_assert_num_queries
+):
+    for browser, queries in ((agent, 1), (with_token(session), 3)):
+        assert is_signed_in(browser)
+        with django_assert_num_queries(queries):
+            assert auth.SESSION_KEY in browser.session

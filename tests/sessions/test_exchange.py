@@ -46,6 +46,12 @@ def test_stytchs_sdk_exchanges_authenticates_and_revokes(issuer, api, tokens, me
     assert local.member_session_id == remote.member_session.member_session_id
     assert local.custom_claims["desk"] == 7
 
+    called = sessions.authenticate_jwt(
+        made.session_jwt, max_token_age_seconds=1, session_custom_claims={"floor": 2}
+    )
+    assert called.member_session.custom_claims == {"desk": 7, "floor": 2}
+    assert called.member_session.expires_at == made.member_session.expires_at
+
     sessions.revoke(session_jwt=made.session_jwt)
     with pytest.raises(StytchError, match="session_not_found"):
         sessions.authenticate(session_token=made.session_token)
@@ -124,7 +130,6 @@ def test_a_session_jwt_and_our_other_tokens_cannot_swap_places(api, app, tokens,
 def test_authenticate_extends_and_merges_claims(clock, exchange, authenticate, tokens):
     session = ok(exchange(tokens["access_token"], session_custom_claims={"a": 1, "b": 2}))
     claims = {"a": None, "c": 3, "sub": "another"}
-    assert authenticate(session, session_custom_claims=claims).status_code == 400
 
     longer = ok(authenticate(session, session_duration_minutes=90, session_custom_claims=claims))
 

@@ -143,3 +143,12 @@ def test_update(app):
     assert counts == [1, 0, 0]
     assert done.get(pk=pk).used_at == now
     assert (list(done.exclude(pk=pk).values()), waiting.count()) == (untouched, 1)
+
+
+def test_one_member_by_id(app, member):
+    for _ in RUNS:
+        ((found, standing),) = queries.members_by_id([member.id], app.model)
+        plain = type(member).objects.get(pk=member.pk)
+        assert assert_same(found, plain) == {"organization", "user"}
+        assert standing == standing_of(plain, app)
+    assert queries.members_by_id(["unknown"], app.model) == []

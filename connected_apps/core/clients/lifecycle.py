@@ -7,10 +7,10 @@ from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.core.consent import grants
-from connected_apps.core.events import changes
+from connected_apps.core.events import changes, outbox
 from connected_apps.core.keys import keyring, secrets
 from connected_apps.core.logout import member_sessions
-from connected_apps.core.storage import db, host_rows
+from connected_apps.core.storage import db, host_rows, locks
 from connected_apps.formats.public_keys import DEFAULT_ALGORITHM
 from connected_apps.models import Client, MemberSession
 from connected_apps.models.client_keys import DEMANDS
@@ -67,13 +67,20 @@ def delete(client: Client) -> None:
     was_active = row.filter(is_active=True).update(is_active=False)  # Stops its traffic meanwhile.
     try:
         with db.atomic():
+            locks.take(client)
             grants.purge(client.grants.all())
+            outbox.keep_for_deleted(client)
             # From here on, a token that is being issued waits, and then finds its client gone.
             list(row.select_for_update().values_list("pk"))
             changes.delete(client)
     except Exception:  # The host's own receivers can refuse too.
         row.update(is_active=bool(was_active))
         raise
+
+
+def before_deletion(instance: Client, **kwargs: Any) -> None:
+    """A host may call the model's own `delete`. Django has just revoked the client's grants."""
+    outbox.keep_for_deleted(instance)
 
 
 def note_use(client: Client, column: str, **unchanged: str) -> None:

@@ -12,8 +12,8 @@ from connected_apps.core.consent.authorization_request import AuthorizationReque
 from connected_apps.core.consent.callbacks import Callback
 from connected_apps.core.keys import secrets
 from connected_apps.core.logout import back_channel
-from connected_apps.core.policy.effective_access import MemberAccess, of_members
-from connected_apps.core.storage import db
+from connected_apps.core.policy.effective_access import MemberAccess, of_member_id
+from connected_apps.core.storage import db, locks
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Authorization, TrustedIssuer
 
@@ -88,12 +88,11 @@ def record_managed(family: Authorization, access: MemberAccess, issuer: TrustedI
 def _hold(shown: MemberAccess) -> MemberAccess:
     """Check again under lock, or a grant could slip past a change that revokes grants."""
     member = shown.member
-    db.lock(member.organization)
-    db.lock(member)
-    current = of_members(shown.client, [member.id], shown.scopes)
-    if not current or current[0].member.user_id != member.user_id:
+    locks.take(member, shared=[member.organization, shown.client])
+    current = of_member_id(shown.client, member.id, shown.scopes)
+    if current.member.user_id != member.user_id:
         raise Refusal(ErrorType.member_not_active)
-    current[0].check()
-    if not current[0].scopes:
+    current.check()
+    if not current.scopes:
         raise Refusal(ErrorType.access_denied, "The member's roles cover no requested scope.")
-    return current[0]
+    return current

@@ -3,24 +3,27 @@
 from datetime import datetime
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from connected_apps import signals
 from connected_apps.core.events import audit
 from connected_apps.core.logout import back_channel, member_sessions
 from connected_apps.core.policy.effective_access import MemberAccess
-from connected_apps.core.storage import db, host_rows
+from connected_apps.core.storage import db, host_rows, locks
 from connected_apps.models import (
     AccessToken,
     Authorization,
     Client,
     Grant,
+    Member,
     MemberSession,
     Organization,
     TrustedIssuer,
 )
 from connected_apps.models.rbac import FULL_ACCESS
+
+_BATCH_SIZE = 2000
 
 
 def live() -> QuerySet[Grant]:
@@ -37,7 +40,7 @@ def record_consent(
 ) -> Grant:
     """Add scopes to the member's grant for the client. Lock the member first."""
     pair = {"member": access.member, "client": access.client}
-    grant = consented().filter(**pair).first() or Grant(**pair)
+    grant = _held(consented().filter(**pair)) or Grant(**pair)
     declined = declined and {*declined, FULL_ACCESS}  # It would bring them back.
     grant.declined_scope = " ".join(sorted((grant.declined | declined) - set(scopes))) or None
     if withdrawn := declined.intersection(grant.scope.split()):
@@ -50,9 +53,14 @@ def record_consent(
 def record_managed(access: MemberAccess, issuer: TrustedIssuer) -> Grant:
     """Lock the member first."""
     key = {"member": access.member, "client": access.client, "trusted_issuer": issuer}
-    grant = live().filter(**key).first() or Grant(**key)
+    grant = _held(live().filter(**key)) or Grant(**key)
     _extend(grant, access.scopes, list(access.resources), trusted_issuer_id=issuer.id)
     return grant
+
+
+def _held(standing: QuerySet[Grant]) -> Grant | None:
+    """Read under its lock, so that nothing is added to a grant that has just been revoked."""
+    return standing.filter(pk__in=locks.take_all(standing)).first()
 
 
 def _extend(grant: Grant, scopes: tuple[str, ...], resources: list[str], **details: str) -> None:
@@ -62,7 +70,6 @@ def _extend(grant: Grant, scopes: tuple[str, ...], resources: list[str], **detai
     for url in resources or [""]:
         grant.scopes_by_resource[url] = sorted({*grant.scopes_by_resource.get(url, ()), *scopes})
     grant.scope, grant.latest_scope = " ".join(before + added), " ".join(scopes)
-    # Saving every field could undo a revocation made since the read.
     changed = ["scope", "scopes_by_resource", "latest_scope", "declined_scope", "updated_at"]
     grant.save(force_insert=created, update_fields=None if created else changed)
     if is_news:
@@ -101,29 +108,54 @@ def revoke(grant: Grant) -> bool:
 def revoke_all(grants: QuerySet[Grant]) -> int:
     """Returns how many were live."""
     now, count = timezone.now(), 0
+    running = Q(revoked_at=None) & (Q(trial_ends_at=None) | Q(trial_ends_at__gt=now))
     with db.atomic():
-        for trial in grants.filter(revoked_at=None, trial_ends_at__gt=now):
-            if Grant.objects.filter(pk=trial.pk, revoked_at=None).update(revoked_at=now):
-                audit.record("trial.ended", trial, member_id=trial.member_id)
-        for ids in db.batches(grants.filter(revoked_at=None, trial_ends_at=None)):
-            count += live().filter(pk__in=ids).update(revoked_at=now)
-            revoked = Grant.objects.filter(pk__in=ids, revoked_at=now)
-            # These may be gone by the time that a receiver looks.
-            ended = list(revoked.select_related("client", "member__organization"))
-            audit.record_all(audit.event("grant.revoked", g, member_id=g.member_id) for g in ended)
-            member_sessions.revoke(MemberSession.objects.filter(authorization__grant__in=ended))
-            back_channel.tell_grants_ended(ended)
-            for grant in ended:
-                db.send_on_commit(signals.grant_revoked, Grant, grant=grant)
+        for ids in db.batches(grants.filter(running), _BATCH_SIZE):
+            batch = Grant.objects.filter(running, pk__in=locks.take_keys(Grant, ids))
+            found = _to_announce(batch)
+            batch.update(revoked_at=now)
+            for grant in found:
+                grant.revoked_at = now
+            count += _announce(found)
     return count
+
+
+def _to_announce(grants: QuerySet[Grant]) -> list[Grant]:
+    if signals.grant_revoked.has_listeners(Grant):  # Its rows may be gone when a receiver looks.
+        grants = grants.select_related("member").prefetch_related("member__organization")
+    else:
+        needed = "client", "trusted_issuer", "trial_ends_at", "member__organization"
+        grants = grants.select_related("member").only(*needed)
+    found = list(grants)
+    clients = Client.objects.in_bulk({grant.client_id for grant in found})
+    for grant in found:
+        grant.client = clients[grant.client_id]
+    return found
+
+
+def _announce(revoked: list[Grant]) -> int:
+    """Record the end of each, and end its sessions. Returns how many were not trials."""
+    audit.record_all(
+        audit.event("trial.ended" if g.trial_ends_at else "grant.revoked", g, member_id=g.member_id)
+        for g in revoked
+    )
+    if ended := [grant for grant in revoked if not grant.trial_ends_at]:
+        ids = [grant.pk for grant in ended]
+        member_sessions.revoke(MemberSession.objects.filter(authorization__grant__in=ids))
+        back_channel.tell_grants_ended(ended)
+    for grant in ended:
+        db.send_on_commit(signals.grant_revoked, Grant, grant=grant)
+    return len(ended)
 
 
 def revoke_of_client(client: Client, organization: Organization | None = None) -> int:
     """Its grants, and the tokens that it has by exchange from others' grants."""
     own = client.grants.all()
     with db.atomic():
+        locks.take(organization or client, shared=[client])
+        count = revoke_all(own.filter(member__organization=organization) if organization else own)
         exchanged_tokens(organization).filter(client=client).update(revoked_at=timezone.now())
-        return revoke_all(own.filter(member__organization=organization) if organization else own)
+    return count
 
 
 def exchanged_tokens(organization: Organization | None) -> QuerySet[AccessToken]:
@@ -136,7 +168,9 @@ def exchanged_tokens(organization: Organization | None) -> QuerySet[AccessToken]
 def revoke_before_deletion(instance: Grant, **kwargs: Any) -> None:
     """A grant can go with its user, or with any row of the host above it."""
     if instance.revoked_at is None:
+        locks.take_keys(Member, [instance.member_id])
         revoke(instance)
+        _delete_families([instance.pk])  # Django has not seen those added since it looked.
 
 
 def purge(grants: QuerySet[Grant]) -> None:
@@ -144,10 +178,14 @@ def purge(grants: QuerySet[Grant]) -> None:
 
     Call it in the transaction that deletes what they hang from, which takes the rest.
     """
-    revoke_all(grants)
-    for ids in db.batches(grants):
-        for family_ids in db.batches(Authorization.objects.filter(grant__in=ids)):
-            families = Authorization.objects.filter(pk__in=family_ids)
-            families.update(revoked_at=timezone.now())  # Waits for refreshes that are under way.
-            host_rows.left_alone(families).delete()
-        host_rows.left_alone(Grant.objects.filter(pk__in=ids)).delete()
+    for ids in db.batches(grants, _BATCH_SIZE):
+        revoke_all(batch := Grant.objects.filter(pk__in=ids))
+        _delete_families(ids)
+        host_rows.left_alone(batch).delete()
+
+
+def _delete_families(grant_ids: list[str]) -> None:
+    for ids in db.batches(Authorization.objects.filter(grant__in=grant_ids)):
+        families = Authorization.objects.filter(pk__in=ids)
+        families.update(revoked_at=timezone.now())  # Waits for refreshes that are under way.
+        host_rows.left_alone(families).delete()

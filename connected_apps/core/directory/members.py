@@ -18,7 +18,7 @@ from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import organization_roles, organizations, tenants
 from connected_apps.core.events import audit, changes
-from connected_apps.core.storage import db, host_rows
+from connected_apps.core.storage import db, host_rows, locks
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Grant, Member, Organization, Role
 from connected_apps.models.profile import VERIFIABLE, canonical_email
@@ -82,7 +82,10 @@ def update_all(updates: Sequence[tuple[Member, dict[str, Any]]]) -> None:
 
 def _give_roles(holders: Sequence[tuple[Member, list[str]]]) -> None:
     link = Member.roles.through
-    link.objects.bulk_create(link(member=m, role_id=id) for m, roles in holders for id in roles)
+    defined = locks.share(Role, {id for _, roles in holders for id in roles})
+    link.objects.bulk_create(
+        link(member=m, role_id=id) for m, roles in holders for id in roles if id in defined
+    )
 
 
 def save_as_given(member: Member, **values: Any) -> None:
@@ -96,7 +99,7 @@ def save_as_given(member: Member, **values: Any) -> None:
     ):
         raise ValidationError({"organization_roles": _("This role is another organization's.")})
     with db.atomic():
-        db.lock(member)
+        locks.take(member)
         stored = Member.objects.filter(pk=member.pk).first()
         was_linked = stored is not None and stored.user_id is not None
         changed = changes.save(member, values)
@@ -149,10 +152,13 @@ def matching(organization: Organization, text: str) -> QuerySet[Member]:
     )
 
 
-def audit_deletion(instance: Member, origin: Any, **kwargs: Any) -> None:
-    """Record the deletion of a member that goes with its user, or another row of the host."""
+def before_deletion(instance: Member, origin: Any, **kwargs: Any) -> None:
+    """A member can go with its user, or with another row of the host."""
     model = origin.model if isinstance(origin, QuerySet) else type(origin)
     if issubclass(model, Model) and host_rows.is_hosts(model):
+        # Django has not seen a grant that was given since it looked. The others are revoked.
+        locks.take_keys(Member, [instance.pk])
+        grants.purge(instance.grants.filter(revoked_at=None))
         cause = "user" if issubclass(model, get_user_model()) else model._meta.label
         audit.record("member.deleted", instance, cause=f"{cause} deleted")
 

@@ -8,15 +8,17 @@ import secrets
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
-from django.db.models import Q
+from django.db import DatabaseError
+from django.db.models import Q, QuerySet
 
 from connected_apps.conf import app_settings
 from connected_apps.core.directory import members, organizations, tenants
 from connected_apps.core.events import audit
 from connected_apps.core.policy import rbac
-from connected_apps.core.storage import db, host_rows
+from connected_apps.core.storage import db, host_rows, locks
 from connected_apps.models import Member, Organization, Role
 from connected_apps.models.validators import validate_slug
 
@@ -32,8 +34,18 @@ class Report:
     unknown_roles: set[str] = field(default_factory=set)
     #: The members that changed, and how.
     details: list[str] = field(default_factory=list)
-    #: {tenant's key: what the host's `roles` function raised}
+    #: {tenant's key: what one of the host's functions raised}
     faults: dict[str, Exception] = field(default_factory=dict)
+
+    def read(self, function: tenants.Reader, row: Any, tenant_key: Any) -> Any:
+        """None if the host's function fails, which gives the least access: no role, not active."""
+        try:
+            return function(row)
+        except DatabaseError:  # The transaction may be lost.
+            raise
+        except Exception as error:
+            self.faults[str(tenant_key)] = error
+            return None
 
 
 def reconcile(
@@ -46,33 +58,52 @@ def reconcile(
     declared, report = tenants.declaration(), Report()
     # An unsaved row may spell a key in another way than the database does.
     keys = [declared.tenant._meta.pk.to_python(key) for key in keys]
+    linked = Organization.objects.filter(tenant_key__in=[str(key) for key in keys])
     with db.atomic():
-        # Locked before the host's rows are read, so that of two runs the later sees the later rows.
-        linked = Organization.objects.filter(tenant_key__in=[str(key) for key in keys])
-        ours = {each.tenant_key: each for each in linked.select_for_update().order_by("pk")}
-        theirs = {str(row.pk): row for row in tenants.rows(declared.tenant).filter(pk__in=keys)}
-        for key in ours.keys() - theirs.keys():
-            _remove_organization(ours.pop(key), report)
-        new = [row for key, row in theirs.items() if key not in ours] if create else []
-        ours |= _link(declared, new, report)
-        for key, organization in ours.items():
-            _update_organization(declared, organization, theirs[str(key)], report)
-        # A tenant that is new to us may have had members for years.
-        _reconcile_members(declared, ours, None if new else users, create, report)
+        ours = {each.tenant_key: each for each in linked} if users else {}
+        # A change of memberships locks no organization. The host's transaction keeps our locks,
+        # and two transactions may come to the same organizations in opposite orders.
+        if not users or (create and len(ours) < len(set(keys))):
+            # Locked before the host's rows are read, so that the later run sees the later rows.
+            ours = {each.tenant_key: each for each in linked.filter(pk__in=locks.take_all(linked))}
+            if _reconcile_organizations(declared, keys, ours, create, report):
+                users = None  # A tenant that is new to us may have had members for years.
+        _reconcile_members(declared, ours, users, create, report)
     return report
 
 
 def forget_role(instance: Role, **kwargs: Any) -> None:
     """Or its holders would seem to have had it taken away, should it be defined again."""
-    notes: Any = instance.members.filter(mirrored__isnull=False).values_list("pk", "mirrored")
-    for id, note in notes:
-        roles = [role for role in note["roles"] if role != instance.pk]
-        Member.objects.filter(pk=id).update(mirrored={**note, "roles": roles})
+    for ids in db.batches(instance.members.filter(mirrored__isnull=False)):
+        holders = Member.objects.filter(pk__in=locks.take_keys(Member, ids)).only("mirrored")
+        updates = [(member, member.mirrored) for member in holders if member.mirrored]
+        for _, note in updates:
+            note["roles"] = [role for role in note["roles"] if role != instance.pk]
+        members.update_all([(member, {"mirrored": note}) for member, note in updates])
+
+
+def _reconcile_organizations(
+    declared: tenants.Declaration,
+    keys: Collection[Any],
+    ours: dict[Any, Organization],
+    create: bool,
+    report: Report,
+) -> bool:
+    """Brings `ours` up to date. Returns whether any tenant is new to us."""
+    theirs = {str(row.pk): row for row in tenants.rows(declared.tenant).filter(pk__in=keys)}
+    for key in sorted(ours.keys() - theirs.keys()):
+        _remove_organization(ours.pop(key), report)
+    new = [row for key, row in theirs.items() if key not in ours] if create else []
+    ours |= _link(declared, new, report)
+    for key, organization in ours.items():
+        _update_organization(declared, organization, theirs[str(key)], report)
+    return bool(new)
 
 
 def _link(declared: tenants.Declaration, rows: Sequence[Any], report: Report) -> dict[Any, Any]:
-    slugs = {str(row.pk): _slug(declared, row) for row in rows}
-    names = slugs.values()
+    slugs = {str(row.pk): report.read(partial(_slug, declared), row, row.pk) for row in rows}
+    rows = [row for row in rows if slugs[str(row.pk)]]  # A slug is for ever, so it is not guessed.
+    names = list(filter(None, slugs.values()))
     holders = list(
         Organization.objects.filter(Q(slug__in=names) | Q(external_id__in=names) | Q(id__in=names))
     )
@@ -89,10 +120,8 @@ def _link(declared: tenants.Declaration, rows: Sequence[Any], report: Report) ->
         else:
             slug = f"{slug[:119]}-{secrets.token_hex(4)}" if slug in taken else slug
             taken.add(slug)
-            organization = Organization(slug=slug, name=_name(declared, row, slug), tenant_key=key)
-            organization.is_active, organization.mirrored = _restrict(
-                True, None, None if declared.active(row) else False
-            )
+            organization = Organization(slug=slug, name=slug, tenant_key=key)
+            vars(organization).update(_organization_values(declared, organization, row, report))
             created.append(organization)
         linked[key] = organization
     Organization.objects.bulk_create(created)
@@ -111,20 +140,20 @@ def _slug(declared: tenants.Declaration, row: Any) -> str:
     return re.sub(r"[^A-Za-z0-9._~-]", "-", f"{declared.tenant._meta.model_name}-{row.pk}")[:128]
 
 
-def _name(declared: tenants.Declaration, row: Any, fallback: str) -> str:
-    return str(declared.name(row) or "").strip()[:128] or fallback
+def _organization_values(
+    declared: tenants.Declaration, organization: Organization, row: Any, report: Report
+) -> dict[str, Any]:
+    limit = None if report.read(declared.active, row, row.pk) else False
+    is_active, note = _restrict(organization.is_active, organization.mirrored, limit)
+    name = report.read(lambda row: str(declared.name(row) or ""), row, row.pk)
+    name = organization.name if name is None else name.strip()[:128] or organization.slug
+    return {"name": name, "is_active": is_active, "mirrored": note}
 
 
 def _update_organization(
     declared: tenants.Declaration, organization: Organization, row: Any, report: Report
 ) -> None:
-    limit = None if declared.active(row) else False
-    is_active, note = _restrict(organization.is_active, organization.mirrored, limit)
-    values = {
-        "name": _name(declared, row, organization.slug),
-        "is_active": is_active,
-        "mirrored": note,
-    }
+    values = _organization_values(declared, organization, row, report)
     if changed := {k: v for k, v in values.items() if v != getattr(organization, k)}:
         organizations.save(organization, **changed)
         report.changes["organizations updated"] += 1
@@ -134,7 +163,8 @@ def _remove_organization(organization: Organization, report: Report) -> None:
     """Nobody is shown what would go with it, so it stays if a row of the host points to it."""
     if host_rows.pointed_to(Organization.objects.filter(pk=organization.pk)).exists():
         organizations.save(organization, is_active=False, tenant_key=None, mirrored=None)
-        left = organization.members.exclude(status=Status.DELETED).select_for_update()
+        left = organization.members.exclude(status=Status.DELETED)
+        locks.take_all(left)
         members.update_all([(member, {"status": Status.DELETED}) for member in left])
     else:
         organizations.delete(organization)
@@ -150,18 +180,19 @@ def _reconcile_members(
 ) -> None:
     if not ours or (users is not None and not users):
         return
-    wanted = _memberships(declared, ours, users, report)
+    theirs = _membership_rows(declared, ours, users)
+    stored = Member.objects.filter(organization__in=ours.values(), user__isnull=False)
+    stored = stored if users is None else stored.filter(user__in=users)
+    ids = {(of, user): id for id, of, user in stored.values_list("pk", "organization", "user")}
+    new = _hold_unmirrored(declared, theirs, ours, ids) if create else set()
+    # Locked before the host's rows are read, so that the later run sees the later rows.
+    locks.take_keys(Member, list(ids.values()))
+    present = list(stored.only("organization", "user", "status", "mirrored"))
+    wanted = _memberships(declared, theirs, ours, report)
     known = rbac.current_policy().roles.keys()
     for _, roles in wanted.values():
         report.unknown_roles |= roles - known
         roles.intersection_update(known)
-
-    stored = Member.objects.filter(organization__in=ours.values(), user__isnull=False)
-    stored = stored if users is None else stored.filter(user__in=users)
-    # Locked, or an operator's change could fall between this reading and our writing.
-    present = list(
-        stored.select_for_update().order_by("pk").only("organization", "user", "status", "mirrored")
-    )
     held, updates = defaultdict(set), []
     links = Member.roles.through.objects.filter(member__in=stored)
     for id, role in links.values_list("member", "role"):
@@ -179,34 +210,50 @@ def _reconcile_members(
             report.details.append(f"{member.id} (user {member.user_id}): {shown}")
     if updates:
         members.update_all(updates)
-    if create:
+    if wanted := {pair: values for pair, values in wanted.items() if pair in new}:
         _create_members(declared, wanted)
         report.changes["members created"] += len(wanted)
 
 
+def _membership_rows(
+    declared: tenants.Declaration, ours: dict[Any, Organization], users: Collection[Any] | None
+) -> QuerySet[Any]:
+    tenant, user = declared.tenant_field.name, declared.user_field.name
+    of_users = {f"{user}__isnull": False} if users is None else {f"{user}__in": users}
+    rows = tenants.rows(declared.membership).order_by()
+    return rows.filter(**{f"{tenant}__in": list(ours)}, **of_users)
+
+
+def _hold_unmirrored(
+    declared: tenants.Declaration,
+    theirs: QuerySet[Any],
+    ours: dict[Any, Organization],
+    mirrored: Collection[Pair],
+) -> set[Pair]:
+    """Lock the memberships that have no member yet, or a deletion would find none to remove."""
+    columns = "pk", declared.tenant_field.attname, declared.user_field.attname
+    pairs = {pk: (ours[str(key)].id, user) for pk, key, user in theirs.values_list(*columns)}
+    unmirrored = [pk for pk, pair in pairs.items() if pair not in mirrored]
+    return {pairs[pk] for pk in locks.take_keys(declared.membership, unmirrored)}
+
+
 def _memberships(
     declared: tenants.Declaration,
+    theirs: QuerySet[Any],
     ours: dict[Any, Organization],
-    users: Collection[Any] | None,
     report: Report,
 ) -> dict[Pair, tuple[Any, set[str]]]:
     """For each, the status that the host limits it to, if any, and its roles."""
     tenant, user, model = declared.tenant_field, declared.user_field, declared.membership
-    query = tenants.rows(model).filter(**{f"{tenant.name}__in": list(ours)})
-    query = query.filter(
-        **{f"{user.name}__isnull": False} if users is None else {f"{user.name}__in": users}
-    )
-    query = query.select_related(tenant.name, user.name).order_by()
+    query = theirs.select_related(tenant.name, user.name)
     found: dict[Pair, tuple[Any, set[str]]] = {}
     for row in query.prefetch_related(*(each.name for each in model._meta.many_to_many)):
-        pair = ours[str(getattr(row, tenant.attname))].id, getattr(row, user.attname)
+        key = str(getattr(row, tenant.attname))
+        pair = ours[key].id, getattr(row, user.attname)
         # A user may have several memberships of one tenant. Their active ones add up.
         limit, roles = found.get(pair, (Status.PENDING, set()))
-        if declared.member_active(row):
-            try:
-                named = (declared.roles(row) if declared.roles else None) or ()
-            except Exception as error:  # It may be a demotion, so the old roles must not stay.
-                named, report.faults[str(getattr(row, tenant.attname))] = (), error
+        if report.read(declared.member_active, row, key):
+            named = (report.read(declared.roles, row, key) if declared.roles else None) or ()
             limit, roles = None, roles | set(map(str, [named] if isinstance(named, str) else named))
         found[pair] = limit, roles
     return found

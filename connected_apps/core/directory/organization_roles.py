@@ -31,7 +31,7 @@ def replace_all(organization: Organization, roles: Any) -> None:
 
 
 def delete(role: OrganizationRole) -> None:
-    with db.atomic():
+    with db.locked(role):
         audit.record_each("member.updated", role.members.all(), changed=["roles"], lost=role.name)
         changes.delete(role)
 

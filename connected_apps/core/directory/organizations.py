@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import tenants
 from connected_apps.core.events import audit, changes
-from connected_apps.core.storage import db, host_rows
+from connected_apps.core.storage import db, host_rows, locks
 from connected_apps.errors import Refusal
 from connected_apps.models import Client, Grant, Organization
 
@@ -33,9 +33,9 @@ def save(organization: Organization, **values: Any) -> None:
 
 
 def enforce_policy(organization: Organization) -> None:
+    grants.revoke_all(_shut_out(organization, _granted(organization)))
     exchanged = _shut_out(organization, grants.exchanged_tokens(organization))
     exchanged.update(revoked_at=timezone.now())
-    grants.revoke_all(_shut_out(organization, _granted(organization)))
 
 
 def _granted(organization: Organization) -> QuerySet[Grant]:
@@ -68,6 +68,7 @@ def delete(organization: Organization) -> None:
     with db.locked(organization):
         tenants.refuse_if_mirrored(organization)
         host_rows.check_unprotected(organization)
+        locks.take_all(organization.members.all())
         grants.purge(Grant.objects.filter(member__organization=organization))
         audit.record_each(
             "member.deleted", organization.members.all(), cause="organization deleted"
@@ -96,10 +97,12 @@ def remove_organization(organization: Organization | str) -> bool:
     nothing, if one protects it.
     """
     found = _find(organization)
-    if found is None or not Organization.objects.filter(pk=found.pk).exists():
+    if found is None or found._state.adding or found.pk is None:
         return False
     try:
         delete(found)
+    except Organization.DoesNotExist:
+        return False
     except Refusal as refusal:
         raise ValidationError(refusal.message, refusal.error_type.name) from None
     return True

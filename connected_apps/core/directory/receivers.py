@@ -1,20 +1,22 @@
-"""Mirroring the host's tenants and memberships as it saves them, without ever failing its save."""
+"""Mirroring the host's tenants and memberships as it saves and deletes them."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from typing import Any
 
 from django.apps import apps
 from django.core.exceptions import ImproperlyConfigured
-from django.db import IntegrityError
-from django.db.models import signals
+from django.db import IntegrityError, connections
+from django.db.models import QuerySet, signals
 
 from connected_apps.core.directory import mirror, tenants
+from connected_apps.core.storage import db, deletions
 from connected_apps.models import Role
 
 logger = logging.getLogger("connected_apps")
 
+_BATCH_SIZE = 500
 _connected: list[tuple[Any, Any, Any]] = []
 
 
@@ -29,13 +31,14 @@ def connect(setting: str = "CONNECTED_APPS", **kwargs: Any) -> None:
         declared = tenants.declaration()
         _connected.append((signals.pre_delete, mirror.forget_role, Role))
         for sender in _sharing_a_table(declared.tenant):
-            _connected.append((signals.post_save, _tenant_changed, sender))
-            _connected.append((signals.post_delete, _tenant_changed, sender))
+            _connected.append((signals.post_save, _tenant_saved, sender))
+            _connected.append((signals.pre_delete, deletions.note, sender))
+            _connected.append((signals.post_delete, _tenants_deleted, sender))
         for sender in _sharing_a_table(declared.membership):
             _connected.append((signals.pre_save, _note_previous, sender))
-            _connected.append((signals.pre_delete, _load_keys, sender))
-            _connected.append((signals.post_save, _membership_changed, sender))
-            _connected.append((signals.post_delete, _membership_changed, sender))
+            _connected.append((signals.post_save, _membership_saved, sender))
+            _connected.append((signals.pre_delete, _note_deleted, sender))
+            _connected.append((signals.post_delete, _memberships_deleted, sender))
             _connected.append((signals.m2m_changed, _added_or_removed, sender))
         for field in declared.membership._meta.many_to_many:  # Its roles may be one.
             _connected.append((signals.m2m_changed, _relation_changed, field.remote_field.through))
@@ -53,9 +56,14 @@ def _sharing_a_table(model: Any) -> list[Any]:
     ]
 
 
-def _tenant_changed(instance: Any, signal: Any, raw: bool = False, **kwargs: Any) -> None:
+def _tenant_saved(instance: Any, created: bool, raw: bool, **kwargs: Any) -> None:
     if not raw:
-        _mirror([instance.pk], (), create=signal is signals.post_save)
+        _mirror([instance.pk], (), only_adds=created)
+
+
+def _tenants_deleted(**kwargs: Any) -> None:
+    for batch in _batches([tenant.pk for tenant in deletions.all_noted(**kwargs)]):
+        _mirror(batch, (), create=False)
 
 
 def _note_previous(instance: Any, raw: bool, **kwargs: Any) -> None:
@@ -64,22 +72,21 @@ def _note_previous(instance: Any, raw: bool, **kwargs: Any) -> None:
         instance._connected_apps_pairs = _pairs(pk=instance.pk)
 
 
-def _load_keys(instance: Any, **kwargs: Any) -> None:
-    """A deferred field cannot be read once its row is gone."""
-    declared = tenants.declaration()
-    for field in (declared.tenant_field, declared.user_field):
-        getattr(instance, field.attname, None)
+def _membership_saved(instance: Any, created: bool, raw: bool, **kwargs: Any) -> None:
+    if not raw:
+        _mirror_pairs([_pair_of(instance), *_noted_pairs(instance)], only_adds=created)
 
 
-def _membership_changed(instance: Any, signal: Any, raw: bool = False, **kwargs: Any) -> None:
-    declared, origin = tenants.declaration(), kwargs.get("origin")
-    if raw or isinstance(origin, declared.tenant):  # Its own signal follows.
-        return
-    keys = (declared.tenant_field.attname, declared.user_field.attname)
-    pairs = [tuple(getattr(instance, key, None) for key in keys)]
-    _mirror_pairs(
-        pairs + vars(instance).pop("_connected_apps_pairs", []), signal is signals.post_save
-    )
+def _note_deleted(instance: Any, **kwargs: Any) -> None:
+    _pair_of(instance)  # A deferred field cannot be read once its row is gone.
+    deletions.note(instance=instance, **kwargs)
+
+
+def _memberships_deleted(origin: Any = None, **kwargs: Any) -> None:
+    deleted = deletions.all_noted(origin=origin, **kwargs)
+    model = origin.model if isinstance(origin, QuerySet) else type(origin)
+    if deleted and not issubclass(model, tenants.declaration().tenant):  # Its own signal follows.
+        _mirror_pairs(list(map(_pair_of, deleted)), create=False)
 
 
 def _added_or_removed(instance: Any, action: str, pk_set: Any, **kwargs: Any) -> None:
@@ -91,7 +98,7 @@ def _added_or_removed(instance: Any, action: str, pk_set: Any, **kwargs: Any) ->
         instance._connected_apps_pairs = _pairs(**{field.name: instance.pk})
     elif action.startswith("post_"):
         pairs = [(key, instance.pk) if of_user else (instance.pk, key) for key in pk_set or ()]
-        _mirror_pairs(pairs + vars(instance).pop("_connected_apps_pairs", []), True)
+        _mirror_pairs(pairs + _noted_pairs(instance), only_adds=action == "post_add")
 
 
 def _relation_changed(sender: Any, instance: Any, action: str, pk_set: Any, **kwargs: Any) -> None:
@@ -101,7 +108,7 @@ def _relation_changed(sender: Any, instance: Any, action: str, pk_set: Any, **kw
         instance._connected_apps_pairs = _pairs(**{field.name: instance.pk})
     elif action.startswith("post_"):
         pairs = _pairs(pk__in=(pk_set or ()) if kwargs["reverse"] else [instance.pk])
-        _mirror_pairs(pairs + vars(instance).pop("_connected_apps_pairs", []), True)
+        _mirror_pairs(pairs + _noted_pairs(instance))
 
 
 def _pairs(**conditions: Any) -> list[tuple[Any, ...]]:
@@ -110,21 +117,41 @@ def _pairs(**conditions: Any) -> list[tuple[Any, ...]]:
     return list(rows.values_list(declared.tenant_field.name, declared.user_field.name))
 
 
-def _mirror_pairs(pairs: list[tuple[Any, ...]], create: bool) -> None:
-    if whole := [pair for pair in pairs if None not in pair]:
-        _mirror({key for key, _ in whole}, {user for _, user in whole}, create=create)
+def _pair_of(membership: Any) -> tuple[Any, ...]:
+    declared = tenants.declaration()
+    keys = declared.tenant_field.attname, declared.user_field.attname
+    return tuple(getattr(membership, key, None) for key in keys)
 
 
-def _mirror(keys: Collection[Any], users: Collection[Any], *, create: bool) -> None:
+def _noted_pairs(instance: Any) -> list[tuple[Any, ...]]:
+    return list(vars(instance).pop("_connected_apps_pairs", []))
+
+
+def _batches(items: list[Any]) -> Iterator[list[Any]]:
+    return (items[start : start + _BATCH_SIZE] for start in range(0, len(items), _BATCH_SIZE))
+
+
+def _mirror_pairs(pairs: list[tuple[Any, ...]], **options: bool) -> None:
+    for batch in _batches([pair for pair in pairs if None not in pair]):
+        _mirror({key for key, _ in batch}, {user for _, user in batch}, **options)
+
+
+def _mirror(
+    keys: Collection[Any], users: Collection[Any], *, create: bool = True, only_adds: bool = False
+) -> None:
+    """A failure reaches the host, unless the change ends no access and the host's write stands."""
     try:
         try:
             report = mirror.reconcile(keys, users, create=create)
-        except IntegrityError:  # A rival made the organization first.
+        except IntegrityError:  # A rival made the organization or the member first.
             report = mirror.reconcile(keys, users, create=create)
     except Exception:
+        # After a deadlock, MariaDB has rolled back all of the host's transaction.
+        if not only_adds or connections[db.alias()].needs_rollback:
+            raise
         logger.exception("Tenants %r were not mirrored. Run connected_apps_sync.", list(keys))
     else:
         for key, fault in report.faults.items():
-            logger.error("A membership of tenant %r was given no roles.", key, exc_info=fault)
+            logger.error("A function in TENANTS failed for tenant %r.", key, exc_info=fault)
         if report.unknown_roles:
             logger.warning("The policy has no role %r.", min(report.unknown_roles))

@@ -2,19 +2,26 @@
 
 from typing import Any
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from connected_apps.core.consent import grants
 from connected_apps.core.events import changes
-from connected_apps.core.storage import db, host_rows
+from connected_apps.core.storage import db, host_rows, locks
 from connected_apps.models import LinkedSubject, Member, TrustedIssuer
 
 
 def save(issuer: TrustedIssuer, /, **values: Any) -> None:
-    """Disabling it revokes its grants, so enabling it later revives no token."""
+    """Disabling it revokes its grants, so enabling it later revives no token.
+
+    Taking a scope from its list revokes the grants that hold that scope.
+    """
     with db.atomic():
+        locks.take(issuer)
+        stored = TrustedIssuer.objects.filter(pk=issuer.pk).first()
         if "is_active" in changes.save(issuer, values) and not issuer.is_active:
             grants.revoke_all(issuer.grants.all())
+        for lost in set(stored.requestable_scopes if stored else ()) - {*issuer.requestable_scopes}:
+            grants.revoke_all(issuer.grants.filter(scope__contains=lost))
 
 
 def delete(issuer: TrustedIssuer) -> None:
@@ -26,7 +33,7 @@ def delete(issuer: TrustedIssuer) -> None:
 
 def link(issuer: TrustedIssuer, member: Member, subject: str) -> LinkedSubject:
     """In place of any other subject that the member had."""
-    with db.locked(issuer):
+    with db.locked(issuer, sharing=[member]):
         if earlier := issuer.subjects.filter(member=member).first():
             if earlier.subject == subject:
                 return earlier
@@ -41,7 +48,7 @@ def link(issuer: TrustedIssuer, member: Member, subject: str) -> LinkedSubject:
 
 def unlink(linked: LinkedSubject) -> None:
     with db.atomic():
-        db.lock(linked.trusted_issuer)
+        locks.take(linked.trusted_issuer)
         grants.revoke_all(linked.trusted_issuer.grants.filter(member=linked.member_id))
         changes.delete(linked)
 
@@ -50,14 +57,22 @@ def member_for(issuer: TrustedIssuer, claims: dict[str, Any]) -> tuple[Member | 
     """Only ever one of the issuer's organization. Also whether it was found by email."""
     own = Member.objects.filter(organization=issuer.organization_id)
     its_links = {"linked_subjects__trusted_issuer": issuer}
-    if member := own.filter(**its_links, linked_subjects__subject=claims["sub"]).first():
+    linked = own.filter(**its_links, linked_subjects__subject=claims["sub"])
+    if member := linked.first():
         return member, False
     unlinked = own.exclude(**its_links)  # One who is linked to another subject is someone else.
     if member := unlinked.filter(external_id=claims["sub"]).first():
         return member, False
+    if issuer.match_by_email and (member := unlinked.filter(pk__in=_by_email(own, claims)).first()):
+        return member, True
+    return linked.first(), False  # Another request may have linked the subject meanwhile.
+
+
+def _by_email(members: QuerySet[Member], claims: dict[str, Any]) -> list[str]:
+    """The id of the only member who has the assertion's email, if there is exactly one."""
     email, is_denied = claims.get("email"), claims.get("email_verified", True) is not True
-    if not issuer.match_by_email or not isinstance(email, str) or not email.strip() or is_denied:
-        return None, False
-    holders = own.exclude(status=Member.Status.DELETED).filter(Member.has_email([email[:320]]))
+    if not isinstance(email, str) or not email.strip() or is_denied:
+        return []
+    holders = members.exclude(status=Member.Status.DELETED).filter(Member.has_email([email[:320]]))
     ids = list(holders.values_list("pk", flat=True)[:2])
-    return unlinked.filter(pk__in=ids).first() if len(ids) == 1 else None, True
+    return ids if len(ids) == 1 else []

@@ -8,9 +8,11 @@ from django.core.exceptions import ValidationError
 from django.db import IntegrityError
 from django.db.models import Model
 from django.utils.text import camel_case_to_spaces
+from django.utils.translation import gettext as _
 
 from connected_apps.core.events import audit
-from connected_apps.core.storage import db, host_rows
+from connected_apps.core.storage import db, host_rows, locks
+from connected_apps.models import OrganizationRole, Role
 
 
 def save(instance: Model, values: Mapping[str, Any]) -> list[str]:
@@ -24,6 +26,8 @@ def save(instance: Model, values: Mapping[str, Any]) -> list[str]:
         before = {} if created else _snapshot(instance)
         for name in values.keys() - relations:
             setattr(instance, name, values[name])
+        if created:
+            locks.share_parents(instance)
         _validate(instance, values.keys())
         after = _snapshot(instance)
         changed = {
@@ -35,6 +39,8 @@ def save(instance: Model, values: Mapping[str, Any]) -> list[str]:
             manager = getattr(instance, name)
             wanted = sorted({getattr(each, "pk", each) for each in values[name]})
             if wanted != sorted(manager.values_list("pk", flat=True)):
+                if gone := set(wanted) - locks.share(manager.model, wanted):
+                    raise ValidationError({name: _missing(manager.model, min(gone))})
                 manager.set(wanted)
                 changed[name] = wanted
         logged = {
@@ -51,6 +57,7 @@ def save(instance: Model, values: Mapping[str, Any]) -> list[str]:
 def delete(instance: Model) -> dict[str, int]:
     """Returns how many of the host's rows went with it, by model."""
     with db.atomic():
+        locks.take(instance)  # First, so that Django finds every row that points to it.
         event = audit.event(_kind(instance, "deleted"), instance)
         if counts := host_rows.delete(instance):
             event.details["host_rows"] = counts
@@ -61,6 +68,12 @@ def delete(instance: Model) -> dict[str, int]:
 def check_editable(model: type[Model], names: Collection[str]) -> None:
     if unknown := set(names) - {field.name for field in model._meta.fields if field.editable}:
         raise TypeError(f"{model.__name__} has no field {min(unknown)} that can be set.")
+
+
+def _missing(model: type[Model], key: Any) -> ValidationError:
+    names = {"kind": model._meta.verbose_name, "id": key}
+    code = "invalid_role" if model in (Role, OrganizationRole) else "invalid"
+    return ValidationError(_("There is no %(kind)s %(id)s."), code, names)
 
 
 def _snapshot(instance: Model) -> dict[str, Any]:

@@ -11,21 +11,21 @@ from django.db.models import Q
 
 from connected_apps.conf import app_settings
 from connected_apps.core.events import context
-from connected_apps.core.storage import db
+from connected_apps.core.storage import background
 from connected_apps.formats import event_types
 from connected_apps.models import AuditEvent, Client, Delivery, WebhookEndpoint
 from connected_apps.models.deliveries import recipient_of
 
 
 def add(deliveries: Iterable[Delivery]) -> None:
-    for delivery in Delivery.objects.bulk_create(deliveries, batch_size=500):
-        hand_over(delivery)
+    hand_over(*Delivery.objects.bulk_create(deliveries, batch_size=500))
 
 
-def hand_over(delivery: Delivery) -> None:
-    """To the host's task queue. If that fails, the row still waits for any sender."""
-    if path := app_settings().DELIVERY_TASK:
-        db.after_commit(lambda: pkgutil.resolve_name(path)(delivery.id))
+def hand_over(*deliveries: Delivery) -> None:
+    """To the host's task queue. If that fails, the rows still wait for any sender."""
+    if deliveries and (path := app_settings().DELIVERY_TASK):
+        ids = [delivery.id for delivery in deliveries]
+        background.after_commit_for_each(ids, lambda id: pkgutil.resolve_name(path)(id))
 
 
 def keep_for_deleted(client: Client) -> None:

@@ -7,7 +7,7 @@ from django.utils.translation import gettext as _
 from connected_apps.core.flows import jwt_bearer
 from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.core.policy import resource_servers
-from connected_apps.core.policy.effective_access import of_members
+from connected_apps.core.policy.effective_access import of_member_id
 from connected_apps.core.tokens.diagnosis import Finding
 from connected_apps.errors import Refusal
 from connected_apps.formats import limits
@@ -54,4 +54,4 @@ def exchanges(found: Finding) -> list[str]:
 
 
 def _is_allowed(member: Member, client: Client) -> bool:
-    return of_members(client, [member.id], ())[0].is_allowed_by_organization
+    return of_member_id(client, member.id).is_allowed_by_organization

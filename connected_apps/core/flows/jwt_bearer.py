@@ -19,8 +19,8 @@ from connected_apps.core.events import context
 from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.core.keys import key_sets
 from connected_apps.core.policy import rbac, resource_servers, scopes
-from connected_apps.core.policy.effective_access import MemberAccess, of_members
-from connected_apps.core.storage import db
+from connected_apps.core.policy.effective_access import MemberAccess, of_member_id
+from connected_apps.core.storage import db, locks
 from connected_apps.core.tokens.minting import Insert, Issuance
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import jwts
@@ -171,7 +171,7 @@ def _access(client: Client, match: _Match, allowed: Parameters, asked: Parameter
     else:
         most = scopes.parse(allowed.get("scope") or "", policy.defines)
     names = [name for name in most if name != OFFLINE_ACCESS]
-    access = of_members(client, [match.member.id], names)[0].at(*(server.url for server in servers))
+    access = of_member_id(client, match.member.id, names).at(*(server.url for server in servers))
     access.check()  # The client, the member and the organization, as they stand now.
     access = scopes.narrow(access, asked.get("scope"), "The assertion does not allow")
     access = scopes.bind(access, asked.resources(), "The assertion does not allow")
@@ -190,11 +190,13 @@ def _record(
 ) -> None:
     with db.atomic():
         # Again under lock, or this could slip past a change that revokes the issuer's grants.
-        db.lock(access.member.organization)
-        db.lock(match.issuer)
+        locks.take(match.issuer, match.member, shared=[access.member.organization, access.client])
         issuer = TrustedIssuer.objects.filter(pk=match.issuer.pk, is_active=True).first()
         if issuer is None or trusted_issuers.member_for(issuer, claims)[0] != match.member:
             raise Refusal(ErrorType.trusted_issuer_disabled)
+        if set(match.issuer.requestable_scopes) - set(issuer.requestable_scopes):
+            message = "The issuer's scopes have just been changed. Send the assertion again."
+            raise Refusal(ErrorType.invalid_assertion, message)
         if match.is_by_email:  # From now on, a change of address cannot move the subject.
             try:
                 trusted_issuers.link(match.issuer, match.member, claims["sub"])

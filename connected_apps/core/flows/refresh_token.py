@@ -12,7 +12,7 @@ from connected_apps.core.policy import scopes
 from connected_apps.core.storage import db, queries
 from connected_apps.core.tokens import families, finding, live_check, minting, possession
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import Authorization, Client, RefreshToken
+from connected_apps.models import Client, RefreshToken
 
 GRANT_TYPE = "refresh_token"
 
@@ -76,9 +76,8 @@ def _prolong(stored: RefreshToken, insert: minting.Insert) -> None:
 
 
 def _claim_family(stored: RefreshToken) -> dict[str, Any]:
-    """Makes the family's refreshes and its revocation take turns. Names its current tokens."""
-    family = {"id": stored.authorization_id, "revoked_at": None}
-    if not queries.update(Authorization, family, used_at=timezone.now()):
+    """Returns the condition that names the family's current tokens."""
+    if not families.claim(stored.authorization):
         raise Refusal(ErrorType.token_revoked)
     return {"authorization_id": stored.authorization_id, "replaced_at": None}
 

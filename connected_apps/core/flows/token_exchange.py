@@ -14,8 +14,8 @@ from connected_apps.core.events import audit
 from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.core.keys import jose
 from connected_apps.core.policy import resource_servers, scopes
-from connected_apps.core.policy.effective_access import Access, of_members
-from connected_apps.core.storage import db
+from connected_apps.core.policy.effective_access import Access, MemberAccess, of_member_id
+from connected_apps.core.storage import db, locks
 from connected_apps.core.tokens import chains, finding, live_check
 from connected_apps.core.tokens.minting import Insert, Issuance
 from connected_apps.errors import ErrorType, Refusal, bad_request
@@ -107,14 +107,18 @@ def _destination(
         named = list(every)
     for source in sources:
         passed = _passable(subject.at(source), keeps_full_access=False)
-        access = of_members(client, [subject.subject], passed)[0].at(*named)
+        access = of_member_id(client, subject.subject, passed).at(*named)
         if chains.may_delegate(source, access):
-            if not access.is_allowed_by_organization:
-                message = ErrorType.connected_app_not_allowed_for_org.meaning
-                raise Refusal(ErrorType.invalid_subject_token, message)
+            _check_allowed(access)
             return source, access
     allowed = " or ".join(sorted(set().union(*sources.values())))
     raise Refusal(ErrorType.invalid_target, f"The resource has to be {allowed}.")
+
+
+def _check_allowed(access: MemberAccess) -> None:
+    if not access.is_allowed_by_organization:
+        message = ErrorType.connected_app_not_allowed_for_org.meaning
+        raise Refusal(ErrorType.invalid_subject_token, message)
 
 
 def _passable(access: Access, *, keeps_full_access: bool) -> tuple[str, ...]:
@@ -128,6 +132,10 @@ def _passable(access: Access, *, keeps_full_access: bool) -> tuple[str, ...]:
 
 def _record(subject: AccessToken, access: Access, act: Any, insert: Insert) -> None:
     with db.atomic():
+        if subject.authorization and access.member:
+            # Again under lock, or the token could slip past a block, and outlive it.
+            locks.take(shared=[access.member.organization, access.client, subject.authorization])
+            _check_allowed(of_member_id(access.client, access.subject))
         insert()
         if act and subject.authorization:
             grant, where = subject.authorization.grant, list(access.resources)

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from datetime import timedelta
 
-from django.utils import timezone
+from django.utils import timezone, translation
 
 from connected_apps import signals
 from connected_apps.core.events import audit
 from connected_apps.core.governance import answers, app_rules
 from connected_apps.core.governance.answers import waiting as waiting
 from connected_apps.core.policy import rbac
-from connected_apps.core.policy.effective_access import is_active, of_members
+from connected_apps.core.policy.effective_access import is_active, of_member_id
 from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import AccessRequest, Client, Member
@@ -30,14 +30,14 @@ def standing(member: Member, client: Client) -> AccessRequest | None:
 def check_needed(member: Member, client: Client) -> None:
     if not is_active(member):
         raise Refusal(ErrorType.member_not_active)
-    (access,) = of_members(client, [member.id], ())
+    access = of_member_id(client, member.id)
     if access.is_allowed_by_organization and access.rule.cap is None:
         raise Refusal(ErrorType.access_request_not_needed)
 
 
 def ask(member: Member, client: Client, scopes: Sequence[str], reason: str) -> AccessRequest:
     """Asking again changes nothing, and tells nobody."""
-    with db.locked(member):
+    with db.locked(member, sharing=[member.organization, client]):
         check_needed(member, client)
         if earlier := standing(member, client):
             return earlier
@@ -47,6 +47,8 @@ def ask(member: Member, client: Client, scopes: Sequence[str], reason: str) -> A
             scope=" ".join(filter(rbac.current_policy().defines, dict.fromkeys(scopes))),
             reason=" ".join(reason.split()),
             expires_at=timezone.now() + LIFETIME,
+            language=translation.get_language() or "",
+            mail_due_at=timezone.now(),
         )
         request.full_clean()
         request.save()
@@ -71,7 +73,7 @@ def scopes_wanted(request: AccessRequest, cap: Sequence[str], policy: rbac.Polic
 def approve(request: AccessRequest, cap: Sequence[str] | None) -> None:
     """The app is allowed for the whole organization, so this may answer others too."""
     organization = request.member.organization
-    with db.locked(organization):
+    with db.locked(organization, sharing=[request.client]):
         if _answer(request, Status.APPROVED):
             app_rules.set_cap(organization, request.client, cap)
             app_rules.approve(organization, request.client)
@@ -85,7 +87,7 @@ def decline(request: AccessRequest) -> None:
 def _answer(request: AccessRequest, status: str) -> bool:
     """False if it has that answer already, as after a double click."""
     if waiting(request.member.organization).filter(pk=request.pk).exists():
-        answers.decide(request, status)
+        answers.decide([request], status)
         return True
     if not AccessRequest.objects.filter(pk=request.pk, status=status).exists():
         raise Refusal(ErrorType.access_request_not_found)

@@ -1,5 +1,6 @@
 """The requests for an app that wait, and answering them."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from django.db.models import QuerySet
@@ -7,7 +8,7 @@ from django.utils import timezone
 
 from connected_apps import signals
 from connected_apps.core.events import audit
-from connected_apps.core.policy.effective_access import of_members
+from connected_apps.core.policy.effective_access import MemberAccess, of_members
 from connected_apps.core.storage import db
 from connected_apps.models import AccessRequest, Client, Member, Organization
 
@@ -24,21 +25,44 @@ def waiting(organization: Organization) -> QuerySet[AccessRequest]:
 
 
 def approve_those_met(organization: Organization, client: Client) -> None:
-    """One that the app's cap takes from goes on waiting. Lock the organization first."""
-    for request in waiting(organization).filter(client=client):
-        (access,) = of_members(client, [request.member_id], request.scope.split())
-        uncapped = replace(access, rule=access.rule._replace(cap=None))
-        if access.is_allowed_by_organization and access.scopes == uncapped.scopes:
-            decide(request, Status.APPROVED)
+    """Approve each waiting request whose scopes fit the app's limit. Lock the organization."""
+    for requests in _waiting_for(organization, client):
+        found = of_members(client, [request.member_id for request in requests], ())
+        by_member, met = {access.member.id: access for access in found}, []
+        for request in requests:
+            if (access := by_member.get(request.member_id)) and _is_met(request, access):
+                request.member = access.member
+                met.append(request)
+        decide(met, Status.APPROVED)
 
 
 def decline_all(organization: Organization, client: Client) -> None:
-    for request in waiting(organization).filter(client=client):
-        decide(request, Status.DECLINED)
+    for requests in _waiting_for(organization, client, "member"):
+        decide(requests, Status.DECLINED)
 
 
-def decide(request: AccessRequest, status: str) -> None:
-    request.status = status
-    request.save(update_fields=["status"])
-    audit.record(f"access_request.{status}", request, member_id=request.member_id)
-    db.send_on_commit(signals.access_decided, AccessRequest, access_request=request)
+def decide(requests: Sequence[AccessRequest], status: str) -> None:
+    """Each member is then owed a mail."""
+    rows = AccessRequest.objects.filter(pk__in=[request.pk for request in requests])
+    rows.update(status=status, mail_due_at=timezone.now())
+    audit.record_all(
+        audit.event(f"access_request.{status}", request, member_id=request.member_id)
+        for request in requests
+    )
+    for request in requests:
+        request.status = status
+        db.send_on_commit(signals.access_decided, AccessRequest, access_request=request)
+
+
+def _waiting_for(
+    organization: Organization, client: Client, *related: str
+) -> Iterator[list[AccessRequest]]:
+    for ids in db.batches(waiting(organization).filter(client=client), 1000):
+        rows = AccessRequest.objects.filter(pk__in=ids)
+        yield list(rows.select_related(*related) if related else rows)
+
+
+def _is_met(request: AccessRequest, access: MemberAccess) -> bool:
+    capped = replace(access, nominal_scopes=tuple(request.scope.split()))
+    uncapped = replace(capped, rule=access.rule._replace(cap=None))
+    return access.is_allowed_by_organization and capped.scopes == uncapped.scopes

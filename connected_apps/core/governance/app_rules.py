@@ -30,7 +30,7 @@ def is_approved(organization: Organization, client: Client) -> bool:
 
 def approve(organization: Organization, client: Client) -> None:
     """It lifts a block, and leaves a cap."""
-    with db.locked(organization):
+    with db.locked(organization, sharing=[client]):
         if not organization.allows(client, listed=True):
             raise Refusal(ErrorType.organization_allows_no_apps)
         unblock(organization, client)
@@ -41,7 +41,7 @@ def approve(organization: Organization, client: Client) -> None:
 
 
 def withdraw_approval(organization: Organization, client: Client) -> None:
-    with db.locked(organization):
+    with db.locked(organization, sharing=[client]):
         if is_approved(organization, client):
             organization.allowed_clients.remove(client)
             audit.record("app.unapproved", rule_for(organization, client))
@@ -50,7 +50,7 @@ def withdraw_approval(organization: Organization, client: Client) -> None:
 
 def block(organization: Organization, client: Client) -> None:
     """Its grants are revoked, so that unblocking it revives none."""
-    with db.locked(organization):
+    with db.locked(organization, sharing=[client]):
         organization.allowed_clients.remove(client)
         _change(rule_for(organization, client), "app.blocked", is_blocked=True)
         disconnect(organization, client)
@@ -58,7 +58,7 @@ def block(organization: Organization, client: Client) -> None:
 
 
 def unblock(organization: Organization, client: Client) -> None:
-    with db.locked(organization):
+    with db.locked(organization, sharing=[client]):
         _change(rule_for(organization, client), "app.unblocked", is_blocked=False)
         answers.approve_those_met(organization, client)
 
@@ -72,7 +72,7 @@ def set_cap(organization: Organization, client: Client, scopes: Sequence[str] | 
             _("The policy has no scope %(scope)s."), params={"scope": min(unknown)[:128]}
         )
     cap = None if scopes is None else " ".join(sorted(set(scopes)))
-    with db.locked(organization):
+    with db.locked(organization, sharing=[client]):
         kind = "app.uncapped" if cap is None else "app.capped"
         _change(rule_for(organization, client), kind, scope_cap=cap)
         answers.approve_those_met(organization, client)

@@ -3,35 +3,51 @@
 import json
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 from django.utils import timezone
 
 from connected_apps.core.events import context, outbox
 from connected_apps.core.keys import secrets
-from connected_apps.core.storage import db
-from connected_apps.models import Authorization, ClientSession, Delivery, Grant
+from connected_apps.core.storage import db, locks, single_use
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Authorization, ClientSession, Delivery, Grant, Member
 
 EVENT_TYPE = "backchannel_logout"
+
+# For longer than any request that began before the sign-out can take.
+_SIGNED_OUT, _SIGNED_OUT_SECONDS = "signed out", 10 * 60
 
 
 def join(grant: Grant, sid: str) -> str:
     """Note that a client is used in a session. Lock the member first. Returns the `sid`."""
     sid = sid or secrets.digest(grant.id)[:32]  # With no browser, it lasts as long as the grant.
     if not grant.trial_ends_at:
+        if _listens(grant) and single_use.is_recorded(_SIGNED_OUT, sid):
+            raise Refusal(ErrorType.login_required, "The member has signed out of this session.")
         now = timezone.now()
         ClientSession.objects.update_or_create(sid=sid, grant=grant, defaults={"used_at": now})
     return sid
 
 
-def tell_session_ended(sid: str) -> None:
-    """2.3: each client that was used in it."""
-    joined = ClientSession.objects.filter(sid=sid)
-    if rows := list(joined.select_related("grant__client")):
-        with db.atomic():
-            if joined.filter(pk__in=[row.pk for row in rows]).delete()[0]:  # Or a rival has.
-                listening = [row.grant for row in rows if _listens(row.grant)]
-                outbox.add(_logout(grant, sid) for grant in listening)
-                _expire_codes(listening, sid)
+def sign_out(sid: str, user: Any) -> None:
+    """Tell the session's clients, and let no approval that is under way add another."""
+    with db.atomic():
+        if user is not None:
+            locks.take_all(Member.objects.filter(user=user.pk))
+        single_use.record(_SIGNED_OUT, sid, _SIGNED_OUT_SECONDS)
+        tell_sessions_ended([sid])
+
+
+def tell_sessions_ended(sids: Sequence[str]) -> None:
+    """2.3: each client that was used in them. Call it in a transaction."""
+    for ids in db.batches(ClientSession.objects.filter(sid__in=sids)):
+        # A rival may have told some of them.
+        joined = ClientSession.objects.filter(pk__in=locks.take_keys(ClientSession, ids))
+        told = [row for row in joined.select_related("grant__client") if _listens(row.grant)]
+        joined.delete()
+        outbox.add(_logout(row.grant, row.sid) for row in told)
+        _expire_codes(told)
 
 
 def is_overtaken(delivery: Delivery) -> bool:
@@ -45,7 +61,8 @@ def is_overtaken(delivery: Delivery) -> bool:
 
 def tell_grants_ended(grants: Sequence[Grant]) -> None:
     """Of each session, or else of the member as a whole."""
-    joined, sids = ClientSession.objects.filter(grant__in=grants), defaultdict(list)
+    joined = ClientSession.objects.filter(grant__in=[grant.pk for grant in grants])
+    sids = defaultdict(list)
     if listening := [grant for grant in grants if _listens(grant)]:
         for grant_id, sid in joined.filter(grant__in=listening).values_list("grant", "sid"):
             sids[grant_id].append(sid)
@@ -58,10 +75,13 @@ def tell_grants_ended(grants: Sequence[Grant]) -> None:
     )
 
 
-def _expire_codes(grants: Sequence[Grant], sid: str) -> None:
-    """One that is redeemed after its logout token would start a session that nothing ends."""
-    unspent = Authorization.objects.filter(grant__in=grants, used_at=None).exclude(code_digest=None)
-    unspent.filter(authentication__sid=sid).update(code_expires_at=timezone.now())
+def _expire_codes(told: Sequence[ClientSession]) -> None:
+    """A code that is redeemed after its logout token would start a session that nothing ends."""
+    ended = {(row.grant_id, row.sid) for row in told}
+    codes = Authorization.objects.filter(grant__in={id for id, _ in ended}, used_at=None)
+    rows = codes.exclude(code_digest=None).values_list("pk", "grant", "authentication")
+    ids = [pk for pk, grant, how in rows if (grant, how.get("sid")) in ended]
+    codes.filter(pk__in=ids).update(code_expires_at=timezone.now())
 
 
 def _listens(grant: Grant) -> bool:

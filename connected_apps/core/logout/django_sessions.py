@@ -1,12 +1,13 @@
 """Django's sessions by their keys, in whichever engine the host has chosen."""
 
+from contextlib import suppress
 from datetime import datetime
 from importlib import import_module
 from typing import Any
 
 from django.conf import settings
 from django.contrib import auth
-from django.contrib.sessions.backends.base import SessionBase
+from django.contrib.sessions.backends.base import SessionBase, UpdateError
 from django.core.exceptions import ImproperlyConfigured
 from django.http import HttpRequest
 from django.views.decorators.debug import sensitive_variables
@@ -36,10 +37,16 @@ def backend_of(user: Any) -> str:
 
 @sensitive_variables()
 def user_of(key: str) -> Any:
-    """As Django would see it: anonymous after a change of password, for one."""
-    request = HttpRequest()
-    request.session = store_class()(key)
-    return auth.get_user(request)
+    """As Django would see it: anonymous after a change of password, for one.
+
+    A session that an older SECRET_KEY has signed is signed anew, and keeps its key.
+    """
+    request, session = HttpRequest(), store_class()(key)
+    request.session, vars(session)["cycle_key"] = session, lambda: None
+    user = auth.get_user(request)
+    if user.is_authenticated and session.modified:
+        _save_unless_ended(session)
+    return user
 
 
 @sensitive_variables()
@@ -47,9 +54,14 @@ def set_expiry(key: str, moment: datetime) -> None:
     session = store_class()(key)
     if auth.SESSION_KEY in session:  # Saving one that has ended would make a new one.
         session.set_expiry(moment)
-        session.save()
+        _save_unless_ended(session)
 
 
 @sensitive_variables()
 def delete(key: str) -> None:
     store_class()().delete(key)
+
+
+def _save_unless_ended(session: SessionBase) -> None:
+    with suppress(UpdateError):
+        session.save()

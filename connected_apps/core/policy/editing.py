@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 
 from connected_apps.core.events import audit, changes
 from connected_apps.core.storage import db
-from connected_apps.models import Client, Resource, Role, Scope
+from connected_apps.models import Client, Resource, Role, Scope, TrustedIssuer
 from connected_apps.models.rbac import EVERY_ACTION, PolicyEntry
 
 
@@ -35,7 +35,9 @@ def delete(entry: PolicyEntry) -> dict[str, int]:
             _("%(entry)s cannot be removed. It is used by: %(users)s."),
             params={"entry": _label(entry), "users": ", ".join(users)},
         )
-    with db.atomic():
+    with db.locked(entry):
+        if isinstance(entry, Scope):
+            _take_from_issuers(entry)
         if isinstance(entry, Role):
             audit.record_each(
                 "member.updated", entry.members.all(), changed=["roles"], lost=entry.id
@@ -63,6 +65,13 @@ def load(
                     lines.append(_remove(entry, drop_assigned_roles, drop_host_rows))
         transaction.set_rollback(dry_run, using=db.alias())
     return lines
+
+
+def _take_from_issuers(scope: Scope) -> None:
+    """Or a later scope of the same name would be on their lists."""
+    for issuer in TrustedIssuer.objects.filter(requestable_scopes__icontains=f'"{scope.id}"'):
+        kept = [name for name in issuer.requestable_scopes if name != scope.id]
+        changes.save(issuer, {"requestable_scopes": kept})
 
 
 def _put(place: str, entry: PolicyEntry) -> Iterator[str]:

@@ -190,6 +190,13 @@ def of_members(client: Client, ids: Sequence[str], scopes: Sequence[str]) -> lis
     return [of_member(client, *found, scopes) for found in queries.members_by_id(ids, client)]
 
 
+def of_member_id(client: Client, id: str, scopes: Sequence[str] = ()) -> MemberAccess:
+    """The same for one member, who may have been deleted since the caller saw them."""
+    for access in of_members(client, [id], scopes):
+        return access
+    raise Refusal(ErrorType.member_not_active)
+
+
 def may_request_full_access(client: Client) -> bool:
     return client.is_first_party and client.full_access_allowed
 

@@ -12,7 +12,7 @@ from urllib.parse import unquote, urlsplit
 from connected_apps.core.events import context
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
-from connected_apps.models import ResourceServer
+from connected_apps.models import DeletedResourceServer, ResourceServer
 from connected_apps.models.rbac import BUILT_IN_SCOPES, FULL_ACCESS
 
 
@@ -47,7 +47,31 @@ def serving(version: str | None, urls: Iterable[str]) -> Server:
 
 
 def registered_at(version: str | None, urls: Iterable[str]) -> Iterator[Server]:
-    return filter(None, (_nearest(version, url) for url in (urls if _registered(version) else ())))
+    servers = _registered(version)
+    return filter(None, (_nearest(servers, url) for url in (urls if servers else ())))
+
+
+def deleted_limits() -> Mapping[str, Server]:
+    """{URL: a deleted server whose limits still hold there}"""
+    rows = DeletedResourceServer.objects.order_by("url")
+    return {
+        row.url: Server(
+            row.url,
+            row.url,
+            None if row.scopes is None else tuple(row.scopes),
+            requires_dpop=row.requires_dpop,
+            is_registered=False,
+        )
+        for row in rows
+        if row.requires_dpop or row.scopes is not None
+    }
+
+
+def deleted_at(version: str | None, urls: Iterable[str]) -> list[Server]:
+    """The deleted servers whose limits hold at these URLs."""
+    servers = _with_deleted(version)
+    found = (_nearest(servers, url) for url in (urls if servers else ()))
+    return [server for server in found if server and not server.is_registered]
 
 
 def exchange_targets(version: str | None, source: str, client_id: str) -> frozenset[str]:
@@ -74,7 +98,7 @@ def _named(version: str | None, value: str, or_below: bool) -> Server:
     url, site = uris.resource_of(value), _this_site(context.issuer())
     parts = uris.parse(url)
     if parts and ".." not in unquote(parts.path).split("/"):
-        server = _registered(version).get(url) or _nearest(version, url)
+        server = _registered(version).get(url) or _nearest(_registered(version), url)
         if server and (or_below or server.url.rstrip("/") == url.rstrip("/")):
             return server
         # Not any path on this site: it may be another service, which would get the site's token.
@@ -84,12 +108,12 @@ def _named(version: str | None, value: str, or_below: bool) -> Server:
     raise Refusal(ErrorType.invalid_target, f"{shown} is not a registered resource.")
 
 
-def _nearest(version: str | None, url: str) -> Server | None:
+def _nearest(servers: Mapping[str, Server], url: str) -> Server | None:
     """At or above a URL. A server can be inside another's path."""
     segments = uris.canonical_resource(url)[: ResourceServer.URL_LENGTH + 1].split("/")
     prefixes = ["/".join(segments[:end]) for end in range(len(segments), 2, -1)]
     candidates = (prefix + ending for prefix in prefixes for ending in ("/", ""))
-    return next(filter(None, map(_registered(version).get, candidates)), None)
+    return next(filter(None, map(servers.get, candidates)), None)
 
 
 @lru_cache(maxsize=8)
@@ -106,6 +130,13 @@ def _exchanges(version: str | None) -> Mapping[tuple[str, str], set[str]]:
         if client_id and target:
             found.setdefault((source, client_id), set()).add(target)
     return found
+
+
+@lru_cache(maxsize=2)
+def _with_deleted(version: str | None) -> Mapping[str, Server]:
+    """Empty unless a deleted server has left a limit."""
+    deleted = deleted_limits()
+    return {**deleted, **_registered(version)} if deleted else {}
 
 
 @lru_cache(maxsize=2)

@@ -8,11 +8,12 @@ from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.adapter import get_adapter, mark_exchanged
 from connected_apps.conf import app_settings
+from connected_apps.core.events import audit
 from connected_apps.core.keys import encryption, secrets
 from connected_apps.core.logout import django_sessions, member_sessions
 from connected_apps.core.policy.effective_access import Access, MemberAccess
 from connected_apps.core.sessions import session_jwts
-from connected_apps.core.storage import db, single_use
+from connected_apps.core.storage import db, locks, single_use
 from connected_apps.core.tokens import finding, live_check
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Authorization, MemberSession
@@ -36,20 +37,19 @@ def exchange(
     store = django_sessions.signed_in(access.member.user)
     mark_exchanged(store, session.id, family.authentication.get("auth_time"))
     store.set_expiry(session.expires_at)
-    if not single_use.spend("session", secrets.digest(token), 2 * _FRESH.total_seconds()):
-        _refuse("The access token has been exchanged already.")
-    code = secrets.generate("cal")
+    code, member = secrets.generate("cal"), access.member
     with db.atomic():
-        # Again under lock, or the session could slip past a revocation.
-        for row in (access.client, family.grant, family):
-            db.lock(row)
+        # Again under lock, or the session could slip past a change that ends sessions.
+        locks.take(member, shared=[member.organization, access.client, family.grant, family])
         _check(token)
+        if not single_use.record("session", secrets.digest(token), 2 * _FRESH.total_seconds()):
+            _refuse("The access token has been exchanged already.")
         store.create()
         key = str(store.session_key)
         session.token_digest, session.encrypted_token = secrets.digest(key), encryption.encrypt(key)
         session.link_digest = secrets.digest(code)
         session.save(force_insert=True)
-        member_sessions.record("member_session.created", session)
+        audit.record_all([member_sessions.event("member_session.created", session)])
     return session, access, code
 
 

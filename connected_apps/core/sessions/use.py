@@ -17,9 +17,11 @@ from connected_apps.core.sessions import exchange, session_jwts
 from connected_apps.core.storage import db
 from connected_apps.core.tokens import families, finding
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import Member, MemberSession
+from connected_apps.models import Authorization, Member, MemberSession
 
 LINK_LIFETIME = timedelta(minutes=5)
+
+_CLIENT = "authorization__grant__client"
 
 
 @sensitive_variables()
@@ -33,14 +35,9 @@ def named_by(*, session_token: str = "", session_jwt: str = "", member_session_i
 def find(condition: Q) -> tuple[MemberSession, MemberAccess]:
     """The live check: the session, and all that it hangs from."""
     exchange.check_enabled()
-    unexpired = MemberSession.objects.filter(condition, expires_at__gt=timezone.now())
-    session = unexpired.select_related("authorization__grant__client").first()
-    if session is None:
-        raise Refusal(ErrorType.session_not_found)
+    session, access = _find_live(condition)
     try:
-        access, key = _live_access(session), member_sessions.keys_of(session)[0]
-    except Refusal as cause:
-        raise Refusal(ErrorType.session_not_found, cause.message) from None
+        key, *_ = member_sessions.keys_of(session).values()
     except encryption.DecryptionError:
         raise Refusal(ErrorType.session_not_found) from None
     if django_sessions.user_of(key) != access.member.user:
@@ -48,20 +45,44 @@ def find(condition: Q) -> tuple[MemberSession, MemberAccess]:
     return session, access
 
 
+def is_live(id: str) -> bool:
+    """The same check for a Django session that is being loaded, in two queries."""
+    try:
+        _find_live(Q(pk=id))
+    except Refusal:
+        return False
+    return True
+
+
 def end_barred(**member: Any) -> None:
-    """A host's pages never ask `find`, so what it would refuse has to be ended."""
+    """Revoke the sessions that the live check refuses, or they would return with their cause."""
     theirs = MemberSession.objects.filter(
         authorization__grant__member__in=Member.objects.filter(**member)
     )
-    for session in theirs.select_related("authorization__grant__client"):
-        try:
-            _live_access(session)
-        except Refusal:
-            member_sessions.revoke(MemberSession.objects.filter(pk=session.pk))
+    for ids in db.batches(theirs):
+        sessions = list(MemberSession.objects.filter(pk__in=ids).select_related(_CLIENT))
+        found, barred = finding.of_families([each.authorization for each in sessions]), []
+        for session in sessions:
+            try:
+                _live_access(session, found)
+            except Refusal:
+                barred.append(session.pk)
+        member_sessions.revoke(MemberSession.objects.filter(pk__in=barred))
 
 
-def _live_access(session: MemberSession) -> MemberAccess:
-    access = finding.of_family(session.authorization)
+def _find_live(condition: Q) -> tuple[MemberSession, MemberAccess]:
+    unexpired = MemberSession.objects.filter(condition, expires_at__gt=timezone.now())
+    if (session := unexpired.select_related(_CLIENT).first()) is None:
+        raise Refusal(ErrorType.session_not_found)
+    try:
+        return session, _live_access(session, finding.of_families([session.authorization]))
+    except Refusal as cause:
+        raise Refusal(ErrorType.session_not_found, cause.message) from None
+
+
+def _live_access(session: MemberSession, found: dict[Authorization, MemberAccess]) -> MemberAccess:
+    if (access := found.get(session.authorization)) is None:
+        raise Refusal(ErrorType.member_not_active)
     families.check_unrevoked(session.authorization)
     access.check()
     return exchange.check_may_sign_in(access)
@@ -82,7 +103,7 @@ def touch(session: MemberSession, minutes: int | None, claims: dict[str, Any]) -
         session.custom_claims = session_jwts.merge_claims(session.custom_claims, claims)
         if minutes:
             session.expires_at = timezone.now() + timedelta(minutes=minutes)
-            for key in member_sessions.keys_of(session):
+            for key in member_sessions.keys_of(session).values():
                 django_sessions.set_expiry(key, session.expires_at)
         session.save()
 

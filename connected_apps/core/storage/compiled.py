@@ -15,8 +15,8 @@ from django.db.models.base import ModelState
 
 from connected_apps.core.storage import db, prepared
 
-#: Stands for the one argument while a query is built.
-ARGUMENT = "<argument>"
+#: These stand for the arguments while a query is built.
+ARGUMENT, SECOND_ARGUMENT = "<argument>", "<second argument>"
 
 
 class Compiled:
@@ -32,15 +32,16 @@ class Compiled:
         self._build, self._related = build, related
         self._plans: dict[str, _Plan] = {}
 
-    def __call__(self, argument: Any = None) -> tuple[list[Any], list[Sequence[Any]]]:
+    def __call__(
+        self, argument: Any = None, second: Any = None
+    ) -> tuple[list[Any], list[Sequence[Any]]]:
         """The distinct objects, and every row's annotations."""
         connection = connections[db.alias()]
         plan = self._plans.get(connection.alias)
         if plan is None:
             plan = self._plans[connection.alias] = _plan(self._build(), self._related, connection)
-        rows = prepared.execute(
-            connection, plan.sql, [argument if p == ARGUMENT else p for p in plan.parameters]
-        )
+        given = {ARGUMENT: argument, SECOND_ARGUMENT: second}
+        rows = prepared.execute(connection, plan.sql, [given.get(p, p) for p in plan.parameters])
         distinct = {row[plan.key_column]: row for row in rows}.values()
         objects = [_objects(plan, row, connection) for row in distinct]
         return objects, [row[plan.width :] for row in rows]

@@ -1,12 +1,13 @@
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
 from django.db import connections, router, transaction
-from django.db.models import F, Model, QuerySet
+from django.db.models import Model, QuerySet
 from django.dispatch import Signal
 
+from connected_apps.core.storage import locks
 from connected_apps.models import Grant
 
 _M = TypeVar("_M", bound=Model)
@@ -29,20 +30,11 @@ def atomic() -> Iterator[None]:
         yield
 
 
-def lock(row: Model) -> None:
-    """Hold a row until the transaction ends. Lock an organization before its member.
-
-    Unlike FOR UPDATE, a write that changes nothing lets others go on inserting its children.
-    """
-    column = next(field.name for field in row._meta.concrete_fields if not field.primary_key)
-    type(row)._default_manager.filter(pk=row.pk).update(**{column: F(column)})
-
-
 @contextmanager
-def locked(row: _M) -> Iterator[_M]:
-    """A transaction that holds a row, read again under the lock."""
+def locked(row: _M, *, sharing: Iterable[Model] = ()) -> Iterator[_M]:
+    """A transaction that holds a row, read again under the lock. See `locks.take`."""
     with atomic():
-        lock(row)
+        locks.take(row, shared=sharing)
         row.refresh_from_db()
         yield row
 
@@ -53,12 +45,33 @@ def batches(query: QuerySet[Any], size: int = 500) -> Iterator[list[Any]]:
     batch = list(keys[:size])
     while batch:
         yield batch
-        batch = list(keys.filter(pk__gt=batch[-1])[:size])
+        batch = list(keys.filter(pk__gt=batch[-1])[:size]) if len(batch) == size else []
 
 
 def after_commit(action: Callable[[], object]) -> None:
     """Its failure is logged, not raised."""
     transaction.on_commit(lambda: action(), using=alias(), robust=True)  # Django logs its name.
+
+
+def after_rollback(action: Callable[[], object]) -> None:
+    """Run it as the outermost transaction ends, unless the work so far has been committed.
+
+    Django has no such hook, but it turns autocommit on again at that moment.
+    """
+    connection: Any = connections[alias()]
+    if connection.atomic_blocks[0]._from_testcase:  # A test must leave nothing behind.
+        return
+    owed = vars(connection).setdefault("connected_apps_after_rollback", [])
+    owed.append(action)
+    connection.on_commit(partial(owed.remove, action))
+
+    def set_autocommit(autocommit: bool, *args: Any, **kwargs: Any) -> None:
+        del connection.set_autocommit
+        connection.set_autocommit(autocommit, *args, **kwargs)
+        for each in vars(connection).pop("connected_apps_after_rollback"):
+            each()
+
+    connection.set_autocommit = set_autocommit
 
 
 def send_on_commit(signal: Signal, sender: type, **arguments: Any) -> None:

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 from django.db.models import Case, Exists, F, OuterRef, QuerySet, Subquery, TextField, Value, When
 from django.db.models.functions import Cast
 
-from connected_apps.core.storage.compiled import ARGUMENT, Compiled
+from connected_apps.core.storage.compiled import ARGUMENT, SECOND_ARGUMENT, Compiled
 from connected_apps.core.storage.compiled import insert as insert
 from connected_apps.core.storage.compiled import update as update
 from connected_apps.models import (
@@ -130,6 +130,10 @@ _AUTHORIZATIONS = {
     )
     for column in ("code_digest", "devicecode__digest")
 }
+_MEMBER = Compiled(
+    lambda: _with_standing(Member.objects.filter(id=ARGUMENT), "", SECOND_ARGUMENT),
+    dict.fromkeys(("", "organization", "user")),
+)
 _REFRESH_TOKEN = Compiled(
     partial(_by_digest, RefreshToken, "authorization__grant__client"),
     dict.fromkeys(("", "authorization", "authorization__grant", "authorization__grant__client"))
@@ -208,6 +212,9 @@ def client_by_id(client_id: str, purpose: Purpose = "issuing") -> Caller | None:
 
 
 def members_by_id(ids: Sequence[str], client: Client) -> list[tuple[Member, Standing]]:
+    if len(ids) == 1:
+        found, annotations = _MEMBER(ids[0], client.id)
+        return [(member, _standing(annotations)) for member in found]
     query = _with_standing(Member.objects.filter(id__in=ids), "", client.id)
     rows: dict[Member, list[Any]] = {}
     for row in query.select_related("organization", "user").order_by("organization__name", "id"):

@@ -9,7 +9,7 @@ from connected_apps.conf import app_settings
 from connected_apps.core.events import audit
 from connected_apps.core.logout import member_sessions
 from connected_apps.core.policy.effective_access import Access
-from connected_apps.core.storage import db, queries
+from connected_apps.core.storage import db, locks, queries
 from connected_apps.core.tokens import minting
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Authorization, Grant
@@ -26,11 +26,18 @@ def check_unspent(family: Authorization) -> None:
 def _spend_code(family: Authorization, insert: minting.Insert) -> None:
     """Of any number of simultaneous calls, one claims the code and inserts its tokens."""
     with db.atomic():
-        if queries.update(
-            Authorization, {"id": family.pk, "used_at": None}, used_at=timezone.now()
-        ):
+        if claim(family, used_at=None):
             return insert()
+    if not Authorization.objects.filter(pk=family.pk).exclude(used_at=None).exists():
+        raise Refusal(ErrorType.token_revoked)  # Nobody has replayed it.
     raise _replayed_code(family)
+
+
+def claim(family: Authorization, **state: None) -> bool:
+    """Note a use of an unrevoked family. Its uses and its revocation then take turns."""
+    locks.before_inserting_tokens(family.grant.client_id)
+    unrevoked = {"id": family.pk, "revoked_at": None, **state}
+    return bool(queries.update(Authorization, unrevoked, used_at=timezone.now()))
 
 
 def first_tokens(grant_type: str, family: Authorization, access: Access) -> minting.Issuance:

@@ -3,6 +3,9 @@
 A digest that matches proves that we issued it, so no signature is checked.
 """
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 from connected_apps.core.keys import secrets
 from connected_apps.core.policy import effective_access, rbac
 from connected_apps.core.policy.effective_access import Access, MemberAccess
@@ -50,11 +53,18 @@ def authorization(
     return found[0], _access(client, *found)
 
 
-def of_family(family: Authorization) -> MemberAccess:
-    grant = family.grant
-    return _access(
-        grant.client, family, queries.members_by_id([grant.member_id], grant.client)[0][1]
-    )
+def of_families(families: Sequence[Authorization]) -> dict[Authorization, MemberAccess]:
+    """With one query for each client. A family is left out if its member has been deleted."""
+    by_client, found = defaultdict(list), {}
+    for family in families:
+        by_client[family.grant.client].append(family)
+    for client, own in by_client.items():
+        rows = queries.members_by_id([family.grant.member_id for family in own], client)
+        members = {member.id: (member, standing) for member, standing in rows}
+        for family in (each for each in own if each.grant.member_id in members):
+            family.grant.member, standing = members[family.grant.member_id]
+            found[family] = _access(client, family, standing)
+    return found
 
 
 def _access(client: Client, family: Authorization, standing: queries.Standing) -> MemberAccess:

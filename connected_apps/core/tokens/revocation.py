@@ -4,10 +4,19 @@ from typing import Any
 
 from django.utils import timezone
 
+from connected_apps.conf import app_settings
 from connected_apps.core.events import audit
+from connected_apps.core.policy import rbac, resource_servers
 from connected_apps.core.storage import db
 from connected_apps.core.tokens import families, finding
-from connected_apps.models import AccessToken, Authorization, Client, ResourceServer
+from connected_apps.formats import uris
+from connected_apps.models import (
+    AccessToken,
+    Authorization,
+    Client,
+    DeletedResourceServer,
+    ResourceServer,
+)
 
 
 def revoke(token: str, client: Client) -> None:
@@ -25,8 +34,43 @@ def revoke(token: str, client: Client) -> None:
             audit.record("refresh_token.revoked", grant, member_id=grant.member_id)
 
 
-def revoke_with_server(instance: ResourceServer, **kwargs: Any) -> None:
-    """Or they would come back, with other limits, whenever its URL is a server's again."""
+def end_implied_refresh(instance: Client, raw: bool, update_fields: Any, **kwargs: Any) -> None:
+    """Unticking "stays connected" ends the refresh tokens that it gave, for good.
+
+    Ticking it does the same, for those that were given while it was being unticked.
+    """
+    is_written = update_fields is None or "stays_connected" in update_fields
+    if raw or instance._state.adding or not is_written:
+        return
+    if Client.objects.filter(pk=instance.pk).exclude(stays_connected=instance.stays_connected):
+        implied = Authorization.objects.filter(grant__client=instance, stays_connected=True)
+        implied.update(stays_connected=False)
+
+
+def server_deleted(instance: ResourceServer, **kwargs: Any) -> None:
+    """Its tokens end, and its limits stay, so that no other token gains by the deletion."""
+    stored = ResourceServer.objects.filter(pk=instance.pk).values_list("url", flat=True)
+    for server in resource_servers.still_registered(rbac.current_policy().version, list(stored)):
+        _unbind(server.url)
+        left = {"scopes": server.scopes, "requires_dpop": server.requires_dpop}
+        DeletedResourceServer.objects.update_or_create(url=server.url, defaults=left)
+
+
+def server_saved(instance: ResourceServer, **kwargs: Any) -> None:
+    """It replaces a deleted server, and gets no token that was issued during that deletion."""
+    was_deleted = DeletedResourceServer.objects.filter(url=instance.url).delete()[0]
+    # This site is a server even with no row, so its tokens may have been rightly issued since.
+    site = uris.canonical_resource(uris.origin(app_settings().ISSUER or ""))
+    if was_deleted and instance.url != site:
+        _unbind(instance.url)
+
+
+def _unbind(url: str) -> None:
+    """Take a server from all that is bound to it. What has no other server is revoked."""
     for model in (Authorization, AccessToken):
-        bound = model.objects.filter(resources=[instance.url], revoked_at=None)
-        bound.update(revoked_at=timezone.now())
+        live: Any = model.objects.filter(revoked_at=None)
+        for urls in live.order_by().values_list("resources", flat=True).distinct():
+            if url in urls:
+                rest = [each for each in urls if each != url]
+                change = {"resources": rest} if rest else {"revoked_at": timezone.now()}
+                live.filter(resources=urls).update(**change)

@@ -5,6 +5,7 @@ from django.core.management import CommandError, CommandParser
 
 from connected_apps.core import cleanup
 from connected_apps.management import base
+from connected_apps.web import mail
 
 
 class Command(base.Command):
@@ -22,6 +23,8 @@ class Command(base.Command):
         if not 1 <= batch_size <= 10_000:
             raise CommandError("--batch-size takes 1 to 10000.")
         say = self.stdout.write if verbosity else lambda line: None
+        if not dry_run and (sent := mail.send_owed()):  # Before their requests are deleted.
+            say(f"owed mails: {sent} sent")
         for name, rows in cleanup.steps().items():
             total, done, reported = rows.count(), 0, time.monotonic()
             if dry_run:
