@@ -1,0 +1,132 @@
+"""Races that have a fault behind them. test_matrix.py has every pair."""
+
+from functools import partial
+
+import pytest
+from django.db import transaction
+from organizations.models import Organization as Team
+from organizations.models import OrganizationUser
+
+from connected_apps.models import LinkedSubject, Member, OrganizationRole, Role, TrustedIssuer
+from tests.races.matrix import check_pair
+from tests.races.world import IDP_KEY, World
+from tests.support.app import App, ok
+from tests.support.console import Console
+from tests.support.factories import UserFactory
+from tests.support.races import at_once, every_interruption
+from tests.support.user_agent import UserAgent
+
+
+@pytest.mark.parametrize(
+    ("give", "end"),
+    [
+        ("session_exchange", "organization_suspended"),
+        ("session_exchange", "app_limited"),
+        ("session_exchange", "user_made_staff"),
+        ("exchange_by_the_app", "app_blocked"),
+        ("consent_by_api", "signed_out"),
+        ("consent_by_api", "user_deleted"),
+    ],
+)
+def test_a_race_ends_as_one_of_its_orders(api, lanes, give, end):
+    check_pair(api, lanes, give, end)
+
+
+def new_teams():
+    return [Team.objects.create(name="Team", slug=f"team-{Team.objects.count()}") for _ in "ab"]
+
+
+def join(user, teams):
+    return [OrganizationUser.objects.create(organization=team, user=user) for team in teams]
+
+
+def leave_at_once(user, memberships):
+    OrganizationUser.objects.filter(user=user).delete()
+
+
+@transaction.atomic
+def leave_one_by_one(user, memberships):
+    for membership in memberships:
+        membership.delete()
+
+
+@pytest.mark.parametrize("leave", [leave_at_once, leave_one_by_one])
+def test_two_users_leave_the_same_teams_in_opposite_orders(lanes, leave, caplog):
+    tokens = []
+
+    def prepare():
+        teams, calls = new_teams(), []
+        for user, order in ((UserFactory(), teams), (UserFactory(), teams[::-1])):
+            calls.append(partial(leave, user, join(user, order)))
+            tokens.append(((app := App(UserAgent(user))), app.tokens()["access_token"]))
+        return calls
+
+    for _ in every_interruption(lanes, prepare, only_writes=True):
+        assert not OrganizationUser.objects.exists()
+        assert not any(app.is_active(token) for app, token in tokens[-2:])
+    assert len(tokens) > 10
+    assert "not mirrored" not in caplog.text
+
+
+def test_two_users_join_the_same_teams_in_opposite_orders(lanes, caplog):
+    def prepare():
+        teams = new_teams()
+        return [partial(transaction.atomic(join), UserFactory(), o) for o in (teams, teams[::-1])]
+
+    for _ in every_interruption(lanes, prepare, only_writes=True):
+        assert Member.objects.count() == OrganizationUser.objects.count()
+    assert "not mirrored" not in caplog.text
+
+
+def test_a_membership_is_deleted_while_it_is_being_mirrored(lanes):
+    def prepare():
+        user = UserFactory()
+        return partial(join, user, new_teams()[:1]), partial(leave_at_once, user, ())
+
+    for _ in every_interruption(lanes, prepare):
+        active = Member.objects.filter(status="active").values_list("user", flat=True)
+        assert set(active) == set(OrganizationUser.objects.values_list("user", flat=True))
+
+
+def statuses(lanes, prepare):
+    """Of the two calls that `prepare` returns, with each interrupted by the other."""
+    forwards = every_interruption(lanes, prepare)
+    backwards = every_interruption(lanes, lambda: prepare()[::-1], only_writes=True)
+    pairs = [*((a, b) for a, b, _ in forwards), *((a, b) for b, a, _ in backwards)]
+    return {(a.status_code, b.status_code) for a, b in pairs}
+
+
+def test_a_rule_is_saved_while_its_client_is_deleted(api, lanes):
+    def prepare():
+        world = World(api)
+        rule = partial(api.put, world.rule_path, decision="approved", scopes=["read:documents"])
+        return rule, partial(api.delete, world.app_path)
+
+    assert statuses(lanes, prepare) == {(200, 200), (404, 200)}
+
+
+@pytest.mark.parametrize("model", [Role, OrganizationRole])
+def test_roles_are_set_while_one_is_removed(api, lanes, model):
+    console = Console(UserFactory(is_staff=True, is_superuser=True))
+
+    def prepare():
+        world = World(api)
+        name = f"role-{world.user.pk}"
+        own = {"id": name} if model is Role else {"name": name, "organization": world.organization}
+        role = model.objects.create(**own)
+        return partial(api.put, world.member_path, roles=[name]), partial(console.remove, role)
+
+    assert statuses(lanes, prepare) == {(200, 302), (400, 302)}
+
+
+def test_first_uses_of_an_assertion_all_work(api, lanes):
+    def prepare():
+        world = World(api)
+        TrustedIssuer.objects.filter(pk=world.issuer.pk).update(match_by_email=True)
+        assertion = IDP_KEY.id_jag(world.app.id, iss=world.issuer.issuer, email=world.user.email)
+        return [partial(world.app.redeem, assertion)] * 2
+
+    assert statuses(lanes, prepare) == {(200, 200)}
+    links = LinkedSubject.objects.count()
+    assert all(map(ok, at_once(*prepare() * 2)))
+    assert LinkedSubject.objects.count() == links + 1
