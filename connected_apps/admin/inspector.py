@@ -1,5 +1,4 @@
 import json
-import re
 from contextlib import suppress
 
 from django import forms
@@ -11,7 +10,7 @@ from connected_apps.admin.base import SinglePageAdmin
 from connected_apps.core.events import context
 from connected_apps.core.flows import dry_runs, jwt_bearer
 from connected_apps.core.tokens import diagnosis
-from connected_apps.formats import jwts, limits
+from connected_apps.formats import jwts, limits, pasted
 from connected_apps.formats.public_keys import Invalid
 
 
@@ -19,11 +18,10 @@ class TokenForm(forms.Form):
     token = forms.CharField(max_length=limits.TOKEN_LENGTH)
 
     def clean_token(self) -> str:
-        """It may come with its header, in quotes, or wrapped by a terminal."""
-        bare = re.sub(
-            r"(?i)^\W*(authorization:\s*)?(bearer|dpop)\s", "", self.cleaned_data["token"]
-        )
-        return re.sub(r"[\s\"'\ufeff]", "", bare)
+        try:
+            return pasted.token(self.cleaned_data["token"])
+        except pasted.Unreadable as fault:
+            raise forms.ValidationError(str(fault)) from None
 
 
 def _is_assertion(token: str) -> bool:

@@ -12,7 +12,7 @@ from rest_framework.response import Response
 from connected_apps.api.serializers import Input, Output
 from connected_apps.core.clients import api_keys
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.formats import limits
+from connected_apps.formats import limits, pasted
 from connected_apps.formats.parameters import Parameters
 from connected_apps.formats.strict_json import check_text
 from connected_apps.models import (
@@ -45,7 +45,7 @@ _NOT_FOUND: dict[Any, ErrorType] = {
 class ProjectAuthentication(BaseAuthentication):
     def authenticate(self, request: Request) -> tuple[AnonymousUser, ApiKey]:
         given = credentials.basic(request, ErrorType.unauthorized_credentials)
-        key = given and api_keys.find(*(part.strip() for part in given))
+        key = given and api_keys.find(*map(pasted.unwrap, given))
         if not key:
             raise credentials.refuse_basic(ErrorType.unauthorized_credentials)
         serving.name_actor(key.id)

@@ -6,10 +6,11 @@ import json
 import pytest
 from django.core.management import call_command
 
+from connected_apps.conf import app_settings
 from connected_apps.formats import pasted
 from connected_apps.models import Client, Scope
-from tests.support.app import App, ok
-from tests.support.console import Console, url
+from tests.support.app import App, basic, ok
+from tests.support.console import ROOT, Console, url
 from tests.support.factories import UserFactory
 from tests.support.management import MACHINES
 from tests.support.signers import Signer
@@ -64,6 +65,25 @@ def test_a_jwt_is_found_in_a_command_an_answer_or_several_lines():
 def test_a_token_that_cannot_be_read_is_named(text, cause):
     with pytest.raises(pasted.Unreadable, match=cause):
         pasted.token(text)
+
+
+def test_the_inspector_reads_a_pasted_token(console, app):
+    token = app.tokens()["access_token"]
+
+    def inspect(text):
+        return console.post(f"{ROOT}/tokeninspector/", {"token": text})
+
+    for text in (f"export ACCESS_TOKEN={token}", f'"{token}",'):
+        assert inspect(text).context["finding"].active
+    assert "shortened" in inspect(f"{token[:-9]}…").text
+
+
+def test_an_api_key_in_quotes(api, client, machine):
+    def status(secret):
+        headers = {"Authorization": basic(f'"{app_settings().project_id}"', secret)}
+        return client.get(f"{MACHINES}/{machine.id}", headers=headers).status_code
+
+    assert [status(f'"{each}"\r') for each in (api.secret, api.secret[:-1], "")] == [200, 401, 401]
 
 
 @pytest.mark.parametrize("secret", ['"s3cret-s3cret"', "export A=s3cret-s3cret", "\ufeffs3cret-s3"])
