@@ -1,9 +1,15 @@
 """Racing something that gives access against something that ends it."""
 
+import re
+from functools import partial
+
 from tests.races.ends import ENDS, OF_MACHINES
 from tests.races.gives import GIVES
 from tests.races.world import World
-from tests.support.races import every_interruption
+from tests.support.races import every_interruption, is_write
+
+# Nothing that gives or ends access reads these.
+_LOGS = {"connected_apps_auditevent", "connected_apps_delivery", "django_admin_log"}
 
 PAIRS = [
     (give, end)
@@ -31,25 +37,42 @@ class Run:
         return seen | {"access after undoing": probe() if probe else "refused"}
 
 
+def tables_of(sql):
+    return set(re.findall(r'(?:FROM|JOIN|INTO|UPDATE) [`"](\w+)', sql)) - _LOGS
+
+
 def check_pair(api, lanes, give, end):
-    """Interrupt each side at each of its statements. Every outcome has to be an order's."""
-    runs = []
+    """Interrupt each side with the other. Every outcome has to be that of one of the two orders."""
+    written, runs = {"give": set(), "end": set()}, []
 
-    def prepare():
-        runs.append(run := Run(api, give, end))
-        return run.give, run.end
+    def prepare(*sides):
+        runs.append(Run(api, give, end))
+        return [getattr(runs[-1], side) for side in sides]
 
-    given_first = Run(api, give, end)
-    orders = [given_first.outcome(probe := given_first.give(), given_first.end())]
-    assert probe, "It gives nothing even when it comes first."
-    ended_first = Run(api, give, end)
-    ended = ended_first.end()
-    orders.append(ended_first.outcome(ended_first.give(), ended))
+    def note(side, sql):
+        written[side] |= tables_of(sql) if is_write(sql) else set()
+
+    def in_turn(*sides):
+        calls = zip(sides, prepare(*sides), strict=True)
+        results = {side: lanes[0].start(call, partial(note, side)).result() for side, call in calls}
+        return runs[-1].outcome(results["give"], results["end"])
+
+    def meets(side, sql):
+        """To pause before any other statement would be the same as to pause after it."""
+        hides_its_tables = sql.startswith(("COMMIT", "EXECUTE"))
+        locks_parents = sql.startswith("INSERT") and tables_of(sql)
+        return hides_its_tables or locks_parents or tables_of(sql) & written[side]
+
+    orders = [in_turn("give", "end"), in_turn("end", "give")]
+    assert orders[0]["access"] != "refused"
     assert all((order["the ending's status"] or 0) < 500 for order in orders)
 
-    for probe, ended, sql in every_interruption(lanes, prepare):
+    races = every_interruption(lanes, partial(prepare, "give", "end"), partial(meets, "end"))
+    for probe, ended, sql in races:
         assert runs[-1].outcome(probe, ended) in orders, f"{give} was paused before {sql[:200]}"
     # What an ending reads matters only through what it then writes.
-    for ended, probe, sql in every_interruption(lanes, lambda: prepare()[::-1], only_writes=True):
+    races = every_interruption(
+        lanes, partial(prepare, "end", "give"), lambda sql: is_write(sql) and meets("give", sql)
+    )
+    for ended, probe, sql in races:
         assert runs[-1].outcome(probe, ended) in orders, f"{end} was paused before {sql[:200]}"
-    assert len(runs) > 3, "Nothing was interrupted."

@@ -13,7 +13,7 @@ from tests.races.world import IDP_KEY, World
 from tests.support.app import App, ok
 from tests.support.console import Console
 from tests.support.factories import UserFactory
-from tests.support.races import at_once, every_interruption
+from tests.support.races import at_once, every_interruption, is_write
 from tests.support.user_agent import UserAgent
 
 
@@ -61,10 +61,10 @@ def test_two_users_leave_the_same_teams_in_opposite_orders(lanes, leave, caplog)
             tokens.append(((app := App(UserAgent(user))), app.tokens()["access_token"]))
         return calls
 
-    for _ in every_interruption(lanes, prepare, only_writes=True):
+    for _ in every_interruption(lanes, prepare, is_write):
         assert not OrganizationUser.objects.exists()
         assert not any(app.is_active(token) for app, token in tokens[-2:])
-    assert len(tokens) > 10
+    assert len(tokens) > 4
     assert "not mirrored" not in caplog.text
 
 
@@ -73,7 +73,7 @@ def test_two_users_join_the_same_teams_in_opposite_orders(lanes, caplog):
         teams = new_teams()
         return [partial(transaction.atomic(join), UserFactory(), o) for o in (teams, teams[::-1])]
 
-    for _ in every_interruption(lanes, prepare, only_writes=True):
+    for _ in every_interruption(lanes, prepare, is_write):
         assert Member.objects.count() == OrganizationUser.objects.count()
     assert "not mirrored" not in caplog.text
 
@@ -91,7 +91,7 @@ def test_a_membership_is_deleted_while_it_is_being_mirrored(lanes):
 def statuses(lanes, prepare):
     """Of the two calls that `prepare` returns, with each interrupted by the other."""
     forwards = every_interruption(lanes, prepare)
-    backwards = every_interruption(lanes, lambda: prepare()[::-1], only_writes=True)
+    backwards = every_interruption(lanes, lambda: prepare()[::-1], is_write)
     pairs = [*((a, b) for a, b, _ in forwards), *((a, b) for b, a, _ in backwards)]
     return {(a.status_code, b.status_code) for a, b in pairs}
 

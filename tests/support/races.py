@@ -1,12 +1,9 @@
+import re
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 
 from django.db import connections
-
-# A statement that takes longer is taken to wait for a lock. A wrong guess is only another race.
-_BLOCKED_SECONDS = 0.025
 
 
 def at_once(*calls, connect=True):
@@ -27,10 +24,10 @@ def at_once(*calls, connect=True):
 
 
 class Lane:
-    """A thread with its own database connection, which can pause before any statement."""
+    """A thread with its own connection to PostgreSQL or MariaDB, which can pause at a statement."""
 
     def __init__(self):
-        self._pool, self._busy_since = ThreadPoolExecutor(1), None
+        self._pool, self._session = ThreadPoolExecutor(1), None
 
     def close(self):
         self._pool.submit(connections.close_all).result()
@@ -39,11 +36,9 @@ class Lane:
     def start(self, call, before=lambda sql: None):
         def step(sql, execute):
             before(sql)
-            self._busy_since = time.monotonic()
-            try:
-                return execute()
-            finally:
-                self._busy_since = None
+            raw = connections["default"].connection
+            self._session = raw.thread_id() if hasattr(raw, "thread_id") else raw.info.backend_pid
+            return execute()
 
         def run():
             connection = connections["default"]
@@ -55,44 +50,62 @@ class Lane:
                 ):
                     return call()
             finally:
+                self._session = None
                 del connection.commit
 
         return self._pool.submit(run)
 
-    def run_until_blocked(self, call):
-        future = self.start(call)
-        while not wait([future], 0.002).done:
-            if time.monotonic() - (self._busy_since or float("inf")) > _BLOCKED_SECONDS:
-                break
-        return future
+    def waits_for_a_lock(self):
+        """Asked from another thread, through that thread's own connection."""
+        asker, session = connections["default"], self._session
+        if session is None:
+            return False
+        with asker.connection.cursor() as cursor:
+            if asker.vendor == "postgresql":
+                cursor.execute("SELECT pg_blocking_pids(%s)", [session])
+                return bool(cursor.fetchone()[0])
+            cursor.execute("SHOW ENGINE INNODB STATUS")
+            present = cursor.fetchone()[2].partition("LIST OF TRANSACTIONS")[2]
+            return bool(re.search(rf"\nLOCK WAIT .*\n\w+ thread id {session},", present))
 
 
-def interrupt(lanes, first, second, place, *, only_writes=False):
-    """Pause `first` before its statement number `place`, and run `second` as far as it gets.
+def is_write(sql):
+    """A lock counts as a write."""
+    is_lock = sql.endswith(("UPDATE", "SHARE", "SHARE MODE"))
+    return is_lock or sql.startswith(("INSERT", "UPDATE", "DELETE", "COMMIT"))
 
-    Returns both results and the statement, or None if `first` has no statement with that number.
+
+def every_interruption(lanes, prepare, matters=lambda sql: True):
+    """Pause a call before each statement that `matters`, and run another call as far as it gets.
+
+    `prepare()` returns the two calls, anew each time. Yields their results, and the statement.
     """
-    statements, started = [], []
+    place = 1
+    while True:
+        statements, results, was_blocked = _interrupt(lanes, *prepare(), place, matters)
+        if results:
+            yield *results, statements[place - 1]
+        # A call that waits for a lock would wait as well at any later place in that transaction.
+        if was_blocked and "COMMIT" in statements[place - 1 :]:
+            place = statements.index("COMMIT", place - 1) + 1
+        if (place := place + 1) > len(statements):
+            return
+
+
+def _interrupt(lanes, first, second, place, matters):
+    statements, started, blocked = [], [], []
 
     def before(sql):
-        is_read = sql.startswith(("SELECT", "PREPARE", "EXECUTE"))
-        is_lock = sql.endswith(("UPDATE", "SHARE", "SHARE MODE"))
-        if "SAVEPOINT" not in sql and not (only_writes and is_read and not is_lock):
-            statements.append(sql)
-            if len(statements) == place:
-                started.append(lanes[1].run_until_blocked(second))
+        if "SAVEPOINT" in sql or sql.startswith("PREPARE") or not matters(sql):
+            return
+        statements.append(sql)
+        if len(statements) == place:
+            started.append(lanes[1].start(second))
+            while not (blocked or wait(started, 0.01).done):
+                blocked.extend([True] * lanes[1].waits_for_a_lock())
 
     running = lanes[0].start(first, before)
     wait([running], 120)
     wait(started, 120)
-    result = running.result(0)
-    return (result, started[0].result(0), statements[place - 1]) if started else None
-
-
-def every_interruption(lanes, prepare, **options):
-    """Yields (first's result, second's result, the statement), each time from a new `prepare()`."""
-    for place in range(1, 200):
-        if (outcome := interrupt(lanes, *prepare(), place, **options)) is None:
-            return
-        yield outcome
-    raise AssertionError("The call has too many statements.")
+    results = [future.result(0) for future in (running, *started)]
+    return statements, results if started else None, bool(blocked)

@@ -8,7 +8,7 @@ from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.adapter import Authentication
 from connected_apps.core.consent import grants, pushed_requests
-from connected_apps.core.consent.authorization_request import AuthorizationRequest
+from connected_apps.core.consent.authorization_request import AuthorizationRequest, Via
 from connected_apps.core.consent.callbacks import Callback
 from connected_apps.core.keys import secrets
 from connected_apps.core.logout import back_channel
@@ -55,7 +55,9 @@ def record(
         if request.request_uri and not pushed_requests.spend(request.client, request.request_uri):
             raise Refusal(ErrorType.invalid_request_uri)
         declined = set(request.scopes) - set(access.nominal_scopes)
-        access = _hold(access)
+        user, access = access.member.user_id, _hold(access)
+        if access.member.user_id != user and request.via not in Via.API:  # That names a member.
+            raise Refusal(ErrorType.member_not_active)
         agreed = request.with_implied(access.scopes)
         if request.trial_ends_at:
             grant = grants.record_trial(access, agreed, request.trial_ends_at)
@@ -90,8 +92,6 @@ def _hold(shown: MemberAccess) -> MemberAccess:
     member = shown.member
     locks.take(member, shared=[member.organization, shown.client])
     current = of_member_id(shown.client, member.id, shown.scopes)
-    if current.member.user_id != member.user_id:
-        raise Refusal(ErrorType.member_not_active)
     current.check()
     if not current.scopes:
         raise Refusal(ErrorType.access_denied, "The member's roles cover no requested scope.")

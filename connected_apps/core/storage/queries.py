@@ -198,7 +198,11 @@ _ACCESS_TOKEN = {
             ),
         },
         "profile": {"client": _CLIENT_STATE, **_member("authorization__grant")},
-        "all": {"client": None, **_member("authorization__grant")},
+        "all": {
+            "client": None,
+            "authorization__grant": ("revoked_at", "trusted_issuer", "trial_ends_at", "client"),
+            **_member("authorization__grant"),
+        },
     }.items()
 }
 
