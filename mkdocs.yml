@@ -65,4 +65,5 @@ nav:
       - threat-model.md
       - conformance.md
       - performance.md
+      - races.md
       - architecture.md
