@@ -21,9 +21,15 @@ from connected_apps.models import (
 )
 from tests.support.app import ISSUER, ORGANIZATION, ok, refusal, verify
 from tests.support.console import ROOT, Console, errors, url
-from tests.support.factories import MemberFactory, ResourceServerFactory, UserFactory
+from tests.support.factories import (
+    MemberFactory,
+    OrganizationFactory,
+    ResourceServerFactory,
+    UserFactory,
+)
 from tests.support.management import ORGANIZATIONS, error
 from tests.support.races import at_once
+from tests.support.servers import OK, dripping, serving
 from tests.support.signers import IDP, KeyedApp, Signer
 from tests.support.user_agent import callback
 
@@ -130,6 +136,17 @@ def test_a_missing_proof_that_the_resource_needs_is_an_invalid_grant(agent, app,
     assert "can get a token" in console.post(f"{ROOT}/tokeninspector/", {"token": assertion}).text
     app = KeyedApp(agent, dpop=bound)
     ok(app.redeem(KEY.id_jag(app.id, resource=strict.url)))
+
+
+@pytest.mark.slow
+def test_many_slow_issuers_of_one_name_cost_one_fetch(app, idp, member):
+    with serving(dripping(OK + b"X-Slow: ", b"x")) as server:
+        for organization in OrganizationFactory.create_batch(3):
+            TrustedIssuer.objects.create(organization=organization, issuer=IDP, jwks_uri=server.url)
+
+        assert subject_of(app) == member.id
+
+    assert len(server.heads) == 1
 
 
 class TestWithNoScopeClaim:

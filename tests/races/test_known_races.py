@@ -24,6 +24,8 @@ from tests.support.user_agent import UserAgent
         ("session_exchange", "app_limited"),
         ("session_exchange", "user_made_staff"),
         ("exchange_by_the_app", "app_blocked"),
+        ("exchange_by_the_app", "member_deleted"),
+        ("consent_page", "member_relinked"),
         ("consent_by_api", "signed_out"),
         ("consent_by_api", "user_deleted"),
     ],

@@ -83,3 +83,12 @@ def test_a_suspension_ends_many_sessions(api, app, django_assert_max_num_queries
 
     assert count("member_session.revoked") == MANY
     wait_until(lambda: not Session.objects.exists())
+
+
+def test_deleting_many_users(app, django_assert_max_num_queries):
+    with django_assert_max_num_queries(5 * MANY):
+        User.objects.all().delete()
+
+    assert count("grant.revoked") == count("member_session.revoked") == MANY
+    assert count("member.deleted") == MANY + 1
+    wait_until(lambda: not Session.objects.exists())

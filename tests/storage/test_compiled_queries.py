@@ -102,7 +102,7 @@ def test_refresh_token_by_digest(app, member):
     assert queries.refresh_token_by_digest("unknown") is None
 
 
-@pytest.mark.parametrize("detail", ["state", "profile", "all"])
+@pytest.mark.parametrize("detail", ["state", "profile", "all", "family"])
 def test_access_token_by_digest(app, member, machine, detail):
     own = ok(machine.own_tokens())
 

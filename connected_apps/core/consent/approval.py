@@ -7,8 +7,8 @@ from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.adapter import Authentication
-from connected_apps.core.consent import grants, pushed_requests
-from connected_apps.core.consent.authorization_request import AuthorizationRequest, Via
+from connected_apps.core.consent import grants, pushed_requests, who_is_asked
+from connected_apps.core.consent.authorization_request import AuthorizationRequest
 from connected_apps.core.consent.callbacks import Callback
 from connected_apps.core.keys import secrets
 from connected_apps.core.logout import back_channel
@@ -55,8 +55,8 @@ def record(
         if request.request_uri and not pushed_requests.spend(request.client, request.request_uri):
             raise Refusal(ErrorType.invalid_request_uri)
         declined = set(request.scopes) - set(access.nominal_scopes)
-        user, access = access.member.user_id, _hold(access)
-        if access.member.user_id != user and request.via not in Via.API:  # That names a member.
+        shown, access = access.member, _hold(access)
+        if not who_is_asked.is_same_person(request, shown, access.member):
             raise Refusal(ErrorType.member_not_active)
         agreed = request.with_implied(access.scopes)
         if request.trial_ends_at:

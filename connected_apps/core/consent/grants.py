@@ -3,14 +3,14 @@
 from datetime import datetime
 from typing import Any
 
-from django.db.models import Q, QuerySet
+from django.db.models import Model, Q, QuerySet
 from django.utils import timezone
 
 from connected_apps import signals
 from connected_apps.core.events import audit
 from connected_apps.core.logout import back_channel, member_sessions
 from connected_apps.core.policy.effective_access import MemberAccess
-from connected_apps.core.storage import db, host_rows, locks
+from connected_apps.core.storage import db, deletions, host_rows, locks
 from connected_apps.models import (
     AccessToken,
     Authorization,
@@ -165,12 +165,21 @@ def exchanged_tokens(organization: Organization | None) -> QuerySet[AccessToken]
     return tokens.filter(authorization__grant__member__organization=organization)
 
 
-def revoke_before_deletion(instance: Grant, **kwargs: Any) -> None:
+def revoke_before_deletion(instance: Grant, origin: Any, **kwargs: Any) -> None:
     """A grant can go with its user, or with any row of the host above it."""
     if instance.revoked_at is None:
-        locks.take_keys(Member, [instance.member_id])
-        revoke(instance)
-        _delete_families([instance.pk])  # Django has not seen those added since it looked.
+        deletions.note(Grant, instance, origin)
+        if not host_rows.started_by_host(origin):  # Otherwise its member's signal follows.
+            revoke_noted(instance, origin)
+
+
+def revoke_noted(instance: Model, origin: Any) -> None:
+    """Revoke at once all the grants that a deletion has announced so far."""
+    if noted := deletions.all_noted(Grant, instance, origin):
+        locks.take_keys(Member, list({grant.member_id for grant in noted}))
+        for ids in db.chunks([grant.pk for grant in noted], _BATCH_SIZE):
+            revoke_all(Grant.objects.filter(pk__in=ids))
+            _delete_families(ids)  # Django has not seen those that were added since it looked.
 
 
 def purge(grants: QuerySet[Grant]) -> None:

@@ -15,7 +15,8 @@ LIFETIME = timedelta(hours=1)
 def store(query: str, *, prefix: str = "", lifetime: timedelta = LIFETIME, by: str = "") -> str:
     reference = prefix + secrets.generate("caq")
     # Anyone can add one, so they do not wait for cleanup.
-    StoredRequest.objects.filter(expires_at__lt=timezone.now()).delete()
+    expired = StoredRequest.objects.filter(expires_at__lt=timezone.now())
+    StoredRequest.objects.filter(pk__in=list(expired.values_list("pk", flat=True)[:100])).delete()
     StoredRequest.objects.create(
         digest=secrets.digest(reference),
         encrypted_query=encryption.encrypt(query),

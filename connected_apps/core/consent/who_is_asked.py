@@ -13,13 +13,23 @@ from connected_apps.models.rbac import OFFLINE_ACCESS
 
 def options(request: AuthorizationRequest, members: Sequence[Member]) -> list[MemberAccess]:
     """What these members could grant, leaving out those that the request rules out."""
-    ids = [m.id for m in members if not request.member_ids or m.id in request.member_ids]
-    found = of_members(request.client, ids, request.scopes)
-    active = [access for access in found if is_active(access.member)]
+    given = {m.id: m for m in members if not request.member_ids or m.id in request.member_ids}
+    found = of_members(request.client, list(given), request.scopes)
+    active = [
+        access
+        for access in found
+        if is_active(access.member)
+        and is_same_person(request, given[access.subject], access.member)
+    ]
     if request.organization is None:
         return active
     named = Organization.find(request.organization)
     return [access for access in active if access.member.organization == named]
+
+
+def is_same_person(request: AuthorizationRequest, before: Member, now: Member) -> bool:
+    """A user answers on our pages, and their member may have been linked to another user since."""
+    return request.via in Via.API or before.user_id == now.user_id
 
 
 def can_approve(access: MemberAccess) -> bool:

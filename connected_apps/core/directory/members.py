@@ -9,7 +9,7 @@ from typing import Any
 from django.contrib.auth import get_user_model
 from django.contrib.auth.base_user import AbstractBaseUser
 from django.core.exceptions import ValidationError
-from django.db.models import Model, Q, QuerySet
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
@@ -154,9 +154,9 @@ def matching(organization: Organization, text: str) -> QuerySet[Member]:
 
 def before_deletion(instance: Member, origin: Any, **kwargs: Any) -> None:
     """A member can go with its user, or with another row of the host."""
-    model = origin.model if isinstance(origin, QuerySet) else type(origin)
-    if issubclass(model, Model) and host_rows.is_hosts(model):
-        # Django has not seen a grant that was given since it looked. The others are revoked.
+    if model := host_rows.started_by_host(origin):
+        grants.revoke_noted(instance, origin)
+        # Django has not seen a grant that was given since it looked.
         locks.take_keys(Member, [instance.pk])
         grants.purge(instance.grants.filter(revoked_at=None))
         cause = "user" if issubclass(model, get_user_model()) else model._meta.label

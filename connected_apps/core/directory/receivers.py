@@ -1,14 +1,14 @@
 """Mirroring the host's tenants and memberships as it saves and deletes them."""
 
 import logging
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 
 from django.apps import apps
 from django.core.exceptions import ImproperlyConfigured
 from django.db import IntegrityError, connections
-from django.db.models import QuerySet, signals
+from django.db.models import signals
 
 from connected_apps.core.directory import mirror, tenants
 from connected_apps.core.storage import db, deletions
@@ -16,7 +16,6 @@ from connected_apps.models import Role
 
 logger = logging.getLogger("connected_apps")
 
-_BATCH_SIZE = 500
 _connected: list[tuple[Any, Any, Any]] = []
 
 
@@ -62,7 +61,7 @@ def _tenant_saved(instance: Any, created: bool, raw: bool, **kwargs: Any) -> Non
 
 
 def _tenants_deleted(**kwargs: Any) -> None:
-    for batch in _batches([tenant.pk for tenant in deletions.all_noted(**kwargs)]):
+    for batch in db.chunks([tenant.pk for tenant in deletions.all_noted(**kwargs)]):
         _mirror(batch, (), create=False)
 
 
@@ -84,7 +83,7 @@ def _note_deleted(instance: Any, **kwargs: Any) -> None:
 
 def _memberships_deleted(origin: Any = None, **kwargs: Any) -> None:
     deleted = deletions.all_noted(origin=origin, **kwargs)
-    model = origin.model if isinstance(origin, QuerySet) else type(origin)
+    model = deletions.model_of(origin)
     if deleted and not issubclass(model, tenants.declaration().tenant):  # Its own signal follows.
         _mirror_pairs(list(map(_pair_of, deleted)), create=False)
 
@@ -127,12 +126,8 @@ def _noted_pairs(instance: Any) -> list[tuple[Any, ...]]:
     return list(vars(instance).pop("_connected_apps_pairs", []))
 
 
-def _batches(items: list[Any]) -> Iterator[list[Any]]:
-    return (items[start : start + _BATCH_SIZE] for start in range(0, len(items), _BATCH_SIZE))
-
-
 def _mirror_pairs(pairs: list[tuple[Any, ...]], **options: bool) -> None:
-    for batch in _batches([pair for pair in pairs if None not in pair]):
+    for batch in db.chunks([pair for pair in pairs if None not in pair]):
         _mirror({key for key, _ in batch}, {user for _, user in batch}, **options)
 
 

@@ -136,9 +136,11 @@ def _match(jwt: jwts.Jwt, organization: str | None) -> _Match:
     for name in filter(None, (meant, organization)):  # If both are given, they have to agree.
         named = named.filter(organization=Organization.find(name))
         cause = "None is enabled with this iss and this tenant in the organization that is named."
-    for issuer in named:
+    # Any number of organizations may name this iss, and each could have a slow key server.
+    patience = time.monotonic() + outbound.TIMEOUT_SECONDS
+    for issuer in named.order_by("created_at"):
         try:
-            key_sets.check_signature(issuer, jwt, _fetch)
+            key_sets.check_signature(issuer, jwt, _fetch if time.monotonic() < patience else None)
             signers.append(issuer)
         except Invalid as fault:
             cause = f"{fault} {fault.detail}"

@@ -42,7 +42,7 @@ def check(request: TokenRequest) -> Issuance:
     urls = [*parameters.resources(), *parameters.resources("audience")]
 
     # RFC 8693 2.2.2. A client with no right to the token learns nothing about it.
-    found = finding.access_token(token)
+    found = finding.access_token(token, "family")
     sources = _sources(client, found[1]) if found else {}
     if found is None or not (sources or found[1].client.id == client.id):
         raise Refusal(ErrorType.invalid_subject_token)

@@ -30,18 +30,19 @@ _LOOKS = round((outbound.TIMEOUT_SECONDS + 1) / _PAUSE_SECONDS)
 _waiting = outbound.Places(3)
 
 
-def check_signature(holder: KeyHolder, jwt: Jwt, fetch: Fetch) -> None:
+def check_signature(holder: KeyHolder, jwt: Jwt, fetch: Fetch | None) -> None:
+    """With no `fetch`, only pasted keys and our copy of fetched keys count."""
     if not holder.has_keys:
         raise Invalid("No keys are registered to check it with.")
     if not (jwt.is_signed_by(holder.jwks["keys"]) if holder.jwks else _fetched(holder, jwt, fetch)):
         raise Invalid("It is not signed by a registered key that has its kid and suits its alg.")
 
 
-def _fetched(holder: KeyHolder, jwt: Jwt, fetch: Fetch) -> bool:
+def _fetched(holder: KeyHolder, jwt: Jwt, fetch: Fetch | None) -> bool:
     copy = _copy(holder, holder.fetched_jwks)
     is_signed = jwt.is_signed_by(_usable(copy))
-    if is_signed and _since(copy["fetched_at"]) <= _FRESH_SECONDS:
-        return True
+    if fetch is None or (is_signed and _since(copy["fetched_at"]) <= _FRESH_SECONDS):
+        return is_signed
     row = type(holder)._default_manager.filter(pk=holder.pk)
     if _since(copy["tried_at"]) >= _REFETCH_SECONDS and _claim(row, holder.fetched_jwks, copy):
         copy = {**copy, **_download(holder, fetch), "tried_at": int(time.time()), "busy": False}

@@ -71,7 +71,7 @@ def check_may_sign_in(access: Access) -> MemberAccess:
 
 @sensitive_variables()
 def _check(token: str) -> tuple[Authorization, MemberAccess]:
-    found = finding.access_token(token)
+    found = finding.access_token(token, "family")
     if found is None:
         raise Refusal(ErrorType.invalid_token)
     stored = found[0]

@@ -48,6 +48,10 @@ def batches(query: QuerySet[Any], size: int = 500) -> Iterator[list[Any]]:
         batch = list(keys.filter(pk__gt=batch[-1])[:size]) if len(batch) == size else []
 
 
+def chunks(items: list[Any], size: int = 500) -> Iterator[list[Any]]:
+    return (items[start : start + size] for start in range(0, len(items), size))
+
+
 def after_commit(action: Callable[[], object]) -> None:
     """Its failure is logged, not raised."""
     transaction.on_commit(lambda: action(), using=alias(), robust=True)  # Django logs its name.

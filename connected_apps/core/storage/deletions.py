@@ -6,6 +6,8 @@ Django sends every `pre_delete` first, then deletes a model's rows, and then sen
 
 from typing import Any
 
+from django.db.models import QuerySet
+
 
 def note(sender: Any, instance: Any, origin: Any = None, **kwargs: Any) -> None:
     _noted(instance, origin).setdefault(sender, []).append(instance)
@@ -14,6 +16,11 @@ def note(sender: Any, instance: Any, origin: Any = None, **kwargs: Any) -> None:
 def all_noted(sender: Any, instance: Any, origin: Any = None, **kwargs: Any) -> list[Any]:
     """Every deleted row for the model's first `post_delete`, and no row for the later ones."""
     return _noted(instance, origin).pop(sender, [])
+
+
+def model_of(origin: Any) -> type:
+    """`origin` is the row or the QuerySet on which `delete()` was called."""
+    return origin.model if isinstance(origin, QuerySet) else type(origin)
 
 
 def _noted(instance: Any, origin: Any) -> dict[Any, list[Any]]:

@@ -11,7 +11,7 @@ from django.db import IntegrityError, connections
 from django.db.models import DO_NOTHING, Exists, Model, OuterRef, ProtectedError, Q, QuerySet
 from django.db.models.deletion import Collector, RestrictedError, get_candidate_relations_to_delete
 
-from connected_apps.core.storage import db
+from connected_apps.core.storage import db, deletions
 from connected_apps.errors import ErrorType, Refusal
 
 
@@ -25,6 +25,14 @@ class HostCollector(Collector):
 
 def is_hosts(model: Any) -> bool:
     return bool(model._meta.concrete_model._meta.app_label != "connected_apps")
+
+
+def started_by_host(origin: Any) -> Any:
+    """The host's model, if a deletion began there and reaches our rows through a user."""
+    model = deletions.model_of(origin)
+    if issubclass(model, Model) and all(map(is_hosts, [model, *model._meta.get_parent_list()])):
+        return model
+    return None
 
 
 def pointed_to(rows: QuerySet[Any]) -> QuerySet[Any]:

@@ -23,8 +23,9 @@ from connected_apps.models import (
 
 #: Why a client is looked up, which decides the fields that are loaded.
 Purpose = Literal["introspecting", "issuing"]
-#: How much of an access token to load: for the checks, for claims too, or for a host's view.
-Detail = Literal["state", "profile", "all"]
+#: How much of an access token to load: for the checks, for claims too, for a host's view, or
+#: for making something else from the token.
+Detail = Literal["state", "profile", "all", "family"]
 Related = Mapping[str, Sequence[str] | None]
 
 
@@ -198,9 +199,9 @@ _ACCESS_TOKEN = {
             ),
         },
         "profile": {"client": _CLIENT_STATE, **_member("authorization__grant")},
-        "all": {
-            "client": None,
-            "authorization__grant": ("revoked_at", "trusted_issuer", "trial_ends_at", "client"),
+        "all": {"client": None, **_member("authorization__grant")},
+        "family": {
+            **dict.fromkeys(("", "client", "authorization", "authorization__grant")),
             **_member("authorization__grant"),
         },
     }.items()

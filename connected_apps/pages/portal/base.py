@@ -4,6 +4,7 @@ from django.core.exceptions import ValidationError
 from django.core.paginator import Page, Paginator
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.http.response import HttpResponseBase
+from django.shortcuts import get_object_or_404
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
@@ -65,7 +66,7 @@ class PortalPage(MemberPage):
             response: HttpResponse | None = action()
         except (Refusal, ValidationError) as error:
             said = error.message if isinstance(error, Refusal) else " ".join(error.messages)
-            self.organization.refresh_from_db()
+            self.organization = get_object_or_404(Organization, pk=self.organization.pk)
             return self.show_tab(self.template, status=400, error=said, **self.context())
         return response or self.done(name if name in _DONE else "save")
 
