@@ -3,6 +3,7 @@
 python -m benchmarks.bulk
 """
 
+import gc
 import os
 import time
 from base64 import b64encode
@@ -17,7 +18,6 @@ from django.core.management import call_command
 from django.db import connection
 from django.test import Client as Browser
 from django.test import override_settings
-from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from benchmarks.database import scratch_database, vacuum
@@ -27,7 +27,14 @@ MEMBERS, REQUESTS, LEAVERS = 20_000, 2_000, 500
 
 def timed(label: str, change: Callable[[], Any]) -> None:
     vacuum()
-    with CaptureQueriesContext(connection) as queries:
+    gc.collect()  # What the set-up has left.
+    queries: list[None] = []
+
+    def count(execute: Any, *arguments: Any) -> Any:
+        queries.append(None)
+        return execute(*arguments)
+
+    with connection.execute_wrapper(count):
         start = time.perf_counter()
         answer = change()
         seconds = time.perf_counter() - start
@@ -70,10 +77,11 @@ def measure() -> None:
     put = partial(Browser(headers=headers).put, content_type="application/json")
     rules = f"/v1/b2b/organizations/{members[0].organization_id}/app_rules"
 
+    leavers = OrganizationUser.objects.filter(user__in=[user.pk for user in users[-LEAVERS:]])
+    del users, members  # Python's garbage collector would go through them in each measurement.
     print("| Change | Time | Queries |\n|---|--:|--:|")
     block = partial(put, f"{rules}/{blocked.id}", {"decision": "blocked"})
     timed(f"Blocking an app with {MEMBERS:,} grants", block)
-    leavers = OrganizationUser.objects.filter(user__in=users[-LEAVERS:])
     timed(f"Deleting {LEAVERS} memberships, each with a grant, in one QuerySet", leavers.delete)
     approve = partial(put, f"{rules}/{wanted.id}", {"decision": "approved"})
     timed(f"Approving an app with {REQUESTS:,} waiting requests", approve)

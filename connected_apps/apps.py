@@ -17,9 +17,10 @@ class ConnectedAppsConfig(AppConfig):
         from connected_apps.core.clients import lifecycle
         from connected_apps.core.consent.grants import revoke_before_deletion
         from connected_apps.core.directory import members, receivers
+        from connected_apps.core.events import audit
         from connected_apps.core.logout.member_sessions import end_with_rows
         from connected_apps.core.sessions import stores
-        from connected_apps.core.sessions.receivers import event_recorded, user_saved
+        from connected_apps.core.sessions.receivers import REACTIONS, user_saved
         from connected_apps.core.storage import deletions
         from connected_apps.core.tokens import revocation
         from connected_apps.web import mail, sign_out
@@ -28,7 +29,7 @@ class ConnectedAppsConfig(AppConfig):
         user_logged_in.connect(remember_login)
         user_logged_out.connect(sign_out.tell_clients)
         post_save.connect(user_saved, sender=settings.AUTH_USER_MODEL)
-        signals.audit_event_recorded.connect(event_recorded)
+        audit.REACTIONS.update(REACTIONS)
         pre_delete.connect(deletions.note, sender=model("MemberSession"))
         post_delete.connect(end_with_rows, sender=model("MemberSession"))
         pre_delete.connect(members.before_deletion, sender=model("Member"))
@@ -36,6 +37,7 @@ class ConnectedAppsConfig(AppConfig):
         pre_delete.connect(lifecycle.before_deletion, sender=model("Client"))
         pre_save.connect(revocation.end_implied_refresh, sender=model("Client"))
         pre_delete.connect(revocation.server_deleted, sender=model("ResourceServer"))
+        pre_save.connect(revocation.server_moved, sender=model("ResourceServer"))
         post_save.connect(revocation.server_saved, sender=model("ResourceServer"))
         signals.access_requested.connect(mail.send_soon)
         signals.access_decided.connect(mail.send_soon)

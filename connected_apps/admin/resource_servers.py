@@ -60,7 +60,11 @@ class ResourceServerAdmin(ConsoleAdmin):
         }
 
     def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
-        return {**super().get_changeform_initial_data(request), "only_this_audience": True}
+        initial: dict[str, Any] = super().get_changeform_initial_data(request)
+        if deleted := resource_servers.deleted_limits().get(initial.get("url", "")):
+            initial["limits_scopes"], initial["scopes"] = deleted.scopes is not None, deleted.scopes
+            initial["dpop_bound_access_tokens_required"] = deleted.requires_dpop
+        return {**initial, "only_this_audience": True}
 
     def save(self, request: HttpRequest, obj: Any, values: dict[str, Any]) -> None:
         if values.get("limits_scopes") is False and not obj._state.adding:

@@ -16,11 +16,8 @@ _WAY_ON = "Paste the signer's own public key, which `openssl x509 -pubkey -noout
 def leaves(given: Sequence[x509.Certificate], *, has_other_keys: bool) -> list[x509.Certificate]:
     """Leave out the authorities of a chain, in any order. They must not sign as their customer."""
     unique = list(dict.fromkeys(given))
-    found = [
-        each
-        for each in unique
-        if not any(other.issuer == each.subject for other in unique if other is not each)
-    ]
+    issuers = {each.issuer for each in unique if each.issuer != each.subject}
+    found = [each for each in unique if each.subject not in issuers]
     # A chain that lacks a link looks like unrelated certificates, and one of them is the root.
     is_alone = len(found) == 1 and not has_other_keys
     if unique and not (is_alone or (found and all(_says_ca(each) is False for each in found))):

@@ -32,6 +32,7 @@ class AccessRequest(Model):
     language = models.CharField(max_length=35, default="", db_default="", editable=False)
     #: Set while a mail is owed: to the admins if the request waits, and otherwise to the member.
     mail_due_at = models.DateTimeField(null=True, editable=False, db_index=True)
+    mail_failures = models.PositiveIntegerField(default=0, db_default=0, editable=False)
 
     class Meta(Model.Meta):
         verbose_name = _("access request")

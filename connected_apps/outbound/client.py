@@ -154,7 +154,10 @@ def _exchange(
 
 
 def _read(answer: HTTPResponse, max_bytes: int) -> bytes:
-    body = answer.read(max_bytes + 1)
+    body = b""
+    # One `read` would do, but a negative chunk size makes it read without a limit.
+    while len(body) <= max_bytes and (part := answer.read1(max_bytes + 1)):
+        body += part
     is_packed = answer.headers.get("Content-Encoding", "").lower() in ("gzip", "x-gzip", "deflate")
     if len(body) <= max_bytes:
         if answer.length:

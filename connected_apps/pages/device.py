@@ -8,10 +8,11 @@ from django.http.response import HttpResponseBase
 
 from connected_apps.adapter import session_id
 from connected_apps.core.consent import devices, who_is_asked
+from connected_apps.core.consent.authorization_request import AuthorizationRequest
 from connected_apps.core.directory import members
 from connected_apps.core.keys import secrets
 from connected_apps.formats.parameters import Parameters
-from connected_apps.models import DeviceCode
+from connected_apps.models import Client, DeviceCode
 from connected_apps.pages import choices
 from connected_apps.pages.base import MemberPage
 from connected_apps.pages.sign_in import SignIn
@@ -30,6 +31,9 @@ class DevicePage(MemberPage):
                 asked = devices.request_of(device)
                 logout(request)
                 return SignIn(request, asked).start()
+        if not request.user.is_authenticated and "user_code" in request.GET:
+            # A visitor may not look a code up, but their sign-in has to count as made for it.
+            return SignIn(request, AuthorizationRequest(Client())).start()
         return super().handle(request, *args, **kwargs)
 
     def get(self, request: HttpRequest) -> HttpResponse:

@@ -10,12 +10,13 @@ import threading
 from collections.abc import Iterable
 from datetime import timedelta
 from functools import partial
+from smtplib import SMTPRecipientsRefused
 from typing import Any
 
 from django.conf import settings
 from django.core import mail
 from django.core.exceptions import ValidationError
-from django.db.models import QuerySet
+from django.db.models import F, QuerySet
 from django.template.loader import render_to_string
 from django.utils import timezone, translation
 
@@ -24,7 +25,7 @@ from connected_apps.core.events import context
 from connected_apps.core.governance import admins, app_rules
 from connected_apps.core.policy import rbac
 from connected_apps.core.policy.effective_access import is_active
-from connected_apps.core.storage import background, db
+from connected_apps.core.storage import background
 from connected_apps.models import AccessRequest, Member
 from connected_apps.models.validators import validate_email
 from connected_apps.web import serving
@@ -52,25 +53,40 @@ def send_soon(**kwargs: Any) -> None:
 
 
 def send_owed() -> int:
-    """Returns how many were sent. Any number of processes may call it at once."""
+    """Returns how many were dealt with. Any number of processes may call it at once."""
     sent = failures = 0
-    for ids in db.batches(_owed(), 100):
-        related = "client", "member__organization", "member__user"
-        for request in _owed().filter(pk__in=ids).select_related(*related):
+    # Untried mail comes first, so that mail which keeps failing cannot hold it up.
+    owed = _owed().order_by("mail_failures", "mail_due_at")
+    while batch := list(
+        owed.select_related("client", "member__organization", "member__user")[:100]
+    ):
+        for request in batch:
             row, until = AccessRequest.objects.filter(pk=request.pk), timezone.now() + RETRY
             if not row.filter(mail_due_at=request.mail_due_at).update(mail_due_at=until):
                 continue  # Another process has claimed it.
-            try:
-                with translation.override(request.language or settings.LANGUAGE_CODE):
-                    _tell_admins(request) if request.status == "pending" else _tell_member(request)
-            except Exception:  # Each mail backend has exceptions of its own.
-                logger.exception("The mail about %s was not sent, and stays owed.", request.pk)
+            claimed = row.filter(mail_due_at=until)  # An answer meanwhile is owed a new mail.
+            if _attempt(request):
+                claimed.update(mail_due_at=None)
+                sent, failures = sent + 1, 0
+            else:
+                claimed.update(mail_failures=F("mail_failures") + 1)
                 if (failures := failures + 1) == _FAILURES_IN_A_ROW:
                     return sent
-            else:
-                row.filter(mail_due_at=until).update(mail_due_at=None)  # Unless answered meanwhile.
-                sent, failures = sent + 1, 0
     return sent
+
+
+def _attempt(request: AccessRequest) -> bool:
+    """Whether the mail is dealt with: it was sent, or its recipients were refused for good."""
+    try:
+        with translation.override(request.language or settings.LANGUAGE_CODE):
+            _tell_admins(request) if request.status == "pending" else _tell_member(request)
+    except Exception as error:  # Each mail backend has exceptions of its own.
+        refused = error.recipients.values() if isinstance(error, SMTPRecipientsRefused) else ()
+        is_final = bool(refused) and all(code >= 500 for code, _ in refused)  # RFC 5321 4.2.1
+        outcome = "is given up" if is_final else "stays owed"
+        logger.exception("The mail about %s was not sent, and %s.", request.pk, outcome)
+        return is_final
+    return True
 
 
 def _owed() -> QuerySet[AccessRequest]:

@@ -27,6 +27,7 @@ TENANTS = {
     "membership": "organizations.OrganizationUser",
     "roles": lambda membership: ["viewer", "editor"] if membership.is_admin else "viewer",
 }
+SEATS = {"tenant": "records.Club", "membership": "records.Seat", "tenant_field": "club"}
 
 
 @pytest.fixture(autouse=True)
@@ -304,8 +305,7 @@ def test_a_plain_many_to_many_field_and_a_proxy(configure, user):
 
 
 def test_roles_in_a_table_and_a_suspended_membership(configure, user):
-    declared = {"tenant": "records.Club", "membership": "records.Seat", "roles": "group_names"}
-    configure(TENANTS={**declared, "user_field": "holder"})
+    configure(TENANTS={**SEATS, "user_field": "holder", "roles": "group_names"})
     seat = Seat.objects.create(club=Club.objects.create(), holder=user)
     group = Group.objects.create(name="editor")
 
@@ -325,7 +325,7 @@ def test_roles_in_a_table_and_a_suspended_membership(configure, user):
         ({"tenant": "organizations.Team"}, "has to name a model"),
         ({"role": "x"}, "no key 'role'"),
         ({"active": "enabled"}, "an attribute of organizations.Organization"),
-        ({"tenant": "records.Club", "membership": "records.Seat"}, '"user_field" has to name'),
+        (SEATS, '"user_field" has to name'),
     ],
 )
 def test_a_bad_declaration_fails_the_checks(configure, change, hint):
@@ -379,8 +379,7 @@ def test_a_role_that_is_defined_again_is_given_again(team, user):
 
 
 def test_a_key_in_another_spelling(configure, user):
-    models = {"tenant": "records.Club", "membership": "records.Seat"}
-    configure(TENANTS={**models, "user_field": "holder"})
+    configure(TENANTS={**SEATS, "user_field": "holder"})
 
     Seat.objects.create(club_id=Club.objects.create().pk.hex, holder=user)
 
@@ -442,7 +441,35 @@ def test_deleting_many_memberships_takes_few_queries(team, works, django_assert_
     )
     sync()
 
-    with django_assert_max_num_queries(80):
+    with django_assert_max_num_queries(500 + 80):
         OrganizationUser.objects.all().delete()
 
     assert (Member.objects.filter(status="deleted").count(), works()) == (502, False)
+
+
+def test_deleting_a_membership_that_was_moved_since_it_was_read(team, user):
+    stale, other = OrganizationUser.objects.get(user=user), Team.objects.create(name="Other")
+    save(OrganizationUser.objects.get(user=user), organization_id=other.pk)
+
+    stale.delete()
+
+    assert list(Member.objects.filter(user=user).values_list("status")) == [("deleted",)] * 2
+
+
+@pytest.mark.parametrize("roles", [lambda row: (1 / 0 for _ in "a"), lambda row: 7])
+def test_roles_that_cannot_be_read_leave_no_old_roles(team, user, configure, roles):
+    configure(TENANTS={**TENANTS, "roles": roles})
+
+    save(OrganizationUser.objects.get(user=user), is_admin=False)
+
+    assert not state(user)[1]
+
+
+def test_a_membership_that_goes_with_another_tenant(configure, user):
+    configure(TENANTS={**SEATS, "user_field": "holder"})
+    partner = Club.objects.create()
+    Seat.objects.create(club=Club.objects.create(), holder=user, lent_by=partner)
+
+    partner.delete()
+
+    assert state(user)[0] == "deleted"

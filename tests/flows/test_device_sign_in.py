@@ -36,6 +36,15 @@ def test_an_old_sign_in_is_renewed(cli, member, max_age):
     assert claims(cli, codes, page)["auth_time"] == int(time.time())
 
 
+def test_a_member_who_was_signed_out_signs_in_once(cli, member):
+    codes = cli.device_codes(scope=SCOPE, max_age=0)
+    cli.agent.logout()
+
+    page = sign_in(cli.agent, visit(cli, codes), member.user)
+
+    assert claims(cli, codes, page)["auth_time"] == int(time.time())
+
+
 def test_a_recent_one_will_do_but_not_once_it_has_aged(clock, cli):
     codes = cli.device_codes(scope=SCOPE, max_age=3700)
     page = visit(cli, codes)

@@ -177,6 +177,15 @@ class TestWithNoScopeClaim:
         assert not app.is_active(token)
         assert self.scope(app, scope=self.BOTH) == "read:documents"
 
+    def test_unticking_a_scope_leaves_the_grants_of_others(self, app, api, idp):
+        Scope.objects.create(id="documents")
+        ok(api.put(f"{ISSUERS}/{idp.id}", requestable_scopes=["documents"]))
+        token = ok(app.redeem(KEY.id_jag(app.id)))["access_token"]
+
+        ok(api.put(f"{ISSUERS}/{idp.id}", requestable_scopes=[]))
+
+        assert app.is_active(token)
+
     def test_a_deleted_scope_leaves_the_list(self, api, console, idp):
         ok(api.put(f"{ISSUERS}/{idp.id}", requestable_scopes=self.BOTH.split()))
 

@@ -114,6 +114,8 @@ class TestIdentityProvider:
         for scope in both:
             assert f'value="{scope}" checked' in portal.read(page)
             assert f'name="scope" value="{scope}"' in question
+        assert portal.confirm(page, "save", is_active="on", scope="read:documents") == 1
+        assert not app.is_active(answer["access_token"])
 
     def test_a_discovery_url_is_refused_and_the_form_is_kept(self, portal):
         typed = {"issuer": f"{IDP}/.well-known/openid-configuration", "jwks_uri": f"{IDP}/keys"}

@@ -2,6 +2,7 @@
 
 import io
 import threading
+from smtplib import SMTPRecipientsRefused
 
 import pytest
 from django.core import mail
@@ -23,11 +24,13 @@ class Server(locmem.EmailBackend):
 
     is_called, may_answer, refuses = threading.Event(), threading.Event(), ""
 
+    code = 450
+
     def send_messages(self, messages):
         self.is_called.set()
         assert self.may_answer.wait(30)
         if self.refuses and self.refuses in messages[0].to[0]:
-            raise OSError("No such mailbox.")
+            raise SMTPRecipientsRefused({messages[0].to[0]: (self.code, b"Refused")})
         return super().send_messages(messages)
 
 
@@ -74,7 +77,7 @@ def test_a_failed_mail_stays_owed_and_stops_no_other(app, api, member, clock, ca
     Server.refuses = ""
     assert "owed mails" not in cleanup()
     clock.shift(RETRY)
-    assert "owed mails: 1 sent" in cleanup()
+    assert "owed mails: 1 handled" in cleanup()
     assert sorted(each.to[0] for each in mail.outbox) == sorted(r.member.email for r in requests)
 
 
@@ -96,6 +99,23 @@ def test_a_server_that_is_down_is_not_tried_for_every_mail(app, api, member, cap
 
     assert caplog.text.count("stays owed") < 30
     assert AccessRequest.objects.exclude(mail_due_at=None).count() == 30
+
+
+@pytest.mark.parametrize(("code", "owed"), [(450, 12), (550, 0)])
+def test_bad_addresses_do_not_hold_up_later_mail(app, api, member, clock, monkeypatch, code, owed):
+    requests = add_requests(add_members(member.organization, 12), app.model)
+    monkeypatch.setattr(Server, "code", code)
+    Server.refuses = "crowd"
+    ok(api.post(f"{REQUESTS}/{requests[0].id}/approve"))
+    wait_for_the_thread()
+    clock.shift(RETRY)
+
+    (request,) = add_requests([member], app.model)
+    ok(api.post(f"{REQUESTS}/{request.id}/decline"))
+
+    wait_for_the_thread()
+    assert [each.to for each in mail.outbox] == [[member.user.email]]
+    assert AccessRequest.objects.exclude(mail_due_at=None).count() == owed
 
 
 def test_a_mail_is_in_the_language_in_which_the_member_asked(app, settings):

@@ -88,8 +88,9 @@ class TestAnswers:
             (OK + b"Content-Length: 9\r\n\r\n{}", "ended early"),
             (OK + b"\r\n" + b"[" * 100_000, "not JSON"),
             (b"secret\r\n", "not valid HTTP"),
+            (OK + b"Transfer-Encoding: chunked\r\n\r\n-1\r\n" + b" " * 300_000, "larger than"),
         ],
-        ids=["redirect", "large", "bomb", "damaged", "short", "deep", "no HTTP"],
+        ids=["redirect", "large", "bomb", "damaged", "short", "deep", "no HTTP", "negative chunk"],
     )
     def test_a_bad_one_is_explained_without_the_url(self, answer, cause):
         with serving(answer) as server, pytest.raises(OSError, match=cause) as caught:

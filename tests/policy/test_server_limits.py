@@ -171,12 +171,25 @@ def test_a_deleted_servers_limit_stays_until_another_takes_its_place(app, outer)
     for token in (earlier, app.tokens(resource=outer)["access_token"]):
         assert statuses(app, token) == [200, 403]
     link = re.search(r'href="(.*?)">Add a server here', console.page("resourceserver/").text)[1]
-    assert console.page(link).context["adminform"].form["url"].value() == address
+    form = console.page(link).context["adminform"].form
+    assert (form["url"].value(), list(form["scopes"].value())) == (address, [READ])
     console.fill("resourceserver/add/", name="Open", url=address)
     assert statuses(app, earlier) == [200, 201]
     ResourceServer.objects.filter(url=address).delete()
     assert statuses(app, earlier) == [200, 201]
     assert "deleted servers" not in console.page("resourceserver/").text
+
+
+def test_a_server_that_is_moved_is_deleted_from_its_old_url(app):
+    console = Console(UserFactory(is_staff=True, is_superuser=True))
+    api = server("https://testserver/api", READ)
+    unbound, bound = (app.tokens(resource=each)["access_token"] for each in (None, api.url))
+
+    console.fill(url(api), url="https://elsewhere.example", scopes=[READ])
+    assert statuses(app, unbound) == [200, 403]
+
+    console.fill(url(api), url="https://testserver/api", scopes=[READ])
+    assert statuses(app, bound) == [401, 401]
 
 
 def test_a_deleted_server_still_demands_dpop(app):

@@ -90,6 +90,48 @@ def test_a_membership_is_deleted_while_it_is_being_mirrored(lanes):
         assert set(active) == set(OrganizationUser.objects.values_list("user", flat=True))
 
 
+def in_a_transaction(*steps):
+    return transaction.atomic(lambda: [step() for step in steps])
+
+
+HOSTS_OWN = {
+    "user and team deleted": lambda world: (world.user.delete, world.team.delete),
+    "user and membership deleted": lambda world: (world.user.delete, world.membership.delete),
+    "a seat is freed, and the app blocked": lambda world: (
+        in_a_transaction(world.membership.delete, world.team.save),
+        lambda: ok(world.api.put(world.rule_path, decision="blocked")),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", HOSTS_OWN)
+@pytest.mark.parametrize("direction", [1, -1])
+def test_the_hosts_writes_meet_no_deadlock(api, lanes, name, direction):
+    worlds = []
+
+    def prepare():
+        worlds.append(world := World(api, mirrored=True))
+        assert world.tokens
+        return HOSTS_OWN[name](world)[::direction]
+
+    for _ in every_interruption(lanes, prepare, is_write):
+        assert not worlds[-1].app.is_active(worlds[-1].tokens["access_token"])
+
+
+def test_a_membership_is_moved_twice_at_once(lanes):
+    def move(pk, team):
+        membership = OrganizationUser.objects.get(pk=pk)
+        membership.organization = team
+        transaction.atomic(membership.save)()
+
+    def prepare():
+        (membership,) = join(UserFactory(), new_teams()[:1])
+        return [partial(move, membership.pk, team) for team in new_teams()]
+
+    for _ in every_interruption(lanes, prepare, is_write):
+        assert Member.objects.filter(status="active").count() == OrganizationUser.objects.count()
+
+
 def statuses(lanes, prepare):
     """Of the two calls that `prepare` returns, with each interrupted by the other."""
     forwards = every_interruption(lanes, prepare)

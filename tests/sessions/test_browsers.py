@@ -1,6 +1,7 @@
 """The Django sessions that an exchange yields, and what ends them."""
 
 import io
+import pickle
 from importlib import import_module
 
 import pytest
@@ -262,6 +263,7 @@ def test_the_hosts_pages_see_a_change_that_sent_no_signal(session, member, updat
     update(member)
 
     assert not is_signed_in(browser)
+    assert not MemberSession.objects.exists()
 
 
 def test_a_copy_under_a_key_that_we_never_saw_ends_too(api, session):
@@ -291,7 +293,14 @@ def test_async_code_gets_the_same_check(settings, exchange, tokens, member):
     async def users():
         return {store(key).get(auth.SESSION_KEY), await store(key).aget(auth.SESSION_KEY)}
 
+    @async_to_sync
+    async def cycled():
+        (session := store(key)).cycle_key()
+        return session.session_key
+
+    key = cycled()
     assert users() == {str(member.user_id)}
+    assert pickle.loads(pickle.dumps(store)) is store
     type(member.user).objects.update(is_staff=True)
     assert users() == {None}
 

@@ -85,6 +85,15 @@ def test_a_suspension_ends_many_sessions(api, app, django_assert_max_num_queries
     wait_until(lambda: not Session.objects.exists())
 
 
+@pytest.mark.parametrize("doomed", ["client", "organization"])
+def test_the_models_own_delete(app, member, doomed, django_assert_max_num_queries):
+    with django_assert_max_num_queries(MANY // 2):
+        (app.model if doomed == "client" else member.organization).delete()
+
+    assert count("grant.revoked") == count("member_session.revoked") == MANY
+    wait_until(lambda: not Session.objects.exists())
+
+
 def test_deleting_many_users(app, django_assert_max_num_queries):
     with django_assert_max_num_queries(5 * MANY):
         User.objects.all().delete()

@@ -10,9 +10,9 @@ from connected_apps.core.consent import grants
 from connected_apps.core.events import changes, outbox
 from connected_apps.core.keys import keyring, secrets
 from connected_apps.core.logout import member_sessions
-from connected_apps.core.storage import db, host_rows, locks
+from connected_apps.core.storage import db, deletions, host_rows, locks
 from connected_apps.formats.public_keys import DEFAULT_ALGORITHM
-from connected_apps.models import Client, MemberSession
+from connected_apps.models import Client, Grant, MemberSession
 from connected_apps.models.client_keys import DEMANDS
 
 # Recording every use would put a write on every request.
@@ -78,8 +78,11 @@ def delete(client: Client) -> None:
         raise
 
 
-def before_deletion(instance: Client, **kwargs: Any) -> None:
-    """A host may call the model's own `delete`. Django has just revoked the client's grants."""
+def before_deletion(instance: Client, origin: Any, **kwargs: Any) -> None:
+    """A host may call the model's own `delete`."""
+    locks.take_keys(Client, [instance.pk])
+    grants.end_before_deletion(deletions.all_noted(Grant, instance, origin))
+    grants.purge(instance.grants.filter(revoked_at=None))  # Any that Django has not seen.
     outbox.keep_for_deleted(instance)
 
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from django.db.models import Model, Q, QuerySet
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from connected_apps import signals
@@ -108,44 +108,28 @@ def revoke(grant: Grant) -> bool:
 def revoke_all(grants: QuerySet[Grant]) -> int:
     """Returns how many were live."""
     now, count = timezone.now(), 0
-    running = Q(revoked_at=None) & (Q(trial_ends_at=None) | Q(trial_ends_at__gt=now))
     with db.atomic():
-        for ids in db.batches(grants.filter(running), _BATCH_SIZE):
-            batch = Grant.objects.filter(running, pk__in=locks.take_keys(Grant, ids))
-            found = _to_announce(batch)
-            batch.update(revoked_at=now)
-            for grant in found:
-                grant.revoked_at = now
-            count += _announce(found)
+        for ids in db.batches(grants.filter(revoked_at=None, trial_ends_at__gt=now)):
+            trials = Grant.objects.filter(pk__in=locks.take_keys(Grant, ids), revoked_at=None)
+            audit.record_for_grants("trial.ended", trials)
+            trials.update(revoked_at=now)
+        for ids in db.batches(grants.filter(revoked_at=None, trial_ends_at=None), _BATCH_SIZE):
+            locks.take_keys(Grant, ids)
+            count += _revoke(live().filter(pk__in=ids), now)
     return count
 
 
-def _to_announce(grants: QuerySet[Grant]) -> list[Grant]:
-    if signals.grant_revoked.has_listeners(Grant):  # Its rows may be gone when a receiver looks.
-        grants = grants.select_related("member").prefetch_related("member__organization")
-    else:
-        needed = "client", "trusted_issuer", "trial_ends_at", "member__organization"
-        grants = grants.select_related("member").only(*needed)
-    found = list(grants)
-    clients = Client.objects.in_bulk({grant.client_id for grant in found})
-    for grant in found:
-        grant.client = clients[grant.client_id]
-    return found
-
-
-def _announce(revoked: list[Grant]) -> int:
-    """Record the end of each, and end its sessions. Returns how many were not trials."""
-    audit.record_all(
-        audit.event("trial.ended" if g.trial_ends_at else "grant.revoked", g, member_id=g.member_id)
-        for g in revoked
-    )
-    if ended := [grant for grant in revoked if not grant.trial_ends_at]:
-        ids = [grant.pk for grant in ended]
-        member_sessions.revoke(MemberSession.objects.filter(authorization__grant__in=ids))
-        back_channel.tell_grants_ended(ended)
-    for grant in ended:
-        db.send_on_commit(signals.grant_revoked, Grant, grant=grant)
-    return len(ended)
+def _revoke(held: QuerySet[Grant], now: datetime) -> int:
+    """The update comes last, since `held` finds only live grants."""
+    audit.record_for_grants("grant.revoked", held)
+    member_sessions.revoke(MemberSession.objects.filter(authorization__grant__in=held))
+    back_channel.tell_grants_ended(held)
+    if signals.grant_revoked.has_listeners(Grant):
+        # These rows may be gone by the time that a receiver looks.
+        for grant in held.prefetch_related("client", "member__organization"):
+            grant.revoked_at = now
+            db.send_on_commit(signals.grant_revoked, Grant, grant=grant)
+    return held.update(revoked_at=now)
 
 
 def revoke_of_client(client: Client, organization: Organization | None = None) -> int:
@@ -167,19 +151,20 @@ def exchanged_tokens(organization: Organization | None) -> QuerySet[AccessToken]
 
 def revoke_before_deletion(instance: Grant, origin: Any, **kwargs: Any) -> None:
     """A grant can go with its user, or with any row of the host above it."""
-    if instance.revoked_at is None:
-        deletions.note(Grant, instance, origin)
-        if not host_rows.started_by_host(origin):  # Otherwise its member's signal follows.
-            revoke_noted(instance, origin)
+    if instance.revoked_at is not None:
+        return
+    is_cascade = deletions.model_of(origin) in (Client, Member, Organization)
+    if is_cascade or host_rows.started_by_host(origin):
+        deletions.note(Grant, instance, origin)  # Its member's or its client's signal follows.
+    else:
+        end_before_deletion([instance])
 
 
-def revoke_noted(instance: Model, origin: Any) -> None:
-    """Revoke at once all the grants that a deletion has announced so far."""
-    if noted := deletions.all_noted(Grant, instance, origin):
-        locks.take_keys(Member, list({grant.member_id for grant in noted}))
-        for ids in db.chunks([grant.pk for grant in noted], _BATCH_SIZE):
-            revoke_all(Grant.objects.filter(pk__in=ids))
-            _delete_families(ids)  # Django has not seen those that were added since it looked.
+def end_before_deletion(doomed: list[Grant]) -> None:
+    locks.take_keys(Member, list({grant.member_id for grant in doomed}))
+    for ids in db.chunks([grant.pk for grant in doomed], _BATCH_SIZE):
+        revoke_all(Grant.objects.filter(pk__in=ids))
+        _delete_families(ids)  # Django has not seen those that were added since it looked.
 
 
 def purge(grants: QuerySet[Grant]) -> None:

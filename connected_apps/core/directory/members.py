@@ -18,7 +18,7 @@ from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import organization_roles, organizations, tenants
 from connected_apps.core.events import audit, changes
-from connected_apps.core.storage import db, host_rows, locks
+from connected_apps.core.storage import db, deletions, host_rows, locks
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Grant, Member, Organization, Role
 from connected_apps.models.profile import VERIFIABLE, canonical_email
@@ -154,8 +154,12 @@ def matching(organization: Organization, text: str) -> QuerySet[Member]:
 
 def before_deletion(instance: Member, origin: Any, **kwargs: Any) -> None:
     """A member can go with its user, or with another row of the host."""
+    doomed = deletions.all_noted(Grant, instance, origin)
     if model := host_rows.started_by_host(origin):
-        grants.revoke_noted(instance, origin)
+        for ids in db.chunks([instance.pk, *(grant.member_id for grant in doomed)]):
+            tenants.hold_memberships(ids)
+    grants.end_before_deletion(doomed)
+    if model:
         # Django has not seen a grant that was given since it looked.
         locks.take_keys(Member, [instance.pk])
         grants.purge(instance.grants.filter(revoked_at=None))

@@ -58,17 +58,24 @@ def reconcile(
     declared, report = tenants.declaration(), Report()
     # An unsaved row may spell a key in another way than the database does.
     keys = [declared.tenant._meta.pk.to_python(key) for key in keys]
-    linked = Organization.objects.filter(tenant_key__in=[str(key) for key in keys])
     with db.atomic():
-        ours = {each.tenant_key: each for each in linked} if users else {}
-        # A change of memberships locks no organization. The host's transaction keeps our locks,
-        # and two transactions may come to the same organizations in opposite orders.
-        if not users or (create and len(ours) < len(set(keys))):
-            # Locked before the host's rows are read, so that the later run sees the later rows.
-            ours = {each.tenant_key: each for each in linked.filter(pk__in=locks.take_all(linked))}
-            if _reconcile_organizations(declared, keys, ours, create, report):
-                users = None  # A tenant that is new to us may have had members for years.
-        _reconcile_members(declared, ours, users, create, report)
+        ours, theirs = _both_sides(declared, keys)
+        # Only an organization that has to change is locked. The host's transaction keeps our
+        # locks, and two transactions may come to the same organizations in opposite orders.
+        if stale := [key for key in ours if _changes(declared, ours[key], theirs.get(key), report)]:
+            locks.take_keys(declared.tenant, [theirs[key].pk for key in stale if key in theirs])
+            locks.take_keys(Organization, [ours[key].pk for key in stale])
+            ours, theirs = _both_sides(declared, keys)  # The later run sees the later rows.
+            for key in sorted(ours.keys() & stale):
+                if key not in theirs:
+                    _remove_organization(ours.pop(key), report)
+                elif changed := _changes(declared, ours[key], theirs[key], report):
+                    organizations.save(ours[key], **changed)
+                    report.changes["organizations updated"] += 1
+        new = [row for key, row in theirs.items() if key not in ours] if create else []
+        ours |= _link(declared, new, report)
+        # A tenant that is new to us may have had members for years.
+        _reconcile_members(declared, ours, None if new else users, create, report)
     return report
 
 
@@ -82,22 +89,12 @@ def forget_role(instance: Role, **kwargs: Any) -> None:
         members.update_all([(member, {"mirrored": note}) for member, note in updates])
 
 
-def _reconcile_organizations(
-    declared: tenants.Declaration,
-    keys: Collection[Any],
-    ours: dict[Any, Organization],
-    create: bool,
-    report: Report,
-) -> bool:
-    """Brings `ours` up to date. Returns whether any tenant is new to us."""
-    theirs = {str(row.pk): row for row in tenants.rows(declared.tenant).filter(pk__in=keys)}
-    for key in sorted(ours.keys() - theirs.keys()):
-        _remove_organization(ours.pop(key), report)
-    new = [row for key, row in theirs.items() if key not in ours] if create else []
-    ours |= _link(declared, new, report)
-    for key, organization in ours.items():
-        _update_organization(declared, organization, theirs[str(key)], report)
-    return bool(new)
+def _both_sides(
+    declared: tenants.Declaration, keys: Collection[Any]
+) -> tuple[dict[Any, Organization], dict[str, Any]]:
+    linked = Organization.objects.filter(tenant_key__in=[str(key) for key in keys])
+    rows = tenants.rows(declared.tenant).filter(pk__in=keys)
+    return {each.tenant_key: each for each in linked}, {str(row.pk): row for row in rows}
 
 
 def _link(declared: tenants.Declaration, rows: Sequence[Any], report: Report) -> dict[Any, Any]:
@@ -115,13 +112,14 @@ def _link(declared: tenants.Declaration, rows: Sequence[Any], report: Report) ->
     for row in rows:
         slug = slugs[key := str(row.pk)]
         if slug != default and (organization := free.pop(slug, None)):
-            organizations.save(organization, tenant_key=key)
+            changed = _changes(declared, organization, row, report)
+            organizations.save(organization, tenant_key=key, **changed)
             report.changes["organizations adopted"] += 1
         else:
             slug = f"{slug[:119]}-{secrets.token_hex(4)}" if slug in taken else slug
             taken.add(slug)
             organization = Organization(slug=slug, name=slug, tenant_key=key)
-            vars(organization).update(_organization_values(declared, organization, row, report))
+            vars(organization).update(_changes(declared, organization, row, report))
             created.append(organization)
         linked[key] = organization
     Organization.objects.bulk_create(created)
@@ -140,23 +138,20 @@ def _slug(declared: tenants.Declaration, row: Any) -> str:
     return re.sub(r"[^A-Za-z0-9._~-]", "-", f"{declared.tenant._meta.model_name}-{row.pk}")[:128]
 
 
-def _organization_values(
+def _changes(
     declared: tenants.Declaration, organization: Organization, row: Any, report: Report
 ) -> dict[str, Any]:
+    """The values that would make an organization equal to its tenant, which may be gone."""
+    if row is None:
+        return {"tenant_key": None}
     limit = None if report.read(declared.active, row, row.pk) else False
     is_active, note = _restrict(organization.is_active, organization.mirrored, limit)
     name = report.read(lambda row: str(declared.name(row) or ""), row, row.pk)
     name = organization.name if name is None else name.strip()[:128] or organization.slug
-    return {"name": name, "is_active": is_active, "mirrored": note}
-
-
-def _update_organization(
-    declared: tenants.Declaration, organization: Organization, row: Any, report: Report
-) -> None:
-    values = _organization_values(declared, organization, row, report)
-    if changed := {k: v for k, v in values.items() if v != getattr(organization, k)}:
-        organizations.save(organization, **changed)
-        report.changes["organizations updated"] += 1
+    values = {"name": name, "is_active": is_active, "mirrored": note}
+    return {
+        field: value for field, value in values.items() if value != getattr(organization, field)
+    }
 
 
 def _remove_organization(organization: Organization, report: Report) -> None:
@@ -253,8 +248,7 @@ def _memberships(
         # A user may have several memberships of one tenant. Their active ones add up.
         limit, roles = found.get(pair, (Status.PENDING, set()))
         if report.read(declared.member_active, row, key):
-            named = (report.read(declared.roles, row, key) if declared.roles else None) or ()
-            limit, roles = None, roles | set(map(str, [named] if isinstance(named, str) else named))
+            limit, roles = None, roles | (report.read(declared.role_names, row, key) or set())
         found[pair] = limit, roles
     return found
 

@@ -11,7 +11,7 @@ from django.db import IntegrityError, connections
 from django.db.models import signals
 
 from connected_apps.core.directory import mirror, tenants
-from connected_apps.core.storage import db, deletions
+from connected_apps.core.storage import db, deletions, locks
 from connected_apps.models import Role
 
 logger = logging.getLogger("connected_apps")
@@ -68,7 +68,7 @@ def _tenants_deleted(**kwargs: Any) -> None:
 def _note_previous(instance: Any, raw: bool, **kwargs: Any) -> None:
     """A membership may be moved to another tenant or user."""
     if not raw and instance.pk is not None:
-        instance._connected_apps_pairs = _pairs(pk=instance.pk)
+        instance._connected_apps_pairs = _stored_pair(instance)
 
 
 def _membership_saved(instance: Any, created: bool, raw: bool, **kwargs: Any) -> None:
@@ -76,16 +76,20 @@ def _membership_saved(instance: Any, created: bool, raw: bool, **kwargs: Any) ->
         _mirror_pairs([_pair_of(instance), *_noted_pairs(instance)], only_adds=created)
 
 
-def _note_deleted(instance: Any, **kwargs: Any) -> None:
-    _pair_of(instance)  # A deferred field cannot be read once its row is gone.
-    deletions.note(instance=instance, **kwargs)
+def _note_deleted(instance: Any, origin: Any = None, **kwargs: Any) -> None:
+    pairs = [_pair_of(instance)]  # A deferred field cannot be read once its row is gone.
+    if issubclass(deletions.model_of(origin), type(instance)._meta.concrete_model):
+        pairs += _stored_pair(instance)
+    instance._connected_apps_pairs = pairs
+    deletions.note(instance=instance, origin=origin, **kwargs)
 
 
-def _memberships_deleted(origin: Any = None, **kwargs: Any) -> None:
-    deleted = deletions.all_noted(origin=origin, **kwargs)
-    model = deletions.model_of(origin)
-    if deleted and not issubclass(model, tenants.declaration().tenant):  # Its own signal follows.
-        _mirror_pairs(list(map(_pair_of, deleted)), create=False)
+def _memberships_deleted(**kwargs: Any) -> None:
+    if deleted := deletions.all_noted(**kwargs):
+        # A tenant that goes too has a signal of its own, which follows.
+        doomed = {row.pk for row in deletions.pending(tenants.declaration().tenant, **kwargs)}
+        pairs = [pair for row in deleted for pair in _noted_pairs(row) if pair[0] not in doomed]
+        _mirror_pairs(pairs, create=False)
 
 
 def _added_or_removed(instance: Any, action: str, pk_set: Any, **kwargs: Any) -> None:
@@ -110,9 +114,10 @@ def _relation_changed(sender: Any, instance: Any, action: str, pk_set: Any, **kw
         _mirror_pairs(pairs + _noted_pairs(instance))
 
 
-def _pairs(**conditions: Any) -> list[tuple[Any, ...]]:
+def _pairs(*, lock: bool = False, **conditions: Any) -> list[tuple[Any, ...]]:
     declared = tenants.declaration()
-    rows = tenants.rows(declared.membership).filter(**conditions)
+    rows = tenants.rows(declared.membership).filter(**conditions).order_by()
+    rows = locks.locking(rows) if lock else rows
     return list(rows.values_list(declared.tenant_field.name, declared.user_field.name))
 
 
@@ -120,6 +125,11 @@ def _pair_of(membership: Any) -> tuple[Any, ...]:
     declared = tenants.declaration()
     keys = declared.tenant_field.attname, declared.user_field.attname
     return tuple(getattr(membership, key, None) for key in keys)
+
+
+def _stored_pair(membership: Any) -> list[tuple[Any, ...]]:
+    """Someone else may have moved the row since the host read it, or may be moving it."""
+    return _pairs(pk=membership.pk, lock=connections[db.alias()].in_atomic_block)
 
 
 def _noted_pairs(instance: Any) -> list[tuple[Any, ...]]:

@@ -1,6 +1,6 @@
 """The TENANTS setting: the host's own tenant and membership models, and how to read them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +12,9 @@ from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from connected_apps.conf import app_settings
+from connected_apps.core.storage import locks
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import Organization
+from connected_apps.models import Member, Organization
 
 Reader = Callable[[Any], Any]
 
@@ -34,6 +35,11 @@ class Declaration:
     active: Reader
     member_active: Reader
     roles: Reader | None
+
+    def role_names(self, membership: Any) -> set[str]:
+        named = (self.roles(membership) if self.roles else None) or ()
+        is_many = isinstance(named, Iterable) and not isinstance(named, str)
+        return set(map(str, named if is_many else [named]))
 
 
 def declaration() -> Declaration:
@@ -77,6 +83,14 @@ def row_of(organization: Organization) -> Any:
     if row := key and rows(model).filter(pk=key).first():
         return row
     raise NotATenant("The token's organization is not one of this site's tenants.")
+
+
+def hold_memberships(member_ids: list[str]) -> None:
+    """Lock the memberships of these members' users, which come before our rows in the order."""
+    if app_settings().TENANTS is not None:
+        declared, users = declaration(), Member.objects.filter(pk__in=member_ids).values("user")
+        of_users = {f"{declared.user_field.name}__in": users}
+        locks.take_all(rows(declared.membership).filter(**of_users))
 
 
 def refuse_if_mirrored(organization: Organization, user: Any = None) -> None:

@@ -1,13 +1,15 @@
 """An organization's identity providers, and who their subjects are here."""
 
+from collections.abc import Collection
 from typing import Any
 
-from django.db.models import Q, QuerySet
+from django.db.models import Q, QuerySet, TextField, Value
+from django.db.models.functions import Concat
 
 from connected_apps.core.consent import grants
 from connected_apps.core.events import changes
 from connected_apps.core.storage import db, host_rows, locks
-from connected_apps.models import LinkedSubject, Member, TrustedIssuer
+from connected_apps.models import Grant, LinkedSubject, Member, TrustedIssuer
 
 
 def save(issuer: TrustedIssuer, /, **values: Any) -> None:
@@ -20,8 +22,16 @@ def save(issuer: TrustedIssuer, /, **values: Any) -> None:
         stored = TrustedIssuer.objects.filter(pk=issuer.pk).first()
         if "is_active" in changes.save(issuer, values) and not issuer.is_active:
             grants.revoke_all(issuer.grants.all())
-        for lost in set(stored.requestable_scopes if stored else ()) - {*issuer.requestable_scopes}:
-            grants.revoke_all(issuer.grants.filter(scope__contains=lost))
+        if stored:
+            grants.revoke_all(losing_a_scope(stored, issuer.requestable_scopes))
+
+
+def losing_a_scope(issuer: TrustedIssuer, kept: Collection[str]) -> QuerySet[Grant]:
+    """Its grants that hold a scope which would leave its list."""
+    lost = [Q(words__contains=f" {name} ") for name in {*issuer.requestable_scopes} - {*kept}]
+    held = grants.live().filter(trusted_issuer=issuer)
+    words = Concat(Value(" "), "scope", Value(" "), output_field=TextField())
+    return held.alias(words=words).filter(Q(*lost, _connector=Q.OR)) if lost else held.none()
 
 
 def delete(issuer: TrustedIssuer) -> None:

@@ -1,7 +1,10 @@
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
-from django.db.models import Model, QuerySet
+from django.db.models import F, Model, QuerySet
+from django.db.models.functions import JSONObject
+from django.utils import timezone
 
 from connected_apps import signals
 from connected_apps.core.events import context, outbox
@@ -32,6 +35,8 @@ _LOGGED = {
     "scope": "permissions",
     "webhookendpoint": "organization event_types is_active",
 }
+#: {kind: what the layers above do once such an event is committed}
+REACTIONS: dict[str, Callable[[AuditEvent], None]] = {}
 
 
 def logged_fields(subject: Any) -> list[str]:
@@ -48,15 +53,30 @@ def record_each(kind: str, subjects: QuerySet[Any], **details: Any) -> None:
         record_all(event(kind, subject, **details) for subject in subjects.filter(pk__in=ids))
 
 
+def record_for_grants(kind: str, grants: QuerySet[Grant]) -> None:
+    """The same as `record` for each. The events are loaded only if someone is told of them."""
+    now = timezone.now()
+    db.insert_for_each(
+        grants,
+        AuditEvent,
+        kind=kind,
+        created_at=now,
+        object_id=F("pk"),
+        organization_id=F("member__organization"),
+        client_id=F("client"),
+        details=JSONObject(member_id="member"),
+        **_caller(),
+    )
+    if signals.audit_event_recorded.has_listeners(AuditEvent) or outbox.has_endpoints():
+        written = AuditEvent.objects.filter(kind=kind, created_at=now)
+        _announce(list(written.filter(object_id__in=grants.values("pk"))))
+
+
 def record_all(events: Iterable[AuditEvent]) -> None:
-    saved = AuditEvent.objects.bulk_create(events)
-    outbox.publish(saved)
-    for each in saved:
-        db.send_on_commit(signals.audit_event_recorded, AuditEvent, event=each)
+    _announce(AuditEvent.objects.bulk_create(events))
 
 
 def event(kind: str, subject: Model, **details: Any) -> AuditEvent:
-    caller = context.current() or context.Context(request_id="", actor="system")
     # The log cannot be edited, so it names people by id only.
     if not isinstance(subject, Member | Grant):
         details["name"] = str(subject)
@@ -67,10 +87,21 @@ def event(kind: str, subject: Model, **details: Any) -> AuditEvent:
         organization_id=_id_of(Organization, member),
         client_id=_id_of(Client, subject),
         details=details,
-        actor=caller.actor[:255],
-        address=caller.address,
-        request_id=caller.request_id,
+        **_caller(),
     )
+
+
+def _caller() -> dict[str, Any]:
+    caller = context.current() or context.Context(request_id="", actor="system")
+    return {"actor": caller.actor[:255], "address": caller.address, "request_id": caller.request_id}
+
+
+def _announce(saved: list[AuditEvent]) -> None:
+    outbox.publish(saved)
+    for each in saved:
+        if reaction := REACTIONS.get(each.kind):
+            db.after_commit(partial(reaction, each))
+        db.send_on_commit(signals.audit_event_recorded, AuditEvent, event=each)
 
 
 def _id_of(model: type[Model], row: Model) -> str:

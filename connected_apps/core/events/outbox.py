@@ -52,6 +52,10 @@ def publish(events: Sequence[AuditEvent]) -> None:
         )
 
 
+def has_endpoints() -> bool:
+    return WebhookEndpoint.objects.filter(is_active=True).exists()
+
+
 def webhook(body: dict[str, Any], endpoint: WebhookEndpoint) -> Delivery:
     payload = json.dumps(body, separators=(",", ":"))
     return Delivery(endpoint=endpoint, event_type=body["type"], payload=payload)
@@ -88,4 +92,4 @@ def _document(event: AuditEvent, client_url: str | None) -> dict[str, Any]:
 @lru_cache(maxsize=2)
 def _has_endpoints(version: str) -> bool:
     """So that a host with none pays no query at the token endpoint."""
-    return WebhookEndpoint.objects.filter(is_active=True).exists()
+    return has_endpoints()

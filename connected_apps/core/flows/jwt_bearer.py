@@ -178,7 +178,7 @@ def _access(client: Client, match: _Match, allowed: Parameters, asked: Parameter
     access = scopes.narrow(access, asked.get("scope"), "The assertion does not allow")
     access = scopes.bind(access, asked.resources(), "The assertion does not allow")
     if not access.scopes:
-        message = "The member's roles cover none of the scopes that the assertion allows."
+        message = "The assertion allows no scope that the member's roles cover."
         raise Refusal(ErrorType.oauth_invalid_scope_requested, message)
     return access
 

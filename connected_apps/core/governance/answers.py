@@ -44,7 +44,7 @@ def decline_all(organization: Organization, client: Client) -> None:
 def decide(requests: Sequence[AccessRequest], status: str) -> None:
     """Each member is then owed a mail."""
     rows = AccessRequest.objects.filter(pk__in=[request.pk for request in requests])
-    rows.update(status=status, mail_due_at=timezone.now())
+    rows.update(status=status, mail_due_at=timezone.now(), mail_failures=0)
     audit.record_all(
         audit.event(f"access_request.{status}", request, member_id=request.member_id)
         for request in requests

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from connected_apps.core.events import context, outbox
@@ -59,12 +60,12 @@ def is_overtaken(delivery: Delivery) -> bool:
     return "sid" not in claims and since.exists()
 
 
-def tell_grants_ended(grants: Sequence[Grant]) -> None:
+def tell_grants_ended(grants: QuerySet[Grant]) -> None:
     """Of each session, or else of the member as a whole."""
-    joined = ClientSession.objects.filter(grant__in=[grant.pk for grant in grants])
-    sids = defaultdict(list)
-    if listening := [grant for grant in grants if _listens(grant)]:
-        for grant_id, sid in joined.filter(grant__in=listening).values_list("grant", "sid"):
+    joined, sids = ClientSession.objects.filter(grant__in=grants), defaultdict(list)
+    reachable = grants.exclude(client__backchannel_logout_uri="").prefetch_related("client")
+    if listening := list(filter(_listens, reachable.only("client", "member", "trusted_issuer"))):
+        for grant_id, sid in joined.values_list("grant", "sid"):
             sids[grant_id].append(sid)
     joined.delete()
     outbox.add(

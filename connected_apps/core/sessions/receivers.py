@@ -14,13 +14,14 @@ def user_saved(instance: Any, created: bool, raw: bool, update_fields: Any, **kw
         db.after_commit(partial(_end_barred_of, instance.pk))
 
 
-def event_recorded(event: AuditEvent, **kwargs: Any) -> None:
-    details = event.details
-    if event.kind == "member.updated" and {"status", "user"} & {*details.get("changed", ())}:
-        if details.get("status") != Member.Status.DELETED:  # A removal has ended them already.
-            end_barred(pk=event.object_id)
-    elif event.kind in ("organization.updated", "app.blocked", "app.unapproved", "app.capped"):
-        end_barred(organization=event.organization_id)
+def _member_updated(event: AuditEvent) -> None:
+    is_removed = event.details.get("status") == Member.Status.DELETED  # That has ended them.
+    if {"status", "user"}.intersection(event.details.get("changed", ())) and not is_removed:
+        end_barred(pk=event.object_id)
+
+
+def _organization_changed(event: AuditEvent) -> None:
+    end_barred(organization=event.organization_id)
 
 
 def _end_barred_of(user: Any) -> None:
@@ -28,3 +29,8 @@ def _end_barred_of(user: Any) -> None:
         with db.atomic():  # The host's save took no lock of ours, so wait for exchanges under way.
             locks.take_all(Member.objects.filter(user=user))
     end_barred(user=user)
+
+
+REACTIONS = {"member.updated": _member_updated} | dict.fromkeys(
+    ("organization.updated", "app.blocked", "app.unapproved", "app.capped"), _organization_changed
+)

@@ -4,6 +4,7 @@ Django has no hook for loading a session or for changing its key. While SESSION_
 the host's session engine therefore gets a subclass of its store. Other sessions pass unchanged.
 """
 
+from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -32,11 +33,12 @@ def install(setting: str = "SESSION_ENGINE", **kwargs: Any) -> None:
 def _checking(base: Any) -> Any:
     class SessionStore(base):  # type: ignore[misc]
         __qualname__ = base.__qualname__  # Django signs a session's data with this name.
+        __module__ = settings.SESSION_ENGINE  # Where pickle looks for it.
         checks_exchanged_sessions = True
 
         def load(self) -> Any:
             data = super().load()
-            if (id := exchanged_session_id(data)) and not _is_live(id):
+            if (id := exchanged_session_id(data)) and not _querying(partial(use.is_live, id)):
                 self.flush()
                 return {}
             return data
@@ -46,7 +48,7 @@ def _checking(base: Any) -> Any:
 
         def cycle_key(self) -> None:
             if id := exchanged_session_id(self):
-                member_sessions.follow(id, self, super().cycle_key)
+                _querying(partial(member_sessions.follow, id, self, super().cycle_key))
             else:
                 super().cycle_key()
 
@@ -56,8 +58,8 @@ def _checking(base: Any) -> Any:
     return SessionStore
 
 
-def _is_live(id: str) -> bool:
+def _querying(call: Callable[[], Any]) -> Any:
     try:
-        return use.is_live(id)
-    except SynchronousOnlyOperation:  # An async view may read a session that is kept in a cache.
-        return _outside_the_loop.submit(partial(use.is_live, id)).result()
+        return call()
+    except SynchronousOnlyOperation:  # An async view may use a session that is kept in a cache.
+        return _outside_the_loop.submit(call).result()

@@ -77,6 +77,8 @@ def _find_live(condition: Q) -> tuple[MemberSession, MemberAccess]:
     try:
         return session, _live_access(session, finding.of_families([session.authorization]))
     except Refusal as cause:
+        # The cause may have sent no signal, and the session must not return when it is undone.
+        member_sessions.revoke(MemberSession.objects.filter(pk=session.pk))
         raise Refusal(ErrorType.session_not_found, cause.message) from None
 
 
@@ -103,9 +105,9 @@ def touch(session: MemberSession, minutes: int | None, claims: dict[str, Any]) -
         session.custom_claims = session_jwts.merge_claims(session.custom_claims, claims)
         if minutes:
             session.expires_at = timezone.now() + timedelta(minutes=minutes)
-            for key in member_sessions.keys_of(session).values():
-                django_sessions.set_expiry(key, session.expires_at)
         session.save()
+        for key in member_sessions.keys_of(session).values() if minutes else ():
+            django_sessions.set_expiry(key, session.expires_at)
 
 
 @sensitive_variables()

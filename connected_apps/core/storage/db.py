@@ -4,7 +4,8 @@ from functools import partial
 from typing import Any, TypeVar
 
 from django.db import connections, router, transaction
-from django.db.models import Model, QuerySet
+from django.db.models import Model, QuerySet, Value
+from django.db.models.functions import Cast
 from django.dispatch import Signal
 
 from connected_apps.core.storage import locks
@@ -52,6 +53,22 @@ def chunks(items: list[Any], size: int = 500) -> Iterator[list[Any]]:
     return (items[start : start + size] for start in range(0, len(items), size))
 
 
+def insert_for_each(rows: QuerySet[Any], model: Any, **values: Any) -> None:
+    """Have the database insert a row for each of `rows`. A value is a constant or an expression."""
+    connection, fields = connections[alias()], [model._meta.get_field(name) for name in values]
+    selected = {
+        f"new_{field.name}": _as_expression(value, field)
+        for field, value in zip(fields, values.values(), strict=True)
+    }
+    query = rows.order_by().annotate(**selected).values_list(*selected).query
+    select, parameters = query.get_compiler(connection.alias).as_sql()
+    table, *columns = map(
+        connection.ops.quote_name, [model._meta.db_table, *(field.column for field in fields)]
+    )
+    with connection.cursor() as cursor:
+        cursor.execute(f"INSERT INTO {table} ({', '.join(columns)}) {select}", parameters)
+
+
 def after_commit(action: Callable[[], object]) -> None:
     """Its failure is logged, not raised."""
     transaction.on_commit(lambda: action(), using=alias(), robust=True)  # Django logs its name.
@@ -82,3 +99,10 @@ def send_on_commit(signal: Signal, sender: type, **arguments: Any) -> None:
     """A receiver sees only what was committed, and its failure is logged, not raised."""
     if signal.has_listeners(sender):
         transaction.on_commit(partial(signal.send_robust, sender, **arguments), using=alias())
+
+
+def _as_expression(value: Any, field: Any) -> Any:
+    if hasattr(value, "resolve_expression"):
+        return value
+    # PostgreSQL would take a bare NULL for text.
+    return Cast(Value(None), field) if value is None else Value(value, field)

@@ -18,6 +18,13 @@ def all_noted(sender: Any, instance: Any, origin: Any = None, **kwargs: Any) -> 
     return _noted(instance, origin).pop(sender, [])
 
 
+def pending(model: type, instance: Any, origin: Any = None, **kwargs: Any) -> list[Any]:
+    """The noted rows of a model whose `post_delete` is still to come."""
+    return [
+        row for rows in _noted(instance, origin).values() for row in rows if isinstance(row, model)
+    ]
+
+
 def model_of(origin: Any) -> type:
     """`origin` is the row or the QuerySet on which `delete()` was called."""
     return origin.model if isinstance(origin, QuerySet) else type(origin)

@@ -54,14 +54,17 @@ def take_all(rows: QuerySet[Any]) -> list[Any]:
 
 def take_keys(model: Any, keys: list[Any]) -> list[Any]:
     """Locks by key, because MariaDB would wait for every row that another filter passes over."""
-    # FOR UPDATE would also stop others from inserting a row's children.
-    no_key = _connection(model).features.has_select_for_no_key_update
-    rows = _plain(model).select_for_update(no_key=no_key).order_by("pk")
-    keys = sorted(keys)
+    rows, keys = locking(_plain(model)).order_by("pk"), sorted(keys)
     found: list[Any] = []
     for start in range(0, len(keys), _AT_ONCE):
         found += rows.filter(pk__in=keys[start : start + _AT_ONCE]).values_list("pk", flat=True)
     return found
+
+
+def locking(rows: QuerySet[Any]) -> QuerySet[Any]:
+    """`select_for_update`, in the mode that lets others go on inserting a row's children."""
+    no_key = _connection(rows.model).features.has_select_for_no_key_update
+    return rows.select_for_update(no_key=no_key)
 
 
 def share(model: Any, keys: Iterable[Any]) -> set[Any]:

@@ -56,6 +56,12 @@ def server_deleted(instance: ResourceServer, **kwargs: Any) -> None:
         DeletedResourceServer.objects.update_or_create(url=server.url, defaults=left)
 
 
+def server_moved(instance: ResourceServer, **kwargs: Any) -> None:
+    """For its old URL, a change of the URL is a deletion."""
+    if ResourceServer.objects.filter(pk=instance.pk).exclude(url=instance.url).exists():
+        server_deleted(instance)
+
+
 def server_saved(instance: ResourceServer, **kwargs: Any) -> None:
     """It replaces a deleted server, and gets no token that was issued during that deletion."""
     was_deleted = DeletedResourceServer.objects.filter(url=instance.url).delete()[0]

@@ -24,7 +24,7 @@ class Command(base.Command):
             raise CommandError("--batch-size takes 1 to 10000.")
         say = self.stdout.write if verbosity else lambda line: None
         if not dry_run and (sent := mail.send_owed()):  # Before their requests are deleted.
-            say(f"owed mails: {sent} sent")
+            say(f"owed mails: {sent} handled")
         for name, rows in cleanup.steps().items():
             total, done, reported = rows.count(), 0, time.monotonic()
             if dry_run:

@@ -76,7 +76,11 @@ class IssuerPage(_IssuerPage):
     def do_save(self) -> HttpResponse | None:
         is_active, count = "is_active" in self.request.POST, self._connections()
         question = _("Disable this identity provider?")
-        if count and not is_active and (page := self.confirmation(question, count)):
+        if is_active:
+            ticked = self.request.POST.getlist("scope")
+            count = trusted_issuers.losing_a_scope(self.issuer, ticked).count()
+            question = _("Take the unticked scopes from this identity provider's apps?")
+        if count and (page := self.confirmation(question, count)):
             return page
         self._save(self.issuer, is_active=is_active)
         return None

@@ -59,9 +59,10 @@ class Club(Record):
 
 
 class Seat(Record):
-    """A membership with two keys to users, and roles in a table."""
+    """A membership with two keys to tenants, two to users, and roles in a table."""
 
     club = models.ForeignKey(Club, models.CASCADE)
+    lent_by = models.ForeignKey(Club, models.CASCADE, null=True, related_name="+")
     holder = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
     sponsor = models.ForeignKey(
         settings.AUTH_USER_MODEL, models.CASCADE, null=True, related_name="+"

@@ -332,6 +332,15 @@ class Migration(migrations.Migration):
                         on_delete=django.db.models.deletion.CASCADE, to="records.club"
                     ),
                 ),
+                (
+                    "lent_by",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="records.club",
+                    ),
+                ),
                 ("groups", models.ManyToManyField(related_name="seats", to="auth.group")),
                 (
                     "holder",
