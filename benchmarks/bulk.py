@@ -49,7 +49,16 @@ def measure() -> None:
 
     from connected_apps.conf import app_settings
     from connected_apps.core.clients import api_keys
-    from connected_apps.models import AccessRequest, ApiKey, Client, Grant, Member, Role
+    from connected_apps.core.deliveries import endpoints
+    from connected_apps.models import (
+        AccessRequest,
+        ApiKey,
+        Client,
+        Grant,
+        Member,
+        Role,
+        WebhookEndpoint,
+    )
 
     call_command("migrate", verbosity=0)
     Role.objects.create(id="clerk")
@@ -89,10 +98,10 @@ def measure() -> None:
     deadline = time.monotonic() + 120
     while AccessRequest.objects.exclude(mail_due_at=None).exists() and time.monotonic() < deadline:
         time.sleep(0.5)
-    if (len(mail.outbox), Grant.objects.exclude(revoked_at=None).count()) != (
-        REQUESTS,
-        MEMBERS + LEAVERS,
-    ):
+    endpoints.create(WebhookEndpoint(url="https://hooks.example"))
+    block = partial(put, f"{rules}/{kept.id}", {"decision": "blocked"})
+    timed(f"Blocking an app with {MEMBERS - LEAVERS:,} grants, and a webhook for each", block)
+    if len(mail.outbox) != REQUESTS or Grant.objects.filter(revoked_at=None).exists():
         raise SystemExit("A mail was not sent, or a grant was not revoked.")
 
 

@@ -114,8 +114,9 @@ def revoke_all(grants: QuerySet[Grant]) -> int:
             audit.record_for_grants("trial.ended", trials)
             trials.update(revoked_at=now)
         for ids in db.batches(grants.filter(revoked_at=None, trial_ends_at=None), _BATCH_SIZE):
-            locks.take_keys(Grant, ids)
-            count += _revoke(live().filter(pk__in=ids), now)
+            held = live().filter(pk__in=db.among(ids))
+            list(locks.locking(held).order_by("pk").values_list("pk"))
+            count += _revoke(held, now)
     return count
 
 

@@ -2,7 +2,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from django.db.models import F, Model, QuerySet
+from django.db.models import F, Max, Model, QuerySet
 from django.db.models.functions import JSONObject
 from django.utils import timezone
 
@@ -55,21 +55,20 @@ def record_each(kind: str, subjects: QuerySet[Any], **details: Any) -> None:
 
 def record_for_grants(kind: str, grants: QuerySet[Grant]) -> None:
     """The same as `record` for each. The events are loaded only if someone is told of them."""
-    now = timezone.now()
+    shared = {"kind": kind, "created_at": timezone.now(), **_caller()}
+    is_told = signals.audit_event_recorded.has_listeners(AuditEvent) or outbox.has_endpoints()
+    last = is_told and AuditEvent.objects.aggregate(last=Max("id"))["last"]
     db.insert_for_each(
         grants,
         AuditEvent,
-        kind=kind,
-        created_at=now,
         object_id=F("pk"),
         organization_id=F("member__organization"),
         client_id=F("client"),
         details=JSONObject(member_id="member"),
-        **_caller(),
+        **shared,
     )
-    if signals.audit_event_recorded.has_listeners(AuditEvent) or outbox.has_endpoints():
-        written = AuditEvent.objects.filter(kind=kind, created_at=now)
-        _announce(list(written.filter(object_id__in=grants.values("pk"))))
+    if is_told:
+        _announce(list(AuditEvent.objects.filter(id__gt=last or 0, **shared)))
 
 
 def record_all(events: Iterable[AuditEvent]) -> None:

@@ -1,3 +1,4 @@
+import json
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -5,6 +6,7 @@ from typing import Any, TypeVar
 
 from django.db import connections, router, transaction
 from django.db.models import Model, QuerySet, Value
+from django.db.models.expressions import RawSQL
 from django.db.models.functions import Cast
 from django.dispatch import Signal
 
@@ -51,6 +53,13 @@ def batches(query: QuerySet[Any], size: int = 500) -> Iterator[list[Any]]:
 
 def chunks(items: list[Any], size: int = 500) -> Iterator[list[Any]]:
     return (items[start : start + size] for start in range(0, len(items), size))
+
+
+def among(ids: list[str]) -> Any:
+    """A value for `__in` that is used often. PostgreSQL reads one array faster than many ids."""
+    if len(ids) > 100 and connections[alias()].vendor == "postgresql":
+        return RawSQL("SELECT jsonb_array_elements_text(%s::jsonb)", [json.dumps(ids)])
+    return ids
 
 
 def insert_for_each(rows: QuerySet[Any], model: Any, **values: Any) -> None:
