@@ -69,7 +69,7 @@ def deleted_limits() -> Mapping[str, Server]:
 
 def deleted_at(version: str | None, urls: Iterable[str]) -> list[Server]:
     """The deleted servers whose limits hold at these URLs."""
-    servers = _with_deleted(version)
+    _, servers = _loaded(version)
     found = (_nearest(servers, url) for url in (urls if servers else ()))
     return [server for server in found if server and not server.is_registered]
 
@@ -132,15 +132,18 @@ def _exchanges(version: str | None) -> Mapping[tuple[str, str], set[str]]:
     return found
 
 
-@lru_cache(maxsize=2)
-def _with_deleted(version: str | None) -> Mapping[str, Server]:
-    """Empty unless a deleted server has left a limit."""
-    deleted = deleted_limits()
-    return {**deleted, **_registered(version)} if deleted else {}
-
-
-@lru_cache(maxsize=2)
 def _registered(version: str | None) -> Mapping[str, Server]:
+    return _loaded(version)[0]
+
+
+@lru_cache(maxsize=2)
+def _loaded(version: str | None) -> tuple[Mapping[str, Server], Mapping[str, Server]]:
+    """The registered servers; and, if any deleted server has left a limit, both kinds together."""
+    registered, deleted = _read_registered(), deleted_limits()
+    return registered, {**deleted, **registered} if deleted else {}
+
+
+def _read_registered() -> Mapping[str, Server]:
     columns = "name url limits_scopes only_this_audience dpop_bound_access_tokens_required scopes"
     listed: dict[tuple[Any, ...], list[str]] = {}
     # One query, so that they agree.
