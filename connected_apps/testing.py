@@ -86,7 +86,9 @@ def _issuance(
     requested = (
         scopes.for_members(client, policy, scope, servers, strict=True) if scope.strip() else ()
     )
-    request = authorization_request.AuthorizationRequest(client, requested, resources=servers)
+    request = authorization_request.AuthorizationRequest(
+        client, requested, authorization_request.Via.API_SUBMIT, servers
+    )
     options = who_is_asked.options(request, [member])
     if not options:
         raise Refusal(ErrorType.member_not_active)

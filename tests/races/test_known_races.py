@@ -7,7 +7,14 @@ from django.db import transaction
 from organizations.models import Organization as Team
 from organizations.models import OrganizationUser
 
-from connected_apps.models import LinkedSubject, Member, OrganizationRole, Role, TrustedIssuer
+from connected_apps.models import (
+    Client,
+    LinkedSubject,
+    Member,
+    OrganizationRole,
+    Role,
+    TrustedIssuer,
+)
 from tests.races.matrix import check_pair
 from tests.races.world import IDP_KEY, World
 from tests.support.app import App, ok
@@ -130,6 +137,22 @@ def test_a_membership_is_moved_twice_at_once(lanes):
 
     for _ in every_interruption(lanes, prepare, is_write):
         assert Member.objects.filter(status="active").count() == OrganizationUser.objects.count()
+
+
+def test_one_organizations_block_holds_up_no_refresh_in_another(api, lanes):
+    world = World(api)
+    token, bystander = world.tokens["refresh_token"], World(api)
+    Client.objects.update(last_token_at=None)  # So that this use is worth noting.
+    answers = []
+
+    def refresh_meanwhile(sql):
+        if sql == "COMMIT" and not answers:
+            answers.append(lanes[1].start(partial(world.app.refresh, token)).result(10))
+
+    rule = f"{bystander.organization_path}/app_rules/{world.app.id}"
+    ok(lanes[0].start(partial(api.put, rule, decision="blocked"), refresh_meanwhile).result(30))
+
+    assert ok(answers[0])
 
 
 def statuses(lanes, prepare):

@@ -81,8 +81,9 @@ def test_a_replay_looks_for_webhook_endpoints_only_if_there_are_any(app):
 
 def test_refresh(app, scope, costs):
     token, savepoint_and_release = app.tokens(scope=scope)["refresh_token"], 2
+    shared_lock = connection.vendor == "mysql"
 
-    costs(5 + savepoint_and_release, lambda: app.refresh(token))
+    costs(5 + savepoint_and_release + shared_lock, lambda: app.refresh(token))
 
 
 def test_client_credentials_with_an_assertion(policy, signing_key, costs):

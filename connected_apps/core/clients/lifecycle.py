@@ -89,4 +89,8 @@ def before_deletion(instance: Client, origin: Any, **kwargs: Any) -> None:
 def note_use(client: Client, column: str, **unchanged: str) -> None:
     now, last = timezone.now(), getattr(client, column)
     if last is None or now - last > _LAST_USE_PRECISION:
-        Client.objects.filter(pk=client.pk, **unchanged).update(**{column: now})
+        row = Client.objects.filter(pk=client.pk, **unchanged)
+        # One organization's change may share the row for seconds, and must hold up no other.
+        with db.atomic():
+            if locks.locking(row, if_free=True).values_list("pk"):
+                row.update(**{column: now})

@@ -28,11 +28,9 @@ def is_hosts(model: Any) -> bool:
 
 
 def started_by_host(origin: Any) -> Any:
-    """The host's model, if a deletion began there and reaches our rows through a user."""
+    """The host's model at which a deletion began, or None if it began at one of ours."""
     model = deletions.model_of(origin)
-    if issubclass(model, Model) and all(map(is_hosts, [model, *model._meta.get_parent_list()])):
-        return model
-    return None
+    return model if issubclass(model, Model) and is_hosts(model) else None
 
 
 def pointed_to(rows: QuerySet[Any]) -> QuerySet[Any]:

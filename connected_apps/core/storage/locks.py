@@ -61,10 +61,13 @@ def take_keys(model: Any, keys: list[Any]) -> list[Any]:
     return found
 
 
-def locking(rows: QuerySet[Any]) -> QuerySet[Any]:
+def locking(rows: QuerySet[Any], *, if_free: bool = False) -> QuerySet[Any]:
     """`select_for_update`, in the mode that lets others go on inserting a row's children."""
-    no_key = _connection(rows.model).features.has_select_for_no_key_update
-    return rows.select_for_update(no_key=no_key)
+    features = _connection(rows.model).features
+    return rows.select_for_update(
+        no_key=features.has_select_for_no_key_update,
+        skip_locked=if_free and features.has_select_for_update_skip_locked,
+    )
 
 
 def share(model: Any, keys: Iterable[Any]) -> set[Any]:
