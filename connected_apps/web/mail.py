@@ -7,6 +7,7 @@ the next run of connected_apps_cleanup.
 
 import logging
 import threading
+import warnings
 from collections.abc import Iterable
 from datetime import timedelta
 from functools import partial
@@ -98,7 +99,8 @@ def _is_awaited_by_a_test() -> bool:
     """A host's test reads `mail.outbox` as soon as it has the response."""
     if not hasattr(mail, "outbox"):
         return False
-    is_in_memory = getattr(settings, "EMAIL_BACKEND", _TEST_BACKEND) == _TEST_BACKEND
+    with warnings.catch_warnings(action="ignore"):  # Django 6.1 replaces it with MAILERS.
+        is_in_memory = getattr(settings, "EMAIL_BACKEND", _TEST_BACKEND) == _TEST_BACKEND
     return is_in_memory and not _owed()[background.FEW :].exists()
 
 
