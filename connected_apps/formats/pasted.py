@@ -25,9 +25,7 @@ _HEADER = re.compile(r"(?i)\A(?:authorization: *)?(?:bearer|dpop):?\s")
 _BARE_TOKEN = re.compile(r"(?a)[\w.-]*")
 _JWT = re.compile(r"(?a)(?<![\w-])eyJ[\w-]+\.[\w-]+\.[\w-]*")
 _GENERATED_SECRET = re.compile(r"(?a)cas_[\w-]{43}")
-_WELL_KNOWN = re.compile(
-    r"/\.well-known/(?:openid-configuration|oauth-authorization-server|jwks\.json)"
-)
+_WELL_KNOWN = re.compile(rf"{uris.DISCOVERY_PATH}|/\.well-known/jwks\.json")
 _LIST_ITEM = re.compile(r"""\A\[?(['"])(.+)\1\]?\Z""")
 
 

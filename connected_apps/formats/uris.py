@@ -11,6 +11,8 @@ from connected_apps.formats import limits
 
 LOOPBACK_HOSTS = frozenset({"127.0.0.1", "::1", "localhost"})
 WEB_SCHEMES = frozenset({"http", "https"})
+#: A pattern for the path of a discovery document (OpenID Connect Discovery 4, RFC 8414 3).
+DISCOVERY_PATH = r"/\.well-known/(?:openid-configuration|oauth-authorization-server)"
 
 # A browser acts on these itself, so they cannot be an app's private scheme.
 _BROWSER_SCHEMES = frozenset(

@@ -5,6 +5,7 @@ from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from connected_apps.formats import uris
 from connected_apps.models.base import Model
 from connected_apps.models.client_keys import KeyHolder
 from connected_apps.models.fields import ExactCharField, id_field
@@ -12,9 +13,6 @@ from connected_apps.models.members import Member
 from connected_apps.models.organizations import Organization
 from connected_apps.models.rbac import Scope
 from connected_apps.models.validators import validate_secure_url, validate_string_list
-
-# OpenID Connect Discovery 4 and RFC 8414 3.
-_DISCOVERY = r"/\.well-known/(openid-configuration|oauth-authorization-server)"
 
 
 class TrustedIssuer(KeyHolder):
@@ -79,14 +77,14 @@ class TrustedIssuer(KeyHolder):
         if not self.has_keys:
             raise ValidationError({"jwks_uri": _("Give the issuer's public keys, or their URL.")})
         # The issuer cannot be worked out from this URL, because it may or may not end in a slash.
-        if self._state.adding and re.search(_DISCOVERY, self.issuer or ""):
+        if self._state.adding and re.search(uris.DISCOVERY_PATH, self.issuer or ""):
             message = _(
                 "The issuer that you entered is the URL of a discovery document. Open that "
                 'document, and enter the value of "issuer" exactly as it is written there.'
             )
             raise ValidationError({"issuer": message})
         # Only at the very end: some servers publish their keys at .../openid-configuration/jwks.
-        if re.search(f"{_DISCOVERY}/?$", self.jwks_uri or ""):
+        if re.search(f"{uris.DISCOVERY_PATH}/?$", self.jwks_uri or ""):
             message = _(
                 "The URL that you entered for the keys is that of a discovery document. Open that "
                 'document, and enter the value of "jwks_uri".'

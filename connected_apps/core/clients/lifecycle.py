@@ -69,6 +69,7 @@ def delete(client: Client) -> None:
         with db.atomic():
             locks.take(client)
             grants.purge(client.grants.all())
+            # `before_deletion` comes too late if a host's receiver makes Django list the rows.
             outbox.keep_for_deleted(client)
             # From here on, a token that is being issued waits, and then finds its client gone.
             list(row.select_for_update().values_list("pk"))
