@@ -13,7 +13,7 @@ from connected_apps.core.flows import grant_types
 from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import AccessToken, AuditEvent, Client, Grant, Member
-from connected_apps.toolkit import token_response
+from connected_apps.models.granted import Granted
 
 MEMBERS = 100_000
 ORGANIZATIONS = 1000
@@ -25,11 +25,11 @@ _DIGEST = "encode(sha256(n::text::bytea), 'hex')"
 
 
 def issue_tokens(client: Client, member: Member) -> dict[str, Any]:
-    request, uri = AuthorizationRequest(client, SCOPES), client.redirect_uris[0]
+    request, uri = AuthorizationRequest(client, Granted(SCOPES)), client.redirect_uris[0]
     (access,) = who_is_asked.options(request, [member])
     code = approval.approve(request, Callback(client, uri), access, Authentication())
     parameters = Parameters({"grant_type": "authorization_code", "code": code, "redirect_uri": uri})
-    return token_response.issue(grant_types.check(TokenRequest(client, parameters, None)))
+    return grant_types.issue(TokenRequest(client, parameters, None))
 
 
 def add_members(demo: dict[str, Any]) -> None:

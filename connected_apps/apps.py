@@ -44,5 +44,5 @@ class ConnectedAppsConfig(AppConfig):
         for follow_settings in (receivers.connect, stores.install):
             follow_settings()
             setting_changed.connect(follow_settings)
-        if all(map(apps.is_installed, ("drf_spectacular", "oauth2_provider"))):
+        if apps.is_installed("drf_spectacular"):
             from connected_apps.resource import spectacular  # noqa: F401 (importing registers it)

@@ -1,6 +1,7 @@
 """Every way in which a request is refused."""
 
 import re
+from collections.abc import Callable
 from enum import Enum, unique
 
 
@@ -311,6 +312,14 @@ class Refusal(Exception):
         # RFC 6749 5.2 allows printable ASCII, less the quote and the backslash.
         description = re.sub(r'[^ -~]|["\\]', "?", self.message)
         return {"error": self.error_type.error, "error_description": description}
+
+
+class RefusalWithWrite(Refusal):
+    """A refusal that also has something to store. A check raises it, and its caller writes."""
+
+    def __init__(self, error_type: ErrorType, write: Callable[[], None]) -> None:
+        super().__init__(error_type)
+        self.write = write
 
 
 def bad_request(message: str) -> Refusal:

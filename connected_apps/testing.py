@@ -1,26 +1,32 @@
 """For the host's tests."""
 
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from urllib.parse import urljoin
 
+from asgiref.sync import sync_to_async
+from django.core.exceptions import ValidationError
 from django.utils import timezone
 from jwcrypto.jwk import JWK
 from jwcrypto.jwt import JWT
 
 from connected_apps.adapter import Authentication
 from connected_apps.conf import app_settings
-from connected_apps.core.clients import lifecycle
-from connected_apps.core.consent import approval, authorization_request, who_is_asked
+from connected_apps.core.consent import approval, who_is_asked
+from connected_apps.core.consent.authorization_request import AuthorizationRequest, Via
 from connected_apps.core.events import context
+from connected_apps.core.flows import grant_types
+from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.core.policy import rbac, resource_servers, scopes
 from connected_apps.core.tokens import possession
 from connected_apps.core.tokens.minting import Issuance
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import dpop
+from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client, Member
-
-__all__ = ["DPoPKey", "access_token"]
+from connected_apps.shortcuts import create_client
+from connected_apps.shortcuts import load_policy as load_policy
 
 _CLIENT_ID = "connected-app-test"
 
@@ -48,6 +54,15 @@ class DPoPKey:
         return {"Authorization": f"DPoP {token}", "DPoP": proof.serialize()}
 
 
+@contextmanager
+def _as_value_error() -> Iterator[None]:
+    try:
+        yield
+    except (Refusal, ValidationError) as error:
+        raise ValueError(" ".join(getattr(error, "messages", error.args))) from None
+
+
+@_as_value_error()
 def access_token(
     member: Member,
     scope: str | None = None,
@@ -62,43 +77,48 @@ def access_token(
     With no `scope`, it asks for `openid email profile` and every scope of the policy.
     Raises ValueError if no such token could be issued.
     """
-    try:
-        issuance = _issuance(member, scope, client or _test_client(), resources, authentication)
-        issuance = issuance.bound_to(dpop_key.thumbprint if dpop_key else "")
-    except Refusal as refusal:
-        raise ValueError(refusal.message) from None
-    token = issuance.access_token()
-    issuance.save(token)
-    return token
-
-
-def _issuance(
-    member: Member,
-    scope: str | None,
-    client: Client,
-    resources: Sequence[str],
-    how: Authentication | None,
-) -> Issuance:
+    client = client or Client.objects.filter(id=_CLIENT_ID).first()
+    client = client or create_client("Test client", id=_CLIENT_ID)[0]
     policy = rbac.current_policy()
     servers = resource_servers.named(policy.version, resources)
     if scope is None:
         scope = " ".join([*scopes.DEFAULT_SCOPES, *policy.scopes])
-    requested = (
-        scopes.for_members(client, policy, scope, servers, strict=True) if scope.strip() else ()
+    wanted = scopes.for_members(client, policy, scope, servers, strict=True)
+    request = AuthorizationRequest(
+        client, wanted if scope.strip() else wanted.with_scopes(()), Via.API_SUBMIT
     )
-    request = authorization_request.AuthorizationRequest(
-        client, requested, authorization_request.Via.API_SUBMIT, servers
-    )
-    options = who_is_asked.options(request, [member])
-    if not options:
+    if not (options := who_is_asked.options(request, [member])):
         raise Refusal(ErrorType.member_not_active)
-    authorization = approval.record(request, options[0], how or Authentication(), timezone.now())
-    return Issuance("authorization_code", options[0].at(*authorization.resources), authorization)
+    family = approval.record(
+        request, options[0], authentication or Authentication(), timezone.now()
+    )
+    issuance = Issuance(options[0], family, has_id_token=False)
+    response = issuance.bound_to(dpop_key.thumbprint if dpop_key else "").issue()
+    issuance.tell_host("authorization_code")
+    return str(response["access_token"])
 
 
-def _test_client() -> Client:
-    client = Client.objects.filter(id=_CLIENT_ID).first()
+@_as_value_error()
+def machine_token(
+    scope: str | None = None,
+    *,
+    client: Client | None = None,
+    resources: Sequence[str] = (),
+    dpop_key: DPoPKey | None = None,
+) -> str:
+    """A real token of a machine client. Raises ValueError if no such token could be issued.
+
+    With no `client`, a new client is assigned `scope`, or else every scope of the policy.
+    """
     if client is None:
-        client = Client(id=_CLIENT_ID, name="Test client")
-        lifecycle.create(client)
-    return client
+        assigned = list(rbac.current_policy().scopes) if scope is None else scope.split()
+        client, _ = create_client("Test machine", type=Client.Type.MACHINE, scopes=assigned)
+    asked = {"grant_type": "client_credentials", "scope": scope, "resource": list(resources)}
+    version, jkt = rbac.current_policy().version, dpop_key.thumbprint if dpop_key else ""
+    response = grant_types.issue(TokenRequest(client, Parameters(asked), version, jkt))
+    return str(response["access_token"])
+
+
+aaccess_token = sync_to_async(access_token)
+amachine_token = sync_to_async(machine_token)
+aload_policy = sync_to_async(load_policy)

@@ -24,7 +24,6 @@ INSTALLED_APPS = [
     "example_project.demo",
     "example_project.documents",
     "rest_framework",
-    "oauth2_provider",
     "connected_apps",
 ]
 
@@ -34,7 +33,6 @@ CONNECTED_APPS = {
     "PRODUCT_LOGO": "demo/logo.svg",
     "PRODUCT_COLOR": "#0f766e",
     "DYNAMIC_REGISTRATION": True,
-    "HIDE_TOOLKIT_ADMIN": True,
 }
 
 EMAIL_BACKEND = "django.core.mail.backends.console.EmailBackend"

@@ -6,10 +6,11 @@ from pathlib import Path
 os.environ.update(SECRET_KEY="tests-" * 10, ISSUER="https://provider.example", REDIS_URL="")
 
 from example_project.settings import *  # noqa: F403
-from example_project.settings import ALLOWED_HOSTS, DATABASES, INSTALLED_APPS
+from example_project.settings import ALLOWED_HOSTS, CONNECTED_APPS, DATABASES, INSTALLED_APPS
 
 ALLOWED_HOSTS += ["testserver"]
-INSTALLED_APPS += ["drf_spectacular", "organizations", "tests.hosts.records"]
+INSTALLED_APPS += ["drf_spectacular", "oauth2_provider", "organizations", "tests.hosts.records"]
+CONNECTED_APPS["HIDE_TOOLKIT_ADMIN"] = True
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = False
 WHITENOISE_AUTOREFRESH = True

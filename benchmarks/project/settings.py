@@ -12,8 +12,9 @@ _PROVIDER = os.environ.get("PROVIDER")
 MIDDLEWARE = list(example.MIDDLEWARE)
 if _PROVIDER != "ours" or "WITHOUT_OUR_MIDDLEWARE" in os.environ:
     MIDDLEWARE = [name for name in MIDDLEWARE if not name.startswith("connected_apps.")]
+INSTALLED_APPS = list(dict.fromkeys([*example.INSTALLED_APPS, "oauth2_provider"]))
 if _PROVIDER in (None, "allauth"):
-    INSTALLED_APPS = [*example.INSTALLED_APPS, "allauth", "allauth.account", "allauth.idp.oidc"]
+    INSTALLED_APPS += ["allauth", "allauth.account", "allauth.idp.oidc"]
     MIDDLEWARE += ["allauth.account.middleware.AccountMiddleware"]
     # allauth checks a client's secret with this. The default would be nearly all of its time.
     PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]

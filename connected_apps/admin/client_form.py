@@ -8,6 +8,7 @@ from connected_apps.admin.forms import KeySetField, LinesField
 from connected_apps.core.policy import rbac
 from connected_apps.formats import pasted
 from connected_apps.models import Client
+from connected_apps.models.clients import GRANT_SWITCHES, OPTIONS
 
 _TYPES = {
     Client.Type.THIRD_PARTY: _(
@@ -83,6 +84,8 @@ class ClientForm(forms.ModelForm):  # type: ignore[type-arg]
             del self.fields[name]  # Declared above, but not for this type of client.
         if not self.instance._state.adding:
             return
+        for name, field in self.fields.items():  # For the stylesheet to hide what does not apply.
+            field.widget.attrs["data-types"] = " ".join(sorted(OPTIONS[name].types))
         self.fields["name"].required = True
         self.fields["type"] = forms.ChoiceField(
             label=_("Type"),
@@ -108,7 +111,9 @@ class ClientForm(forms.ModelForm):  # type: ignore[type-arg]
         if self.cleaned_data.get("type") == Client.Type.MACHINE:
             self.cleaned_data["require_pkce"] = False  # It was ticked before a type was chosen.
         acts_for_members = self.cleaned_data.get("type") not in (None, Client.Type.MACHINE)
-        needs_uri = acts_for_members and not self.cleaned_data.get("device_grant_allowed")
+        needs_uri = acts_for_members and not any(
+            map(self.cleaned_data.get, GRANT_SWITCHES.values())
+        )
         if needs_uri and self.cleaned_data.get("redirect_uris") == []:
             self.add_error(
                 "redirect_uris",

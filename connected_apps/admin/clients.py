@@ -18,6 +18,7 @@ from connected_apps.core.clients import client_metadata, client_secrets, lifecyc
 from connected_apps.core.consent import grants
 from connected_apps.core.storage import db
 from connected_apps.models import AccessToken, Client, Grant
+from connected_apps.models.clients import OPTIONS
 from connected_apps.templatetags.connected_apps import ago
 
 
@@ -61,48 +62,17 @@ class ClientAdmin(trial.TrialAdmin):
     ordering = ["name", "id"]
 
     def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
-        main = [
-            "name",
-            "type",
-            "redirect_uris",
-            "scopes",
-            "description",
-            "logo_url",
-            "terms_url",
-            "privacy_url",
-            "require_pkce",
-        ]
-        more = [
-            "access_token_expiry_minutes",
-            "access_token_custom_audience",
-            "access_token_template",
-        ]
-        if obj and obj.is_machine:
-            main = ["name", "type", "scopes", "description"]
-            more += ["trusted_metadata"]
-        else:
-            more += ["id_token_template", "post_logout_redirect_uris"]
-            more += ["backchannel_logout_uri", "backchannel_logout_session_required"]
-            more += [
-                "device_grant_allowed",
-                "full_access_allowed",
-                "bypass_consent_for_offline_access",
-                "stays_connected",
+        def part(section: str) -> list[str]:
+            return [
+                name
+                for name, option in OPTIONS.items()
+                if option.section == section and (obj is None or obj.type in option.types)
             ]
-            if obj is None or obj.is_public:
-                more += ["refresh_retry_seconds"]
-            if obj and obj.is_public:  # It has no choice.
-                main.remove("require_pkce")
-            main = [name for name in main if name != "scopes" or obj is None]
-        keys = [*_KEY_FIELDS, "fapi"] if obj is None or not obj.is_public else []
-        keys += ["dpop_bound_access_tokens"]
-        if not (obj and obj.is_machine):
-            keys += ["require_pushed_authorization_requests", "id_token_signed_response_alg"]
-        keys += ["access_token_signed_response_alg"]
+
         return [
-            (None, {"fields": main}),
-            (_("Tokens and consent"), {"classes": ["collapse"], "fields": more}),
-            (_("Keys instead of secrets"), {"classes": ["collapse"], "fields": keys}),
+            (None, {"fields": part("main")}),
+            (_("Tokens and consent"), {"classes": ["collapse"], "fields": part("tokens")}),
+            (_("Keys instead of secrets"), {"classes": ["collapse"], "fields": part("keys")}),
         ]
 
     def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:

@@ -53,7 +53,7 @@ class GrantAdmin(OperationsAdmin, ReadOnlyAdmin):
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         # Joining before the sort would join every grant, not only those of the page.
         related = ("client", "member__organization", "member__user")
-        return super().get_queryset(request).filter(trial_ends_at=None).prefetch_related(*related)
+        return (super().get_queryset(request) & grants.listed()).prefetch_related(*related)
 
     @admin.display(description=_("organization"))
     def organization(self, grant: Grant) -> Organization:

@@ -36,16 +36,16 @@ def _is_assertion(token: str) -> bool:
 class TokenInspectorAdmin(SinglePageAdmin):
     def show(self, request: HttpRequest) -> TemplateResponse:
         form = TokenForm(request.POST if request.method == "POST" else None)
-        finding = diagnosis.diagnose(form.cleaned_data["token"]) if form.is_valid() else None
-        if finding and _is_assertion(token := form.cleaned_data["token"]):
-            finding = dry_runs.of_assertion(token, finding)
-        claims = json.dumps(finding.claims, indent=2, ensure_ascii=False) if finding else ""
+        found = diagnosis.diagnose(form.cleaned_data["token"]) if form.is_valid() else None
+        if found and _is_assertion(token := form.cleaned_data["token"]):
+            found = dry_runs.of_assertion(token, found)
+        claims = json.dumps(found.claims, indent=2, ensure_ascii=False) if found else ""
         return self.page(
             request,
             "inspector",
             title=_("Token inspector"),
             errors=form.errors.get("token"),
-            finding=finding,
-            exchanges=finding and dry_runs.exchanges(finding),
+            diagnosis=found,
+            exchanges=found and dry_runs.exchanges(found),
             claims=claims.encode(errors="backslashreplace").decode(),  # It may be anyone's JWT.
         )

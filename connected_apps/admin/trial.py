@@ -17,14 +17,14 @@ from django.views.decorators.clickjacking import xframe_options_deny
 
 from connected_apps.adapter import get_adapter
 from connected_apps.admin.operations import OperationsAdmin
-from connected_apps.admin.trial_steps import LIFETIME, Trial
+from connected_apps.admin.trial_steps import Trial
 from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants, who_is_asked
 from connected_apps.core.directory import members
 from connected_apps.core.events import context
 from connected_apps.core.policy import rbac, scopes
 from connected_apps.core.policy.effective_access import may_request_full_access
-from connected_apps.core.tokens import finding
+from connected_apps.core.tokens import lookup
 from connected_apps.errors import Refusal, bad_request
 from connected_apps.formats import uris
 from connected_apps.formats.parameters import Parameters
@@ -92,7 +92,7 @@ class TrialAdmin(OperationsAdmin):
             grants.revoke(grant)
             return HttpResponseRedirect(self.admin_url("try", client.pk))
         now = timezone.now()
-        if grant.revoked_at or grant.cap(now) < now:
+        if grant.revoked_at or grant.limit_expiry(now) < now:
             raise bad_request(_("This trial has ended. You can start another."))
         if step == "refresh":
             trial.refresh()
@@ -102,15 +102,14 @@ class TrialAdmin(OperationsAdmin):
 
     def _show_steps(self, request: HttpRequest, trial: Trial, grant: Grant) -> HttpResponse:
         state = {"is_active": trial.inspect(), "tokens": trial.tokens, "grant": grant}
-        state["seconds_left"] = int(
-            (grant.cap(timezone.now() + LIFETIME) - timezone.now()).total_seconds()
-        )
+        now = timezone.now()
+        state["seconds_left"] = int(((grant.trial_ends_at or now) - now).total_seconds())
         state["is_bound"] = trial.tokens.get("token_type") == "DPoP"
         return self._show(request, trial.client, "trial", steps=trial.steps, **state)
 
     def _show(self, request: HttpRequest, client: Client, page: str, **more: Any) -> HttpResponse:
         more |= {
-            "minutes": LIFETIME.seconds // 60,
+            "minutes": grants.TRIAL_LIFETIME.seconds // 60,
             "back": self.admin_url("change", client.pk),
             "start": self.admin_url("try", client.pk),
         }
@@ -129,14 +128,14 @@ def _end_trials(user: Any) -> None:
 
 def _trials_of(user: Any) -> Any:
     own = [member.id for member in get_adapter().get_members(user)]
-    return Grant.objects.filter(member__in=own).exclude(trial_ends_at=None)
+    return Grant.objects.filter(member__in=own, kind=Grant.Kind.TRIAL)
 
 
 def _own_grant(user: Any, trial: Trial) -> Grant:
     """These views ask for no secret, so they must not work on a real token, or on another's."""
     presented = [trial.tokens.get("access_token", ""), trial.tokens.get("refresh_token")]
-    found = [finding.any_token(token) for token in presented if token is not None]
-    families = {each[0].authorization_id if each else None for each in found}
+    found = [lookup.any_token(token) for token in presented if token is not None]
+    families = {each.stored.authorization_id if each else None for each in found}
     own = _trials_of(user).filter(client=trial.client, authorizations__in=families - {None})
     grant: Grant | None = own.first() if len(families) == 1 else None
     if grant is None:

@@ -3,11 +3,9 @@
 import json
 import shlex
 from dataclasses import dataclass, field, replace
-from datetime import timedelta
 from secrets import token_urlsafe
 from typing import Any
 
-from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from connected_apps.adapter import Authentication
@@ -18,19 +16,15 @@ from connected_apps.core.consent.authorization_request import AuthorizationReque
 from connected_apps.core.events import audit
 from connected_apps.core.flows import grant_types
 from connected_apps.core.flows.token_request import TokenRequest
-from connected_apps.core.keys import jose
 from connected_apps.core.policy import rbac
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.core.storage.queries import Caller
-from connected_apps.core.tokens import finding, introspection, revocation
-from connected_apps.formats import uris
+from connected_apps.core.tokens import introspection, lookup, revocation
+from connected_apps.formats import jwts, uris
+from connected_apps.formats.grant_types import GrantType
 from connected_apps.formats.parameters import Parameters
-from connected_apps.models import Client
-from connected_apps.models.clients import DEVICE_CODE
-from connected_apps.toolkit import token_response
+from connected_apps.models import Client, Grant
 from connected_apps.web import serving
-
-LIFETIME = timedelta(minutes=5)
 
 
 @dataclass
@@ -44,18 +38,19 @@ class Trial:
     _jkt: str = ""
 
     def ask(self, **wishes: str) -> AuthorizationRequest:
-        self._request, self._exchange, via = wishes, {"grant_type": DEVICE_CODE}, Via.DEVICE
+        self._request, via = wishes, Via.DEVICE
+        self._exchange = {"grant_type": str(GrantType.DEVICE_CODE)}
         if self.client.redirect_uris:
             (self._request, self._exchange), via = code_flow(self.client, **wishes), Via.PUSH
         asked = authorization_request.read(self.client, Parameters(self._request), via)
-        return replace(asked, trial_ends_at=timezone.now() + LIFETIME)
+        return replace(asked, grant_kind=Grant.Kind.TRIAL)
 
     def connect(
         self, asked: AuthorizationRequest, access: MemberAccess, who: Authentication
     ) -> None:
         send = self._by_device if asked.via is Via.DEVICE else self._by_redirect
         spent = send(asked, access, who)
-        self._bind(access.at(*asked.resource_urls).requires_dpop)
+        self._bind(access.requires_dpop)
         self._get_tokens(
             _("The app exchanges the code for tokens"),
             _("It calls us directly. The code works once, and this one has been spent."),
@@ -78,7 +73,7 @@ class Trial:
 
     def refresh(self) -> None:
         self._jkt = (
-            jose.unverified_claims(self.tokens["access_token"]).get("cnf", {}).get("jkt", "")
+            jwts.unverified_claims(self.tokens["access_token"]).get("cnf", {}).get("jkt", "")
         )
         self._get_tokens(
             _("The app refreshes"),
@@ -98,11 +93,9 @@ class Trial:
 
     def inspect(self) -> bool:
         """Whether the access token is active."""
-        token = self.tokens["access_token"]
-        found = finding.access_token(token)
-        caller = Caller(self.client, frozenset(), None)
-        answer = introspection.introspect(token, found, caller, None)
-        access = found[1] if found and answer["active"] else None
+        found = lookup.any_token(self.tokens["access_token"])
+        answer = introspection.introspect(found, Caller(self.client, frozenset(), None), None)
+        access = found.access if found and answer["active"] else None
         if isinstance(access, MemberAccess) and "openid" in access.scopes:
             scheme, proof = (
                 ("DPoP", ' -H "DPoP: $DPOP_PROOF"') if "cnf" in answer else ("Bearer", "")
@@ -178,21 +171,19 @@ class Trial:
         request = TokenRequest(
             self.client, Parameters(shown | spent), rbac.current_policy().version, self._jkt
         )
-        self.tokens = answer = token_response.issue(
-            replace(grant_types.check(request), is_trial=True)
-        )
+        self.tokens = answer = grant_types.issue(request, tells_host=False)
         cut = {name: f"{value[:8]}…" for name, value in answer.items() if name.endswith("_token")}
         self._add(title, text, curl(self.client, "token", **shown), answer | cut)
         self._add(
             _("What the access token says"),
             _("The app sends it to your API. Its scope is what was granted, and sub is who acts."),
-            answer=jose.unverified_claims(answer["access_token"]),
+            answer=jwts.unverified_claims(answer["access_token"]),
         )
         if "id_token" in answer:
             self._add(
                 _("What the ID token says"),
                 _("It tells the app who signed in. No API accepts it."),
-                answer=jose.unverified_claims(answer["id_token"]),
+                answer=jwts.unverified_claims(answer["id_token"]),
             )
 
     def _add(self, title: str, text: str, call: str = "", answer: Any = None) -> None:

@@ -28,7 +28,9 @@ class WebhookEndpointForm(forms.ModelForm):  # type: ignore[type-arg]
                 noun.replace("_", " ").capitalize().replace("Api ", "API "),
                 [(name, name) for name in names],
             )
-            for noun, names in groupby(event_types.ALL, lambda name: name.partition(".")[0])
+            for noun, names in groupby(
+                event_types.FOR_WEBHOOKS, lambda name: name.partition(".")[0]
+            )
         ],
         required=False,
         widget=forms.CheckboxSelectMultiple({"class": "ca-event-types"}),

@@ -2,11 +2,22 @@
 
 from typing import Any
 
+from django.db import models
 from rest_framework import serializers
 
-from connected_apps.api.serializers import Input, Output, Serializer, Text, TextOrNull
+from connected_apps.api.serializers import (
+    Input,
+    Metadata,
+    NumberOrDefault,
+    Output,
+    Serializer,
+    Strings,
+    Text,
+    TextOrNull,
+)
 from connected_apps.errors import ErrorType
-from connected_apps.formats.public_keys import ALGORITHMS
+from connected_apps.models import Client
+from connected_apps.models.clients import OPTIONS
 
 
 class Status(serializers.ChoiceField):
@@ -24,27 +35,45 @@ class KeySet(serializers.JSONField):
     """A JWKS or a JWK, or a PEM public key as a string. "" removes the keys."""
 
 
-class Algorithm(serializers.ChoiceField):
-    def __init__(self, **kwargs: Any) -> None:
-        super().__init__(list(ALGORITHMS), **{"required": False, "allow_blank": True, **kwargs})
+class _WithOptions(Serializer):
+    #: The serializer gets a field for each option that these types of client have.
+    types: frozenset[str]
+
+    def get_fields(self) -> dict[str, Any]:
+        fields = {}
+        for name, option in OPTIONS.items():
+            if option.api_name is not None and option.types & self.types:
+                source = {"source": name} if option.api_name else {}
+                fields[option.api_name or name] = _field(
+                    Client._meta.get_field(name), required=isinstance(self, Output), **source
+                )
+        return fields | super().get_fields()
 
 
-class KeyFields(Serializer):
-    jwks = KeySet(required=False, allow_null=True)
-    jwks_uri = Text()
-    token_endpoint_auth_signing_alg = Algorithm()
-    access_token_signed_response_alg = Algorithm()
-    dpop_bound_access_tokens = serializers.BooleanField(required=False)
-    fapi = serializers.BooleanField(required=False)
+def _field(column: Any, **options: Any) -> Any:
+    """An output field is `required`, and an input field is not."""
+    is_output = options["required"]
+    if isinstance(column, models.BooleanField):
+        return serializers.BooleanField(**options)
+    if isinstance(column, models.IntegerField):
+        number = NumberOrDefault if column.null else serializers.IntegerField
+        return number(allow_null=column.null and is_output, **options)
+    if isinstance(column, models.JSONField):
+        kind: Any = {list: Strings, dict: Metadata}.get(column.default)
+        return kind(**options) if kind else KeySet(allow_null=True, **options)
+    if column.choices:
+        return serializers.ChoiceField(
+            list(filter(None, dict(column.choices))), allow_blank=True, **options
+        )
+    if is_output:
+        return TextOrNull(**options) if column.option.api_null else Text(**options)
+    # The model checks the length of a CharField, but not that of a TextField.
+    is_long = isinstance(column, models.TextField)
+    return Text(max_length=column.max_length if is_long else None, **options)
 
 
-class ClientInput(KeyFields, Input):
-    client_name = Text(source="name")
-    client_description = Text(source="description", max_length=1000)
+class ClientInput(_WithOptions, Input):
     status = Status(required=False)
-    access_token_expiry_minutes = serializers.IntegerField(required=False)
-    access_token_custom_audience = Text()
-    access_token_template_content = Text(source="access_token_template")
 
     error_types = {
         "client_type": ErrorType.invalid_connected_app_type,
@@ -55,14 +84,9 @@ class ClientInput(KeyFields, Input):
     }
 
 
-class ClientOutput(KeyFields, Output):
+class ClientOutput(_WithOptions, Output):
     client_id = serializers.CharField(source="id")
-    client_name = serializers.CharField(source="name")
-    client_description = serializers.CharField(source="description")
     status = Status()
-    access_token_expiry_minutes = serializers.IntegerField()
-    access_token_custom_audience = TextOrNull()
-    access_token_template_content = serializers.CharField(source="access_token_template")
     client_secret_last_four = TextOrNull(source="secret_last_four")
     next_client_secret_last_four = TextOrNull(source="next_secret_last_four")
     # Present only in the one response that made them.

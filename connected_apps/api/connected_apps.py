@@ -6,32 +6,18 @@ from rest_framework import serializers
 
 from connected_apps.api import find, search
 from connected_apps.api.base import ManagementEndpoint, contract
-from connected_apps.api.client_fields import Algorithm, ClientInput, ClientOutput, revealing
-from connected_apps.api.serializers import NumberOrDefault, Output, Strings, Text, TextOrNull
+from connected_apps.api.client_fields import ClientInput, ClientOutput, revealing
+from connected_apps.api.serializers import Output, TextOrNull
 from connected_apps.core.clients import lifecycle
 from connected_apps.core.consent import grants
 from connected_apps.models import Client
+from connected_apps.models.client_options import FOR_MEMBERS
 
 TYPES = [value for value in Client.Type.values if value != Client.Type.MACHINE]
 
 
 class ConnectedAppUpdate(ClientInput):
-    redirect_urls = Strings(source="redirect_uris")
-    post_logout_redirect_urls = Strings(source="post_logout_redirect_uris")
-    backchannel_logout_uri = Text()
-    backchannel_logout_session_required = serializers.BooleanField(required=False)
-    logo_url = Text()
-    terms_url = Text()
-    privacy_url = Text()
-    full_access_allowed = serializers.BooleanField(required=False)
-    bypass_consent_for_offline_access = serializers.BooleanField(required=False)
-    device_grant_allowed = serializers.BooleanField(required=False)
-    require_pkce = serializers.BooleanField(required=False)
-    stays_connected = serializers.BooleanField(required=False)
-    refresh_retry_seconds = NumberOrDefault(required=False)
-    require_pushed_authorization_requests = serializers.BooleanField(required=False)
-    id_token_signed_response_alg = Algorithm()
-    id_token_template_content = Text(source="id_token_template")
+    types = FOR_MEMBERS
 
 
 class ConnectedAppCreate(ConnectedAppUpdate):
@@ -39,23 +25,8 @@ class ConnectedAppCreate(ConnectedAppUpdate):
 
 
 class ConnectedApp(ClientOutput):
+    types = FOR_MEMBERS
     client_type = serializers.ChoiceField(TYPES, source="type")
-    redirect_urls = Strings(source="redirect_uris", required=True)
-    post_logout_redirect_urls = Strings(source="post_logout_redirect_uris", required=True)
-    backchannel_logout_uri = TextOrNull()
-    backchannel_logout_session_required = serializers.BooleanField()
-    logo_url = TextOrNull()
-    terms_url = TextOrNull()
-    privacy_url = TextOrNull()
-    full_access_allowed = serializers.BooleanField()
-    bypass_consent_for_offline_access = serializers.BooleanField()
-    id_token_template_content = serializers.CharField(source="id_token_template")
-    device_grant_allowed = serializers.BooleanField()
-    require_pkce = serializers.BooleanField()
-    stays_connected = serializers.BooleanField()
-    refresh_retry_seconds = serializers.IntegerField(allow_null=True)
-    require_pushed_authorization_requests = serializers.BooleanField()
-    id_token_signed_response_alg = Algorithm()
     client_id_metadata_url = TextOrNull(source="metadata_url")
     creation_method = serializers.CharField()
 

@@ -10,19 +10,19 @@ from connected_apps.api import find, search
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.client_fields import ClientInput, ClientOutput, revealing
 from connected_apps.api.connected_apps import DeletedClient
-from connected_apps.api.serializers import Metadata, Output, Strings, merge_metadata
+from connected_apps.api.serializers import Output, Strings, merge_metadata
 from connected_apps.core.clients import lifecycle
 from connected_apps.core.policy import rbac
 from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType
 from connected_apps.formats import pasted
 from connected_apps.models import Client
+from connected_apps.models.client_options import MACHINES
 from connected_apps.models.fields import PrefixedId
 
 
 class MachineClientUpdate(ClientInput):
-    scopes = Strings()
-    trusted_metadata = Metadata()
+    types = MACHINES
 
 
 class MachineClientCreate(MachineClientUpdate):
@@ -41,8 +41,7 @@ class MachineClientCreate(MachineClientUpdate):
 
 
 class MachineClient(ClientOutput):
-    scopes = Strings(required=True)
-    trusted_metadata = Metadata(required=True)
+    types = MACHINES
 
 
 class OneMachineClient(Output):

@@ -1,9 +1,8 @@
 """System checks. docs/settings.md lists them."""
 
-from django.apps import apps
 from django.core.checks import Tags, register
 
-from connected_apps.checks import host, policy, settings
+from connected_apps.checks import host, policy, settings, views
 
 register(settings.check_settings, "connected_apps")
 register(host.check_installation, "connected_apps")
@@ -16,11 +15,7 @@ register(host.check_logo, "connected_apps", Tags.staticfiles)
 register(host.check_cache, "connected_apps", Tags.caches, deploy=True)
 register(host.check_signing_keys, "connected_apps", Tags.database)
 register(policy.check_default_role, "connected_apps", Tags.database)
-
-if apps.is_installed("oauth2_provider"):  # Else these cannot be imported, and E005 says why.
-    from connected_apps.checks import views
-
-    register(views.check_step_up, "connected_apps", Tags.urls)
-    register(views.check_permissions, "connected_apps", Tags.security, Tags.urls)
-    register(views.check_decorated_methods, "connected_apps", Tags.urls)
-    register(views.check_against_policy, "connected_apps", Tags.database)
+register(views.check_step_up, "connected_apps", Tags.urls)
+register(views.check_permissions, "connected_apps", Tags.security, Tags.urls)
+register(views.check_decorated_methods, "connected_apps", Tags.urls)
+register(views.check_against_policy, "connected_apps", Tags.database)

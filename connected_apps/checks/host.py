@@ -22,7 +22,7 @@ from connected_apps.core.storage import db
 from connected_apps.models import SigningKey
 from connected_apps.web import branding, login
 
-_REQUIRED_APPS = ("django.contrib.auth", "rest_framework", "oauth2_provider")
+_REQUIRED_APPS = ("django.contrib.auth", "rest_framework")
 _AUTHENTICATOR = "connected_apps.resource.authentication.AccessTokenAuthentication"
 _FAST_PATH = "connected_apps.middleware.FastPathMiddleware"
 _UNSHARED_CACHES = ("LocMemCache", "DummyCache", "FileBasedCache", "DatabaseCache")
@@ -62,7 +62,7 @@ def check_default_permissions(**kwargs: Any) -> list[CheckMessage]:
 
 
 def check_routes(**kwargs: Any) -> list[CheckMessage]:
-    if not apps.is_installed("oauth2_provider") or not getattr(settings, "ROOT_URLCONF", None):
+    if not getattr(settings, "ROOT_URLCONF", None):
         return []
     names = (
         "jwks",
@@ -88,7 +88,7 @@ def check_routes(**kwargs: Any) -> list[CheckMessage]:
 
 
 def check_middleware(**kwargs: Any) -> list[CheckMessage]:
-    if _FAST_PATH not in settings.MIDDLEWARE or not apps.is_installed("oauth2_provider"):
+    if _FAST_PATH not in settings.MIDDLEWARE:
         return []
     from connected_apps.middleware import hooked_above  # It imports every view.
 

@@ -7,14 +7,16 @@ from typing import Any
 from django.utils import timezone
 
 from connected_apps.adapter import Authentication
-from connected_apps.core.consent import approval, who_is_asked
+from connected_apps.core.consent import approval, grants, who_is_asked
 from connected_apps.core.consent.authorization_request import AuthorizationRequest
 from connected_apps.core.directory import members
 from connected_apps.core.policy import rbac, resource_servers, scopes
 from connected_apps.core.storage import db
+from connected_apps.core.tokens import lookup
 from connected_apps.core.tokens.minting import REFRESH_TOKEN_LIFETIME
+from connected_apps.core.tokens.refresh_tokens import PresentedRefreshToken
 from connected_apps.errors import bad_request
-from connected_apps.models import Client, Grant, RefreshToken
+from connected_apps.models import Client, RefreshToken
 from connected_apps.models.rbac import OFFLINE_ACCESS
 
 
@@ -22,11 +24,12 @@ from connected_apps.models.rbac import OFFLINE_ACCESS
 class ForeignToken:
     label: str
     digest: str = field(repr=False)
-    has_dot: bool
+    #: Empty if the provider has kept only the digest.
+    text: str = field(repr=False)
     client_id: str
     user: Any
     scopes: tuple[str, ...]
-    resources: tuple[str, ...]
+    resource_urls: tuple[str, ...]
     expires_at: datetime | None
 
 
@@ -37,15 +40,13 @@ def adopt(token: ForeignToken) -> bool:
     client, policy = Client.objects.filter(id=token.client_id).first(), rbac.current_policy()
     if client is None or client.is_machine:
         raise bad_request("Its application was not imported as a client that acts for members.")
-    if token.has_dot:
-        raise bad_request("It has a dot, so it would be taken for an access token.")
+    if lookup.kind_of(token.text) is not PresentedRefreshToken:
+        raise bad_request("It has a dot, or would be taken for another kind of token.")
     if not token.scopes:
         raise bad_request("It has no scope.")
-    servers = resource_servers.named(policy.version, token.resources, or_below=False)
-    granted = scopes.for_members(client, policy, " ".join(token.scopes), servers, strict=True)
-    request = AuthorizationRequest(
-        client, (*dict.fromkeys([*granted, OFFLINE_ACCESS]),), resources=servers
-    )
+    servers = resource_servers.named(policy.version, token.resource_urls, or_below=False)
+    scope = " ".join([*token.scopes, OFFLINE_ACCESS])
+    request = AuthorizationRequest(client, scopes.for_members(client, policy, scope, servers, True))
     with db.atomic():
         # Suspended ones count: the token may have been meant for any of the user's organizations.
         own = members.memberships(token.user)
@@ -57,7 +58,7 @@ def adopt(token: ForeignToken) -> bool:
         (access,) = options
         if access.withheld_scopes:
             raise bad_request(f"The member's roles do not cover {access.withheld_scopes[0]}.")
-        earlier = Grant.objects.filter(member=access.member, client=client, trial_ends_at=None)
+        earlier = grants.listed().filter(member=access.member, client=client)
         if earlier.exclude(revoked_at=None):
             raise bad_request("The member's grant to this client has been revoked here.")
         now = timezone.now()

@@ -1,5 +1,6 @@
-"""Reading a JWT that someone else has signed (RFC 7519). Nothing that it points to is fetched."""
+"""Reading a JWT (RFC 7519). Nothing that it points to is fetched."""
 
+import json
 import re
 import time
 from collections.abc import Collection, Iterable
@@ -39,7 +40,7 @@ class Jwt:
     def is_signed_by(self, keys: Iterable[Key]) -> bool:
         """Where either side has no kid, each key that fits is tried."""
         algorithm, kid = self.header["alg"], self.header.get("kid")
-        header, payload, signature = map(base64url_decode, self.encoded.split("."))
+        header, payload, signature = _parts(self.encoded)
         for key in keys:
             if signs_with(key, algorithm) and (not kid or key.get("kid", kid) == kid):
                 with suppress(JWException, ValueError):
@@ -70,9 +71,7 @@ def read(encoded: str, limit: int = limits.PROOF_LENGTH) -> Jwt:
     if len(encoded) > limit:
         raise Invalid(f"It is longer than {limit} characters.")
     try:
-        if not re.fullmatch(r"(?a)[\w-]+\.[\w-]+\.[\w-]*", encoded):
-            raise ValueError
-        *parts, _signature = map(base64url_decode, encoded.split("."))
+        *parts, _signature = _parts(encoded)
         jwt = Jwt(encoded, *(json_object(part.decode(), "It") for part in parts))
     except (Refusal, ValueError):
         raise Invalid("It is not a JWT.") from None
@@ -80,3 +79,17 @@ def read(encoded: str, limit: int = limits.PROOF_LENGTH) -> Jwt:
     if jwt.header.keys() & {"crit", "b64"}:  # RFC 7515 4.1.11
         raise Invalid("Its header asks for an extension that is not supported.")
     return jwt
+
+
+def unverified_claims(encoded: str) -> dict[str, Any]:
+    """What any JWT says, true or not, and without the limits of `read`. Empty for other text."""
+    with suppress(ValueError, RecursionError):
+        if isinstance(claims := json.loads(_parts(encoded)[1]), dict):
+            return claims
+    return {}
+
+
+def _parts(encoded: str) -> list[bytes]:
+    if not re.fullmatch(r"(?a)[\w-]+\.[\w-]+\.[\w-]*", encoded):
+        raise ValueError
+    return list(map(base64url_decode, encoded.split(".")))

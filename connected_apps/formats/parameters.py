@@ -51,7 +51,7 @@ class Parameters:
             raise bad_request(f"The {name} parameter is repeated, with different values.")
         return values[0] if values else None
 
-    def resources(self, name: str = "resource") -> list[str]:
+    def resource_urls(self, name: str = "resource") -> list[str]:
         """Only these may have several values (RFC 8707 2, RFC 8693 2.1)."""
         given = self._all(name)
         values = given[0] if given and isinstance(given[0], list) else given

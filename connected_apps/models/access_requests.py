@@ -48,5 +48,9 @@ class AccessRequest(Model):
         return self.member.organization_id
 
     @property
+    def scopes(self) -> list[str]:
+        return self.scope.split()
+
+    @property
     def is_waiting(self) -> bool:
         return self.status == self.Status.PENDING and timezone.now() < self.expires_at

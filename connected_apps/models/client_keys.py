@@ -8,17 +8,13 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.formats import limits, public_keys
 from connected_apps.formats.public_keys import ALGORITHMS, DEFAULT_ALGORITHM, FAPI_ALGORITHMS
+from connected_apps.models import client_rules as rules
 from connected_apps.models.base import Model
+from connected_apps.models.client_options import CONFIDENTIAL, FOR_MEMBERS, Option, switch
 from connected_apps.models.validators import validate_secure_url
 
-#: Switches that a client can set for itself, and that restrict it when they are on.
-DEMANDS = ("dpop_bound_access_tokens", "require_pushed_authorization_requests")
-
+_KEYS = Option("keys", CONFIDENTIAL, rules.keys)
 _TEXT: dict[str, Any] = {"blank": True, "default": "", "db_default": ""}
-
-
-def _switch(label: Any, help_text: Any) -> "models.BooleanField[bool, bool]":
-    return models.BooleanField(label, default=False, db_default=False, help_text=help_text)
 
 
 def _algorithm(label: Any, help_text: Any) -> "models.CharField[str, str]":
@@ -29,13 +25,16 @@ def _algorithm(label: Any, help_text: Any) -> "models.CharField[str, str]":
 class KeyHolder(Model):
     """Someone whose signatures we check."""
 
-    jwks = models.JSONField(_("public keys"), null=True, blank=True)
-    jwks_uri = models.CharField(
-        _("URL of the public keys"),
-        max_length=limits.URI_LENGTH,
-        validators=[validate_secure_url],
-        help_text=_("Instead of pasting them. Their owner can then replace them without you."),
-        **_TEXT,
+    jwks = models.JSONField(_("public keys"), null=True, blank=True) | _KEYS
+    jwks_uri = (
+        models.CharField(
+            _("URL of the public keys"),
+            max_length=limits.URI_LENGTH,
+            validators=[validate_secure_url],
+            help_text=_("Instead of pasting them. Their owner can then replace them without you."),
+            **_TEXT,
+        )
+        | _KEYS
     )
     #: What `jwks_uri` last gave. See core/keys/key_sets.py.
     fetched_jwks = models.JSONField(null=True, editable=False)
@@ -60,26 +59,26 @@ class KeyHolder(Model):
 class ClientKeys(KeyHolder):
     token_endpoint_auth_signing_alg = _algorithm(
         _("assertion algorithm"), _("The only one that the client may sign its assertions with.")
-    )
-    dpop_bound_access_tokens = _switch(
-        _("require DPoP"),
-        _("Gets only tokens that are bound to a key. Those that are not stop working."),
-    )
-    require_pushed_authorization_requests = _switch(
-        _("require pushed requests"),
-        _("Has to send its request to us directly (PAR), so that nobody can alter it on the way."),
-    )
-    fapi = _switch(
+    ) | Option("keys", CONFIDENTIAL, rules.algorithm)
+    fapi = switch(
         _("FAPI 2.0"),
         _("The Security Profile: keys and no secret, DPoP, pushed requests, PKCE, and no RS256."),
-    )
+    ) | Option("keys", CONFIDENTIAL, rules.fapi, loaded_for="checking")
+    dpop_bound_access_tokens = switch(
+        _("require DPoP"),
+        _("Gets only tokens that are bound to a key. Those that are not stop working."),
+    ) | Option("keys", is_demand=True, loaded_for="checking")
+    require_pushed_authorization_requests = switch(
+        _("require pushed requests"),
+        _("Has to send its request to us directly (PAR), so that nobody can alter it on the way."),
+    ) | Option("keys", FOR_MEMBERS, is_demand=True)
     id_token_signed_response_alg = _algorithm(
         _("ID token algorithm"), _("The default is RS256, or PS256 under FAPI 2.0.")
-    )
+    ) | Option("keys", FOR_MEMBERS, rules.id_token_algorithm, loaded_for="issuing")
     access_token_signed_response_alg = _algorithm(
         _("access token algorithm"),
         _("The default is the same. Your APIs have to accept it; Stytch's SDKs know only RS256."),
-    )
+    ) | Option("keys", rule=rules.algorithm, loaded_for="issuing")
 
     class Meta(KeyHolder.Meta):
         abstract = True

@@ -1,8 +1,6 @@
 """The rules of a client that depend on its type."""
 
 import re
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -10,6 +8,8 @@ from django.utils.translation import gettext as _
 
 from connected_apps.conf import app_settings
 from connected_apps.formats import limits, template_syntax, uris
+from connected_apps.formats.grant_types import GrantType
+from connected_apps.models.client_options import MACHINES, options_of
 from connected_apps.models.rbac import BUILT_IN_SCOPES
 from connected_apps.models.validators import validate_name, validate_string_list
 
@@ -19,10 +19,11 @@ Client = Any
 
 def validate(client: Client) -> None:
     errors = {}
-    for field, rule in _RULES.items():
+    for field, option in options_of(type(client)).items():
+        rule = option.rule or (None if option.types >= MACHINES else _not_for_machines)
+        value = getattr(client, field)
         try:
-            value = getattr(client, field)
-            if value or type(value) is int:  # A period of 0 is a choice too.
+            if rule and (value or type(value) is int):  # A period of 0 is a choice too.
                 rule(client, value)
         except ValidationError as error:
             errors[field] = error
@@ -30,7 +31,7 @@ def validate(client: Client) -> None:
         raise ValidationError(errors)
 
 
-def _id(client: Client, id: str) -> None:
+def new_id(client: Client, id: str) -> None:
     """An import chooses its id. It is a machine's `sub`, so it must not pass for a member's."""
     if not client._state.adding:
         return
@@ -41,7 +42,7 @@ def _id(client: Client, id: str) -> None:
         raise ValidationError(_("A client has this id already."), "duplicate_m2m_client_id")
 
 
-def _redirect_uris(client: Client, values: list[str]) -> None:
+def redirect_uris(client: Client, values: list[str]) -> None:
     _not_for_machines(client)
     validate_string_list(values)
     if len(values) > limits.REDIRECT_URIS:
@@ -51,13 +52,13 @@ def _redirect_uris(client: Client, values: list[str]) -> None:
         uris.validate_redirect_uri(uri, public=client.is_public)
 
 
-def _logout_uri(client: Client, uri: str) -> None:
+def logout_uri(client: Client, uri: str) -> None:
     _not_for_machines(client)
     if not client.is_verified and not uri.startswith("https://"):
         raise ValidationError(_("A client that registered itself needs a public https:// URL."))
 
 
-def _scopes(client: Client, scopes: list[str]) -> None:
+def machine_scopes(client: Client, scopes: list[str]) -> None:
     code = "invalid_m2m_client_scope"
     if not client.is_machine:
         raise ValidationError(_("Only a machine client is assigned scopes."), code)
@@ -75,75 +76,61 @@ def _scopes(client: Client, scopes: list[str]) -> None:
             raise ValidationError(message, code, {"scope": scope[:128]})
 
 
-def _first_party_only(code: str, client: Client, value: bool) -> None:
+def full_access(client: Client, value: bool) -> None:
+    _first_party_only(client, "third_party_clients_cannot_use_full_access")
+
+
+def skipping_consent(client: Client, value: bool) -> None:
+    _first_party_only(client, "third_party_clients_require_consent_for_offline_access")
+
+
+def _first_party_only(client: Client, code: str) -> None:
     if not client.is_first_party:
         raise ValidationError(_("Only a first-party client can have this."), code)
 
 
-def _public_only(client: Client, value: int) -> None:
+def public_only(client: Client, value: int) -> None:
     if not client.is_public:
         raise ValidationError(_("Only a public client's refresh token is replaced when used."))
 
 
-def _keys(client: Client, value: object) -> None:
+def keys(client: Client, value: object) -> None:
     # A metadata document may offer both keys and no authentication at all.
     if client.is_public and not client.metadata_url:
         raise ValidationError(_("A public client cannot keep a private key."))
 
 
-def _algorithm(client: Client, name: str) -> None:
+def algorithm(client: Client, name: str) -> None:
     if name not in client.algorithms:
         raise ValidationError(_("FAPI 2.0 does not allow %s.") % name)
 
 
-def _id_token_algorithm(client: Client, name: str) -> None:
+def id_token_algorithm(client: Client, name: str) -> None:
     _not_for_machines(client)
-    _algorithm(client, name)
+    algorithm(client, name)
 
 
-def _fapi(client: Client, value: bool) -> None:
+def fapi(client: Client, value: bool) -> None:
     if client.is_public:
         raise ValidationError(_("FAPI 2.0 is for confidential clients only."))
-    if client.device_grant_allowed:
+    if GrantType.DEVICE_CODE in client.grant_types:
         raise ValidationError(_("FAPI 2.0 pushes every request, which the device grant cannot."))
 
 
-def _template(client: Client, template: str, *, in_identity: bool) -> None:
-    if in_identity:
-        _not_for_machines(client)
+def access_token_template(client: Client, template: str) -> None:
     machine = client.is_machine
-    template_syntax.render(template, lambda path: None, machine=machine, in_identity=in_identity)
+    template_syntax.render(template, lambda path: None, machine=machine, in_identity=False)
+
+
+def id_token_template(client: Client, template: str) -> None:
+    _not_for_machines(client)
+    template_syntax.render(template, lambda path: None, machine=False, in_identity=True)
+
+
+def any_value(client: Client, value: object) -> None:
+    """For a field that a stored client may have, although its type has no use for the field."""
 
 
 def _not_for_machines(client: Client, value: object = None) -> None:
     if client.is_machine:
         raise ValidationError(_("A machine client acts for no member, so this has no effect."))
-
-
-_RULES: dict[str, Callable[[Client, Any], None]] = {
-    "id": _id,
-    "redirect_uris": _redirect_uris,
-    "post_logout_redirect_uris": _redirect_uris,
-    "backchannel_logout_uri": _logout_uri,
-    "backchannel_logout_session_required": _not_for_machines,
-    "scopes": _scopes,
-    "terms_url": _not_for_machines,
-    "privacy_url": _not_for_machines,
-    "device_grant_allowed": _not_for_machines,
-    "require_pkce": _not_for_machines,
-    "stays_connected": _not_for_machines,
-    "jwks": _keys,
-    "jwks_uri": _keys,
-    "fapi": _fapi,
-    "require_pushed_authorization_requests": _not_for_machines,
-    "token_endpoint_auth_signing_alg": _algorithm,
-    "access_token_signed_response_alg": _algorithm,
-    "id_token_signed_response_alg": _id_token_algorithm,
-    "refresh_retry_seconds": _public_only,
-    "full_access_allowed": partial(_first_party_only, "third_party_clients_cannot_use_full_access"),
-    "bypass_consent_for_offline_access": partial(
-        _first_party_only, "third_party_clients_require_consent_for_offline_access"
-    ),
-    "access_token_template": partial(_template, in_identity=False),
-    "id_token_template": partial(_template, in_identity=True),
-}

@@ -1,5 +1,6 @@
 import hashlib
 import uuid
+from dataclasses import replace
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -9,13 +10,24 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.formats import limits, uris
-from connected_apps.models import client_rules
+from connected_apps.formats.grant_types import GrantType
+from connected_apps.models import client_rules as rules
 from connected_apps.models.base import Model
 from connected_apps.models.client_keys import ClientKeys
+from connected_apps.models.client_options import (
+    CONFIDENTIAL,
+    FOR_MEMBERS,
+    MACHINES,
+    PUBLIC,
+    Option,
+    options_of,
+    switch,
+)
 from connected_apps.models.fields import id_field, metadata_field
 from connected_apps.models.validators import validate_secure_url
 
-DEVICE_CODE = "urn:ietf:params:oauth:grant-type:device_code"
+_LINK = Option("main", FOR_MEMBERS, api_null=True, is_audited=False)
+_TEMPLATE = Option("tokens", is_audited=False, loaded_for="issuing")
 
 
 def _link(label: Any) -> "models.CharField[str, str]":
@@ -44,64 +56,87 @@ class Client(ClientKeys):
         DYNAMIC = "dynamic_registration", _("By itself, unverified")
         METADATA_DOCUMENT = "metadata_document", _("By its metadata document, unverified")
 
-    id = id_field("connected-app", max_length=128)
-    type = models.CharField(_("type"), max_length=24, choices=Type, default=Type.THIRD_PARTY)
-    name = models.CharField(_("name"), max_length=255, blank=True)
-    description = models.TextField(_("description"), max_length=1000, blank=True)
-    logo_url = models.CharField(
-        _("logo URL"), max_length=limits.URI_LENGTH, blank=True, validators=[validate_secure_url]
+    id = id_field("connected-app", max_length=128) | Option(
+        rule=rules.new_id, api_name=None, is_audited=False
     )
-    terms_url = _link(_("terms of service URL"))
-    privacy_url = _link(_("privacy policy URL"))
-    is_active = models.BooleanField(_("enabled"), default=True)
+    is_active = models.BooleanField(_("enabled"), default=True) | Option(
+        api_name=None, loaded_for="checking"
+    )
 
-    redirect_uris = models.JSONField(_("redirect URIs"), default=list, blank=True)
-    post_logout_redirect_uris = models.JSONField(
-        _("post-logout redirect URIs"), default=list, blank=True
+    name = models.CharField(_("name"), max_length=255, blank=True) | Option(
+        "main", api_name="client_name", is_audited=False, loaded_for="issuing"
     )
-    backchannel_logout_uri = _link(_("back-channel logout URI"))
-    backchannel_logout_session_required = models.BooleanField(
-        _("logout tokens need a sid"),
-        default=False,
-        db_default=False,
-        help_text=_("For an app that refuses a logout token which names only the member."),
+    type = models.CharField(
+        _("type"), max_length=24, choices=Type, default=Type.THIRD_PARTY
+    ) | Option("main", api_name=None, loaded_for="checking")
+    redirect_uris = models.JSONField(_("redirect URIs"), default=list, blank=True) | Option(
+        "main", FOR_MEMBERS, rules.redirect_uris, api_name="redirect_urls"
     )
     #: What a machine client is assigned. Other clients get their scopes from members.
-    scopes = models.JSONField(_("scopes"), default=list, blank=True)
-    device_grant_allowed = models.BooleanField(
-        _("may use the device grant"),
-        default=False,
-        help_text=_(
-            "For command-line tools and devices with no browser, which show a code to enter."
-        ),
+    scopes = models.JSONField(_("scopes"), default=list, blank=True) | Option(
+        "main", MACHINES, rules.machine_scopes, loaded_for="checking"
     )
-    full_access_allowed = models.BooleanField(
-        _("may ask for full access"),
-        default=False,
-        help_text=_("First party only. The full_access scope covers all that a member may do."),
+    description = models.TextField(_("description"), max_length=1000, blank=True) | Option(
+        "main", api_name="client_description", is_audited=False
     )
-    bypass_consent_for_offline_access = models.BooleanField(
-        _("skip consent for offline access"),
-        default=False,
-        help_text=_("First party only. Gives refresh tokens without asking the member."),
-    )
-    require_pkce = models.BooleanField(
+    logo_url = _link(_("logo URL")) | replace(_LINK, rule=rules.any_value)
+    terms_url = _link(_("terms of service URL")) | _LINK
+    privacy_url = _link(_("privacy policy URL")) | _LINK
+    require_pkce = switch(
         _("require PKCE"),
-        default=False,
-        db_default=False,
-        help_text=_(
+        _(
             "Makes a stolen code useless. Untick it only for a confidential app that cannot send "
             "a code_challenge. A public app always has to."
         ),
+    ) | Option("main", FOR_MEMBERS & CONFIDENTIAL, loaded_for="issuing")
+
+    access_token_expiry_minutes = models.PositiveIntegerField(
+        _("access token lifetime in minutes"),
+        default=60,
+        validators=[MinValueValidator(1), MaxValueValidator(24 * 60)],
+    ) | Option("tokens", loaded_for="issuing")
+    access_token_custom_audience = models.CharField(
+        _("custom audience"),
+        max_length=255,
+        blank=True,
+        help_text=_("Added to the aud claim of this client's access tokens."),
+    ) | Option("tokens", api_null=True, loaded_for="issuing")
+    access_token_template = models.TextField(_("access token claims"), blank=True) | replace(
+        _TEMPLATE, rule=rules.access_token_template, api_name="access_token_template_content"
     )
-    stays_connected = models.BooleanField(
+    id_token_template = models.TextField(_("ID token claims"), blank=True) | replace(
+        _TEMPLATE,
+        types=FOR_MEMBERS,
+        rule=rules.id_token_template,
+        api_name="id_token_template_content",
+    )
+    trusted_metadata = metadata_field(_("trusted metadata")) | replace(_TEMPLATE, types=MACHINES)
+    post_logout_redirect_uris = models.JSONField(
+        _("post-logout redirect URIs"), default=list, blank=True
+    ) | Option("tokens", FOR_MEMBERS, rules.redirect_uris, api_name="post_logout_redirect_urls")
+    backchannel_logout_uri = _link(_("back-channel logout URI")) | replace(
+        _LINK, section="tokens", rule=rules.logout_uri
+    )
+    backchannel_logout_session_required = switch(
+        _("logout tokens need a sid"),
+        _("For an app that refuses a logout token which names only the member."),
+    ) | Option("tokens", FOR_MEMBERS)
+    device_grant_allowed = switch(
+        _("may use the device grant"),
+        _("For command-line tools and devices with no browser, which show a code to enter."),
+    ) | Option("tokens", FOR_MEMBERS, grant_type=GrantType.DEVICE_CODE, loaded_for="issuing")
+    full_access_allowed = switch(
+        _("may ask for full access"),
+        _("First party only. The full_access scope covers all that a member may do."),
+    ) | Option("tokens", FOR_MEMBERS, rules.full_access, loaded_for="checking")
+    bypass_consent_for_offline_access = switch(
+        _("skip consent for offline access"),
+        _("First party only. Gives refresh tokens without asking the member."),
+    ) | Option("tokens", FOR_MEMBERS, rules.skipping_consent)
+    stays_connected = switch(
         _("stays connected"),
-        default=False,
-        db_default=False,
-        help_text=_(
-            "Gets a refresh token without asking for offline_access. The consent page says so."
-        ),
-    )
+        _("Gets a refresh token without asking for offline_access. The consent page says so."),
+    ) | Option("tokens", FOR_MEMBERS, loaded_for="issuing")
     refresh_retry_seconds = models.PositiveIntegerField(
         _("refresh retry period in seconds"),
         null=True,
@@ -111,31 +146,16 @@ class Client(ClientKeys):
             "Public apps only. For how long a used refresh token works again. "
             "Leave it empty for the project's setting."
         ),
-    )
-    access_token_expiry_minutes = models.PositiveIntegerField(
-        _("access token lifetime in minutes"),
-        default=60,
-        validators=[MinValueValidator(1), MaxValueValidator(24 * 60)],
-    )
-    access_token_custom_audience = models.CharField(
-        _("custom audience"),
-        max_length=255,
-        blank=True,
-        help_text=_("Added to the aud claim of this client's access tokens."),
-    )
+    ) | Option("tokens", PUBLIC, rules.public_only, loaded_for="issuing")
 
-    access_token_template = models.TextField(_("access token claims"), blank=True)
-    id_token_template = models.TextField(_("ID token claims"), blank=True)
-    trusted_metadata = metadata_field(_("trusted metadata"))
     creation_method = models.CharField(
         _("registration"), max_length=32, choices=CreationMethod, default=CreationMethod.MANUAL
-    )
-
+    ) | Option(api_name=None)
     # Only for clients that register themselves.
     client_uri = models.CharField(
         max_length=limits.URI_LENGTH, blank=True, validators=[validate_secure_url]
     )
-    token_endpoint_auth_method = models.CharField(max_length=32, blank=True)
+    token_endpoint_auth_method = models.CharField(max_length=32, blank=True) | Option(api_name=None)
     #: {field: value} as the client last set it. A field that differs was set by an operator.
     own_values = models.JSONField(null=True, editable=False)
     #: What it registered that it will ask for, separated by spaces.
@@ -200,7 +220,7 @@ class Client(ClientKeys):
 
     @property
     def is_public(self) -> bool:
-        return self.type in (self.Type.FIRST_PARTY_PUBLIC, self.Type.THIRD_PARTY_PUBLIC)
+        return self.type in PUBLIC
 
     @property
     def is_first_party(self) -> bool:
@@ -209,6 +229,17 @@ class Client(ClientKeys):
     @property
     def is_machine(self) -> bool:
         return self.type == self.Type.MACHINE
+
+    @property
+    def grant_types(self) -> list[str]:
+        """The grant types that the token endpoint accepts from this client."""
+        if self.is_machine:
+            return [GrantType.CLIENT_CREDENTIALS, GrantType.TOKEN_EXCHANGE]
+        usual = [GrantType.AUTHORIZATION_CODE, GrantType.REFRESH_TOKEN, GrantType.TOKEN_EXCHANGE]
+        # The ID-JAG draft advises against public clients. MCP admits those with a document.
+        if self.metadata_url or not self.is_public:
+            usual.append(GrantType.JWT_BEARER)
+        return usual + [kind for kind, name in GRANT_SWITCHES.items() if getattr(self, name)]
 
     @property
     def has_secret(self) -> bool:
@@ -223,4 +254,10 @@ class Client(ClientKeys):
     def clean(self) -> None:
         self.trusted_metadata = self.trusted_metadata or {}
         super().clean()
-        client_rules.validate(self)
+        rules.validate(self)
+
+
+OPTIONS = options_of(Client)
+#: {grant type: the field that allows it}
+GRANT_SWITCHES = {each.grant_type: name for name, each in OPTIONS.items() if each.grant_type}
+DEMANDS = tuple(name for name, option in OPTIONS.items() if option.is_demand)

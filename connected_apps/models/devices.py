@@ -1,18 +1,16 @@
 from django.db import models
 
-from connected_apps.models.base import Model
 from connected_apps.models.clients import Client
+from connected_apps.models.granted import HoldsGranted
 from connected_apps.models.grants import Authorization
 
 
-class DeviceCode(Model):
+class DeviceCode(HoldsGranted):
     """A device's request (RFC 8628), waiting for a member's answer or holding it."""
 
     digest = models.CharField(max_length=64, unique=True)
     user_code_digest = models.CharField(max_length=64, unique=True)
     client = models.ForeignKey(Client, models.CASCADE, related_name="device_codes")
-    scope = models.TextField()
-    resources = models.JSONField(default=list)
     organization = models.TextField(blank=True)
     #: What the device demands of the member's sign-in, as fields of an AuthorizationRequest.
     sign_in = models.JSONField(null=True)
@@ -25,7 +23,7 @@ class DeviceCode(Model):
     #: NULL once answered means that the member declined.
     authorization = models.OneToOneField(Authorization, models.CASCADE, null=True)
 
-    class Meta(Model.Meta):
+    class Meta(HoldsGranted.Meta):
         default_permissions = ()
 
     def __str__(self) -> str:

@@ -3,31 +3,41 @@ from datetime import datetime
 from typing import Any
 
 from django.db import models
+from django.db.models import Q
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.models.base import Model
 from connected_apps.models.clients import Client
 from connected_apps.models.fields import id_field, thumbprint_field
+from connected_apps.models.granted import HoldsGranted
 from connected_apps.models.members import Member
 from connected_apps.models.trusted_issuers import TrustedIssuer
 
 
 class Grant(Model):
-    """One member's consent to one client.
+    """One client's access for one member. `kind` says who decided on that access.
 
     Every code and token hangs from a grant and is checked against it on each use, so revoking
     the grant ends them all. A revoked grant stays revoked: new consent makes a new one.
     """
 
+    class Kind(models.TextChoices):
+        CONSENT = "consent", _("the member's own consent")
+        MANAGED = "managed", _("an identity provider")
+        TRIAL = "trial", _("an admin's trial")
+
     id = id_field("grant")
+    kind = models.CharField(
+        max_length=16, choices=Kind, default=Kind.CONSENT, db_default="consent", editable=False
+    )
     member = models.ForeignKey(
         Member, models.CASCADE, related_name="grants", verbose_name=_("member")
     )
     client = models.ForeignKey(
         Client, models.CASCADE, related_name="grants", verbose_name=_("client")
     )
-    #: Set if this is no consent of the member's, but their organization's decision.
+    #: The organization's identity provider, for a managed grant.
     trusted_issuer = models.ForeignKey(
         TrustedIssuer,
         models.CASCADE,
@@ -48,7 +58,7 @@ class Grant(Model):
     revoked_at = models.DateTimeField(_("revoked"), null=True, blank=True)
     #: The latest `used_at` of the authorizations that cleanup has deleted.
     earlier_use_at = models.DateTimeField(null=True, editable=False)
-    #: Set if this is no consent but an admin's trial of the client. No token outlives it.
+    #: No token of a trial lives past this time.
     trial_ends_at = models.DateTimeField(null=True, editable=False)
 
     class Meta(Model.Meta):
@@ -56,30 +66,45 @@ class Grant(Model):
         verbose_name_plural = _("grants")
         default_permissions = ("view",)
         permissions = [("revoke_grant", _("Can revoke a grant"))]
+        # Code that does not know of a kind must not store its grants as the member's consent.
+        constraints = [
+            models.CheckConstraint(
+                condition=(Q(kind="managed") | Q(trusted_issuer=None))
+                & (Q(kind="trial") | Q(trial_ends_at=None)),
+                name="connected_apps_grant_kind",
+            )
+        ]
 
     def __str__(self) -> str:
         return f"{self.client} / {self.member}"
 
-    def cap(self, expiry: datetime) -> datetime:
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        if self.trusted_issuer_id:  # A host's program that is older than `kind` names only this.
+            self.kind = self.Kind.MANAGED
+        super().save(*args, **kwargs)
+
+    def limit_expiry(self, expiry: datetime) -> datetime:
         return min(expiry, self.trial_ends_at or expiry)
+
+    @property
+    def scopes(self) -> list[str]:
+        return self.scope.split()
 
     @property
     def declined(self) -> set[str]:
         return set((self.declined_scope or "").split())
 
-    def covers(self, scopes: Iterable[str], resources: Sequence[str]) -> bool:
+    def covers(self, scopes: Iterable[str], urls: Sequence[str]) -> bool:
         agreed = self.scopes_by_resource
         return all(
-            set(scopes) <= {*agreed.get("", ()), *agreed.get(url, ())} for url in resources or [""]
+            set(scopes) <= {*agreed.get("", ()), *agreed.get(url, ())} for url in urls or [""]
         )
 
 
-class Authorization(Model):
+class Authorization(HoldsGranted):
     """One approved authorization request: its code, and the family of tokens that came from it."""
 
     grant = models.ForeignKey(Grant, models.CASCADE, related_name="authorizations")
-    scope = models.TextField()
-    resources = models.JSONField(default=list)
     #: Whether it gives a refresh token even without the offline_access scope.
     stays_connected = models.BooleanField(default=False, db_default=False)
     #: The ID token's auth_time, acr, amr and sid, as far as they are known.

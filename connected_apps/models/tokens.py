@@ -1,13 +1,11 @@
 """Issued tokens. Only their digests are stored."""
 
-from collections.abc import Sequence
-from typing import Any
-
 from django.db import models
 
 from connected_apps.models.base import Model
 from connected_apps.models.clients import Client
 from connected_apps.models.fields import thumbprint_field
+from connected_apps.models.granted import HoldsGranted
 from connected_apps.models.grants import Authorization
 from connected_apps.models.keys import SigningKey
 
@@ -30,7 +28,7 @@ class Token(Model):
         return f"{self._meta.verbose_name} {self.pk}"
 
 
-class AccessToken(Token):
+class AccessToken(Token, HoldsGranted):
     """The JWT holds the claims. This row is what lets it be revoked."""
 
     #: NULL for a machine client's token.
@@ -46,15 +44,10 @@ class AccessToken(Token):
         db_index=False,
         db_constraint=False,
     )
-    scope = models.TextField()
-    resources = models.JSONField(default=list)
     revoked_at = models.DateTimeField(null=True)
     #: If it came from an exchange: [[a token's key, the server that it was exchanged for], ...],
     #: from the first token to the one before this. The server is "" if its own client narrowed it.
     exchanged_from = models.JSONField(null=True)
-
-    #: The rows that `exchanged_from` names, once core/tokens/chains.py has read them.
-    hops: Sequence[Any] = ()
 
     class Meta(Token.Meta):
         indexes = [

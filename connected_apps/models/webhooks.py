@@ -62,7 +62,7 @@ class WebhookEndpoint(Versioned):
             raise ValidationError({"event_types": error}) from None
 
     def _check_type(self, name: str) -> None:
-        if name not in event_types.ALL:
+        if name not in event_types.FOR_WEBHOOKS:
             raise ValidationError(_("There is no event type %s.") % ascii(name[:64]))
         if self.organization_id and name not in event_types.OF_AN_ORGANIZATION:
             raise ValidationError(_("%s is never about one organization.") % name)

@@ -6,14 +6,14 @@ from rest_framework.response import Response
 from connected_apps.core.consent import authorization_request, devices
 from connected_apps.core.consent.authorization_request import Via
 from connected_apps.formats import uris
-from connected_apps.oauth.client_authentication import ClientEndpoint, FirstContactAuthentication
+from connected_apps.oauth.client_authentication import ClientEndpoint
 from connected_apps.web import serving
 
 
 class DeviceAuthorizationView(ClientEndpoint):
     """RFC 8628 3.1"""
 
-    authentication_classes = (FirstContactAuthentication,)
+    starts_a_flow = True
 
     def post(self, request: Request, **kwargs: Any) -> Response:
         asked = authorization_request.read(self.caller.client, self.parameters, Via.DEVICE)

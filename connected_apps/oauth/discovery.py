@@ -12,8 +12,8 @@ from connected_apps.core.consent.authorization_request import PROMPTS
 from connected_apps.core.consent.callbacks import RESPONSE_MODES
 from connected_apps.core.events import context
 from connected_apps.core.flows import jwt_bearer
-from connected_apps.core.flows.grant_types import GRANT_TYPES
 from connected_apps.core.policy import rbac, scopes
+from connected_apps.formats.grant_types import GrantType
 from connected_apps.formats.public_keys import ALGORITHMS
 from connected_apps.oauth.base import ProtocolEndpoint, cacheable
 from connected_apps.web.serving import authorization_endpoint, public_url
@@ -50,7 +50,7 @@ class DiscoveryView(ProtocolEndpoint):
                 "jwks_uri": public_url("jwks"),
                 "scopes_supported": scopes.advertised(rbac.current_policy()),
                 "claims_supported": identity.supported(),
-                "grant_types_supported": list(GRANT_TYPES),
+                "grant_types_supported": list(GrantType),
                 "authorization_grant_profiles_supported": [jwt_bearer.PROFILE],
                 "response_types_supported": ["code"],
                 "response_modes_supported": RESPONSE_MODES,

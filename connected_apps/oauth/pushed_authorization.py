@@ -6,13 +6,13 @@ from rest_framework.response import Response
 from connected_apps.conf import app_settings
 from connected_apps.core.consent import pushed_requests
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.oauth.client_authentication import ClientEndpoint, FirstContactAuthentication
+from connected_apps.oauth.client_authentication import ClientEndpoint
 
 
 class PushedAuthorizationView(ClientEndpoint):
     """RFC 9126 2"""
 
-    authentication_classes = (FirstContactAuthentication,)
+    starts_a_flow = True
     rate_limit = "pushed_request"
     takes_dpop_proof = True
 

@@ -5,26 +5,23 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from connected_apps.core.clients import lifecycle
-from connected_apps.core.flows import grant_types, jwt_bearer
+from connected_apps.core.flows import grant_types
 from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.formats.parameters import Parameters
+from connected_apps.formats.grant_types import GrantType
 from connected_apps.models import Client
-from connected_apps.oauth.client_authentication import ClientEndpoint, FirstContactAuthentication
-from connected_apps.toolkit import token_response
-
-
-class _Authentication(FirstContactAuthentication):
-    def starts_a_flow(self, parameters: Parameters) -> bool:
-        """An identity assertion needs no earlier request. Every other grant for a member does."""
-        return parameters.get("grant_type") == jwt_bearer.GRANT_TYPE
+from connected_apps.oauth.client_authentication import ClientEndpoint
 
 
 class TokenView(ClientEndpoint):
     """RFC 6749 3.2"""
 
-    authentication_classes = (_Authentication,)
     takes_dpop_proof = True
+
+    @property
+    def starts_a_flow(self) -> bool:  # type: ignore[override]
+        """An identity assertion needs no earlier request. Every other grant for a member does."""
+        return self.parameters.get("grant_type") == GrantType.JWT_BEARER
 
     def post(self, request: Request, **kwargs: Any) -> Response:
         # A malformed value is the likelier cause, so it is named before a missing one.
@@ -34,7 +31,7 @@ class TokenView(ClientEndpoint):
             client, self.parameters, self.caller.cache_version, self.dpop_jkt(), is_signed
         )
         try:
-            answer = token_response.issue(grant_types.check(asked))
+            answer = grant_types.issue(asked)
         except IntegrityError:  # The client, or the grant, was deleted a moment ago.
             raise Refusal(ErrorType.token_revoked) from None
         except OperationalError:  # MariaDB reports the same race as a deadlock.

@@ -8,7 +8,7 @@ from connected_apps.core.claims import identity
 from connected_apps.core.keys import jose
 from connected_apps.core.policy.effective_access import Access, MemberAccess
 from connected_apps.core.storage import queries
-from connected_apps.core.tokens import finding, live_check
+from connected_apps.core.tokens.access_tokens import PresentedAccessToken
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.oauth.base import ProtocolEndpoint
 from connected_apps.web import credentials, ratelimits, serving
@@ -36,22 +36,22 @@ class UserInfoView(ProtocolEndpoint):
             raise bad_request("The access token in the body is not the one in the header.")
         token = in_header or in_body
         if not token:
-            challenge = credentials.challenge(self.request, None, {"scope": "openid"})
+            challenge = credentials.challenge(self.request, None, scope="openid")
             raise Refusal(ErrorType.missing_token, headers={"WWW-Authenticate": challenge})
         return token
 
 
 def _authenticate(request: HttpRequest, token: str) -> Access:
-    found = finding.access_token(token, "profile")
+    found = PresentedAccessToken.find(token, "profile")
     if found is None:
         client_id = jose.verified_claims(token).get("client_id")
         if client_id and queries.client_by_id(client_id) is None:  # As Stytch documents it.
             raise Refusal(ErrorType.idp_client_not_found)
         raise credentials.challenged(request, Refusal(ErrorType.invalid_token))
-    serving.name_client(found[1].client.id)
+    serving.name_client(found.access.client.id)
     try:
-        live_check.check_presented(*found)
-        credentials.check_possession(request, token, found[0], serving.endpoint_urls)
+        found.check_at_api()
+        credentials.check_possession(request, found, serving.endpoint_urls)
     except Refusal as refusal:
         raise credentials.challenged(request, refusal) from None
-    return found[1]
+    return found.access

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from connected_apps.core.flows.grant_types import GRANT_TYPES
 from connected_apps.errors import ErrorType
+from connected_apps.formats.grant_types import GrantType
 from connected_apps.oauth import (
     device_authorization,
     discovery,
@@ -84,7 +84,7 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
         "Get tokens.",
         shape(
             "grant_type",
-            grant_type={"type": "string", "enum": list(GRANT_TYPES)},
+            grant_type={"type": "string", "enum": list(map(str, GrantType))},
             **_strings("code redirect_uri code_verifier refresh_token device_code scope resource"),
             **_strings("subject_token subject_token_type requested_token_type audience"),
             **_strings("assertion organization_id"),

@@ -50,7 +50,7 @@ class AskPage(MemberPage):
             "member": member,
             "client": client,
             "scopes": list(filter(policy.defines, named)),
-            "earlier": access_requests.standing(member, client),
+            "earlier": access_requests.earlier_request(member, client),
         }
 
     def _show(self, scopes: list[str], **context: Any) -> HttpResponse:

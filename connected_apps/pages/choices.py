@@ -1,7 +1,7 @@
 """What the consent form offers: one choice for each of the member's organizations."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -36,7 +36,7 @@ class Choice:
 
     @property
     def lines(self) -> list[dict[str, Any]]:
-        scopes, urls = self.asked.with_implied(self.access.scopes), self.asked.resource_urls
+        scopes, urls = self.asked.with_implied(self.access.scopes), self.access.resource_urls
         return [
             {
                 **line._asdict(),
@@ -90,9 +90,9 @@ def form_context(
     return {
         "status": 200 if preselected else 403,
         "client": asked.client,
-        "is_trial": asked.trial_ends_at is not None,
+        "is_trial": asked.grant_kind == Grant.Kind.TRIAL,
         "username": request.user.get_username(),
-        "resources": asked.resources,
+        "resources": options[0].servers if options else (),
         "organization_requested": asked.organization is not None,
         "choices": choices,
         "shows_setup_hint": settings.DEBUG or getattr(request.user, "is_staff", False),
@@ -113,9 +113,7 @@ def chosen(request: HttpRequest, options: Sequence[MemberAccess]) -> MemberAcces
     unticked = unticked and {*unticked, FULL_ACCESS}  # It would bring them back.
     if unticked and set(access.scopes) <= {*unticked, OFFLINE_ACCESS}:
         return None
-    return replace(
-        access, nominal_scopes=tuple(s for s in access.nominal_scopes if s not in unticked)
-    )
+    return access.with_scopes(scope for scope in access.granted.scopes if scope not in unticked)
 
 
 def _checkbox(access: MemberAccess, scope: str) -> str | None:

@@ -28,7 +28,7 @@ class ConnectedAppsPage(MemberPage):
         connections = []
         for grant in live:
             vars(grant)["last_use"] = _last_use(grant)
-            granted = grant.scope.split()
+            granted = grant.scopes
             held = usage.within(
                 set(granted), caps.get((grant.member.organization_id, grant.client_id))
             )

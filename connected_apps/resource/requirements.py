@@ -76,11 +76,11 @@ def challenge(
         scope for each in requirements for scope in each.scopes_to_request(policy, offered)
     )
     needed.pop("offline_access", None)
-    origin = uris.origin(server.url)
+    path = server.url.removeprefix(origin := uris.origin(server.url))
     return credentials.challenge(
         request,
         refusal,
-        {"scope": " ".join(needed)} if needed else {},
-        f"{origin}/.well-known/oauth-protected-resource{server.url.removeprefix(origin)}",
         wants_dpop=server.requires_dpop,
+        scope=" ".join(needed),
+        resource_metadata=f"{origin}/.well-known/oauth-protected-resource{path}",
     )

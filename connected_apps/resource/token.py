@@ -1,5 +1,4 @@
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 from asgiref.sync import sync_to_async
@@ -10,23 +9,21 @@ from django.utils.functional import cached_property
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.core.directory import tenants
-from connected_apps.core.events import context
-from connected_apps.core.keys import jose
 from connected_apps.core.policy import resource_servers
 from connected_apps.core.policy.effective_access import Access
-from connected_apps.core.tokens import finding, live_check
+from connected_apps.core.tokens import lookup
+from connected_apps.core.tokens.presented import PresentedToken
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import AccessToken, Client, Member, Organization
+from connected_apps.models import Client, Grant, Member, Organization
 from connected_apps.web import credentials, origins, serving
 
 
 class Token:
     """`request.auth`: an access token that passed the live checks for this request."""
 
-    def __init__(self, claims: dict[str, Any], stored: AccessToken, access: Access) -> None:
-        self.claims = claims
-        self._expires_at = stored.expires_at
-        self._access, self._hops = access, stored.hops
+    def __init__(self, presented: PresentedToken, access: Access) -> None:
+        self.claims = presented.claims()
+        self._stored, self._hops, self._access = presented.stored, presented.hops, access
         #: What `is_valid` asks. The authenticator replaces it with one that knows the view.
         self.suffices: Callable[[Sequence[str]], bool] = self.allow_scopes
 
@@ -45,6 +42,15 @@ class Token:
         """The app that the member connected. It is `client`, unless the token was exchanged."""
         first: Client = self._hops[0].access.client if self._hops else self.client
         return first
+
+    @property
+    def grant(self) -> Grant | None:
+        """The grant whose revocation ends this token. None for a machine client's token."""
+        if (family := self._stored.authorization) is None:
+            return None
+        grant: Grant = family.grant
+        grant.client = self.granted_client  # It is loaded already, and a query would fail in async.
+        return grant
 
     @property
     def member(self) -> Member | None:
@@ -87,7 +93,7 @@ class Token:
         return all(map(self._access.covers, scopes or ()))
 
     def is_expired(self) -> bool:
-        return self._expires_at <= timezone.now()
+        return bool(self._stored.expires_at <= timezone.now())
 
     def is_valid(self, scopes: Sequence[str] | None = None) -> bool:
         return self.suffices(scopes or ()) and not self.is_expired()
@@ -96,27 +102,24 @@ class Token:
 @sensitive_variables()
 def authenticate(request: HttpRequest) -> Token | None:
     """None if the request has no token of ours. Raises Refusal for one that is not live."""
-    encoded = credentials.access_token(request)
-    if not encoded:
+    text = credentials.access_token(request) or ""
+    if not ((kind := lookup.kind_of(text)) and kind.is_for_apis):
         return None
     with serving.serve(request):
-        claims = jose.unverified_claims(encoded)
-        if claims.get("iss") != context.issuer():
+        if not kind.may_be_ours(text):
             return None
-        found = finding.access_token(encoded)
-        if found is None:
+        if (found := kind.find(text)) is None:
             raise Refusal(ErrorType.invalid_token)
-        stored, access = found
-        live_check.check_presented(stored, access)
-        access = _at_this_view(request, access, is_bound=bool(stored.dpop_jkt))
-        credentials.check_possession(request, encoded, stored, serving.request_urls)
-    return Token(claims, stored, access)
+        found.check_at_api()
+        access = _at_this_view(request, found.access, is_bound=bool(found.stored.dpop_jkt))
+        credentials.check_possession(request, found, serving.request_urls)
+    return Token(found, access)
 
 
 def _at_this_view(request: HttpRequest, access: Access, *, is_bound: bool) -> Access:
     version, path = access.policy.version, request.path
     here = serving.resource_server(request, path, version)
-    if access.resources and here.url not in access.resources:
+    if not access.granted.reaches(here.url):
         raise Refusal(ErrorType.invalid_token, "The token is bound to another resource.")
     # A limit holds for every token and under each of this site's names, or the caller could lift
     # it by naming no resource, or by sending another Host.
@@ -126,10 +129,8 @@ def _at_this_view(request: HttpRequest, access: Access, *, is_bound: bool) -> Ac
     deleted = resource_servers.deleted_at(version, origins.urls_under_any_name(request, path))
     if not is_bound and any(server.requires_dpop for server in (here, *others, *deleted)):
         raise Refusal(ErrorType.token_not_bound)
-    for server in others:
-        access = replace(access, nominal_scopes=access.at(server.url).scopes)
-    access = access.at(here.url) if here.is_registered else access.at()
-    for server in deleted:
-        kept = resource_servers.accepted_by([server], access.scopes)
-        access = replace(access, nominal_scopes=kept)
+    if here.is_registered or access.resource_urls:
+        access = access.at(here.url)
+    for server in (*others, *deleted):
+        access = access.with_scopes(resource_servers.accepted_by([server], access.scopes))
     return access

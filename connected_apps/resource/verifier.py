@@ -1,37 +1,27 @@
 """Verifying access tokens in a service that has neither our database nor Django settings."""
 
 import asyncio
-import logging
-import threading
 import time
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 from urllib.parse import quote
 
-from connected_apps import outbound
-from connected_apps.formats import dpop, jwts, limits, pasted, public_keys, uris
+from connected_apps.formats import dpop, jwts, limits, pasted, uris
+from connected_apps.formats.challenges import challenge
 from connected_apps.formats.claim_names import SCOPE_BY_RESOURCE
 from connected_apps.formats.public_keys import Invalid, Key
 from connected_apps.formats.step_up import Acr, StepUp
 from connected_apps.resource import replay_caches
-from connected_apps.resource.provider import Provider, read_argument, seconds_until
+from connected_apps.resource.provider import Provider, ProviderKeys, read_argument
 from connected_apps.resource.replay_caches import ReplayCache
 
 __all__ = ["InvalidToken", "KeysUnavailable", "Verifier"]
-
-logger = logging.getLogger("connected_apps")
-
-_REFETCH_SECONDS = 10
-# While the provider is down. After this, a key that it has revoked is no longer trusted.
-_STALE_SECONDS = 3600
-_DPOP_CHALLENGE = f'DPoP algs="{" ".join(public_keys.ALGORITHMS)}"'
 
 
 class InvalidToken(Exception):
     """The token is not acceptable. Answer 401, with `challenge` as WWW-Authenticate."""
 
-    challenge = 'Bearer error="invalid_token"'
+    challenge = challenge(error="invalid_token")
 
 
 class KeysUnavailable(Exception):
@@ -70,11 +60,7 @@ class Verifier:
         # A custom audience may really have quotes, so the value as given counts too.
         self._audiences = (self.audience, uris.resource_of(bare), audience)
         self._typ, self._leeway = typ, leeway
-        self._cache_seconds, self._timeout = cache_seconds, timeout
-        self._keys: dict[str, Key] = {}
-        self._fetched_at = self._tried_at = float("-inf")
-        self._outage = ""
-        self._lock = threading.Lock()
+        self._keys = ProviderKeys(self._provider, cache_seconds, timeout)
 
     @property
     def issuer(self) -> str:
@@ -103,7 +89,7 @@ class Verifier:
             return self.verify(token.strip())
         if scheme.lower() != "dpop":
             missing = InvalidToken("The request has no access token.")
-            missing.challenge = _DPOP_CHALLENGE if self._require_dpop else "Bearer"
+            missing.challenge = challenge(is_dpop=self._require_dpop)
             raise missing
         if self._replay_cache is None:
             raise InvalidToken("This service does not take DPoP: it has no replay_cache.")
@@ -166,38 +152,12 @@ class Verifier:
             raise InvalidToken("It is not valid yet.")
 
     def _key(self, kid: str) -> Key:
-        is_usable = kid in self._keys and self._age() < self._cache_seconds + _STALE_SECONDS
-        is_due = not is_usable or self._age() > self._cache_seconds
-        deadline = time.monotonic() + self._timeout
-        # With a usable key in hand, there is no need to wait for another thread's fetch.
-        if is_due and self._lock.acquire(timeout=0 if is_usable else self._timeout):
-            try:
-                self._refresh(deadline)
-            finally:
-                self._lock.release()
-        if self._age() > self._cache_seconds + _STALE_SECONDS:
-            raise KeysUnavailable(f"The keys of {self.issuer} could not be fetched. {self._outage}")
-        key = self._keys.get(kid)
-        if key is None:
-            raise InvalidToken("Its key is not published.")
-        return key
-
-    def _age(self) -> float:
-        return abs(time.time() - self._fetched_at)
-
-    def _refresh(self, deadline: float) -> None:
-        # Anyone can send a token with a new kid, and must not make us flood the provider.
-        if abs(time.time() - self._tried_at) < min(_REFETCH_SECONDS, self._cache_seconds):
-            return
-        try:
-            url = self._provider.url_of("jwks_uri", deadline)
-            self._keys = _by_kid(outbound.get_json(url, timeout=seconds_until(deadline))["keys"])
-            self._fetched_at = time.time()
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            self._outage = str(error)
-            logger.warning("The keys of %s could not be fetched: %s", self.issuer, error)
-        finally:
-            self._tried_at = time.time()
+        if key := self._keys.find(kid):
+            return key
+        if self._keys.is_too_old:
+            cause = self._keys.copy.get("outage", "")
+            raise KeysUnavailable(f"The keys of {self.issuer} could not be fetched. {cause}")
+        raise InvalidToken("Its key is not published.")
 
 
 def _pasting_hint(token: str) -> str:
@@ -209,24 +169,15 @@ def _pasting_hint(token: str) -> str:
     return " Give the token alone, with no Bearer, quotes or spaces." if is_wrapped else ""
 
 
-def _by_kid(published: list[Any]) -> dict[str, Key]:
-    keys = {}
-    for each in published:
-        with suppress(Invalid):  # A later provider may publish a kind that we do not know.
-            keys[each["kid"]] = public_keys.public_key(each)
-    return keys
-
-
 def _stepped_up(claims: dict[str, Any], demand: StepUp) -> dict[str, Any]:
     if (unmet := demand.refusal(claims)) is None:
         return claims
     refusal = InvalidToken(unmet.message)
-    said = ",".join(f'{k}="{v}"' for k, v in (unmet.as_oauth() | unmet.demands).items())
-    refusal.challenge = f"{_DPOP_CHALLENGE},{said}" if "cnf" in claims else f"Bearer {said}"
+    refusal.challenge = challenge(unmet, is_dpop="cnf" in claims)
     raise refusal
 
 
 def _dpop_refusal(message: str, error: str = "invalid_token") -> InvalidToken:
     refusal = InvalidToken(message)
-    refusal.challenge = f'{_DPOP_CHALLENGE},error="{error}"'
+    refusal.challenge = challenge(is_dpop=True, error=error)
     return refusal

@@ -1,4 +1,4 @@
-"""What we use of django-oauth-toolkit and oauthlib. No other package imports them.
+"""What we use of django-oauth-toolkit. No other package imports it.
 
-Only the import reads the toolkit's tables. It and document_limits.py alone read OAUTH2_PROVIDER.
+A host need not install its app, so its models are imported only inside functions.
 """

@@ -1,11 +1,13 @@
-from importlib import import_module
-
+from django.apps import apps
 from django.contrib.admin import AdminSite
-from oauth2_provider import models
 
 
 def unregister_toolkit_models(site: AdminSite) -> None:
-    import_module("oauth2_provider.admin")  # Or it would register them after this.
+    if not apps.is_installed("oauth2_provider"):
+        return
+    # Its admin module is imported now, or it would register the models after this.
+    from oauth2_provider import admin, models  # noqa: F401
+
     for name in ("application", "access_token", "refresh_token", "id_token", "grant"):
         model = getattr(models, f"get_{name}_model")()
         if site.is_registered(model):

@@ -6,14 +6,14 @@ from typing import Any
 
 from django.contrib.auth.hashers import identify_hasher
 from django.core.exceptions import ValidationError
-from oauth2_provider.models import AbstractApplication, get_application_model
 
 from connected_apps.core.keys import secrets
 from connected_apps.formats import uris
+from connected_apps.formats.grant_types import GrantType
 from connected_apps.models import Client
-from connected_apps.models.clients import DEVICE_CODE
+from connected_apps.models.clients import GRANT_SWITCHES
 
-_FOR_MEMBERS = ("authorization-code", "openid-hybrid", DEVICE_CODE)
+_FOR_MEMBERS = ("authorization-code", "openid-hybrid", GrantType.DEVICE_CODE)
 
 
 @dataclass
@@ -26,11 +26,15 @@ class Conversion:
 
 
 def conversions(first_party: Collection[str]) -> Iterator[Conversion]:
+    from oauth2_provider.models import get_application_model
+
     for application in get_application_model().objects.order_by("pk"):
         yield _convert(application, application.client_id in first_party)
 
 
 def _convert(application: Any, first_party: bool) -> Conversion:
+    from oauth2_provider.models import AbstractApplication
+
     grant_type, public = application.authorization_grant_type, application.client_type == "public"
     client = Client(id=application.client_id, name=application.name)
     result = Conversion(client)
@@ -61,7 +65,8 @@ def _convert(application: Any, first_party: bool) -> Conversion:
 
 def _convert_for_members(application: Any, result: Conversion) -> None:
     client, grant_type = result.client, application.authorization_grant_type
-    client.device_grant_allowed = grant_type == DEVICE_CODE
+    if switch := GRANT_SWITCHES.get(grant_type):
+        setattr(client, switch, True)
     if application.registration_source == "dcr":
         client.creation_method = Client.CreationMethod.DYNAMIC
         result.notes.append("It stays unverified, and loses its registration access token.")
@@ -73,14 +78,14 @@ def _convert_for_members(application: Any, result: Conversion) -> None:
                 result.notes.append(f"Left out {error.messages[0]}")
             else:
                 getattr(client, name).append(uri)
-    if not client.redirect_uris and not client.device_grant_allowed:
+    if not client.redirect_uris and not switch:
         result.obstacle = "it has no redirect URI that we accept."
     differences = {
         "The hybrid flow is gone. It has to use response_type=code.": grant_type == "openid-hybrid",
         "Members will be asked, unless you import it with --first-party.": (
             application.skip_authorization and not client.is_first_party
         ),
-        "It has to use PKCE with S256.": client.is_public and grant_type != DEVICE_CODE,
+        "It has to use PKCE with S256.": client.is_public and not switch,
         "Its ID tokens will be signed with RS256, not HS256.": application.algorithm == "HS256",
         "Its allowed origins are not kept. Any origin may call.": application.allowed_origins,
     }

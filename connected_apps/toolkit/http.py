@@ -13,7 +13,6 @@ from oauth2_provider.contrib.rest_framework import (
     TokenMatchesOASRequirements,
 )
 from oauth2_provider.http import OAuth2ResponseRedirect
-from oauth2_provider.www_authenticate import build_bearer_challenge
 
 SCOPE_PERMISSIONS = (IsAuthenticatedOrTokenHasScope, TokenHasScope, TokenMatchesOASRequirements)
 
@@ -30,11 +29,6 @@ def scopes_demanded_by(permission: object, request: Any, view: Any) -> list[str]
         with suppress(ImproperlyConfigured):
             return list(permission.get_scopes(request, view))
     return []
-
-
-def bearer_challenge(attributes: dict[str, str], resource_metadata: str | None = None) -> str:
-    """The value of WWW-Authenticate (RFC 6750 3)."""
-    return str(build_bearer_challenge(None, attributes, "api", resource_metadata))
 
 
 def redirect_to_client(url: str, status: int) -> HttpResponse:

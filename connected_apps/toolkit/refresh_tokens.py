@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 
 from django.utils import timezone
-from oauth2_provider.models import get_refresh_token_model, refresh_token_expire_timedelta
 
 from connected_apps.core.adoption import ForeignToken
 from connected_apps.core.storage import db
 
 
 def live() -> Iterator[ForeignToken]:
+    from oauth2_provider.models import get_refresh_token_model, refresh_token_expire_timedelta
+
     # The toolkit keeps a token's scope on its access token, and counts its life from there.
     rows = get_refresh_token_model().objects.filter(revoked=None, access_token__isnull=False)
     if life := refresh_token_expire_timedelta():
@@ -19,10 +20,10 @@ def live() -> Iterator[ForeignToken]:
             yield ForeignToken(
                 label=str(row.pk),
                 digest=row.token_checksum,  # SHA-256, as ours is.
-                has_dot="." in row.token,
+                text=row.token,
                 client_id=row.application.client_id,
                 user=row.user,
                 scopes=tuple(row.access_token.scope.split()),
-                resources=tuple(row.resource or ()),
+                resource_urls=tuple(row.resource or ()),
                 expires_at=row.access_token.expires + life if life else None,
             )

@@ -8,7 +8,7 @@ from typing import Any
 from connected_apps import outbound
 from connected_apps.conf import app_settings
 from connected_apps.core.clients import client_metadata, metadata_documents
-from connected_apps.core.keys import key_sets
+from connected_apps.core.keys import key_cache
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
 from connected_apps.formats.strict_json import json_object
@@ -50,7 +50,7 @@ def renew_keys(client: Client) -> None:
     try:
         _fetch(client.metadata_url)
     except Refusal as refusal:
-        if client.jwks and not metadata_documents.is_fresh(client, grace=key_sets.OUTAGE):
+        if client.jwks and not metadata_documents.is_fresh(client, grace=key_cache.OUTAGE):
             raise Refusal(ErrorType.invalid_client, refusal.message) from None
 
 

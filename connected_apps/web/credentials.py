@@ -10,10 +10,9 @@ from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.request import Request
 
 from connected_apps.core.tokens import possession
+from connected_apps.core.tokens.presented import PresentedToken
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.formats.public_keys import ALGORITHMS
-from connected_apps.models import AccessToken
-from connected_apps.toolkit.http import bearer_challenge
+from connected_apps.formats import challenges
 
 BASIC_CHALLENGE = {"WWW-Authenticate": 'Basic realm="connected_apps"'}
 _ABOUT_BINDING = (ErrorType.token_binding_mismatch, ErrorType.token_not_bound)
@@ -52,38 +51,32 @@ def is_dpop(request: Any) -> bool:
 
 
 def check_possession(
-    request: Any, token: str, stored: AccessToken, urls: Callable[[Any], Sequence[str]]
+    request: Any, token: PresentedToken, urls: Callable[[Any], Sequence[str]]
 ) -> None:
     """RFC 9449 7.1 and 7.2"""
+    stored = token.stored
     if is_dpop(request) != bool(stored.dpop_jkt):
         raise Refusal(ErrorType.token_binding_mismatch)
     # A host may authenticate one request twice, which is no replay.
     if stored.dpop_jkt and getattr(request, "_connected_apps_proven", None) != stored.pk:
         header = request.META.get("HTTP_DPOP", "")
         possession.prove(
-            stored.client, header, request.method, urls(request), token, stored.dpop_jkt
+            token.access.client, header, request.method, urls(request), token.text, stored.dpop_jkt
         )
         request._connected_apps_proven = stored.pk
 
 
 def challenge(
-    request: Any,
-    refusal: Refusal | None,
-    attributes: dict[str, str],
-    resource_metadata: str | None = None,
-    *,
-    wants_dpop: bool = False,
+    request: Any, refusal: Refusal | None, *, wants_dpop: bool = False, **attributes: str
 ) -> str:
     """WWW-Authenticate. A client that has nothing to do with DPoP is not told of it."""
-    attributes = (refusal.as_oauth() | refusal.demands if refusal else {}) | attributes
-    if wants_dpop or is_dpop(request) or (refusal and refusal.error_type in _ABOUT_BINDING):
-        attributes |= {"algs": " ".join(ALGORITHMS)}
-        return "DPoP" + bearer_challenge(attributes, resource_metadata).removeprefix("Bearer")
-    return bearer_challenge(attributes, resource_metadata)
+    is_about_binding = refusal is not None and refusal.error_type in _ABOUT_BINDING
+    names_dpop = wants_dpop or is_dpop(request) or is_about_binding
+    return challenges.challenge(refusal, is_dpop=names_dpop, realm="api", **attributes)
 
 
-def challenged(request: Any, refusal: Refusal, **attributes: str) -> Refusal:
-    refusal.headers["WWW-Authenticate"] = challenge(request, refusal, attributes)
+def challenged(request: Any, refusal: Refusal, scope: str = "") -> Refusal:
+    refusal.headers["WWW-Authenticate"] = challenge(request, refusal, scope=scope)
     return refusal
 
 

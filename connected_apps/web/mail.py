@@ -114,7 +114,7 @@ def _tell_admins(request: AccessRequest) -> None:
     organization = request.member.organization
     found = admins.of(organization).select_related("organization", "user").order_by("created_at")
     url = serving.public_url("portal-requests", organization.slug)
-    _send("requested", request, found[:_MOST_RECIPIENTS], request.scope.split(), url=url)
+    _send("requested", request, found[:_MOST_RECIPIENTS], request.scopes, url=url)
 
 
 def _tell_member(request: AccessRequest) -> None:

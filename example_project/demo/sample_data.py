@@ -1,16 +1,16 @@
 """The demo's data. Loading it again keeps what is there, and renews every credential."""
 
 import secrets
+from contextlib import suppress
 from typing import Any
+from urllib.parse import urlsplit
 
 from django.conf import settings
 from django.contrib.auth.models import User
+from django.core.exceptions import ValidationError
 from django.db import transaction
 
-from connected_apps.conf import app_settings
-from connected_apps.core.clients import api_keys, client_secrets, lifecycle
-from connected_apps.core.events import changes
-from connected_apps.formats import uris
+from connected_apps import shortcuts
 from connected_apps.models import ApiKey, Client, Resource, ResourceServer, Role, Scope
 from connected_apps.sync import sync_member
 from example_project.documents.models import Document
@@ -45,11 +45,11 @@ def load() -> dict[str, Any]:
     secret = _client(SERVER_APP_ID, "Server app", Client.Type.THIRD_PARTY, redirect_uri)
 
     for key in ApiKey.objects.filter(name="demo"):
-        changes.delete(key)
+        shortcuts.delete_api_key(key)
     return {
         "issuer": settings.ISSUER,
-        "project_id": app_settings().project_id,
-        "project_secret": api_keys.create(ApiKey(name="demo")),
+        "project_id": shortcuts.project_id(),
+        "project_secret": shortcuts.create_api_key("demo")[1],
         "admin": admin_login,
         "member": {
             **member_login,
@@ -70,8 +70,9 @@ def load_mcp_server(url: str) -> dict[str, str | None]:
     secret = _client(MCP_CLIENT_ID, "Example MCP server", Client.Type.MACHINE)
     servers = ResourceServer.objects
     server, _ = servers.get_or_create(url=url, defaults={"name": "Example MCP server"})
-    site = uris.canonical_resource(uris.origin(str(app_settings().ISSUER)))
-    api, _ = servers.get_or_create(url=site, defaults={"name": "Example Docs"})
+    site = ResourceServer(url="://".join(urlsplit(str(settings.CONNECTED_APPS["ISSUER"]))[:2]))
+    site.clean()  # This spells the URL as it is stored.
+    api, _ = servers.get_or_create(url=site.url, defaults={"name": "Example Docs"})
     server.introspection_clients.add(Client.objects.get(id=MCP_CLIENT_ID))
     server.exchange_targets.add(api)
     return {"client_id": MCP_CLIENT_ID, "client_secret": secret}
@@ -117,21 +118,20 @@ def _user(username: str, **fields: Any) -> tuple[User, dict[str, str]]:
 def _client(client_id: str, name: str, client_type: str, *redirect_uris: str) -> str | None:
     client = Client.objects.filter(id=client_id).first()
     if client is None:
-        return lifecycle.create(
-            Client(
-                id=client_id,
-                name=name,
-                type=client_type,
-                redirect_uris=list(redirect_uris),
-                device_grant_allowed=bool(redirect_uris),
-            )
+        _, secret = shortcuts.create_client(
+            name,
+            id=client_id,
+            type=client_type,
+            redirect_uris=list(redirect_uris),
+            device_grant_allowed=bool(redirect_uris),
         )
+        return secret
     merged = list(dict.fromkeys([*client.redirect_uris, *redirect_uris]))
-    lifecycle.update(client, is_active=True, redirect_uris=merged)
+    shortcuts.update_client(client, is_active=True, redirect_uris=merged)
     if client.is_public:
         return None
-    if client.next_secret_digest:
-        client_secrets.cancel_secret_rotation(client)
-    secret = client_secrets.start_secret_rotation(client)
-    client_secrets.complete_secret_rotation(client)
+    with suppress(ValidationError):  # There may be no rotation to cancel.
+        shortcuts.cancel_secret_rotation(client)
+    secret = shortcuts.start_secret_rotation(client)
+    shortcuts.complete_secret_rotation(client)
     return secret

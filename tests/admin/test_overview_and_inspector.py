@@ -38,8 +38,8 @@ def test_an_active_token_however_it_is_pasted(console, app, member):
 
     page = inspect(console, f'"Authorization: Bearer {token[:70]}\r\n {token[70:]}"\n')
 
-    finding = page.context["finding"]
-    assert (finding.active, finding.access.withheld_scopes) == (True, ["write:documents"])
+    diagnosis = page.context["diagnosis"]
+    assert (diagnosis.active, diagnosis.access.withheld_scopes) == (True, ["write:documents"])
     assert member.id in page.text
     assert token[-40:] not in page.text
 
@@ -62,10 +62,10 @@ def test_says_exactly_why_a_token_is_not_active(console, app, end, reason):
     token = app.tokens()["access_token"]
     end()
 
-    finding = inspect(console, token).context["finding"]
+    diagnosis = inspect(console, token).context["diagnosis"]
 
-    assert not finding.active
-    assert reason in finding.reason
+    assert not diagnosis.active
+    assert reason in diagnosis.reason
 
 
 def test_says_what_else_was_pasted(clock, console, app):
@@ -85,7 +85,7 @@ def test_says_what_else_was_pasted(clock, console, app):
         ("é", "not a JWT"),
     ]:
         page = inspect(console, token)
-        assert reason in page.context["finding"].reason
+        assert reason in page.context["diagnosis"].reason
         assert "<b>other" not in page.text
 
 

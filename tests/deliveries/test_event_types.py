@@ -97,7 +97,7 @@ def test_every_type_is_sent_and_none_holds_a_secret(
 
     events = [request.verified_with(webhook["secret"]) for request in receiver.take()]
 
-    assert {event["type"] for event in events} == set(event_types.ALL)
+    assert {event["type"] for event in events} == set(event_types.FOR_WEBHOOKS)
     assert [secret for secret in secrets if secret in str(events)] == []
     of_one = {event["type"] for event in events if event["data"]["organization_id"]}
     assert of_one == set(event_types.OF_AN_ORGANIZATION)

@@ -366,7 +366,7 @@ def test_a_redemption_under_way_does_not_outlast_a_change(app, idp, member, chan
     )
 
     with pytest.raises(Refusal, match="no longer trusts"):
-        issuance.save(issuance.access_token())
+        issuance.issue()
 
 
 def test_the_member_sees_it_as_managed_and_it_is_not_their_consent(app, agent, idp):

@@ -74,7 +74,7 @@ def test_the_inspector_reads_a_pasted_token(console, app):
         return console.post(f"{ROOT}/tokeninspector/", {"token": text})
 
     for text in (f"export ACCESS_TOKEN={token}", f'"{token}",'):
-        assert inspect(text).context["finding"].active
+        assert inspect(text).context["diagnosis"].active
     assert "shortened" in inspect(f"{token[:-9]}…").text
 
 

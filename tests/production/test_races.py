@@ -12,6 +12,7 @@ from connected_apps.core.directory import members, organizations
 from connected_apps.core.keys import keyring
 from connected_apps.errors import Refusal
 from connected_apps.models import AccessToken, Grant, RefreshToken, SigningKey
+from connected_apps.models.granted import Granted
 from tests.support.app import App, ok, refusal
 from tests.support.factories import UserFactory
 from tests.support.management import APPS, MACHINES, ORGANIZATIONS
@@ -110,7 +111,7 @@ def test_deleting_what_is_in_use_fails_no_request(api, app, machine, target):
 
 @pytest.mark.parametrize("change", ["relink", "forbid"])
 def test_an_approval_cannot_slip_past_a_change_that_revokes(app, member, change):
-    request = authorization_request.AuthorizationRequest(app.model, ("openid",))
+    request = authorization_request.AuthorizationRequest(app.model, Granted(("openid",)))
     (shown,) = who_is_asked.options(request, [member])
     if change == "relink":
         members.save(member, user=UserFactory())

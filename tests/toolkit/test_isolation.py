@@ -147,5 +147,4 @@ def test_no_private_name_of_the_libraries_is_imported_or_overridden():
                 theirs = [base for base in ours.__mro__ if base.__module__.startswith(libraries)]
                 overridden += [name for name in vars(ours) for base in theirs if name in vars(base)]
 
-    assert "save_bearer_token" in overridden
     assert [name for name in overridden if re.match("_[a-z]", name)] == []

@@ -13,11 +13,9 @@ from connected_apps.core.policy import rbac, scopes
 from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import public_keys, uris
+from connected_apps.formats.grant_types import GrantType
 from connected_apps.models import Client
-from connected_apps.models.client_keys import DEMANDS
-from connected_apps.models.clients import DEVICE_CODE
-
-JWT_BEARER = "urn:ietf:params:oauth:grant-type:jwt-bearer"
+from connected_apps.models.clients import DEMANDS, GRANT_SWITCHES
 
 _LINKS = {
     "client_uri": "client_uri",
@@ -50,7 +48,7 @@ def read(
     fields["backchannel_logout_uri"] = url if is_usable else ""
     fields[_NEEDS_SID] = is_usable and metadata.get(_NEEDS_SID) is True
     grant_types = _typed(metadata, "grant_types", list) or ["authorization_code"]
-    fields["device_grant_allowed"] = DEVICE_CODE in grant_types
+    fields |= {name: kind in grant_types for kind, name in GRANT_SWITCHES.items()}
     # Agents say so here, and never ask for offline_access.
     fields["stays_connected"] = "refresh_token" in grant_types
     fields["default_scope"] = _scope(metadata)
@@ -61,7 +59,7 @@ def read(
             raise invalid("response_types must include code.")
     else:
         # An identity provider can name a client by its document's URL, which it knows in advance.
-        others = [DEVICE_CODE, JWT_BEARER] if is_document else [DEVICE_CODE]
+        others = [*GRANT_SWITCHES, *([GrantType.JWT_BEARER] if is_document else [])]
         if set(others).isdisjoint(grant_types):
             raise invalid(f"grant_types must include authorization_code or {' or '.join(others)}.")
     fields |= {name: _switch(metadata, name) for name in DEMANDS}
@@ -129,7 +127,7 @@ def write(client: Client) -> dict[str, Any]:
     grant_types = {
         "authorization_code": client.redirect_uris,
         "refresh_token": client.stays_connected or (client.own_values or {}).get("stays_connected"),
-        DEVICE_CODE: client.device_grant_allowed,
+        **{kind: kind in client.grant_types for kind in GRANT_SWITCHES},
     }
     return {
         **{name: value for name, value in metadata.items() if value},

@@ -13,7 +13,7 @@ from connected_apps.core.logout import member_sessions
 from connected_apps.core.storage import db, deletions, host_rows, locks
 from connected_apps.formats.public_keys import DEFAULT_ALGORITHM
 from connected_apps.models import Client, Grant, MemberSession
-from connected_apps.models.client_keys import DEMANDS
+from connected_apps.models.clients import DEMANDS
 
 # Recording every use would put a write on every request.
 _LAST_USE_PRECISION = timedelta(minutes=1)

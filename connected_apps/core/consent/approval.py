@@ -15,7 +15,7 @@ from connected_apps.core.logout import back_channel
 from connected_apps.core.policy.effective_access import MemberAccess, of_member_id
 from connected_apps.core.storage import db, locks
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import Authorization, TrustedIssuer
+from connected_apps.models import Authorization, Grant, TrustedIssuer
 
 CODE_LIFETIME = timedelta(seconds=60)
 
@@ -54,28 +54,27 @@ def record(
     with db.atomic():
         if request.request_uri and not pushed_requests.spend(request.client, request.request_uri):
             raise Refusal(ErrorType.invalid_request_uri)
-        declined = set(request.scopes) - set(access.nominal_scopes)
+        declined = set(request.scopes) - set(access.granted.scopes)
         shown, access = access.member, _hold(access)
         if not who_is_asked.is_same_person(request, shown, access.member):
             raise Refusal(ErrorType.member_not_active)
         agreed = request.with_implied(access.scopes)
-        if request.trial_ends_at:
-            grant = grants.record_trial(access, agreed, request.trial_ends_at)
+        if request.grant_kind == Grant.Kind.TRIAL:
+            grant = grants.record_trial(access, agreed)
         else:
-            grant = grants.record_consent(access, agreed, request.resource_urls, declined)
+            grant = grants.record_consent(access, agreed, declined)
         how = asdict(authentication)
         if "openid" in access.scopes:
             how["sid"] = back_channel.join(grant, sid)
         return Authorization.objects.create(
             grant=grant,
             stays_connected=request.stays_connected,
-            scope=" ".join(access.scopes),
-            resources=request.resource_urls,
             authentication={name: value for name, value in how.items() if value},
             code_expires_at=expires_at,
             code_challenge=request.code_challenge,
             dpop_jkt=request.dpop_jkt,
             nonce=request.nonce,
+            **access.effective.columns(),
             **code,
         )
 
@@ -91,7 +90,7 @@ def _hold(shown: MemberAccess) -> MemberAccess:
     """Check again under lock, or a grant could slip past a change that revokes grants."""
     member = shown.member
     locks.take(member, shared=[member.organization, shown.client])
-    current = of_member_id(shown.client, member.id, shown.scopes)
+    current = of_member_id(shown.client, member.id, shown.effective)
     current.check()
     if not current.scopes:
         raise Refusal(ErrorType.access_denied, "The member's roles cover no requested scope.")

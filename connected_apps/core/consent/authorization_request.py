@@ -7,7 +7,6 @@ import re
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from enum import Flag, auto
 
 from connected_apps.adapter import get_adapter
@@ -16,8 +15,10 @@ from connected_apps.core.claims import identity
 from connected_apps.core.consent import callbacks, claims_request, id_token_hints, pkce
 from connected_apps.core.policy import rbac, resource_servers, scopes
 from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.formats.grant_types import GrantType
 from connected_apps.formats.parameters import Parameters
-from connected_apps.models import Client
+from connected_apps.models import Client, Grant
+from connected_apps.models.granted import Granted
 from connected_apps.models.rbac import OFFLINE_ACCESS
 
 PROMPTS = ("none", "login", "consent", "select_account", "create")
@@ -40,9 +41,8 @@ class AuthorizationRequest:
     """A request that has passed every check which does not depend on the member."""
 
     client: Client
-    scopes: tuple[str, ...] = ()
+    wanted: Granted = field(default_factory=Granted)
     via: Via = Via.PAGE
-    resources: tuple[resource_servers.Server, ...] = ()
     #: The client gets a refresh token even without the offline_access scope.
     stays_connected: bool = False
     code_challenge: str = ""
@@ -61,12 +61,11 @@ class AuthorizationRequest:
     requires_acr: bool = False
     #: For the host's login page.
     login_hints: Mapping[str, str] = field(default_factory=dict)
-    #: Set when an admin tries the client.
-    trial_ends_at: datetime | None = None
+    grant_kind: Grant.Kind = Grant.Kind.CONSENT
 
     @property
-    def resource_urls(self) -> list[str]:
-        return [server.url for server in self.resources]
+    def scopes(self) -> tuple[str, ...]:
+        return self.wanted.scopes
 
     def with_implied(self, scopes: Sequence[str]) -> tuple[str, ...]:
         """What the member agrees to. The tokens name no scope that the client did not ask for."""
@@ -108,7 +107,7 @@ def read_prompt(parameters: Parameters) -> frozenset[str]:
 
 
 def _device_grant(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
-    if not request.client.device_grant_allowed:
+    if GrantType.DEVICE_CODE not in request.client.grant_types:
         raise Refusal(ErrorType.unauthorized_client, "This client is not allowed the device grant.")
     return request
 
@@ -124,7 +123,7 @@ def _response(request: AuthorizationRequest, given: Parameters) -> Authorization
     if (response_type := given.require("response_type")) != "code":
         message = f"The response_type must be code, not {response_type[:50]!a}."
         raise Refusal(ErrorType.unsupported_response_type, message)
-    if request.client.is_machine:
+    if GrantType.AUTHORIZATION_CODE not in request.client.grant_types:
         raise Refusal(ErrorType.unauthorized_client)
     return request
 
@@ -149,17 +148,18 @@ def _pkce(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequ
 
 def _resource_and_scope(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
     policy, strict = rbac.current_policy(), request.via in Via.API  # As Stytch's API is.
-    servers = resource_servers.named(policy.version, given.resources())
-    kept = scopes.for_members(request.client, policy, given.get("scope"), servers, strict)
-    return replace(request, resources=servers, scopes=kept)
+    servers = resource_servers.named(policy.version, given.resource_urls())
+    wanted = scopes.for_members(request.client, policy, given.get("scope"), servers, strict)
+    return replace(request, wanted=wanted)
 
 
 def _claims(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
     """A requested claim becomes the scope that releases it, so the member sees it and consents."""
     wishes = claims_request.parse(given.get("claims") if "openid" in request.scopes else None)
+    names = dict.fromkeys([*request.scopes, *identity.scopes_releasing(wishes.names)])
     return replace(
         request,
-        scopes=tuple(dict.fromkeys([*request.scopes, *identity.scopes_releasing(wishes.names)])),
+        wanted=replace(request.wanted, scopes=tuple(names)),
         member_ids=frozenset(wishes.values("sub")),
         acr_values=wishes.values("acr"),
         requires_acr=wishes.is_essential("acr") and bool(wishes.values("acr")),

@@ -32,8 +32,7 @@ def start(request: AuthorizationRequest) -> tuple[str, str]:
         digest=secrets.digest(device_code),
         user_code_digest=secrets.digest(user_code),
         client=request.client,
-        scope=" ".join(request.scopes),
-        resources=request.resource_urls,
+        **request.wanted.columns(),
         organization=request.organization or "",
         sign_in={
             "max_age": request.max_age,
@@ -65,15 +64,15 @@ def find_pending(user_code: str) -> DeviceCode | None:
 
 
 def request_of(device: DeviceCode) -> AuthorizationRequest:
-    servers = resource_servers.still_registered(rbac.current_policy().version, device.resources)
-    if len(servers) < len(device.resources):
+    wanted = device.granted
+    servers = resource_servers.still_registered(rbac.current_policy().version, wanted.resource_urls)
+    if len(servers) < len(wanted.resource_urls):
         raise Refusal(ErrorType.invalid_target, "The device asked for a resource that is gone.")
     demands = device.sign_in or {}
     return AuthorizationRequest(
         client=device.client,
         via=Via.DEVICE,
-        scopes=tuple(device.scope.split()),
-        resources=servers,
+        wanted=wanted.with_scopes(resource_servers.accepted_by(servers, wanted.scopes)),
         stays_connected=device.client.stays_connected,
         organization=device.organization or None,
         max_age=demands.get("max_age"),

@@ -1,6 +1,6 @@
-"""A member's standing consent to a client: making, extending and ending it."""
+"""Making, extending and ending grants."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from django.db.models import QuerySet
@@ -23,81 +23,81 @@ from connected_apps.models import (
 )
 from connected_apps.models.rbac import FULL_ACCESS
 
+TRIAL_LIFETIME = timedelta(minutes=5)
 _BATCH_SIZE = 2000
 
 
+def listed() -> QuerySet[Grant]:
+    """The grants that pages and the API show, which are all but the trials."""
+    return Grant.objects.exclude(kind=Grant.Kind.TRIAL)
+
+
 def live() -> QuerySet[Grant]:
-    return Grant.objects.filter(revoked_at=None, trial_ends_at=None)
+    return listed().filter(revoked_at=None)
 
 
 def consented() -> QuerySet[Grant]:
-    """What an organization has decided is not the member's consent."""
-    return live().filter(trusted_issuer=None)
+    return live().filter(kind=Grant.Kind.CONSENT)
 
 
-def record_consent(
-    access: MemberAccess, scopes: tuple[str, ...], resources: list[str], declined: set[str]
-) -> Grant:
+def record_consent(access: MemberAccess, scopes: tuple[str, ...], declined: set[str]) -> Grant:
     """Add scopes to the member's grant for the client. Lock the member first."""
-    pair = {"member": access.member, "client": access.client}
-    grant = _held(consented().filter(**pair)) or Grant(**pair)
+    grant = _held_or_new(access, kind=Grant.Kind.CONSENT)
     declined = declined and {*declined, FULL_ACCESS}  # It would bring them back.
     grant.declined_scope = " ".join(sorted((grant.declined | declined) - set(scopes))) or None
-    if withdrawn := declined.intersection(grant.scope.split()):
+    if withdrawn := declined.intersection(grant.scopes):
         _withdraw(grant, withdrawn)
-    _extend(grant, scopes, resources)
+    _extend(grant, scopes, access.resource_urls)
     db.send_on_commit(signals.consent_granted, Grant, grant=grant, scopes=scopes)
     return grant
 
 
 def record_managed(access: MemberAccess, issuer: TrustedIssuer) -> Grant:
     """Lock the member first."""
-    key = {"member": access.member, "client": access.client, "trusted_issuer": issuer}
-    grant = _held(live().filter(**key)) or Grant(**key)
-    _extend(grant, access.scopes, list(access.resources), trusted_issuer_id=issuer.id)
+    grant = _held_or_new(access, kind=Grant.Kind.MANAGED, trusted_issuer=issuer)
+    _extend(grant, access.scopes, access.resource_urls, trusted_issuer_id=issuer.id)
     return grant
 
 
-def _held(standing: QuerySet[Grant]) -> Grant | None:
+def record_trial(access: MemberAccess, scopes: tuple[str, ...]) -> Grant:
+    """A trial gets a grant of its own, so that the client itself gains nothing by it."""
+    grant = Grant(kind=Grant.Kind.TRIAL, member=access.member, client=access.client)
+    grant.scope, grant.trial_ends_at = " ".join(scopes), timezone.now() + TRIAL_LIFETIME
+    grant.save(force_insert=True)
+    audit.record("trial.started", grant, scopes=scopes)
+    return grant
+
+
+def _held_or_new(access: MemberAccess, **key: Any) -> Grant:
     """Read under its lock, so that nothing is added to a grant that has just been revoked."""
-    return standing.filter(pk__in=locks.take_all(standing)).first()
+    key |= {"member": access.member, "client": access.client}
+    existing = live().filter(**key)
+    return existing.filter(pk__in=locks.take_all(existing)).first() or Grant(**key)
 
 
-def _extend(grant: Grant, scopes: tuple[str, ...], resources: list[str], **details: str) -> None:
-    created, before = grant._state.adding, grant.scope.split()
-    added = [scope for scope in scopes if scope not in before]
-    is_news = not grant.covers(scopes, resources)
-    for url in resources or [""]:
+def _extend(grant: Grant, scopes: tuple[str, ...], urls: tuple[str, ...], **details: str) -> None:
+    created, is_news = grant._state.adding, not grant.covers(scopes, urls)
+    for url in urls or [""]:
         grant.scopes_by_resource[url] = sorted({*grant.scopes_by_resource.get(url, ()), *scopes})
-    grant.scope, grant.latest_scope = " ".join(before + added), " ".join(scopes)
+    grant.scope = " ".join(dict.fromkeys([*grant.scopes, *scopes]))
+    grant.latest_scope = " ".join(scopes)
     changed = ["scope", "scopes_by_resource", "latest_scope", "declined_scope", "updated_at"]
     grant.save(force_insert=created, update_fields=None if created else changed)
     if is_news:
         kind = "grant.created" if created else "grant.extended"
-        audit.record(
-            kind, grant, member_id=grant.member_id, scopes=scopes, resources=resources, **details
-        )
+        audit.record(kind, grant, scopes=scopes, resources=list(urls), **details)
 
 
 def _withdraw(grant: Grant, scopes: set[str]) -> None:
     """The member has unticked what they once allowed, so no older token may keep it."""
-    grant.scope = " ".join(scope for scope in grant.scope.split() if scope not in scopes)
+    grant.scope = " ".join(scope for scope in grant.scopes if scope not in scopes)
     for url, agreed in grant.scopes_by_resource.items():
         grant.scopes_by_resource[url] = sorted(set(agreed) - scopes)
     families = grant.authorizations.filter(revoked_at=None)
-    wider = [pk for pk, scope in families.values_list("pk", "scope") if scopes & {*scope.split()}]
+    wider = [family.pk for family in families if scopes.intersection(family.granted.scopes)]
     families.filter(pk__in=wider).update(revoked_at=timezone.now())
     member_sessions.revoke(MemberSession.objects.filter(authorization__in=wider))
-    audit.record("grant.narrowed", grant, member_id=grant.member_id, scopes=sorted(scopes))
-
-
-def record_trial(access: MemberAccess, scopes: tuple[str, ...], ends_at: datetime) -> Grant:
-    """A grant of its own, so that the client itself gains nothing by it."""
-    grant = Grant.objects.create(
-        member=access.member, client=access.client, scope=" ".join(scopes), trial_ends_at=ends_at
-    )
-    audit.record("trial.started", grant, member_id=grant.member_id, scopes=scopes)
-    return grant
+    audit.record("grant.narrowed", grant, scopes=sorted(scopes))
 
 
 def revoke(grant: Grant) -> bool:
@@ -113,7 +113,7 @@ def revoke_all(grants: QuerySet[Grant]) -> int:
             trials = Grant.objects.filter(pk__in=locks.take_keys(Grant, ids), revoked_at=None)
             audit.record_for_grants("trial.ended", trials)
             trials.update(revoked_at=now)
-        for ids in db.batches(grants.filter(revoked_at=None, trial_ends_at=None), _BATCH_SIZE):
+        for ids in db.batches(grants & live(), _BATCH_SIZE):
             held = live().filter(pk__in=db.among(ids))
             list(locks.locking(held).order_by("pk").values_list("pk"))
             count += _revoke(held, now)

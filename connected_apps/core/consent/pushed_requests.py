@@ -9,6 +9,7 @@ from django.utils import timezone
 from connected_apps.core.consent import authorization_request, callbacks, stored_requests
 from connected_apps.core.consent.authorization_request import Via
 from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.formats.grant_types import GrantType
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client
 
@@ -28,7 +29,7 @@ def push(client: Client, given: Parameters, dpop_jkt: str) -> str:
     """Returns the request_uri. `dpop_jkt` is that of the push's own proof."""
     if given.raw("request_uri"):  # RFC 9126 2.1
         raise bad_request("A pushed request cannot have a request_uri.")
-    if client.is_machine:
+    if GrantType.AUTHORIZATION_CODE not in client.grant_types:
         raise Refusal(ErrorType.unauthorized_client)
     if client.fapi:  # FAPI 2.0 5.3.2.2
         given.require("redirect_uri")
@@ -37,7 +38,7 @@ def push(client: Client, given: Parameters, dpop_jkt: str) -> str:
     if dpop_jkt and asked.dpop_jkt not in ("", dpop_jkt):  # RFC 9449 10.1
         raise Refusal(ErrorType.invalid_dpop_proof, "The dpop_jkt is not the DPoP proof's key.")
     kept: dict[str, Any] = given.pick(*_KEPT.split())
-    kept |= {"resource": given.resources()} | ({"dpop_jkt": dpop_jkt} if dpop_jkt else {})
+    kept |= {"resource": given.resource_urls()} | ({"dpop_jkt": dpop_jkt} if dpop_jkt else {})
     return stored_requests.store(json.dumps(kept), prefix=_PREFIX, lifetime=LIFETIME, by=client.id)
 
 

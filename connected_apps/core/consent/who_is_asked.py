@@ -14,7 +14,7 @@ from connected_apps.models.rbac import OFFLINE_ACCESS
 def options(request: AuthorizationRequest, members: Sequence[Member]) -> list[MemberAccess]:
     """What these members could grant, leaving out those that the request rules out."""
     given = {m.id: m for m in members if not request.member_ids or m.id in request.member_ids}
-    found = of_members(request.client, list(given), request.scopes)
+    found = of_members(request.client, list(given), request.wanted)
     active = [
         access
         for access in found
@@ -55,4 +55,4 @@ def is_required(request: AuthorizationRequest, callback: Callback, access: Membe
     needed = request.with_implied(() if client.is_first_party else access.scopes)
     if client.is_first_party and not needed:
         return False
-    return grant is None or not grant.covers(needed, request.resource_urls)
+    return grant is None or not grant.covers(needed, access.resource_urls)

@@ -10,16 +10,11 @@ from connected_apps import signals
 from connected_apps.core.events import context, outbox
 from connected_apps.core.storage import db
 from connected_apps.models import AuditEvent, Client, Grant, Member, Organization
+from connected_apps.models.clients import OPTIONS
 
 #: These decide access, so the log gets their new values. Of other fields it gets only the name.
 _LOGGED = {
-    "client": "type is_active creation_method redirect_uris post_logout_redirect_uris scopes "
-    "device_grant_allowed full_access_allowed bypass_consent_for_offline_access require_pkce "
-    "stays_connected refresh_retry_seconds access_token_expiry_minutes "
-    "access_token_custom_audience token_endpoint_auth_method jwks jwks_uri fapi "
-    "token_endpoint_auth_signing_alg dpop_bound_access_tokens id_token_signed_response_alg "
-    "require_pushed_authorization_requests access_token_signed_response_alg "
-    "backchannel_logout_session_required",
+    "client": " ".join(name for name, option in OPTIONS.items() if option.is_audited),
     "customattribute": "type visibility is_top_level",
     "member": "organization user status roles organization_roles email_verified "
     "phone_number_verified",
@@ -79,7 +74,9 @@ def event(kind: str, subject: Model, **details: Any) -> AuditEvent:
     # The log cannot be edited, so it names people by id only.
     if not isinstance(subject, Member | Grant):
         details["name"] = str(subject)
-    member = subject.member if isinstance(subject, Grant) else subject
+    member = subject
+    if isinstance(subject, Grant):
+        member, details["member_id"] = subject.member, subject.member_id
     return AuditEvent(
         kind=kind,
         object_id=subject.pk,

@@ -37,7 +37,7 @@ def keep_for_deleted(client: Client) -> None:
 
 def publish(events: Sequence[AuditEvent]) -> None:
     """To each webhook endpoint that takes them."""
-    events = [event for event in events if event.kind in event_types.ALL]
+    events = [event for event in events if event.kind in event_types.FOR_WEBHOOKS]
     version = (current := context.current()) and current.cache_version
     if not events or (version and not _has_endpoints(version)):
         return

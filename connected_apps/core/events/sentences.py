@@ -12,55 +12,9 @@ from django.core.exceptions import FieldDoesNotExist, ValidationError
 from django.utils.text import get_text_list
 from django.utils.translation import gettext_lazy as _
 
+from connected_apps.formats.event_types import BY_VERB, SENTENCES
 from connected_apps.models import ApiKey, AuditEvent, Client, Member, Organization
 
-_BY_KIND = {
-    "access_request.created": _("{member} asked for {client}"),
-    "access_request.approved": _("{actor} approved the request of {member} for {client}"),
-    "access_request.declined": _("{actor} declined the request of {member} for {client}"),
-    "app.approved": _("{actor} approved {client} in {organization}"),
-    "app.unapproved": _("{actor} withdrew the approval of {client} in {organization}"),
-    "app.blocked": _("{actor} blocked {client} in {organization}"),
-    "app.unblocked": _("{actor} unblocked {client} in {organization}"),
-    "app.capped": _("{actor} limited {client} in {organization} to {scopes}"),
-    "app.uncapped": _("{actor} lifted the limit on {client} in {organization}"),
-    "client.secret_rotation_started": _("{actor} made a new secret for {object}"),
-    "client.secret_rotation_completed": _("{actor} retired the old secret of {object}"),
-    "client.secret_rotation_cancelled": _("{actor} discarded the new secret of {object}"),
-    "client.secret_removed": _("{actor} removed the secret of {object}"),
-    "code.replayed": _("A spent code of {client} for {member} was used again, so its tokens ended"),
-    "grant.created": _("{actor} connected {client} for {member} in {organization}"),
-    "grant.extended": _("{actor} gave {client} more access for {member} in {organization}"),
-    "grant.narrowed": _("{actor} took {scopes} from {client} for {member} in {organization}"),
-    "grant.revoked": _("{actor} disconnected {client} for {member} in {organization}"),
-    "member.created": _("{actor} added {object} to {organization}"),
-    "member.updated": _("{actor} changed the {fields} of {object} in {organization}"),
-    "member.deleted": _("{actor} deleted the member {object} of {organization}"),
-    "refresh_token.replayed": _(
-        "A spent refresh token of {client} for {member} was used again, so its tokens ended"
-    ),
-    "refresh_token.revoked": _("{actor} revoked tokens of {client} for {member} in {organization}"),
-    "signing_key.reencrypted": _("{actor} encrypted the signing key {object} anew"),
-    "linked_subject.created": _("{actor} linked {member} to an issuer of {organization}"),
-    "token.exchanged": _(
-        "{actor} exchanged a token of {client} to act for {member} at {resources}"
-    ),
-    "member_session.created": _("{client} signed {member} in"),
-    "member_session.revoked": _("{actor} ended a session that {client} made for {member}"),
-    "delivery.resent": _("{actor} sent a delivery of {object} again"),
-    "webhook_endpoint.secret_rotated": _("{actor} made a new secret for the endpoint {object}"),
-    "webhook_endpoint.tested": _("{actor} sent a test to the endpoint {object}"),
-    "trial.started": _("{actor} tried {client}"),
-    "trial.ended": _("{actor} ended a trial of {client}"),
-}
-_BY_VERB = {
-    "created": _("{actor} added the {kind} {object}"),
-    "updated": _("{actor} changed the {fields} of the {kind} {object}"),
-    "enabled": _("{actor} enabled the {kind} {object}"),
-    "disabled": _("{actor} disabled the {kind} {object}"),
-    "deleted": _("{actor} deleted the {kind} {object}"),
-    "revoked": _("{actor} revoked the {kind} {object}"),
-}
 _NOBODY = {"anonymous": _("An unauthenticated caller"), "system": _("Your code")}
 
 
@@ -103,12 +57,12 @@ def _sentence(event: AuditEvent) -> Sentence:
     noun, _dot, verb = event.kind.partition(".")
     model = apps.all_models["connected_apps"].get(noun.replace("_", ""))
     details = event.details
-    text = str(_BY_KIND.get(event.kind) or _BY_VERB.get(verb) or "{actor}: {event} {object}")
+    text = str(SENTENCES.get(event.kind) or BY_VERB.get(verb) or "{actor}: {event} {object}")
     labels: list[Any] = [
         _label(model, name) for name in details.get("changed", ()) if name != "mirrored"
     ]
     if verb == "updated" and len(labels) == 1 and "is_active" in details:
-        text = str(_BY_VERB["enabled" if details["is_active"] else "disabled"])
+        text = str(BY_VERB["enabled" if details["is_active"] else "disabled"])
     parts = {
         "actor": _actor(event.actor),
         "object": Mention(model, event.object_id, details.get("name", ""))

@@ -2,23 +2,16 @@
 
 from connected_apps.core.consent import pkce
 from connected_apps.core.flows.token_request import TokenRequest
-from connected_apps.core.policy import scopes
-from connected_apps.core.tokens import families, finding, possession
+from connected_apps.core.tokens import families, possession
 from connected_apps.core.tokens.minting import Issuance
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats import uris
 
-GRANT_TYPE = "authorization_code"
-
 
 def check(request: TokenRequest) -> Issuance:
     client, parameters = request.client, request.parameters
-    code = parameters.require("code")
-
-    if client.is_machine:  # RFC 6749 5.2
-        raise Refusal(ErrorType.unauthorized_client)
-
-    found = finding.authorization(code, client)  # RFC 6749 4.1.3: it was issued to this client.
+    # RFC 6749 4.1.3: the code was issued to this client.
+    found = families.by_code(parameters.require("code"), client)
     if found is None:
         raise Refusal(ErrorType.idp_auth_code_not_found)
     family, access = found
@@ -36,13 +29,6 @@ def check(request: TokenRequest) -> Issuance:
     if not named or (sent and uris.with_root_path(sent) not in map(uris.with_root_path, named)):
         raise Refusal(ErrorType.redirect_uri_mismatch, value=sent or "")
 
-    # RFC 6749 4.1.2: a replay ends the code's tokens. Only now, or anyone who saw a public
-    # client's spent code could end them.
-    families.check_unspent(family)
-
-    families.check_unrevoked(family)
-    access.check()  # The client, the member and the organization, as they stand now.
-
-    access = scopes.bind(access, parameters.resources())  # RFC 8707 2.2
-
-    return families.first_tokens(GRANT_TYPE, family, access)  # The write spends the code.
+    # A replay is looked for only now, or anyone who saw a public client's spent code could end
+    # that code's tokens.
+    return families.first_tokens(family, access, parameters.resource_urls())

@@ -1,6 +1,7 @@
-"""The grant types that exist. The token endpoint, discovery and OpenAPI all read this table."""
+"""The table of grant types, and the two halves of a token request: the checks, then the write."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from connected_apps.core.flows import (
     authorization_code,
@@ -12,21 +13,38 @@ from connected_apps.core.flows import (
 )
 from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.core.tokens.minting import Issuance
-from connected_apps.errors import ErrorType, Refusal
+from connected_apps.errors import ErrorType, Refusal, RefusalWithWrite
+from connected_apps.formats.grant_types import GrantType
 
-GRANT_TYPES: Mapping[str, Callable[[TokenRequest], Issuance]] = {
-    authorization_code.GRANT_TYPE: authorization_code.check,
-    refresh_token.GRANT_TYPE: refresh_token.check,
-    client_credentials.GRANT_TYPE: client_credentials.check,
-    device_code.GRANT_TYPE: device_code.check,
-    token_exchange.GRANT_TYPE: token_exchange.check,
-    jwt_bearer.GRANT_TYPE: jwt_bearer.check,
+_CHECKS: Mapping[str, Callable[[TokenRequest], Issuance]] = {
+    GrantType.AUTHORIZATION_CODE: authorization_code.check,
+    GrantType.REFRESH_TOKEN: refresh_token.check,
+    GrantType.CLIENT_CREDENTIALS: client_credentials.check,
+    GrantType.DEVICE_CODE: device_code.check,
+    GrantType.TOKEN_EXCHANGE: token_exchange.check,
+    GrantType.JWT_BEARER: jwt_bearer.check,
 }
 
 
 def check(request: TokenRequest) -> Issuance:
+    """Decide what a request has earned. No code, token or grant is changed."""
     name = request.parameters.require("grant_type")
-    if name not in GRANT_TYPES:
+    if name not in _CHECKS:
         message = f"The grant_type {name[:80]!a} is not supported."
         raise Refusal(ErrorType.unsupported_grant_type, message)
-    return GRANT_TYPES[name](request).bound_to(request.dpop_jkt)  # RFC 9449 5
+    if name not in request.client.grant_types:  # RFC 6749 5.2
+        message = jwt_bearer.WHO_MAY if name == GrantType.JWT_BEARER else ""
+        raise Refusal(ErrorType.unauthorized_client, message)
+    return _CHECKS[name](request).bound_to(request.dpop_jkt)  # RFC 9449 5
+
+
+def issue(request: TokenRequest, *, tells_host: bool = True) -> dict[str, Any]:
+    """Check a request, and write what follows from it. Returns the token response."""
+    try:
+        answer = (issuance := check(request)).issue()
+    except RefusalWithWrite as refusal:
+        refusal.write()  # Here, after any transaction that the refusal has rolled back.
+        raise
+    if tells_host:
+        issuance.tell_host(request.parameters.require("grant_type"))
+    return answer

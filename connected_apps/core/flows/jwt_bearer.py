@@ -12,7 +12,6 @@ from django.core.exceptions import ValidationError
 from django.utils import timezone
 
 from connected_apps import outbound
-from connected_apps.core.clients.client_metadata import JWT_BEARER
 from connected_apps.core.consent import approval
 from connected_apps.core.directory import trusted_issuers
 from connected_apps.core.events import context
@@ -27,9 +26,13 @@ from connected_apps.formats import jwts
 from connected_apps.formats.parameters import Parameters
 from connected_apps.formats.public_keys import Invalid
 from connected_apps.models import Authorization, Client, Grant, Member, Organization, TrustedIssuer
+from connected_apps.models.granted import Granted
 from connected_apps.models.rbac import OFFLINE_ACCESS
 
-GRANT_TYPE = JWT_BEARER
+WHO_MAY = (
+    "To present an assertion, a client must act for members, and be confidential or have a "
+    "metadata document."
+)
 PROFILE = "urn:ietf:params:oauth:grant-profile:id-jag"
 TYP = "oauth-id-jag+jwt"
 
@@ -47,14 +50,6 @@ class _Match(NamedTuple):
 def check(request: TokenRequest) -> Issuance:
     client, parameters = request.client, request.parameters
     encoded = parameters.require("assertion")
-
-    # The draft advises against public clients. MCP's extension admits those with a document.
-    if client.is_machine or (client.is_public and not client.metadata_url):
-        message = (
-            "To present an assertion, a client must act for members, and be confidential or have "
-            "a metadata document."
-        )
-        raise Refusal(ErrorType.unauthorized_client, message)
 
     try:
         jwt = jwts.read(encoded)
@@ -77,20 +72,18 @@ def check(request: TokenRequest) -> Issuance:
     is_past = type(signed_in) is int and 0 < signed_in <= time.time() + jwts.CLOCK_SKEW
     family = Authorization(
         grant=Grant(),
-        scope=" ".join(access.scopes),
-        resources=list(access.resources),
+        **access.effective.columns(),
         authentication={"auth_time": signed_in} if is_past else {},
         code_expires_at=timezone.now(),
         used_at=timezone.now(),
     )
-    resources = list(access.resources)
+    urls = list(access.resource_urls)
     return Issuance(
-        GRANT_TYPE,
         access,
         family,
         redeem=partial(_record, match, jwt.claims, access, family),
         has_id_token=False,
-        answer={"resource": resources if resources[1:] else resources[0]} if resources else {},
+        answer={"resource": urls if urls[1:] else urls[0]} if urls else {},
     )
 
 
@@ -111,7 +104,7 @@ def _check_claims(jwt: jwts.Jwt, client: Client, dpop_jkt: str) -> None:
         raise Invalid("It has expired.")
     if -jwt.age("exp") > _LONGEST_LIFE:
         raise Invalid("Its exp is more than a day away.")
-    if "resource" in jwt.claims and not Parameters(jwt.claims).resources():
+    if "resource" in jwt.claims and not Parameters(jwt.claims).resource_urls():
         raise Invalid("Its resource is empty, so it allows none.")
     if "cnf" in jwt.claims and not (dpop_jkt and jwt.claims["cnf"] == {"jkt": dpop_jkt}):
         raise Invalid("It is bound to a key. Send a DPoP proof made with that key.")
@@ -167,16 +160,16 @@ def _fetch(issuer: TrustedIssuer) -> Any:
 def _access(client: Client, match: _Match, allowed: Parameters, asked: Parameters) -> MemberAccess:
     """What the assertion, the request, the member's roles and the resource all allow."""
     policy = rbac.current_policy()
-    servers = resource_servers.named(policy.version, allowed.resources())
+    servers = resource_servers.named(policy.version, allowed.resource_urls())
     if allowed.raw("scope") is None:  # The identity provider has left the choice to us.
         most = (*scopes.DEFAULT_SCOPES, *match.issuer.requestable_scopes)
     else:
         most = scopes.parse(allowed.get("scope") or "", policy.defines)
-    names = [name for name in most if name != OFFLINE_ACCESS]
-    access = of_member_id(client, match.member.id, names).at(*(server.url for server in servers))
+    granted = Granted(tuple(name for name in most if name != OFFLINE_ACCESS))
+    access = of_member_id(client, match.member.id, granted.at(*(each.url for each in servers)))
     access.check()  # The client, the member and the organization, as they stand now.
     access = scopes.narrow(access, asked.get("scope"), "The assertion does not allow")
-    access = scopes.bind(access, asked.resources(), "The assertion does not allow")
+    access = scopes.bind(access, asked.resource_urls(), "The assertion does not allow")
     if not access.scopes:
         message = "The assertion allows no scope that the member's roles cover."
         raise Refusal(ErrorType.oauth_invalid_scope_requested, message)

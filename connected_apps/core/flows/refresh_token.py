@@ -10,39 +10,34 @@ from connected_apps.conf import app_settings
 from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.core.policy import scopes
 from connected_apps.core.storage import db, queries
-from connected_apps.core.tokens import families, finding, live_check, minting, possession
+from connected_apps.core.tokens import families, minting, possession
+from connected_apps.core.tokens.refresh_tokens import PresentedRefreshToken
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client, RefreshToken
-
-GRANT_TYPE = "refresh_token"
 
 
 def check(request: TokenRequest) -> minting.Issuance:
     client, parameters = request.client, request.parameters
     token = parameters.require("refresh_token")
 
-    if client.is_machine:  # RFC 6749 5.2
-        raise Refusal(ErrorType.unauthorized_client)
-
-    found = finding.refresh_token(token)  # RFC 6749 6: it was issued to this client.
-    if found is None or found[1].client.id != client.id:
+    found = PresentedRefreshToken.find(token)  # RFC 6749 6: it was issued to this client.
+    if found is None or found.access.client.id != client.id:
         raise Refusal(ErrorType.idp_refresh_token_not_found)
-    stored, access = found
+    stored, access = found.stored, found.access
 
     # RFC 9449 5. Before the next check, so that a thief with no key cannot end the family.
     possession.check_key(stored.dpop_jkt, request.dpop_jkt)
 
     if _is_replay(stored, client):  # RFC 9700 4.14.2
-        raise _end_family(stored)
+        raise _replay(stored)
 
-    live_check.check(stored, access, is_retry=bool(stored.replaced_at))
+    found.check(is_retry=bool(stored.replaced_at))
 
     access = scopes.narrow(access, parameters.get("scope"))  # RFC 6749 6, for this answer only
-    access = scopes.bind(access, parameters.resources())  # RFC 8707 2.2
+    access = scopes.bind(access, parameters.resource_urls())  # RFC 8707 2.2
 
     rotates = client.is_public  # RFC 9700 4.14.2
     return minting.Issuance(
-        GRANT_TYPE,
         access,
         stored.authorization,
         redeem=partial(_rotate, stored, client) if rotates else partial(_prolong, stored),
@@ -65,11 +60,13 @@ def _rotate(stored: RefreshToken, client: Client, insert: minting.Insert) -> Non
         stored.refresh_from_db(fields=["replaced_at", "is_superseded"])
         if not _is_replay(stored, client):
             return insert()
-    raise _end_family(stored)
+    raise _replay(stored)
 
 
 def _prolong(stored: RefreshToken, insert: minting.Insert) -> None:
-    expiry = stored.authorization.grant.cap(timezone.now() + minting.REFRESH_TOKEN_LIFETIME)
+    expiry = stored.authorization.grant.limit_expiry(
+        timezone.now() + minting.REFRESH_TOKEN_LIFETIME
+    )
     with db.atomic():
         queries.update(RefreshToken, _claim_family(stored), expires_at=expiry)
         insert()
@@ -91,6 +88,6 @@ def _is_replay(stored: RefreshToken, client: Client) -> bool:
     return stored.is_superseded or not period or timezone.now() - stored.replaced_at > period
 
 
-def _end_family(stored: RefreshToken) -> Refusal:
-    families.end_replayed(stored.authorization, "refresh_token")
-    return Refusal(ErrorType.idp_refresh_token_already_used)
+def _replay(stored: RefreshToken) -> Refusal:
+    error_type = ErrorType.idp_refresh_token_already_used
+    return families.replay(stored.authorization, "refresh_token", error_type)

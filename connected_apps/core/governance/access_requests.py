@@ -14,6 +14,7 @@ from connected_apps.core.policy.effective_access import is_active, of_member_id
 from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import AccessRequest, Client, Member
+from connected_apps.models.granted import Granted
 from connected_apps.models.rbac import FULL_ACCESS
 
 LIFETIME = timedelta(days=14)
@@ -21,8 +22,8 @@ LIFETIME = timedelta(days=14)
 Status = AccessRequest.Status
 
 
-def standing(member: Member, client: Client) -> AccessRequest | None:
-    """One that makes another pointless: it is waiting, or was declined lately."""
+def earlier_request(member: Member, client: Client) -> AccessRequest | None:
+    """A request that is waiting, or was declined lately, and so makes a new one pointless."""
     unexpired = member.access_requests.filter(client=client, expires_at__gt=timezone.now())
     return unexpired.exclude(status=Status.APPROVED).first()
 
@@ -30,7 +31,7 @@ def standing(member: Member, client: Client) -> AccessRequest | None:
 def check_needed(member: Member, client: Client) -> None:
     if not is_active(member):
         raise Refusal(ErrorType.member_not_active)
-    access = of_member_id(client, member.id)
+    access = of_member_id(client, member.id, Granted())
     if access.is_allowed_by_organization and access.rule.cap is None:
         raise Refusal(ErrorType.access_request_not_needed)
 
@@ -39,7 +40,7 @@ def ask(member: Member, client: Client, scopes: Sequence[str], reason: str) -> A
     """Asking again changes nothing, and tells nobody."""
     with db.locked(member, sharing=[member.organization, client]):
         check_needed(member, client)
-        if earlier := standing(member, client):
+        if earlier := earlier_request(member, client):
             return earlier
         request = AccessRequest(
             member=member,
@@ -52,9 +53,7 @@ def ask(member: Member, client: Client, scopes: Sequence[str], reason: str) -> A
         )
         request.full_clean()
         request.save()
-        audit.record(
-            "access_request.created", request, member_id=member.id, scopes=request.scope.split()
-        )
+        audit.record("access_request.created", request, member_id=member.id, scopes=request.scopes)
         db.send_on_commit(signals.access_requested, AccessRequest, access_request=request)
     return request
 
@@ -66,7 +65,7 @@ def suggested_cap(request: AccessRequest) -> list[str] | None:
 
 
 def scopes_wanted(request: AccessRequest, cap: Sequence[str], policy: rbac.Policy) -> list[str]:
-    wanted = {*cap, *request.scope.split()}
+    wanted = {*cap, *request.scopes}
     return [scope for scope in policy.scopes if scope in wanted or FULL_ACCESS in wanted]
 
 

@@ -11,6 +11,7 @@ from connected_apps.core.events import audit
 from connected_apps.core.policy.effective_access import MemberAccess, of_members
 from connected_apps.core.storage import db
 from connected_apps.models import AccessRequest, Client, Member, Organization
+from connected_apps.models.granted import Granted
 
 Status = AccessRequest.Status
 
@@ -27,7 +28,7 @@ def waiting(organization: Organization) -> QuerySet[AccessRequest]:
 def approve_those_met(organization: Organization, client: Client) -> None:
     """Approve each waiting request whose scopes fit the app's limit. Lock the organization."""
     for requests in _waiting_for(organization, client):
-        found = of_members(client, [request.member_id for request in requests], ())
+        found = of_members(client, [request.member_id for request in requests], Granted())
         by_member, met = {access.member.id: access for access in found}, []
         for request in requests:
             if (access := by_member.get(request.member_id)) and _is_met(request, access):
@@ -63,6 +64,6 @@ def _waiting_for(
 
 
 def _is_met(request: AccessRequest, access: MemberAccess) -> bool:
-    capped = replace(access, nominal_scopes=tuple(request.scope.split()))
+    capped = replace(access, granted=Granted(tuple(request.scopes)))
     uncapped = replace(capped, rule=access.rule._replace(cap=None))
     return access.is_allowed_by_organization and capped.scopes == uncapped.scopes

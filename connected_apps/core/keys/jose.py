@@ -10,7 +10,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from django.utils.encoding import force_str
 from django.views.decorators.debug import sensitive_variables
-from jwcrypto.common import base64url_decode, base64url_encode
+from jwcrypto.common import base64url_encode
 from jwcrypto.jwk import JWK
 from jwcrypto.jws import JWSCore
 
@@ -73,11 +73,6 @@ def _private_jwk(kid: str, encrypted: str) -> JWK:
     return JWK.from_json(encryption.decrypt(encrypted, name=f"Signing key {kid}"))
 
 
-def unverified_claims(token: str) -> Claims:
-    """What a JWT says, true or not; empty for anything else."""
-    return _segment(token, 1)
-
-
 def verified_claims(token: str) -> Claims:
     """What a JWT says, if a key of ours that is not revoked signed it. It may have expired."""
     try:
@@ -86,14 +81,3 @@ def verified_claims(token: str) -> Claims:
         return {}
     keys = SigningKey.objects.filter(kid=str(jwt.header.get("kid")), revoked_at=None)
     return jwt.claims if jwt.is_signed_by(key.public_jwk for key in keys) else {}
-
-
-def _segment(token: str, index: int) -> Claims:
-    segments = token.split(".")
-    if len(segments) != 3:
-        return {}
-    try:
-        value = json.loads(base64url_decode(segments[index]))
-    except (ValueError, RecursionError):
-        return {}
-    return value if isinstance(value, dict) else {}

@@ -23,7 +23,7 @@ _SIGNED_OUT, _SIGNED_OUT_SECONDS = "signed out", 10 * 60
 def join(grant: Grant, sid: str) -> str:
     """Note that a client is used in a session. Lock the member first. Returns the `sid`."""
     sid = sid or secrets.digest(grant.id)[:32]  # With no browser, it lasts as long as the grant.
-    if not grant.trial_ends_at:
+    if grant.kind == Grant.Kind.CONSENT:
         if _listens(grant) and single_use.is_recorded(_SIGNED_OUT, sid):
             raise Refusal(ErrorType.login_required, "The member has signed out of this session.")
         now = timezone.now()
@@ -64,7 +64,7 @@ def tell_grants_ended(grants: QuerySet[Grant]) -> None:
     """Of each session, or else of the member as a whole."""
     joined, sids = ClientSession.objects.filter(grant__in=grants), defaultdict(list)
     reachable = grants.exclude(client__backchannel_logout_uri="").prefetch_related("client")
-    if listening := list(filter(_listens, reachable.only("client", "member", "trusted_issuer"))):
+    if listening := list(filter(_listens, reachable.only("client", "member", "kind"))):
         for grant_id, sid in joined.values_list("grant", "sid"):
             sids[grant_id].append(sid)
     joined.delete()
@@ -86,8 +86,8 @@ def _expire_codes(told: Sequence[ClientSession]) -> None:
 
 
 def _listens(grant: Grant) -> bool:
-    """An identity assertion gives no ID token, and so no session."""
-    return bool(grant.client.backchannel_logout_uri) and grant.trusted_issuer_id is None
+    """Only a member's own consent starts a session at the client."""
+    return bool(grant.client.backchannel_logout_uri) and grant.kind == Grant.Kind.CONSENT
 
 
 def _logout(grant: Grant, sid: str) -> Delivery:

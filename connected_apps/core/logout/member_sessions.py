@@ -27,7 +27,7 @@ def revoke(sessions: QuerySet[MemberSession]) -> None:
 
 
 def event(kind: str, session: MemberSession) -> AuditEvent:
-    event = audit.event(kind, session.grant, member_id=session.grant.member_id)
+    event = audit.event(kind, session.grant)
     event.object_id = session.id
     return event
 

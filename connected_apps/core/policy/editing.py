@@ -47,7 +47,6 @@ def delete(entry: PolicyEntry) -> dict[str, int]:
 
 def load(
     entries: Sequence[tuple[str, PolicyEntry]],
-    *,
     dry_run: bool,
     drop_assigned_roles: bool,
     drop_host_rows: bool,

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 from django.utils.functional import cached_property
@@ -13,6 +13,7 @@ from connected_apps.core.policy.rbac import Permission, Policy, policy_at
 from connected_apps.core.storage import queries
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client, Member
+from connected_apps.models.granted import Granted
 from connected_apps.models.rbac import BUILT_IN_SCOPES, FULL_ACCESS
 
 
@@ -23,34 +24,46 @@ class Access:
     client: Client
     member: Member | None
     policy: Policy
-    #: The scopes requested or issued, before the limits below.
-    nominal_scopes: tuple[str, ...]
-    #: The URLs of the resource servers that it is bound to. If none, it is for any.
-    resources: tuple[str, ...] = field(default=(), kw_only=True)
+    #: What was requested or issued, before the limits below.
+    granted: Granted
 
     def check(self) -> None:
         if not self.client.is_active:
             raise Refusal(ErrorType.connected_app_disabled)
-        if self.resources and not self.servers:
+        if self.resource_urls and not self.servers:
             raise Refusal(ErrorType.token_revoked, "Its resource server is gone.")
 
     def at(self, *urls: str) -> Self:
-        """What it is worth at these resource servers."""
-        return self if urls == self.resources else replace(self, resources=urls)
+        """The same access, at these resource servers only."""
+        return self if urls == self.resource_urls else replace(self, granted=self.granted.at(*urls))
+
+    def with_scopes(self, wanted: Iterable[str]) -> Self:
+        """The same access, with only the wanted scopes."""
+        kept = (s for s in wanted if s in self.granted.scopes or self._implies(self.held, s))
+        return replace(self, granted=self.granted.with_scopes(kept))
+
+    @property
+    def effective(self) -> Granted:
+        """The part of what was granted that counts now. A new token or code stores this value."""
+        return self.granted.with_scopes(self.scopes)
+
+    @property
+    def resource_urls(self) -> tuple[str, ...]:
+        return self.granted.resource_urls
 
     @cached_property
     def servers(self) -> tuple[resource_servers.Server, ...]:
-        return resource_servers.still_registered(self.policy.version, self.resources)
+        return resource_servers.still_registered(self.policy.version, self.resource_urls)
 
     @property
     def requires_dpop(self) -> bool:
-        servers = self.servers if self.resources else ()
+        servers = self.servers if self.resource_urls else ()
         return self.client.requires_dpop or any(server.requires_dpop for server in servers)
 
     @property
     def scope_by_resource(self) -> dict[str, str]:
         """Empty unless it is worth less at one of its servers than at all of them together."""
-        if len(self.resources) < 2:
+        if len(self.resource_urls) < 2:
             return {}
         worth = {server.url: self.at(server.url).scopes for server in self.servers}
         differs = any(scopes != self.scopes for scopes in worth.values())
@@ -61,19 +74,23 @@ class Access:
         return (self.member or self.client).id
 
     @cached_property
+    def held(self) -> tuple[str, ...]:
+        """The scopes that the client may hold, before any resource server's limit."""
+        return tuple(filter(self._can_hold, self._candidates()))
+
+    @cached_property
     def scopes(self) -> tuple[str, ...]:
-        held = tuple(filter(self._can_hold, self._candidates()))
-        if not self.resources:
-            return held
-        accepted = resource_servers.accepted_by(self.servers, held)
-        return tuple(scope for scope in accepted if scope in held or self._can_hold(scope))
+        if not self.resource_urls:
+            return self.held
+        accepted = resource_servers.accepted_by(self.servers, self.held)
+        return tuple(scope for scope in accepted if scope in self.held or self._can_hold(scope))
 
     @property
     def withheld_scopes(self) -> list[str]:
-        return [scope for scope in self.nominal_scopes if scope not in self.scopes]
+        return [scope for scope in self.granted.scopes if scope not in self.scopes]
 
     def covers(self, scope: str) -> bool:
-        return scope in self.scopes
+        return self._implies(self.scopes, scope)
 
     def granting_scopes(self, resource_id: str, action: str) -> list[str]:
         return [
@@ -82,8 +99,11 @@ class Access:
             if scope == FULL_ACCESS or (resource_id, action) in self.policy.scopes.get(scope, ())
         ]
 
+    def _implies(self, scopes: tuple[str, ...], scope: str) -> bool:
+        return scope in scopes
+
     def _candidates(self) -> Iterable[str]:
-        return self.nominal_scopes
+        return self.granted.scopes
 
     def _can_hold(self, scope: str) -> bool:
         return scope in self.client.scopes and scope not in BUILT_IN_SCOPES
@@ -126,25 +146,22 @@ class MemberAccess(Access):
         """Those that the organization withholds from the client."""
         return [scope for scope in self.withheld_scopes if not self._is_within_cap(scope)]
 
-    def covers(self, scope: str) -> bool:
-        implied = FULL_ACCESS in self.scopes and self.policy.can_grant(scope, self.permissions)
-        return implied or super().covers(scope)
-
     def granting_scopes(self, resource_id: str, action: str) -> list[str]:
         """None, unless a role of the member permits the action too."""
         if (resource_id, action) not in self.permissions:
             return []
         return super().granting_scopes(resource_id, action)
 
+    def _implies(self, scopes: tuple[str, ...], scope: str) -> bool:
+        has_all = FULL_ACCESS in scopes
+        return scope in scopes or (has_all and self.policy.can_grant(scope, self.permissions))
+
     def _candidates(self) -> Iterable[str]:
         """Under a cap, full_access becomes the cap's scopes."""
-        if (
-            self.rule.cap
-            and FULL_ACCESS in self.nominal_scopes
-            and may_request_full_access(self.client)
-        ):
-            return dict.fromkeys([*self.nominal_scopes, *self.rule.cap])
-        return self.nominal_scopes
+        scopes = self.granted.scopes
+        if self.rule.cap and FULL_ACCESS in scopes and may_request_full_access(self.client):
+            return dict.fromkeys([*scopes, *self.rule.cap])
+        return scopes
 
     def _is_within_cap(self, scope: str) -> bool:
         is_about_identity = scope in BUILT_IN_SCOPES and scope != FULL_ACCESS
@@ -159,40 +176,27 @@ class MemberAccess(Access):
 
 
 def of_member(
-    client: Client,
-    member: Member,
-    standing: queries.Standing,
-    scopes: Sequence[str],
-    resources: Sequence[str] = (),
+    client: Client, member: Member, facts: queries.AccessFacts, granted: Granted
 ) -> MemberAccess:
-    policy = policy_at(standing.cache_version)
-    roles = policy.roles_held(standing.role_ids)
+    policy = policy_at(facts.cache_version)
+    roles = policy.roles_held(facts.role_ids)
     permissions: frozenset[Permission] = frozenset()
-    for organization_id, name, text in standing.own_roles:
+    for organization_id, name, text in facts.own_roles:
         if organization_id == member.organization_id:
             permissions |= policy.granted_by(json.loads(text))
             # The project may have taken the name since, and its code may trust that name.
             roles |= {name} - policy.roles.keys()
-    return MemberAccess(
-        client,
-        member,
-        policy,
-        tuple(scopes),
-        roles,
-        standing.rule,
-        permissions,
-        resources=tuple(resources),
-    )
+    return MemberAccess(client, member, policy, granted, roles, facts.rule, permissions)
 
 
-def of_members(client: Client, ids: Sequence[str], scopes: Sequence[str]) -> list[MemberAccess]:
+def of_members(client: Client, ids: Sequence[str], granted: Granted) -> list[MemberAccess]:
     """What each of these members could grant a client."""
-    return [of_member(client, *found, scopes) for found in queries.members_by_id(ids, client)]
+    return [of_member(client, *found, granted) for found in queries.members_by_id(ids, client)]
 
 
-def of_member_id(client: Client, id: str, scopes: Sequence[str] = ()) -> MemberAccess:
+def of_member_id(client: Client, id: str, granted: Granted) -> MemberAccess:
     """The same for one member, who may have been deleted since the caller saw them."""
-    for access in of_members(client, [id], scopes):
+    for access in of_members(client, [id], granted):
         return access
     raise Refusal(ErrorType.member_not_active)
 

@@ -1,10 +1,15 @@
 """The policy as a document. An error in one names its place, such as roles[1].permissions[0]."""
 
+import codecs
+import sys
 from collections.abc import Iterable, Iterator
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from django.core.exceptions import ValidationError
 
+from connected_apps.formats.strict_json import json_object
 from connected_apps.models import OrganizationRole, Resource, Role, Scope
 from connected_apps.models.rbac import PolicyEntry
 
@@ -33,6 +38,19 @@ def dump_roles(roles: Iterable[OrganizationRole]) -> list[dict[str, Any]]:
     return [
         {"role_id": role.name, "description": role.description, **_body(role)} for role in roles
     ]
+
+
+def read(file: str | PathLike[str]) -> dict[str, Any]:
+    """The name - stands for the standard input."""
+    try:
+        data = sys.stdin.buffer.read() if file == "-" else Path(file).read_bytes()
+        # PowerShell writes UTF-16 when output is redirected to a file.
+        is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return json_object(data.decode("utf-16" if is_utf16 else "utf-8-sig"), str(file))
+    except OSError as error:
+        raise ValidationError(f"Cannot read {file}: {error.strerror}.") from None
+    except UnicodeDecodeError as error:
+        raise ValidationError(f"{file} is not UTF-8 text (at byte {error.start}).") from None
 
 
 def parse(document: dict[str, Any]) -> list[tuple[str, PolicyEntry]]:

@@ -6,7 +6,6 @@ what that is (RFC 6749 3.3). Only a request that is left with nothing is refused
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import TypeVar
 
 from connected_apps.core.policy import rbac, resource_servers
@@ -15,6 +14,7 @@ from connected_apps.core.policy.resource_servers import Server
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import limits
 from connected_apps.models import Client
+from connected_apps.models.granted import Granted
 from connected_apps.models.rbac import BUILT_IN_SCOPES, FULL_ACCESS, OFFLINE_ACCESS
 from connected_apps.models.validators import validate_name
 
@@ -53,7 +53,7 @@ def of_server(policy: rbac.Policy, server: Server) -> tuple[str, ...]:
 
 def for_members(
     client: Client, policy: rbac.Policy, scope: str | None, servers: Sequence[Server], strict: bool
-) -> tuple[str, ...]:
+) -> Granted:
     """What a member is asked to grant. `strict` takes the list as it is, or refuses it."""
 
     def obstacle(name: str) -> str:
@@ -72,13 +72,13 @@ def for_members(
         raise _invalid(next(filter(None, map(obstacle, requested))))
     if servers and kept == (OFFLINE_ACCESS,) and not strict:
         kept = tuple(dict.fromkeys([*_default(client, policy, servers), *kept]))
-    return _accepted_by(servers, kept)
+    return Granted(_accepted_by(servers, kept), tuple(server.url for server in servers))
 
 
 def for_machine(client: Client, policy: rbac.Policy, scope: str | None) -> Access:
     """All that a machine client is assigned, or the part that it asks for."""
     requested = parse(scope or "", client.scopes.__contains__)
-    access = Access(client, None, policy, tuple(requested or client.scopes))
+    access = Access(client, None, policy, Granted(tuple(requested or client.scopes)))
     if requested and not access.scopes:
         raise _invalid(f"The client is not assigned the scope {requested[0]}.")
     return access
@@ -89,10 +89,9 @@ def narrow(access: _A, scope: str | None, refused: str = _NOT_AUTHORIZED) -> _A:
     requested = parse(scope or "", access.policy.defines)
     if not requested:
         return access
-    kept = tuple(s for s in requested if s in access.nominal_scopes or access.at().covers(s))
-    if not kept:
+    if not (narrowed := access.with_scopes(requested)).granted.scopes:
         raise _invalid(f"{refused} the scope {requested[0]}.")
-    return replace(access, nominal_scopes=kept)
+    return narrowed
 
 
 def bind(access: _A, urls: Sequence[str], refused: str = _NOT_AUTHORIZED) -> _A:
@@ -101,10 +100,9 @@ def bind(access: _A, urls: Sequence[str], refused: str = _NOT_AUTHORIZED) -> _A:
     named = resource_servers.named(access.policy.version, urls, or_below=bool(access.member))
     servers = named or access.servers
     for server in servers:
-        # An unbound authorization works everywhere, so binding its token only narrows it.
-        if access.resources and server.url not in access.resources:
+        if not access.granted.reaches(server.url):
             raise Refusal(ErrorType.invalid_target, f"{refused} {server.url}.")
-    _accepted_by(servers, access.at().scopes)
+    _accepted_by(servers, access.held)
     return access.at(*(server.url for server in servers))
 
 

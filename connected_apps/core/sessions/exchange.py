@@ -14,9 +14,10 @@ from connected_apps.core.logout import django_sessions, member_sessions
 from connected_apps.core.policy.effective_access import Access, MemberAccess
 from connected_apps.core.sessions import session_jwts
 from connected_apps.core.storage import db, locks, single_use
-from connected_apps.core.tokens import finding, live_check
+from connected_apps.core.tokens.access_tokens import PresentedAccessToken
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import Authorization, MemberSession
+from connected_apps.models import Authorization, Grant, MemberSession
+from connected_apps.models.granted import Granted
 from connected_apps.models.rbac import FULL_ACCESS
 
 _FRESH = timedelta(minutes=5)
@@ -71,19 +72,19 @@ def check_may_sign_in(access: Access) -> MemberAccess:
 
 @sensitive_variables()
 def _check(token: str) -> tuple[Authorization, MemberAccess]:
-    found = finding.access_token(token, "family")
+    found = PresentedAccessToken.find(token, "family")
     if found is None:
         raise Refusal(ErrorType.invalid_token)
-    stored = found[0]
-    live_check.check_presented(*found)
-    access, family = check_may_sign_in(found[1]), stored.authorization
+    found.check_at_api()
+    access, stored = check_may_sign_in(found.access), found.stored
     # A session has none of these limits, and nothing made from a token may have more than it.
-    if stored.dpop_jkt or stored.resources:
+    if stored.dpop_jkt or access.granted != Granted(access.granted.scopes):
         _refuse("The access token is bound to a key or to a resource.")
-    if not family or stored.exchanged_from or family.grant.trusted_issuer_id:
-        _refuse("The access token does not come from the member's own authorization.")
-    if family.grant.trial_ends_at:
-        _refuse("The access token is from an admin's trial.")
+    own = "The access token does not come from the member's own authorization"
+    if not (family := stored.authorization) or stored.exchanged_from:
+        _refuse(f"{own}.")
+    if family.grant.kind != Grant.Kind.CONSENT:
+        _refuse(f"{own}, but from {family.grant.get_kind_display()}.")
     if timezone.now() - stored.issued_at > _FRESH:
         _refuse("The access token is more than five minutes old. Refresh it first.")
     return family, access

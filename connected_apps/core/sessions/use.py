@@ -15,7 +15,7 @@ from connected_apps.core.logout import django_sessions, member_sessions
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.core.sessions import exchange, session_jwts
 from connected_apps.core.storage import db
-from connected_apps.core.tokens import families, finding
+from connected_apps.core.tokens import families
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Authorization, Member, MemberSession
 
@@ -61,7 +61,7 @@ def end_barred(**member: Any) -> None:
     )
     for ids in db.batches(theirs):
         sessions = list(MemberSession.objects.filter(pk__in=ids).select_related(_CLIENT))
-        found, barred = finding.of_families([each.authorization for each in sessions]), []
+        found, barred = families.access_of_each([each.authorization for each in sessions]), []
         for session in sessions:
             try:
                 _live_access(session, found)
@@ -75,7 +75,7 @@ def _find_live(condition: Q) -> tuple[MemberSession, MemberAccess]:
     if (session := unexpired.select_related(_CLIENT).first()) is None:
         raise Refusal(ErrorType.session_not_found)
     try:
-        return session, _live_access(session, finding.of_families([session.authorization]))
+        return session, _live_access(session, families.access_of_each([session.authorization]))
     except Refusal as cause:
         # The cause may have sent no signal, and the session must not return when it is undone.
         member_sessions.revoke(MemberSession.objects.filter(pk=session.pk))

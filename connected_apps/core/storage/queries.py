@@ -20,6 +20,8 @@ from connected_apps.models import (
     Organization,
     RefreshToken,
 )
+from connected_apps.models.clients import OPTIONS
+from connected_apps.models.granted import Granted
 
 #: Why a client is looked up, which decides the fields that are loaded.
 Purpose = Literal["introspecting", "issuing"]
@@ -47,7 +49,7 @@ class Rule(NamedTuple):
     cap: tuple[str, ...] | None
 
 
-class Standing(NamedTuple):
+class AccessFacts(NamedTuple):
     """What decides a member's access, besides the rows themselves."""
 
     role_ids: set[str]
@@ -57,13 +59,14 @@ class Standing(NamedTuple):
     cache_version: str | None
 
 
-# No scope's name has a quote, so one column can say both.
+# One column holds an app's cap, or this marker for a blocked app. A scope's name cannot contain a
+# quote, so the two cannot be confused.
 _BLOCKED = '"'
-_STANDING = ("role_id", "own_of", "own_name", "own_permissions", "listed", "limit", "cache_version")
+_FACTS = ("role_id", "own_of", "own_name", "own_permissions", "listed", "limit", "cache_version")
 
 
-def _with_standing(query: QuerySet[Any], member: str, client: Any) -> QuerySet[Any]:
-    """Add the standing of the member at the path `member`. There is a row for each role."""
+def _with_facts(query: QuerySet[Any], member: str, client: Any) -> QuerySet[Any]:
+    """Add the facts about the member at the path `member`. There is a row for each role."""
     own = f"{member}organization_roles__"
     annotated: QuerySet[Any] = query.annotate(
         role_id=F(f"{member}roles"),
@@ -92,10 +95,10 @@ def _rule(listed: bool, limit: str | None) -> Rule:
     return Rule(bool(listed), limit == _BLOCKED, cap)
 
 
-def _standing(rows: Sequence[Any]) -> Standing:
+def _facts(rows: Sequence[Any]) -> AccessFacts:
     *_, listed, limit, cache_version = rows[0]
     own_roles = {tuple(row[1:4]) for row in rows if row[1]}
-    return Standing(
+    return AccessFacts(
         {row[0] for row in rows if row[0]}, own_roles, _rule(listed, limit), cache_version
     )
 
@@ -117,12 +120,12 @@ def _client_with(resource_url: Any) -> QuerySet[Any]:
 
 def _by_digest(model: Any, client: str) -> QuerySet[Any]:
     query = model.objects.filter(digest=ARGUMENT)
-    return _with_standing(query, "authorization__grant__member__", OuterRef(client))
+    return _with_facts(query, "authorization__grant__member__", OuterRef(client))
 
 
 def _authorization_by(column: str) -> QuerySet[Any]:
     query = Authorization.objects.filter(**{column: ARGUMENT})
-    return _with_standing(query, "grant__member__", OuterRef("grant__client"))
+    return _with_facts(query, "grant__member__", OuterRef("grant__client"))
 
 
 _AUTHORIZATIONS = {
@@ -132,7 +135,7 @@ _AUTHORIZATIONS = {
     for column in ("code_digest", "devicecode__digest")
 }
 _MEMBER = Compiled(
-    lambda: _with_standing(Member.objects.filter(id=ARGUMENT), "", SECOND_ARGUMENT),
+    lambda: _with_facts(Member.objects.filter(id=ARGUMENT), "", SECOND_ARGUMENT),
     dict.fromkeys(("", "organization", "user")),
 )
 _REFRESH_TOKEN = Compiled(
@@ -143,20 +146,17 @@ _REFRESH_TOKEN = Compiled(
 
 # These list what the checks read. Any other field is deferred, and would cost a query.
 _TOKEN_STATE: Related = {
-    "": ("scope", "resources", "expires_at", "revoked_at", "dpop_jkt", "exchanged_from"),
+    "": (*Granted().columns(), "expires_at", "revoked_at", "dpop_jkt", "exchanged_from"),
     "signing_key": ("revoked_at",),
     "authorization": ("revoked_at",),
     "authorization__grant": ("revoked_at", "trusted_issuer"),
     "authorization__grant__trusted_issuer": ("organization", "is_active"),
 }
-_CLIENT_STATE = (
-    "type",
-    "is_active",
-    "scopes",
-    "full_access_allowed",
-    "fapi",
-    "dpop_bound_access_tokens",
+_CLIENT_STATE, _FOR_ISSUING = (
+    [name for name, option in OPTIONS.items() if option.loaded_for == purpose]
+    for purpose in ("checking", "issuing")
 )
+_GRANT_FOR_VIEWS = ("revoked_at", "trusted_issuer", "kind", "scope", "created_at", "updated_at")
 _ORGANIZATION_STATE = ("slug", "is_active", "first_party_apps", "third_party_apps")
 _CREDENTIALS = (
     "metadata_url",
@@ -165,28 +165,15 @@ _CREDENTIALS = (
     "next_secret_digest",
     "next_secret_last_used_at",
 )
-_FOR_ISSUING = (
-    "name",
-    "trusted_metadata",
-    "device_grant_allowed",
-    "require_pkce",
-    "stays_connected",
-    "refresh_retry_seconds",
-    "last_token_at",
-    "access_token_expiry_minutes",
-    "access_token_custom_audience",
-    "access_token_template",
-    "id_token_template",
-    "id_token_signed_response_alg",
-    "access_token_signed_response_alg",
-)
+
 _CLIENT = {
     "introspecting": Compiled(
         lambda: _client_with(F("introspects_for__url")),
         {"": ("type", "is_active", "fapi", *_CREDENTIALS)},
     ),
     "issuing": Compiled(
-        lambda: _client_with(Value("")), {"": (*_CLIENT_STATE, *_CREDENTIALS, *_FOR_ISSUING)}
+        lambda: _client_with(Value("")),
+        {"": (*_CLIENT_STATE, *_CREDENTIALS, *_FOR_ISSUING, "last_token_at")},
     ),
 }
 _ACCESS_TOKEN = {
@@ -199,7 +186,11 @@ _ACCESS_TOKEN = {
             ),
         },
         "profile": {"client": _CLIENT_STATE, **_member("authorization__grant")},
-        "all": {"client": None, **_member("authorization__grant")},
+        "all": {
+            "client": None,
+            "authorization__grant": _GRANT_FOR_VIEWS,
+            **_member("authorization__grant"),
+        },
         "family": {
             **dict.fromkeys(("", "client", "authorization", "authorization__grant")),
             **_member("authorization__grant"),
@@ -216,15 +207,15 @@ def client_by_id(client_id: str, purpose: Purpose = "issuing") -> Caller | None:
     return Caller(found[0], frozenset(url for url, _ in rows if url), cache_version)
 
 
-def members_by_id(ids: Sequence[str], client: Client) -> list[tuple[Member, Standing]]:
+def members_by_id(ids: Sequence[str], client: Client) -> list[tuple[Member, AccessFacts]]:
     if len(ids) == 1:
         found, annotations = _MEMBER(ids[0], client.id)
-        return [(member, _standing(annotations)) for member in found]
-    query = _with_standing(Member.objects.filter(id__in=ids), "", client.id)
+        return [(member, _facts(annotations)) for member in found]
+    query = _with_facts(Member.objects.filter(id__in=ids), "", client.id)
     rows: dict[Member, list[Any]] = {}
     for row in query.select_related("organization", "user").order_by("organization__name", "id"):
-        rows.setdefault(row, []).append([getattr(row, name) for name in _STANDING])
-    return [(member, _standing(its_rows)) for member, its_rows in rows.items()]
+        rows.setdefault(row, []).append([getattr(row, name) for name in _FACTS])
+    return [(member, _facts(its_rows)) for member, its_rows in rows.items()]
 
 
 def access_tokens_by_key(
@@ -236,18 +227,20 @@ def access_tokens_by_key(
     return {token.pk: (token, _rule(token.listed, token.limit)) for token in rows}
 
 
-def authorization_by_code(digest: str, *, of_device: bool) -> tuple[Authorization, Standing] | None:
+def authorization_by_code(
+    digest: str, *, of_device: bool
+) -> tuple[Authorization, AccessFacts] | None:
     return _one(_AUTHORIZATIONS["devicecode__digest" if of_device else "code_digest"], digest)
 
 
-def refresh_token_by_digest(digest: str) -> tuple[RefreshToken, Standing] | None:
+def refresh_token_by_digest(digest: str) -> tuple[RefreshToken, AccessFacts] | None:
     return _one(_REFRESH_TOKEN, digest)
 
 
-def access_token_by_digest(digest: str, detail: Detail) -> tuple[AccessToken, Standing] | None:
+def access_token_by_digest(digest: str, detail: Detail) -> tuple[AccessToken, AccessFacts] | None:
     return _one(_ACCESS_TOKEN[detail], digest)
 
 
-def _one(query: Compiled, digest: str) -> tuple[Any, Standing] | None:
+def _one(query: Compiled, digest: str) -> tuple[Any, AccessFacts] | None:
     found, rows = query(digest)
-    return (found[0], _standing(rows)) if found else None
+    return (found[0], _facts(rows)) if found else None

@@ -1,5 +1,6 @@
 """An exchanged token is worth no more than those that it came from, as they are now."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -19,8 +20,8 @@ class Hop(NamedTuple):
     via: str
 
 
-def follow(stored: AccessToken, access: Access) -> Access:
-    """Set `stored.hops`, with one query, and leave out the scopes that they have lost."""
+def follow(stored: AccessToken, access: Access) -> tuple[Access, list[Hop]]:
+    """Read the earlier tokens with one query, and leave out the scopes that they have lost."""
     links = stored.exchanged_from or ()
     organization_id = access.member.organization_id if access.member else ""
     rows = queries.access_tokens_by_key([key for key, _ in links], organization_id)
@@ -29,30 +30,28 @@ def follow(stored: AccessToken, access: Access) -> Access:
         row, rule = rows[key]
         row.authorization = stored.authorization
         own: dict[str, Any] = {"rule": rule} if isinstance(access, MemberAccess) else {}
-        scopes, resources = tuple(row.scope.split()), tuple(row.resources)
-        then = replace(access, client=row.client, nominal_scopes=scopes, resources=resources, **own)
+        then = replace(access, client=row.client, granted=row.granted, **own)
         hops.append(Hop(row, _within(then, hops[-1]) if hops else then, via))
-    stored.hops = hops
-    return _within(access, hops[-1]) if hops else access
+    return _within(access, hops[-1]) if hops else access, hops
 
 
-def check_links(stored: AccessToken, access: Access) -> None:
+def check_links(stored: AccessToken, access: Access, hops: Sequence[Hop]) -> None:
     """Would each of the exchanges still be allowed?"""
-    if len(stored.hops) != len(stored.exchanged_from or ()):
+    if len(hops) != len(stored.exchanged_from or ()):
         raise Refusal(ErrorType.token_revoked, "A client that it passed through was deleted.")
-    results = [*(hop.access for hop in stored.hops[1:]), access]
-    for hop, result in zip(stored.hops, results, strict=True):
+    results = [*(hop.access for hop in hops[1:]), access]
+    for hop, result in zip(hops, results, strict=True):
         if hop.via and not may_delegate(hop.via, result):
             message = f"Its client may no longer exchange the tokens of {hop.via}."
             raise Refusal(ErrorType.token_revoked, message)
 
 
 def may_delegate(source: str, wanted: Access) -> bool:
-    client = wanted.client
+    client, urls = wanted.client, wanted.resource_urls
     targets = resource_servers.exchange_targets(wanted.policy.version, source, client.id)
-    return bool(wanted.resources) and targets.issuperset(wanted.resources) and not client.is_public
+    return bool(urls) and targets.issuperset(urls) and not client.is_public
 
 
 def _within(access: Access, parent: Hop) -> Access:
     worth = parent.access.at(parent.via) if parent.via else parent.access
-    return replace(access, nominal_scopes=tuple(filter(worth.covers, access.nominal_scopes)))
+    return access.with_scopes(filter(worth.covers, access.granted.scopes))

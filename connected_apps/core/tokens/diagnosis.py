@@ -1,57 +1,44 @@
 """Why a token is or is not active. For admins, who may see any client's."""
 
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
 
 from django.utils.translation import gettext as _
 
 from connected_apps.core.events import context
 from connected_apps.core.keys import jose, secrets
 from connected_apps.core.policy.effective_access import Access
-from connected_apps.core.tokens import finding, introspection, live_check
+from connected_apps.core.tokens import lookup
+from connected_apps.core.tokens.presented import PresentedToken
 from connected_apps.errors import Refusal
+from connected_apps.formats import jwts
 from connected_apps.formats.claim_names import SESSION
-from connected_apps.models import Authorization, Client, MemberSession
+from connected_apps.models import Authorization, MemberSession
 
 
 @dataclass(frozen=True)
-class Finding:
+class Diagnosis:
     active: bool
     reason: str
     claims: jose.Claims = field(default_factory=dict)
     access: Access | None = None
-    expires_at: datetime | None = None
-    #: The clients of the tokens that it was exchanged from, in order.
-    earlier_clients: Sequence[Client] = ()
-
-    @property
-    def exchanges(self) -> int:
-        return len(self.earlier_clients)
+    #: None unless the text is a token that we have stored.
+    token: PresentedToken | None = None
 
 
-def diagnose(token: str) -> Finding:
-    found = finding.any_token(token)
-    if found is None:
-        return Finding(False, _why_unknown(token), jose.unverified_claims(token))
-    stored, access = found
-    claims = introspection.issued_claims(token, stored, access)
-    facts = (
-        claims,
-        access,
-        stored.expires_at,
-        [h.access.client for h in getattr(stored, "hops", ())],
-    )
+def diagnose(text: str) -> Diagnosis:
+    if (token := lookup.any_token(text)) is None:
+        return Diagnosis(False, _why_unknown(text), jwts.unverified_claims(text))
+    facts = {**token.claims(), "token_type": token.token_type()}, token.access, token
     try:
-        live_check.check(stored, access)
+        token.check()
     except Refusal as refusal:
-        return Finding(False, refusal.message, *facts)
-    return Finding(True, _("It passes every check."), *facts)
+        return Diagnosis(False, refusal.message, *facts)
+    return Diagnosis(True, _("It passes every check."), *facts)
 
 
 def _why_unknown(token: str) -> str:
-    claims = jose.unverified_claims(token)
+    claims = jwts.unverified_claims(token)
     if not claims:
         if Authorization.objects.filter(code_digest=secrets.digest(token)).exists():
             return _("This is an authorization code. It has to be exchanged for tokens.")

@@ -1,5 +1,6 @@
 """Minting tokens, and storing their digests."""
 
+import hashlib
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -9,6 +10,7 @@ from typing import Any, Self
 
 from django.utils import timezone
 from django.utils.functional import cached_property
+from django.utils.http import urlsafe_base64_encode
 
 from connected_apps import signals
 from connected_apps.conf import app_settings
@@ -37,9 +39,8 @@ def new_refresh_token() -> str:
 
 @dataclass(frozen=True)
 class Issuance:
-    """What a token request has earned. Nothing is written until `save`."""
+    """What a token request has earned. Nothing is written until `issue`."""
 
-    grant_type: str
     access: Access
     #: None for a machine client.
     authorization: Authorization | None = None
@@ -49,8 +50,6 @@ class Issuance:
     #: The refresh token is the one that was presented, which has its row already.
     repeats_refresh_token: bool = False
     nonce: str = ""
-    #: An admin is trying the client, so the host is not told that the app has got tokens.
-    is_trial: bool = False
     #: The thumbprint of the key that the tokens are bound to, if any.
     dpop_jkt: str = ""
     has_id_token: bool = True
@@ -67,9 +66,11 @@ class Issuance:
         if self.access.member and not self.authorization:
             raise TypeError("A member's token needs an authorization, or nothing could revoke it.")
 
-    @property
+    @cached_property
     def lifetime(self) -> timedelta:
-        usual = self._capped(timedelta(minutes=self.access.client.access_token_expiry_minutes))
+        usual = self._within_grant(
+            timedelta(minutes=self.access.client.access_token_expiry_minutes)
+        )
         return min(usual, self.not_after - self.now) if self.not_after else usual
 
     def bound_to(self, dpop_jkt: str) -> Self:
@@ -78,7 +79,28 @@ class Issuance:
             raise Refusal(ErrorType.invalid_dpop_proof, message)
         return replace(self, dpop_jkt=dpop_jkt) if dpop_jkt else self
 
-    def access_token(self) -> str:
+    def issue(self) -> dict[str, Any]:
+        """Mint the tokens and store them. Returns the token response (RFC 6749 5.1)."""
+        token = self._access_token()
+        response = {
+            "access_token": token,
+            "expires_in": int(self.lifetime.total_seconds()),
+            "token_type": "DPoP" if self.dpop_jkt else "bearer",
+            "scope": " ".join(self.access.scopes),
+        }
+        if self.refresh_token:
+            response["refresh_token"] = self.refresh_token
+        if self.has_id_token and "openid" in self.access.scopes:
+            response["id_token"] = self._id_token(token)
+        self.redeem(partial(self._insert, token))
+        return response | self.answer
+
+    def tell_host(self, grant_type: str) -> None:
+        access = self.access
+        facts = {"client": access.client, "member": access.member, "scopes": access.scopes}
+        db.send_on_commit(signals.tokens_issued, Client, grant_type=grant_type, **facts)
+
+    def _access_token(self) -> str:
         """A JWT as RFC 9068 describes."""
         access = self.access
         payload = {
@@ -96,16 +118,17 @@ class Issuance:
         }
         return jose.sign(self._key, payload, typ=app_settings().ACCESS_TOKEN_TYP)
 
-    def id_token(self, *, at_hash: str) -> str:
+    def _id_token(self, access_token: str) -> str:
         if not isinstance(self.access, MemberAccess) or self.authorization is None:
             raise TypeError("An ID token describes a member.")
         payload = {
             **template_values.claims(self.access, self.get_parameter, in_identity=True),
-            **self._registered_claims(self._capped(ID_TOKEN_LIFETIME)),
+            **self._registered_claims(self._within_grant(ID_TOKEN_LIFETIME)),
             **(identity.released(self.access) if app_settings().ID_TOKEN_PROFILE else {}),
             "sub": self.access.subject,
             "aud": [self.access.client.client_id],
-            "at_hash": at_hash,
+            # OpenID Connect Core 3.1.3.6. All our algorithms use SHA-256.
+            "at_hash": urlsafe_base64_encode(hashlib.sha256(access_token.encode()).digest()[:16]),
             **({"nonce": self.nonce} if self.nonce else {}),
             **self.authorization.authentication,
         }
@@ -113,9 +136,6 @@ class Issuance:
             self.access.policy.version, self.access.client.id_token_algorithm
         )
         return jose.sign(key, payload, typ="JWT")
-
-    def save(self, access_token: str) -> None:
-        self.redeem(partial(self._insert, access_token))
 
     def _insert(self, access_token: str) -> None:
         access = self.access
@@ -126,8 +146,7 @@ class Issuance:
             authorization_id=family,
             client_id=access.client.pk,
             signing_key_id=self._key.pk,
-            scope=" ".join(access.scopes),
-            resources=list(access.resources),
+            **access.effective.columns(),
             issued_at=self.now,
             expires_at=self.now.replace(microsecond=0) + self.lifetime,
             dpop_jkt=self.dpop_jkt,
@@ -139,24 +158,14 @@ class Issuance:
                 digest=secrets.digest(self.refresh_token),
                 authorization_id=family,
                 issued_at=self.now,
-                expires_at=self.now + self._capped(REFRESH_TOKEN_LIFETIME),
+                expires_at=self.now + self._within_grant(REFRESH_TOKEN_LIFETIME),
                 # RFC 9449 5: any other client proves who it is when it refreshes.
                 dpop_jkt=self.dpop_jkt if access.client.is_public else "",
             )
-        if self.is_trial:
-            return
-        db.send_on_commit(
-            signals.tokens_issued,
-            Client,
-            client=access.client,
-            member=access.member,
-            scopes=access.scopes,
-            grant_type=self.grant_type,
-        )
 
-    def _capped(self, lifetime: timedelta) -> timedelta:
+    def _within_grant(self, lifetime: timedelta) -> timedelta:
         grant = self.authorization.grant if self.authorization else None
-        return grant.cap(self.now + lifetime) - self.now if grant else lifetime
+        return grant.limit_expiry(self.now + lifetime) - self.now if grant else lifetime
 
     @cached_property
     def _key(self) -> SigningKey:

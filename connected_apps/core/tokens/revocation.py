@@ -5,10 +5,9 @@ from typing import Any
 from django.utils import timezone
 
 from connected_apps.conf import app_settings
-from connected_apps.core.events import audit
 from connected_apps.core.policy import rbac, resource_servers
 from connected_apps.core.storage import db
-from connected_apps.core.tokens import families, finding
+from connected_apps.core.tokens import lookup
 from connected_apps.formats import uris
 from connected_apps.models import (
     AccessToken,
@@ -21,17 +20,9 @@ from connected_apps.models import (
 
 def revoke(token: str, client: Client) -> None:
     """RFC 7009 2.1. Another client's token is left alone, with the same answer as for none."""
-    found = finding.any_token(token)
-    if found is None or found[1].client.id != client.id:
-        return
-    stored = found[0]
-    with db.atomic():
-        if isinstance(stored, AccessToken):
-            unrevoked = AccessToken.objects.filter(pk=stored.pk, revoked_at=None)
-            unrevoked.update(revoked_at=timezone.now())
-        elif families.revoke(stored.authorization):
-            grant = stored.authorization.grant
-            audit.record("refresh_token.revoked", grant, member_id=grant.member_id)
+    if (found := lookup.any_token(token)) and found.access.client.id == client.id:
+        with db.atomic():
+            found.revoke()
 
 
 def end_implied_refresh(instance: Client, raw: bool, update_fields: Any, **kwargs: Any) -> None:

@@ -3,10 +3,8 @@ from typing import Any
 
 from django.core.management import CommandParser
 
-from connected_apps.conf import app_settings
-from connected_apps.core.clients import api_keys
 from connected_apps.management import base
-from connected_apps.models import ApiKey
+from connected_apps.shortcuts import create_api_key, project_id
 
 
 class Command(base.Command):
@@ -18,7 +16,5 @@ class Command(base.Command):
         )
 
     def handle(self, *args: Any, name: str, **options: Any) -> None:
-        secret = api_keys.create(ApiKey(name=name))
-        self.stdout.write(
-            json.dumps({"project_id": app_settings().project_id, "secret": secret}, indent=2)
-        )
+        _, secret = create_api_key(name)
+        self.stdout.write(json.dumps({"project_id": project_id(), "secret": secret}, indent=2))

@@ -3,9 +3,9 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
-from connected_apps.core.deliveries import endpoints
 from connected_apps.management import base
-from connected_apps.models import Organization, WebhookEndpoint
+from connected_apps.models import Organization
+from connected_apps.shortcuts import create_webhook_endpoint
 
 
 class Command(base.Command):
@@ -27,13 +27,10 @@ class Command(base.Command):
 
     def handle(self, *args: Any, url: str, name: str, **options: Any) -> None:
         limit = options["organization"]
-        endpoint = WebhookEndpoint(
-            url=url,
-            name=name,
-            event_types=options["event_type"],
-            organization=None if limit is None else Organization.find(limit),
-        )
-        if limit is not None and endpoint.organization is None:
+        organization = None if limit is None else Organization.find(limit)
+        if limit is not None and organization is None:
             raise CommandError(f"There is no organization {limit!r}.")
-        secret = endpoints.create(endpoint)
+        endpoint, secret = create_webhook_endpoint(
+            url, name=name, event_types=options["event_type"], organization=organization
+        )
         self.stdout.write(json.dumps({"webhook_id": endpoint.id, "secret": secret}, indent=2))

@@ -1,6 +1,7 @@
 from collections import Counter
 from typing import Any
 
+from django.apps import apps
 from django.core.exceptions import ValidationError
 from django.core.management import CommandError, CommandParser
 from django.db import transaction
@@ -38,6 +39,8 @@ class Command(base.Command):
         )
 
     def handle(self, *args: Any, dry_run: bool, first_party: list[str], **options: Any) -> None:
+        if not apps.is_installed("oauth2_provider"):
+            raise CommandError("Add oauth2_provider to INSTALLED_APPS, to read its tables.")
         found = list(conversions(first_party))
         if unknown := set(first_party) - {each.client.id for each in found}:
             raise CommandError(f"No application has the client id {min(unknown)!r}.")

@@ -1,13 +1,9 @@
-import codecs
-import sys
-from pathlib import Path
 from typing import Any
 
-from django.core.management import CommandError, CommandParser
+from django.core.management import CommandParser
 
-from connected_apps.core.policy import editing, policy_file
-from connected_apps.formats.strict_json import json_object
 from connected_apps.management import base
+from connected_apps.shortcuts import load_policy
 
 
 class Command(base.Command):
@@ -28,24 +24,11 @@ class Command(base.Command):
         )
 
     def handle(self, *args: Any, file: str, dry_run: bool, **options: Any) -> None:
-        entries = policy_file.parse(json_object(_read(str(file)), str(file)))
         flags = {name: options[name] for name in ("drop_assigned_roles", "drop_host_rows")}
-        lines = editing.load(entries, dry_run=dry_run, **flags)
+        lines = load_policy(file, dry_run=dry_run, **flags)
         for line in lines:
             self.stdout.write(line)
         if not lines:
             self.stdout.write("No changes.")
         elif dry_run:
             self.stdout.write("Dry run: nothing was saved.")
-
-
-def _read(file: str) -> str:
-    try:
-        data = sys.stdin.buffer.read() if file == "-" else Path(file).read_bytes()
-        # PowerShell writes UTF-16 when output is redirected to a file.
-        is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
-    except OSError as error:
-        raise CommandError(f"Cannot read {file}: {error.strerror}.") from None
-    except UnicodeDecodeError as error:
-        raise CommandError(f"{file} is not UTF-8 text (at byte {error.start}).") from None

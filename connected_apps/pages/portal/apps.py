@@ -35,7 +35,7 @@ class AppPage(PortalPage):
         organization = self.organization
         self.client = client = get_object_or_404(Client, id=client_id)
         ties = (
-            client.grants.filter(member__organization=organization, trial_ends_at=None),
+            grants.listed().filter(client=client, member__organization=organization),
             organization.app_rules.filter(client=client),
             organization.allowed_clients.filter(pk=client.pk),
             access_requests.waiting(organization).filter(client=client),

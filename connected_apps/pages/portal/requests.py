@@ -23,7 +23,7 @@ class RequestsPage(PortalPage):
         listed = set(self.organization.allowed_clients.values_list("pk", flat=True))
         rows = []
         for each in page:
-            asked, rule = each.scope.split(), by_client.get(each.client_id)
+            asked, rule = each.scopes, by_client.get(each.client_id)
             ticked = access_requests.scopes_wanted(each, (rule and rule.cap) or (), policy)
             # The policy has let it in since, and a limit would take from those who use it.
             is_open = not rule and self.organization.allows(

@@ -18,7 +18,7 @@ SPECTACULAR_SETTINGS = {"SWAGGER_UI_DIST": "SIDECAR", "SWAGGER_UI_FAVICON_HREF":
 SILENCED_SYSTEM_CHECKS = ["models.W036"]  # About allauth's tables, on MariaDB.
 
 # connected:
-INSTALLED_APPS += ["oauth2_provider", "connected_apps"]
+INSTALLED_APPS += ["connected_apps"]
 CONNECTED_APPS = {"ISSUER": "https://provider.example"}
 CONNECTED_APPS["TENANTS"] = {
     "tenant": "organizations.Organization",

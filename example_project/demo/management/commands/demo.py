@@ -9,7 +9,6 @@ from django.conf import settings
 from django.core.management import BaseCommand, CommandError, CommandParser, call_command
 from django.core.servers.basehttp import get_internal_wsgi_application, run
 
-from connected_apps.formats import uris
 from example_project.demo import sample_data
 
 _SUMMARY = """
@@ -63,7 +62,7 @@ class Command(BaseCommand):
 def _address() -> tuple[str, int]:
     """The issuer's port if the issuer is this machine; otherwise a proxy is in front."""
     issuer = urlsplit(settings.ISSUER)
-    port = issuer.port if uris.is_loopback(issuer) else None
+    port = issuer.port if issuer.hostname in ("127.0.0.1", "::1", "localhost") else None
     return "::1" if issuer.hostname == "::1" else "127.0.0.1", port or 8000
 
 

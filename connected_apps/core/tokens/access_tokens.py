@@ -1,0 +1,76 @@
+"""An access token: a JWT, with a row that lets it be revoked."""
+
+from typing import Any, Self
+
+from django.utils import timezone
+
+from connected_apps.core.events import context
+from connected_apps.core.keys import secrets
+from connected_apps.core.policy import effective_access, rbac
+from connected_apps.core.policy.effective_access import Access
+from connected_apps.core.storage import queries
+from connected_apps.core.tokens import chains, families
+from connected_apps.core.tokens.presented import PresentedToken
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats import jwts
+from connected_apps.models import AccessToken
+
+
+class PresentedAccessToken(PresentedToken):
+    pattern = r"eyJ[^.]*\."
+    is_for_apis = True
+    stored: AccessToken
+
+    @classmethod
+    def may_be_ours(cls, text: str) -> bool:
+        return jwts.unverified_claims(text).get("iss") == context.issuer()
+
+    @classmethod
+    def find(cls, text: str, detail: queries.Detail = "all") -> Self | None:
+        if (found := queries.access_token_by_digest(secrets.digest(text), detail)) is None:
+            return None
+        stored, facts = found
+        if stored.authorization is None:
+            policy = rbac.policy_at(facts.cache_version)
+            access = Access(stored.client, None, policy, stored.granted)
+        else:
+            member = stored.authorization.grant.member
+            access = effective_access.of_member(stored.client, member, facts, stored.granted)
+        if stored.exchanged_from:
+            return cls(text, stored, *chains.follow(stored, access))
+        return cls(text, stored, access)
+
+    def check(self) -> None:
+        _check(self.stored, self.access)
+        if self.stored.exchanged_from:
+            chains.check_links(self.stored, self.access, self.hops)
+        for hop in self.hops:
+            try:
+                _check(hop.stored, hop.access)
+            except Refusal as cause:
+                message = f"It was exchanged from a token that no longer works. {cause.message}"
+                raise Refusal(ErrorType.token_revoked, message) from None
+
+    def claims(self) -> dict[str, Any]:
+        return jwts.unverified_claims(self.text)
+
+    def token_type(self) -> str:
+        return "DPoP" if self.stored.dpop_jkt else "access_token"  # RFC 9449 6.2
+
+    def revoke(self) -> None:
+        unrevoked = AccessToken.objects.filter(pk=self.stored.pk, revoked_at=None)
+        unrevoked.update(revoked_at=timezone.now())
+
+
+def _check(stored: AccessToken, access: Access) -> None:
+    if stored.expires_at <= timezone.now():
+        raise Refusal(ErrorType.token_expired)
+    if stored.revoked_at:
+        raise Refusal(ErrorType.token_revoked)
+    if stored.signing_key.revoked_at:
+        raise Refusal(ErrorType.signing_key_revoked)
+    if not stored.dpop_jkt and access.requires_dpop:
+        raise Refusal(ErrorType.token_not_bound)
+    if stored.authorization:
+        families.check_unrevoked(stored.authorization)
+    access.check()

@@ -1,0 +1,19 @@
+"""The kinds of token, and looking up a token of any kind."""
+
+import re
+
+from connected_apps.core.storage.queries import Detail
+from connected_apps.core.tokens.access_tokens import PresentedAccessToken
+from connected_apps.core.tokens.presented import PresentedToken
+from connected_apps.core.tokens.refresh_tokens import PresentedRefreshToken
+
+#: A token is of the first kind whose pattern it matches.
+KINDS: tuple[type[PresentedToken], ...] = (PresentedAccessToken, PresentedRefreshToken)
+
+
+def kind_of(text: str) -> type[PresentedToken] | None:
+    return next((kind for kind in KINDS if re.match(kind.pattern, text)), None)
+
+
+def any_token(text: str, detail: Detail = "all") -> PresentedToken | None:
+    return kind.find(text, detail) if (kind := kind_of(text)) else None
