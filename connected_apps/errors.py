@@ -1,8 +1,11 @@
 """Every way in which a request is refused."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from enum import Enum, unique
+
+from django.core.exceptions import ValidationError
 
 
 @unique
@@ -324,3 +327,12 @@ class RefusalWithWrite(Refusal):
 
 def bad_request(message: str) -> Refusal:
     return Refusal(ErrorType.bad_request, message)
+
+
+@contextmanager
+def as_validation_error() -> Iterator[None]:
+    """For the public functions, whose callers expect Django's own exception."""
+    try:
+        yield
+    except Refusal as refusal:
+        raise ValidationError(refusal.message, refusal.error_type.name) from None

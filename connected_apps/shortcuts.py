@@ -4,12 +4,9 @@ Each function validates, saves and writes the audit log. Bad input raises Valida
 """
 
 import json
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from os import PathLike
 from typing import Any
-
-from django.core.exceptions import ValidationError
 
 from connected_apps.conf import app_settings
 from connected_apps.core.clients import api_keys, client_secrets, lifecycle
@@ -17,41 +14,33 @@ from connected_apps.core.consent import grants
 from connected_apps.core.deliveries import endpoints
 from connected_apps.core.events import changes
 from connected_apps.core.policy import editing, policy_file
-from connected_apps.errors import Refusal
+from connected_apps.errors import as_validation_error
 from connected_apps.formats.strict_json import json_object
 from connected_apps.models import ApiKey, Client, Organization, WebhookEndpoint
 from connected_apps.models.clients import OPTIONS
-
-
-@contextmanager
-def _validating() -> Iterator[None]:
-    try:
-        yield
-    except Refusal as refusal:
-        raise ValidationError(refusal.message, refusal.error_type.name) from None
 
 
 def project_id() -> str:
     return app_settings().project_id
 
 
-@_validating()
+@as_validation_error()
 def create_client(name: str, **fields: Any) -> tuple[Client, str | None]:
     """Returns the client, and its secret if it needs one. The secret cannot be read again."""
     client = Client(**_settable({"name": name, **fields}, "id", "type"))
     return client, lifecycle.create(client)
 
 
-@_validating()
+@as_validation_error()
 def update_client(client: Client, **fields: Any) -> None:
     """Change the given fields. A client's id and its type are fixed."""
     lifecycle.update(client, **_settable(fields))
 
 
-delete_client = _validating()(lifecycle.delete)
-start_secret_rotation = _validating()(client_secrets.start_secret_rotation)
-complete_secret_rotation = _validating()(client_secrets.complete_secret_rotation)
-cancel_secret_rotation = _validating()(client_secrets.cancel_secret_rotation)
+delete_client = as_validation_error()(lifecycle.delete)
+start_secret_rotation = as_validation_error()(client_secrets.start_secret_rotation)
+complete_secret_rotation = as_validation_error()(client_secrets.complete_secret_rotation)
+cancel_secret_rotation = as_validation_error()(client_secrets.cancel_secret_rotation)
 revoke_grant = grants.revoke
 
 
@@ -60,7 +49,7 @@ def create_api_key(name: str = "API key") -> tuple[ApiKey, str]:
     return (key := ApiKey(name=name)), api_keys.create(key)
 
 
-@_validating()
+@as_validation_error()
 def delete_api_key(key: ApiKey) -> None:
     changes.delete(key)
 
@@ -79,7 +68,7 @@ def create_webhook_endpoint(
     return endpoint, endpoints.create(endpoint)
 
 
-@_validating()
+@as_validation_error()
 def load_policy(
     source: str | PathLike[str] | dict[str, Any],
     *,

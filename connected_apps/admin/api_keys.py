@@ -13,6 +13,7 @@ from connected_apps.models import ApiKey
 class ApiKeyAdmin(ConsoleAdmin):
     list_display = ["name", "secret", "created_at"]
     ordering = ["-created_at"]
+    secret_texts = {"title": _("Management API credentials"), "id_label": _("Project ID")}
 
     @admin.display(description=_("secret"))
     def secret(self, key: ApiKey) -> str:
@@ -28,14 +29,5 @@ class ApiKeyAdmin(ConsoleAdmin):
         request.new_secret = api_keys.create(obj)
 
     def response_add(self, request: Any, obj: ApiKey, post_url_continue: Any = None) -> Any:
-        return self.page(
-            request,
-            "secret",
-            title=_("Management API credentials"),
-            subtitle=obj,
-            id_label=_("Project ID"),
-            id=app_settings().project_id,
-            secret_label=_("Secret"),
-            secret=request.new_secret,
-            back=self.admin_url("changelist"),
-        )
+        project_id, back = app_settings().project_id, self.admin_url("changelist")
+        return self.show_secret(request, obj, request.new_secret, id=project_id, back=back)

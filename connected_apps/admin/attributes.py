@@ -6,7 +6,6 @@ from typing import Any
 
 from django import forms
 from django.db.models import QuerySet
-from django.http import HttpRequest
 from django.utils.html import escape
 from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
@@ -48,12 +47,8 @@ class CustomAttributeAdmin(ConsoleAdmin):
     form = CustomAttributeForm
     fields = ["id", "description", "type", "choices", "visibility", "is_top_level", "default"]
     list_display = ["id", "description", "type", "visibility"]
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
-        return ["id", "type"] if obj else []
-
-    def delete(self, obj: CustomAttribute) -> None:
-        attributes.delete(obj)
+    delete = staticmethod(attributes.delete)
+    fixed_fields = ["id", "type"]
 
     def deleted_with(self, objs: Iterable[Any]) -> dict[Any, QuerySet[Any]]:
         holders = Member.objects.filter(custom_attributes__has_any_keys=[each.id for each in objs])

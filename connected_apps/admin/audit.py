@@ -38,14 +38,11 @@ class AuditEventAdmin(ReadOnlyAdmin):
     search_help_text = _("The ID of an object or a request, or an actor such as user:1.")
     ordering = ["-id"]
     sortable_by = ()
+    what = lists.column(_("event"), "sentence")
 
     @admin.display(description=_("time"))
     def time(self, event: AuditEvent) -> str:
         return f"{localtime(event.created_at):%Y-%m-%d %H:%M:%S}"
-
-    @admin.display(description=_("event"))
-    def what(self, event: Any) -> Any:
-        return event.sentence
 
     def get_changelist_instance(self, request: HttpRequest) -> Any:
         changelist = super().get_changelist_instance(request)

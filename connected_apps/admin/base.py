@@ -6,6 +6,7 @@ from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponseRedirect
 from django.template.response import TemplateResponse
 from django.urls import URLPattern, path, reverse
+from django.utils.translation import gettext as _
 
 from connected_apps.admin import checklist
 from connected_apps.admin.deletion import DeletingAdmin
@@ -13,6 +14,20 @@ from connected_apps.admin.saving import SavingAdmin
 
 
 class ConsoleAdmin(SavingAdmin, DeletingAdmin):
+    #: The texts of the page that shows the secret which `save` puts in `request.new_secret`.
+    secret_texts: dict[str, Any] = {}
+
+    def show_secret(self, request: HttpRequest, obj: Any, secret: str | None, **more: str) -> Any:
+        """In the response itself: a message would put the secret in a cookie or the session."""
+        context = {"id": obj.pk, "secret_label": _("Secret"), **self.secret_texts}
+        context |= {"back": self.admin_url("change", obj.pk), **more}
+        return self.page(request, "secret", subtitle=obj, secret=secret, **context)
+
+    def response_add(self, request: Any, obj: Any, post_url_continue: Any = None) -> Any:
+        if hasattr(request, "new_secret"):
+            return self.show_secret(request, obj, request.new_secret)
+        return super().response_add(request, obj, post_url_continue)
+
     def response_post_save_add(self, request: HttpRequest, obj: Any) -> HttpResponseRedirect:
         if checklist.MARK in request.GET:
             page = "admin:connected_apps_overview_changelist"
@@ -27,13 +42,10 @@ class UnlistedAdmin(ConsoleAdmin):
         return {}
 
 
-def is_cascade(request: HttpRequest, obj: Any, model_name: str) -> bool:
-    """Whether another admin asks. To refuse it would stop the host from deleting a user."""
-    match = request.resolver_match
-    return obj is not None and not (match and f"connected_apps_{model_name}_" in match.view_name)
-
-
 class ReadOnlyAdmin(ConsoleAdmin):
+    #: Its rows are deleted together with a member, a client or a user.
+    is_cascaded = False
+
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False
 
@@ -41,7 +53,10 @@ class ReadOnlyAdmin(ConsoleAdmin):
         return False
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return False
+        """Only when another admin asks. To refuse that would stop the host from deleting a user."""
+        match = request.resolver_match
+        is_own_page = match and f"connected_apps_{self.opts.model_name}_" in match.view_name
+        return self.is_cascaded and obj is not None and not is_own_page
 
 
 class SinglePageAdmin(ReadOnlyAdmin):

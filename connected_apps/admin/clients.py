@@ -1,9 +1,9 @@
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from django.contrib import admin
 from django.db.models import OuterRef, QuerySet
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest
 from django.utils.html import format_html
 from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
@@ -60,6 +60,17 @@ class ClientAdmin(trial.TrialAdmin):
     list_filter = ["type", ("is_active", StateFilter), "creation_method"]
     search_fields = ["name", "id", "metadata_url"]
     ordering = ["name", "id"]
+    secret_texts = {
+        "title": _("Client credentials"),
+        "id_label": _("Client ID"),
+        "secret_label": _("Client secret"),
+    }
+    delete = staticmethod(lifecycle.delete)
+    active_grants = lists.column(_("grants"), "active_grants")
+    dependents = {
+        _("grants"): (Grant, "client"),
+        _("access tokens"): (AccessToken, "client"),
+    }
 
     def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
         def part(section: str) -> list[str]:
@@ -92,10 +103,6 @@ class ClientAdmin(trial.TrialAdmin):
     def last_token(self, client: Client) -> str | None:
         return ago(client.last_token_at) if client.last_token_at else None
 
-    @admin.display(description=_("grants"))
-    def active_grants(self, client: Any) -> Any:
-        return client.active_grants
-
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
         # Whoever sets a client's keys can act as it, like whoever makes its secret.
         may_set_keys = request.user.has_perm("connected_apps.rotate_client_secret")
@@ -123,25 +130,13 @@ class ClientAdmin(trial.TrialAdmin):
         else:
             lifecycle.update(obj, **values)
 
-    def response_add(self, request: Any, obj: Client, post_url_continue: Any = None) -> Any:
-        return self._reveal(request, obj, request.new_secret)
-
-    def delete(self, obj: Client) -> None:
-        lifecycle.delete(obj)
-
-    def deleted_with(self, objs: Iterable[Any]) -> dict[Any, QuerySet[Any]]:
-        return {
-            _("grants"): Grant.objects.filter(client__in=objs),
-            _("access tokens"): AccessToken.objects.filter(client__in=objs),
-        }
-
     @operation("rotate_client_secret", _("Make a new secret"))
-    def start_rotation(self, request: HttpRequest, client: Client) -> HttpResponse:
+    def start_rotation(self, request: HttpRequest, client: Client) -> Any:
         with db.locked(client):
             had_one, secret = client.has_secret, client_secrets.start_secret_rotation(client)
             if not had_one:
                 client_secrets.complete_secret_rotation(client)
-        return self._reveal(request, client, secret)
+        return self.show_secret(request, client, secret)
 
     @operation(
         "rotate_client_secret",
@@ -194,18 +189,3 @@ class ClientAdmin(trial.TrialAdmin):
     def revoke_grants(self, request: HttpRequest, client: Client) -> str:
         count = grants.revoke_of_client(client)
         return ngettext("%d grant was revoked.", "%d grants were revoked.", count) % count
-
-    def _reveal(self, request: HttpRequest, client: Client, secret: str | None) -> HttpResponse:
-        """In the response itself: a message would put the secret in a cookie or the session."""
-        return self.page(
-            request,
-            "secret",
-            title=_("Client credentials"),
-            subtitle=client,
-            id_label=_("Client ID"),
-            id=client.id,
-            secret_label=_("Client secret"),
-            secret=secret,
-            is_rotation=bool(client.next_secret_digest),
-            back=self.admin_url("change", client.pk),
-        )

@@ -22,12 +22,17 @@ class _Collector(NestedObjects, host_rows.HostCollector):
 
 
 class DeletingAdmin(ViewsAdmin):
-    def delete(self, obj: Any) -> None:
-        changes.delete(obj)
+    #: The function in core/ that deletes an object.
+    delete: Any = staticmethod(changes.delete)
+    #: {plural name: (a model of ours whose rows go too, its path to the object)}
+    dependents: dict[Any, tuple[Any, str]] = {}
 
     def deleted_with(self, objs: Iterable[Any]) -> dict[Any, QuerySet[Any]]:
         """What else of ours a deletion takes, by its plural name. It is counted, never listed."""
-        return {}
+        return {
+            name: model.objects.filter(**{f"{path}__in": objs})
+            for name, (model, path) in self.dependents.items()
+        }
 
     def delete_model(self, request: HttpRequest, obj: Any) -> None:
         self.delete(obj)

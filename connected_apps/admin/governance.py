@@ -3,18 +3,17 @@
 from typing import Any
 
 from django import forms
-from django.contrib import admin
 from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin import lists
-from connected_apps.admin.base import ReadOnlyAdmin, UnlistedAdmin, is_cascade
+from connected_apps.admin.base import ReadOnlyAdmin, UnlistedAdmin
 from connected_apps.admin.forms import PermissionsField
 from connected_apps.admin.operations import OperationsAdmin, operation
 from connected_apps.core.directory import organization_roles
 from connected_apps.core.governance import access_requests, app_rules
 from connected_apps.core.policy import rbac
-from connected_apps.models import AccessRequest, AppRule, Organization, OrganizationRole
+from connected_apps.models import AccessRequest, AppRule
 
 
 class OrganizationRoleForm(forms.ModelForm):  # type: ignore[type-arg]
@@ -28,12 +27,8 @@ class OrganizationRoleAdmin(UnlistedAdmin):
     list_select_related = ["organization"]
     autocomplete_fields = ["organization"]
     fields = ["organization", "name", "description", "permissions"]
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
-        return ["organization", "name"] if obj else []
-
-    def delete(self, obj: OrganizationRole) -> None:
-        organization_roles.delete(obj)
+    delete = staticmethod(organization_roles.delete)
+    fixed_fields = ["organization", "name"]
 
 
 class AppRuleForm(forms.ModelForm):  # type: ignore[type-arg]
@@ -67,14 +62,12 @@ class AppRuleAdmin(UnlistedAdmin):
     list_select_related = ["organization", "client"]
     ordering = ["id"]
     autocomplete_fields = ["organization", "client"]
+    fixed_fields = ["organization", "client"]
 
     def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
         is_read_only = obj and not self.has_change_permission(request, obj)
         cap = ["scope_cap"] if is_read_only else ["is_capped", "cap"]
         return ["organization", "client", "is_blocked", *cap]
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
-        return ["organization", "client"] if obj else []
 
     def save(self, request: HttpRequest, obj: AppRule, values: dict[str, Any]) -> None:
         pair = obj.organization, obj.client
@@ -91,6 +84,7 @@ class AppRuleAdmin(UnlistedAdmin):
 
 
 class AccessRequestAdmin(OperationsAdmin, ReadOnlyAdmin):
+    is_cascaded = True
     object_panels = "connected_apps/admin/access_request.html"
     list_display = ["client", "member", "organization", "status", "created_at"]
     list_filter = ["status", lists.by_organization("member__organization")]
@@ -106,13 +100,7 @@ class AccessRequestAdmin(OperationsAdmin, ReadOnlyAdmin):
         "reason",
         "expires_at",
     ]
-
-    @admin.display(description=_("organization"))
-    def organization(self, request: AccessRequest) -> Organization:
-        return request.member.organization
-
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return is_cascade(request, obj, "accessrequest")
+    organization = lists.column(_("organization"), "member.organization")
 
     @operation(
         "decide_accessrequest",

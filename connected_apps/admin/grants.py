@@ -6,10 +6,10 @@ from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin import lists
-from connected_apps.admin.base import ReadOnlyAdmin, is_cascade
+from connected_apps.admin.base import ReadOnlyAdmin
 from connected_apps.admin.operations import OperationsAdmin, operation
 from connected_apps.core.consent import grants
-from connected_apps.models import Grant, Organization
+from connected_apps.models import Grant
 
 
 class StateFilter(admin.SimpleListFilter):
@@ -25,6 +25,7 @@ class StateFilter(admin.SimpleListFilter):
 
 
 class GrantAdmin(OperationsAdmin, ReadOnlyAdmin):
+    is_cascaded = True
     object_panels = "connected_apps/admin/revoke.html"
     list_display = ["client", "member", "organization", "is_active", "updated_at"]
     list_filter = [
@@ -49,22 +50,16 @@ class GrantAdmin(OperationsAdmin, ReadOnlyAdmin):
     sortable_by = ["updated_at"]
     list_select_related = ()
     actions = ["revoke_selected"]
+    organization = lists.column(_("organization"), "member.organization")
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         # Joining before the sort would join every grant, not only those of the page.
         related = ("client", "member__organization", "member__user")
         return (super().get_queryset(request) & grants.listed()).prefetch_related(*related)
 
-    @admin.display(description=_("organization"))
-    def organization(self, grant: Grant) -> Organization:
-        return grant.member.organization
-
     @admin.display(description=_("active"), boolean=True)
     def is_active(self, grant: Grant) -> bool:
         return grant.revoked_at is None
-
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return is_cascade(request, obj, "grant")
 
     def has_revoke_permission(self, request: HttpRequest) -> bool:
         return request.user.has_perm("connected_apps.revoke_grant")

@@ -1,5 +1,6 @@
 """Filters and counts that stay quick however many rows there are."""
 
+from operator import attrgetter
 from typing import Any
 
 from django.contrib import admin
@@ -16,6 +17,11 @@ def count(query: QuerySet[Any]) -> Subquery:
     """A count that the database makes only for the rows of the page, unlike a join."""
     total = Func("pk", function="COUNT", output_field=IntegerField())
     return Subquery(query.order_by().annotate(total=total).values("total"))
+
+
+def column(label: Any, path: str) -> Any:
+    """A column of a list, or a read-only field, that shows an attribute of the object."""
+    return admin.display(description=label)(lambda model_admin, obj: attrgetter(path)(obj))
 
 
 class _ObjectFilter(admin.SimpleListFilter):

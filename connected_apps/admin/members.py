@@ -1,4 +1,3 @@
-from collections.abc import Iterable
 from typing import Any
 
 from django import forms
@@ -94,6 +93,11 @@ class MemberAdmin(ConsoleAdmin):
             {"classes": ["collapse"], "fields": ["trusted_metadata", "untrusted_metadata"]},
         ),
     ]
+    update = staticmethod(members.save)
+    delete = staticmethod(members.delete)
+    fixed_fields = ["organization"]  # Moving a member would move their tokens.
+    email_address = lists.column(_("email"), "effective_email")
+    dependents = {_("grants"): (Grant, "member")}
 
     def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
         fieldsets: list[Any] = list(self.fieldsets or ())
@@ -131,16 +135,9 @@ class MemberAdmin(ConsoleAdmin):
         of_user = [f"user__{field.name}" for field in user._meta.fields if field.name in wanted]
         return ["name", "email", "id__exact", "external_id__exact", *of_user]
 
-    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
-        return ["organization"] if obj else []  # Moving a member would move their tokens.
-
     @admin.display(description=_("member"))
     def member(self, member: Member) -> str:
         return str(member)
-
-    @admin.display(description=_("email"))
-    def email_address(self, member: Member) -> str:
-        return member.effective_email
 
     @admin.display(description=_("roles"))
     def role_names(self, member: Member) -> str:
@@ -150,12 +147,3 @@ class MemberAdmin(ConsoleAdmin):
         grant_admin: Any = self.admin_site.get_model_admin(Grant)
         live = grants.live().filter(member=obj).select_related("client").order_by("client__name")
         return {"connections": [(grant, grant_admin.buttons(request, grant)) for grant in live]}
-
-    def save(self, request: HttpRequest, obj: Member, values: dict[str, Any]) -> None:
-        members.save(obj, **values)
-
-    def delete(self, obj: Member) -> None:
-        members.delete(obj)
-
-    def deleted_with(self, objs: Iterable[Any]) -> dict[Any, QuerySet[Any]]:
-        return {_("grants"): Grant.objects.filter(member__in=objs)}

@@ -1,4 +1,3 @@
-from collections.abc import Iterable
 from typing import Any
 
 from django import forms
@@ -10,7 +9,7 @@ from django.utils.translation import gettext_lazy as _
 from connected_apps.admin import lists
 from connected_apps.admin.base import ConsoleAdmin
 from connected_apps.core.directory import organizations
-from connected_apps.models import Grant, Member, Organization
+from connected_apps.models import Grant, Member
 
 
 class OrganizationForm(forms.ModelForm):  # type: ignore[type-arg]
@@ -52,6 +51,13 @@ class OrganizationAdmin(ConsoleAdmin):
             {"classes": ["collapse"], "fields": ["logo_url", "trusted_metadata"]},
         ),
     ]
+    update = staticmethod(organizations.save)
+    delete = staticmethod(organizations.delete)
+    member_count = lists.column(_("members"), "member_count")
+    dependents = {
+        _("members"): (Member, "organization"),
+        _("grants"): (Grant, "member__organization"),
+    }
 
     def get_form(self, request: HttpRequest, obj: Any = None, *args: Any, **kwargs: Any) -> Any:
         if obj and obj.tenant_key is not None:
@@ -66,24 +72,8 @@ class OrganizationAdmin(ConsoleAdmin):
         )
         return query
 
-    @admin.display(description=_("members"))
-    def member_count(self, organization: Any) -> Any:
-        return organization.member_count
-
-    def save(self, request: HttpRequest, obj: Organization, values: dict[str, Any]) -> None:
-        organizations.save(obj, **values)
-
-    def delete(self, obj: Organization) -> None:
-        organizations.delete(obj)
-
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         listed, counts, lacking, protected = super().get_deleted_objects(objs, request)
         if _("members") in counts and not request.user.has_perm("connected_apps.delete_member"):
             lacking.add(Member._meta.verbose_name)
         return listed, counts, lacking, protected
-
-    def deleted_with(self, objs: Iterable[Any]) -> dict[Any, QuerySet[Any]]:
-        return {
-            _("members"): Member.objects.filter(organization__in=objs),
-            _("grants"): Grant.objects.filter(member__organization__in=objs),
-        }

@@ -15,12 +15,8 @@ from connected_apps.models import Member, Resource, Role, Scope
 
 class PolicyEntryAdmin(ConsoleAdmin):
     search_fields = ["id", "description"]
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
-        return ["id"] if obj else []
-
-    def delete(self, obj: Any) -> None:
-        editing.delete(obj)
+    delete = staticmethod(editing.delete)
+    fixed_fields = ["id"]
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         listed, counts, permissions, protected = super().get_deleted_objects(objs, request)

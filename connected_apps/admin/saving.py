@@ -16,8 +16,16 @@ from connected_apps.core.events import changes
 
 
 class SavingAdmin(ViewsAdmin):
+    #: The fields that cannot be changed once the object is stored.
+    fixed_fields: list[str] = []
+    #: The function in core/ that saves an object with its changed values.
+    update: Any = staticmethod(lambda obj, /, **values: changes.save(obj, values))
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
+        return self.fixed_fields if obj else []
+
     def save(self, request: HttpRequest, obj: Any, values: dict[str, Any]) -> None:
-        changes.save(obj, values)
+        self.update(obj, **values)
 
     def changed_values(self, obj: Any, form: Any) -> dict[str, Any]:
         changed = set(form.changed_data)

@@ -1,8 +1,6 @@
-from collections.abc import Iterable
 from typing import Any
 
 from django import forms
-from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
@@ -46,9 +44,13 @@ class TrustedIssuerAdmin(ConsoleAdmin):
         "requestable_scopes",
         "is_active",
     ]
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
-        return ["organization", "issuer", "tenant"] if obj else []  # Its links depend on them.
+    update = staticmethod(trusted_issuers.save)
+    delete = staticmethod(trusted_issuers.delete)
+    fixed_fields = ["organization", "issuer", "tenant"]  # Its links depend on them.
+    dependents = {
+        _("grants"): (Grant, "trusted_issuer"),
+        _("linked subjects"): (LinkedSubject, "trusted_issuer"),
+    }
 
     def object_context(self, request: HttpRequest, obj: TrustedIssuer) -> dict[str, Any]:
         copy = obj.fetched_jwks or {}
@@ -56,18 +58,6 @@ class TrustedIssuerAdmin(ConsoleAdmin):
             "links": obj.subjects.count(),
             "grants": grants.live().filter(trusted_issuer=obj).count(),
             "fault": copy.get("uri") == obj.jwks_uri and (copy.get("fault") or copy.get("outage")),
-        }
-
-    def save(self, request: HttpRequest, obj: TrustedIssuer, values: dict[str, Any]) -> None:
-        trusted_issuers.save(obj, **values)
-
-    def delete(self, obj: TrustedIssuer) -> None:
-        trusted_issuers.delete(obj)
-
-    def deleted_with(self, objs: Iterable[Any]) -> dict[Any, QuerySet[Any]]:
-        return {
-            _("grants"): Grant.objects.filter(trusted_issuer__in=objs),
-            _("linked subjects"): LinkedSubject.objects.filter(trusted_issuer__in=objs),
         }
 
 
@@ -79,12 +69,10 @@ class LinkedSubjectAdmin(UnlistedAdmin):
     ordering = ["subject", "id"]
     raw_id_fields = ["trusted_issuer", "member"]
     fields = ["trusted_issuer", "member", "subject"]
+    delete = staticmethod(trusted_issuers.unlink)
 
     def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False
 
     def save(self, request: HttpRequest, obj: LinkedSubject, values: dict[str, Any]) -> None:
         obj.pk = trusted_issuers.link(obj.trusted_issuer, obj.member, obj.subject).pk
-
-    def delete(self, obj: LinkedSubject) -> None:
-        trusted_issuers.unlink(obj)

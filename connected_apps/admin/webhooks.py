@@ -10,7 +10,7 @@ from django.http import HttpRequest
 from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps.admin.base import ReadOnlyAdmin, is_cascade
+from connected_apps.admin.base import ReadOnlyAdmin
 from connected_apps.admin.operations import OperationsAdmin, operation
 from connected_apps.core.deliveries import attempts, endpoints
 from connected_apps.formats import event_types
@@ -44,11 +44,18 @@ class WebhookEndpointAdmin(OperationsAdmin):
     list_select_related = ["organization"]
     search_fields = ["name", "url", "id__exact"]
     ordering = ["created_at", "id"]
+    secret_texts = {
+        "title": _("Signing secret"),
+        "id_label": _("Endpoint ID"),
+        "advice": _("Give it to the receiver, which checks each request's signature with it."),
+    }
     autocomplete_fields = ["organization"]
     fieldsets = [
         (None, {"fields": ["url", "name", "organization", "is_active"]}),
         (_("Events"), {"fields": ["event_types"], "description": _("Tick none to send all.")}),
     ]
+    fixed_fields = ["organization"]
+    dependents = {_("deliveries"): (Delivery, "endpoint")}
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         tried = Delivery.objects.filter(endpoint=OuterRef("pk")).exclude(attempts=[])
@@ -68,26 +75,17 @@ class WebhookEndpointAdmin(OperationsAdmin):
     def events(self, endpoint: WebhookEndpoint) -> Any:
         return len(endpoint.event_types) or _("All")
 
-    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
-        return ["organization"] if obj else []
-
     def object_context(self, request: HttpRequest, obj: Any) -> dict[str, Any]:
         may_view = request.user.has_perm("connected_apps.view_delivery")
         latest = obj.deliveries.order_by("-created_at")[:5] if may_view else ()
         rows = [(delivery, badge(delivery), latest_answer(delivery)) for delivery in latest]
         return {**super().object_context(request, obj), "deliveries": rows}
 
-    def deleted_with(self, objs: Any) -> dict[Any, QuerySet[Any]]:
-        return {_("deliveries"): Delivery.objects.filter(endpoint__in=objs)}
-
     def save(self, request: Any, obj: WebhookEndpoint, values: dict[str, Any]) -> None:
         if obj._state.adding:
             request.new_secret = endpoints.create(obj)
         else:
             super().save(request, obj, values)
-
-    def response_add(self, request: Any, obj: Any, post_url_continue: Any = None) -> Any:
-        return self._show_secret(request, obj, request.new_secret)
 
     @operation(
         "rotate_webhook_secret",
@@ -98,26 +96,12 @@ class WebhookEndpointAdmin(OperationsAdmin):
         ),
     )
     def rotate_secret(self, request: HttpRequest, endpoint: WebhookEndpoint) -> Any:
-        return self._show_secret(request, endpoint, endpoints.rotate_secret(endpoint))
+        return self.show_secret(request, endpoint, endpoints.rotate_secret(endpoint))
 
     @operation("change_webhookendpoint", _("Send a test"))
     def send_test(self, request: HttpRequest, endpoint: WebhookEndpoint) -> Any:
         endpoints.send_test(endpoint)
         return _("The test waits for a sender. Reload this page to see what came of it.")
-
-    def _show_secret(self, request: HttpRequest, endpoint: WebhookEndpoint, secret: str) -> Any:
-        return self.page(
-            request,
-            "secret",
-            title=_("Signing secret"),
-            subtitle=endpoint,
-            id_label=_("Endpoint ID"),
-            id=endpoint.id,
-            secret_label=_("Secret"),
-            secret=secret,
-            advice=_("Give it to the receiver, which checks each request's signature with it."),
-            back=self.admin_url("change", endpoint.pk),
-        )
 
 
 def badge(delivery: Delivery) -> str:
@@ -132,6 +116,7 @@ def latest_answer(delivery: Delivery) -> str | None:
 
 
 class DeliveryAdmin(OperationsAdmin, ReadOnlyAdmin):
+    is_cascaded = True
     object_panels = "connected_apps/admin/delivery.html"
     list_display = ["event_type", "receiver", "state", "latest_answer", "age"]
     list_filter = ["status", "created_at"]
@@ -172,9 +157,6 @@ class DeliveryAdmin(OperationsAdmin, ReadOnlyAdmin):
             "payload": json.dumps(json.loads(obj.payload), indent=2, ensure_ascii=False),
             "attempts": [{**a, "at": datetime.fromisoformat(a["at"])} for a in obj.attempts[::-1]],
         }
-
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return is_cascade(request, obj, "delivery")
 
     @operation("resend_delivery", _("Send again"))
     def resend(self, request: HttpRequest, delivery: Delivery) -> Any:

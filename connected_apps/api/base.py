@@ -16,6 +16,7 @@ from connected_apps.formats import limits, pasted
 from connected_apps.formats.parameters import Parameters
 from connected_apps.formats.strict_json import check_text
 from connected_apps.models import (
+    AccessRequest,
     ApiKey,
     Client,
     Delivery,
@@ -32,6 +33,7 @@ from connected_apps.web.parsers import JSONParser
 _MEMBER_SESSION_HEADERS = ("X-Stytch-Member-Session", "X-Stytch-Member-SessionJWT")
 
 _NOT_FOUND: dict[Any, ErrorType] = {
+    AccessRequest: ErrorType.access_request_not_found,
     Client: ErrorType.connected_app_not_found,
     Delivery: ErrorType.delivery_not_found,
     MemberSession: ErrorType.session_not_found,

@@ -7,7 +7,7 @@ from rest_framework import serializers
 from connected_apps.api import find, search
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.client_fields import ClientInput, ClientOutput, revealing
-from connected_apps.api.serializers import Output, TextOrNull
+from connected_apps.api.serializers import TextOrNull, holding
 from connected_apps.core.clients import lifecycle
 from connected_apps.core.consent import grants
 from connected_apps.models import Client
@@ -31,20 +31,15 @@ class ConnectedApp(ClientOutput):
     creation_method = serializers.CharField()
 
 
-class OneConnectedApp(Output):
-    connected_app = ConnectedApp()
+OneConnectedApp = holding("OneConnectedApp", connected_app=ConnectedApp())
 
 
 class ConnectedAppPage(search.PageOutput):
     connected_apps = ConnectedApp(many=True)
 
 
-class DeletedClient(Output):
-    client_id = serializers.CharField()
-
-
-class RevokedGrants(Output):
-    revoked = serializers.IntegerField()
+DeletedClient = holding("DeletedClient", client_id=serializers.CharField())
+RevokedGrants = holding("RevokedGrants", revoked=serializers.IntegerField())
 
 
 class Create(ManagementEndpoint):

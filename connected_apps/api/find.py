@@ -1,4 +1,7 @@
-"""The objects that a request names. A member is only ever looked for in their organization."""
+"""The objects that a request names. A member is only ever looked for in their organization.
+
+The base view turns a model's DoesNotExist into that model's error.
+"""
 
 from django.db.models import Q, QuerySet
 
@@ -38,9 +41,7 @@ def machine_clients() -> QuerySet[Client]:
 
 
 def connected_app(client_id: str) -> Client:
-    if found := connected_apps().filter(id=client_id).first():
-        return found
-    raise Refusal(ErrorType.connected_app_not_found)
+    return connected_apps().get(id=client_id)
 
 
 def machine_client(client_id: str) -> Client:
@@ -50,6 +51,4 @@ def machine_client(client_id: str) -> Client:
 
 
 def trusted_issuer(organization_name: str, id: str) -> TrustedIssuer:
-    if found := organization(organization_name).trusted_issuers.filter(id=id).first():
-        return found
-    raise Refusal(ErrorType.trusted_issuer_not_found)
+    return organization(organization_name).trusted_issuers.get(id=id)

@@ -8,7 +8,9 @@ from rest_framework import serializers
 from connected_apps.api import find
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.connected_apps import RevokedGrants
-from connected_apps.api.serializers import Input, Output, Strings, Text, Timestamp
+from connected_apps.api.organizations import PolicyInput
+from connected_apps.api.serializers import Input, Output, Strings, Text, Timestamp, holding
+from connected_apps.core.consent import grants
 from connected_apps.core.directory import organizations
 from connected_apps.core.governance import access_requests, activity, app_rules
 from connected_apps.core.storage import db
@@ -16,7 +18,6 @@ from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.models import AccessRequest, Organization
 from connected_apps.web import ratelimits
 
-_RULES = Organization.AllowedApps.values
 _EVENTS = 100
 
 
@@ -43,21 +44,8 @@ class Rule(Output):
     scopes = Strings(required=True)
 
 
-class RuleList(Output):
-    app_rules = Rule(many=True)
-
-
-class PolicyInput(Input):
-    first_party_connected_apps_allowed_type = serializers.ChoiceField(
-        _RULES, source="first_party_apps", required=False
-    )
-    third_party_connected_apps_allowed_type = serializers.ChoiceField(
-        _RULES, source="third_party_apps", required=False
-    )
-
-
-class Ending(Output):
-    connections = serializers.IntegerField()
+RuleList = holding("RuleList", app_rules=Rule(many=True))
+Ending = holding("Ending", connections=serializers.IntegerField())
 
 
 class RequestInput(Input):
@@ -78,12 +66,8 @@ class Request(Output):
     expires_at = Timestamp()
 
 
-class OneRequest(Output):
-    access_request = Request()
-
-
-class RequestList(Output):
-    access_requests = Request(many=True)
+OneRequest = holding("OneRequest", access_request=Request())
+RequestList = holding("RequestList", access_requests=Request(many=True))
 
 
 class ActivityQuery(Input):
@@ -137,24 +121,19 @@ class Disconnect(ManagementEndpoint):
     @contract(returns=RevokedGrants)
     def post(self, data: dict[str, Any], organization_id: str, connected_app_id: str) -> Any:
         """Revoke the grants of all of an organization's members to an app."""
-        organization, client = (
-            find.organization(organization_id),
-            find.connected_app(connected_app_id),
-        )
+        organization = find.organization(organization_id)
+        client = find.connected_app(connected_app_id)
         if not client.grants.filter(member__organization=organization).exists():
             raise Refusal(ErrorType.connected_app_not_found)
-        return {"revoked": app_rules.disconnect(organization, client)}
+        return {"revoked": grants.revoke_of_client(client, organization)}
 
 
 class Preview(ManagementEndpoint):
     @contract(PolicyInput, returns=Ending)
     def post(self, data: dict[str, Any], organization_id: str) -> Any:
         """Count the connections that a policy would end. It changes nothing."""
-        return {
-            "connections": organizations.would_end(
-                find.organization(organization_id), **data
-            ).count()
-        }
+        ending = organizations.would_end(find.organization(organization_id), **data)
+        return {"connections": ending.count()}
 
 
 class Requests(ManagementEndpoint):
@@ -167,10 +146,8 @@ class Requests(ManagementEndpoint):
     @contract(RequestInput, returns=OneRequest)
     def post(self, data: dict[str, Any], organization_id: str) -> Any:
         """Ask for an app in a member's name."""
-        member, client = (
-            find.member(organization_id, data["member_id"]),
-            find.connected_app(data["client_id"]),
-        )
+        member = find.member(organization_id, data["member_id"])
+        client = find.connected_app(data["client_id"])
         ratelimits.count("access_request", member.id)
         asked = access_requests.ask(member, client, data.get("scopes", ()), data.get("reason", ""))
         return {"access_request": asked}
@@ -237,6 +214,4 @@ def _rule(client_id: str, decision: str, cap: list[str] | None) -> dict[str, Any
 
 
 def _request(organization_id: str, id: str) -> AccessRequest:
-    if found := access_requests.waiting(find.organization(organization_id)).filter(id=id).first():
-        return found
-    raise Refusal(ErrorType.access_request_not_found)
+    return access_requests.waiting(find.organization(organization_id)).get(id=id)

@@ -6,7 +6,7 @@ from rest_framework import serializers
 
 from connected_apps.api import find
 from connected_apps.api.base import ManagementEndpoint, contract
-from connected_apps.api.serializers import Output, Strings, TextOrNull, Timestamp
+from connected_apps.api.serializers import Output, Strings, TextOrNull, Timestamp, holding
 from connected_apps.core.consent import grants
 from connected_apps.core.governance import usage
 from connected_apps.errors import ErrorType, Refusal
@@ -42,12 +42,8 @@ class AppInUse(AppSummary):
     last_used_at = Timestamp(allow_null=True)
 
 
-class OrganizationAppList(Output):
-    connected_apps = AppInUse(many=True)
-
-
-class MemberAppList(Output):
-    connected_apps = MemberApp(many=True)
+OrganizationAppList = holding("OrganizationAppList", connected_apps=AppInUse(many=True))
+MemberAppList = holding("MemberAppList", connected_apps=MemberApp(many=True))
 
 
 class OrganizationApps(ManagementEndpoint):

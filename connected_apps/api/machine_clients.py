@@ -10,7 +10,7 @@ from connected_apps.api import find, search
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.client_fields import ClientInput, ClientOutput, revealing
 from connected_apps.api.connected_apps import DeletedClient
-from connected_apps.api.serializers import Output, Strings, merge_metadata
+from connected_apps.api.serializers import Strings, holding, merge_metadata
 from connected_apps.core.clients import lifecycle
 from connected_apps.core.policy import rbac
 from connected_apps.core.storage import db
@@ -44,8 +44,7 @@ class MachineClient(ClientOutput):
     types = MACHINES
 
 
-class OneMachineClient(Output):
-    m2m_client = MachineClient()
+OneMachineClient = holding("OneMachineClient", m2m_client=MachineClient())
 
 
 class MachineClientPage(search.PageOutput):

@@ -17,6 +17,7 @@ from connected_apps.api.serializers import (
     Text,
     TextOrNull,
     Timestamp,
+    holding,
 )
 from connected_apps.core.policy import rbac
 from connected_apps.errors import ErrorType
@@ -51,8 +52,7 @@ class MemberCreate(MemberUpdate):
     create_member_as_pending = serializers.BooleanField(default=False)
 
 
-class RoleSource(Output):
-    type = serializers.CharField()
+RoleSource = holding("RoleSource", type=serializers.CharField())
 
 
 class MemberRole(Output):

@@ -15,7 +15,7 @@ from connected_apps.api.member_fields import (
     one_member,
 )
 from connected_apps.api.organizations import OrganizationObject
-from connected_apps.api.serializers import Input, Output, Strings, Text, merge_metadata
+from connected_apps.api.serializers import Input, Strings, Text, holding, merge_metadata
 from connected_apps.core.directory import members, organization_roles
 from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, bad_request
@@ -41,8 +41,7 @@ class MemberPage(search.PageOutput):
     organizations = serializers.DictField(child=OrganizationObject())
 
 
-class DeletedMember(Output):
-    member_id = serializers.CharField()
+DeletedMember = holding("DeletedMember", member_id=serializers.CharField())
 
 
 _FILTERS = {
@@ -75,10 +74,8 @@ class Get(ManagementEndpoint):
             raise bad_request("Send either member_id or email_address.")
         if "member_id" in data:
             return one_member(find.member(organization_id, data["member_id"]))
-        organization, email = (
-            find.organization(organization_id),
-            canonical_email(data["email_address"]),
-        )
+        organization = find.organization(organization_id)
+        email = canonical_email(data["email_address"])
         matches = find.undeleted(organization.members.filter(Member.has_email([email])))
         # A member's own address wins over one that another's user happens to have.
         return one_member(matches.filter(email=email).first() or find.first_member(matches))

@@ -15,11 +15,11 @@ from connected_apps.api.client_fields import Status
 from connected_apps.api.serializers import (
     Input,
     Metadata,
-    Output,
     Strings,
     Text,
     TextOrNull,
     Timestamp,
+    holding,
     merge_metadata,
 )
 from connected_apps.conf import app_settings
@@ -33,19 +33,22 @@ _RULES = Organization.AllowedApps.values
 _LISTS = {"allowed_first_party_connected_apps": True, "allowed_third_party_connected_apps": False}
 
 
-class OrganizationUpdate(Input):
-    organization_name = serializers.CharField(source="name", required=False)
-    organization_slug = serializers.CharField(source="slug", required=False)
-    organization_external_id = Text(source="external_id")
-    organization_logo_url = Text(source="logo_url")
-    status = Status(required=False)
-    trusted_metadata = Metadata()
+class PolicyInput(Input):
     first_party_connected_apps_allowed_type = serializers.ChoiceField(
         _RULES, source="first_party_apps", required=False
     )
     third_party_connected_apps_allowed_type = serializers.ChoiceField(
         _RULES, source="third_party_apps", required=False
     )
+
+
+class OrganizationUpdate(PolicyInput):
+    organization_name = serializers.CharField(source="name", required=False)
+    organization_slug = serializers.CharField(source="slug", required=False)
+    organization_external_id = Text(source="external_id")
+    organization_logo_url = Text(source="logo_url")
+    status = Status(required=False)
+    trusted_metadata = Metadata()
     allowed_first_party_connected_apps = Strings()
     allowed_third_party_connected_apps = Strings()
 
@@ -91,16 +94,14 @@ class OrganizationObject(constants.WithConstants):
         return _listed(organization, first_party=False)
 
 
-class OneOrganization(Output):
-    organization = OrganizationObject()
+OneOrganization = holding("OneOrganization", organization=OrganizationObject())
 
 
 class OrganizationPage(search.PageOutput):
     organizations = OrganizationObject(many=True)
 
 
-class DeletedOrganization(Output):
-    organization_id = serializers.CharField()
+DeletedOrganization = holding("DeletedOrganization", organization_id=serializers.CharField())
 
 
 def _having_member(condition: Q) -> Q:
@@ -160,8 +161,7 @@ class Detail(ManagementEndpoint):
         return deleted
 
 
-class Metrics(Output):
-    member_count = serializers.IntegerField()
+Metrics = holding("Metrics", member_count=serializers.IntegerField())
 
 
 class GetMetrics(ManagementEndpoint):

@@ -6,7 +6,7 @@ from rest_framework import serializers
 
 from connected_apps.api import find
 from connected_apps.api.base import ManagementEndpoint, contract
-from connected_apps.api.serializers import Input, Output, Strings
+from connected_apps.api.serializers import Input, Output, Strings, holding
 from connected_apps.core.directory import organization_roles
 from connected_apps.core.policy import policy_file
 from connected_apps.formats import limits
@@ -40,8 +40,7 @@ class Policy(Output):
     scopes = PolicyScope(many=True)
 
 
-class OnePolicy(Output):
-    policy = Policy()
+OnePolicy = holding("OnePolicy", policy=Policy())
 
 
 class GetPolicy(ManagementEndpoint):
@@ -51,12 +50,8 @@ class GetPolicy(ManagementEndpoint):
         return {"policy": policy_file.dump()}
 
 
-class OrganizationPolicy(Output):
-    roles = PolicyRole(many=True)
-
-
-class OneOrganizationPolicy(Output):
-    org_policy = OrganizationPolicy()
+OrganizationPolicy = holding("OrganizationPolicy", roles=PolicyRole(many=True))
+OneOrganizationPolicy = holding("OneOrganizationPolicy", org_policy=OrganizationPolicy())
 
 
 class RolesInput(Input):

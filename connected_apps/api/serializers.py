@@ -63,6 +63,11 @@ class Output(Serializer):
     """The envelope is added later, for every endpoint alike."""
 
 
+def holding(name: str, base: type[Output] = Output, **fields: Any) -> type[Output]:
+    """An answer that only wraps other values. The OpenAPI document knows it by `name`."""
+    return type(name, (base,), fields)
+
+
 class Timestamp(serializers.DateTimeField):
     """RFC 3339 in UTC, whatever the host's settings."""
 

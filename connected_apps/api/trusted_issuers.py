@@ -7,7 +7,7 @@ from rest_framework import serializers
 from connected_apps.api import find
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.client_fields import KeySet, Status
-from connected_apps.api.serializers import Input, Output, Strings, Text
+from connected_apps.api.serializers import Input, Output, Strings, Text, holding
 from connected_apps.core.directory import trusted_issuers
 from connected_apps.models import TrustedIssuer
 
@@ -37,12 +37,8 @@ class Issuer(Output):
     status = Status()
 
 
-class OneIssuer(Output):
-    trusted_issuer = Issuer()
-
-
-class IssuerList(Output):
-    trusted_issuers = Issuer(many=True)
+OneIssuer = holding("OneIssuer", trusted_issuer=Issuer())
+IssuerList = holding("IssuerList", trusted_issuers=Issuer(many=True))
 
 
 class LinkInput(Input):

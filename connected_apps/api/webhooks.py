@@ -8,7 +8,7 @@ from rest_framework import serializers
 from connected_apps.api import find, search
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.client_fields import Status, revealing
-from connected_apps.api.serializers import Input, Output, Strings, Text, Timestamp
+from connected_apps.api.serializers import Input, Output, Strings, Text, Timestamp, holding
 from connected_apps.core.deliveries import attempts, endpoints
 from connected_apps.core.events import changes
 from connected_apps.models import Delivery, WebhookEndpoint
@@ -38,12 +38,8 @@ class Webhook(Output):
     secret = serializers.CharField(required=False)
 
 
-class OneWebhook(Output):
-    webhook = Webhook()
-
-
-class WebhookPage(search.PageOutput):
-    webhooks = Webhook(many=True)
+OneWebhook = holding("OneWebhook", webhook=Webhook())
+WebhookPage = holding("WebhookPage", search.PageOutput, webhooks=Webhook(many=True))
 
 
 class DeliverySearch(search.PageInput):
@@ -79,12 +75,8 @@ class DeliveryObject(Output):
     created_at = Timestamp()
 
 
-class OneDelivery(Output):
-    delivery = DeliveryObject()
-
-
-class DeliveryPage(search.PageOutput):
-    deliveries = DeliveryObject(many=True)
+OneDelivery = holding("OneDelivery", delivery=DeliveryObject())
+DeliveryPage = holding("DeliveryPage", search.PageOutput, deliveries=DeliveryObject(many=True))
 
 
 class Webhooks(ManagementEndpoint):

@@ -4,6 +4,7 @@ import difflib
 import pkgutil
 import re
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import fields
 from typing import Any
 
 from django.conf import settings
@@ -14,7 +15,7 @@ from django.utils.functional import Promise
 from django.utils.module_loading import import_string
 
 from connected_apps.adapter import Adapter
-from connected_apps.conf import DEFAULT_RATE_LIMITS, SETTING_NAMES
+from connected_apps.conf import DEFAULT_RATE_LIMITS, SETTING_NAMES, AppSettings
 from connected_apps.core.directory import tenants
 from connected_apps.core.logout import django_sessions
 from connected_apps.formats import limits, uris
@@ -90,6 +91,7 @@ def _are_rates(value: Any) -> bool:
 
 _PAGE = _optional(_is_lazy_or(r"\S+")), "a URL or the name of a URL pattern, as for LOGIN_URL"
 _RULES: dict[str, tuple[Test, str]] = {
+    **{each.name: (_is_bool, "True or False") for each in fields(AppSettings) if each.type is bool},
     "ISSUER": (
         _optional(_is_issuer),
         "an https:// URL with no query or trailing slash (http:// for loopback only)",
@@ -113,10 +115,7 @@ _RULES: dict[str, tuple[Test, str]] = {
     "DEFAULT_ROLE": (_matches(validate_name.regex), "the name of a role"),
     "AUTHORIZATION_ENDPOINT": (_optional(_is_url), "an https:// URL"),
     "SIGNUP_URL": _PAGE,
-    "REQUIRE_PKCE": (_is_bool, "True or False"),
     "PUSHED_AUTHORIZATION_REQUESTS": (_optional(_is_bool), "True, False or None"),
-    "STRICT_ACR_VALUES": (_is_bool, "True or False"),
-    "PORTAL_TRUSTED_ISSUERS": (_is_bool, "True or False"),
     "SESSION_EXCHANGE": (
         lambda value: value is False or (value is True and _can_end_sessions()),
         "True or False, and False unless SESSION_ENGINE keeps sessions on the server",
@@ -133,13 +132,10 @@ _RULES: dict[str, tuple[Test, str]] = {
         _optional(lambda value: _is_count(value) and 1 <= value <= 36500),
         "a whole number of days, from 1 to 36500, or None",
     ),
-    "DPOP_NONCES": (_is_bool, "True or False"),
     "REFRESH_RETRY_SECONDS": (
         lambda value: _is_count(value) and value <= limits.REFRESH_RETRY_SECONDS,
         f"a whole number of seconds, up to {limits.REFRESH_RETRY_SECONDS}",
     ),
-    "DYNAMIC_REGISTRATION": (_is_bool, "True or False"),
-    "CLIENT_ID_METADATA_DOCUMENTS": (_is_bool, "True or False"),
     "ORGANIZATION_CLAIM": (
         lambda value: _matches(r"\S+")(value) and value not in {*PROTOCOL_CLAIMS, *STANDARD_CLAIMS},
         "a claim name that has no other meaning",
@@ -151,7 +147,6 @@ _RULES: dict[str, tuple[Test, str]] = {
         ),
         f"a list of some of {', '.join(STANDARD_CLAIMS)}",
     ),
-    "ID_TOKEN_PROFILE": (_is_bool, "True or False"),
     "ACCESS_TOKEN_TYP": (_matches(r"at\+jwt|JWT"), '"at+jwt" or "JWT"'),
     "ENCRYPTION_KEYS": (_are_keys, "a list of random strings of 32 characters or more"),
     "JWKS_CACHE_SECONDS": (_is_count, "a whole number of seconds"),
@@ -161,8 +156,6 @@ _RULES: dict[str, tuple[Test, str]] = {
     ),
     "TRUSTED_PROXY_COUNT": (_is_count, "the number of proxies that append to X-Forwarded-For"),
     "ERROR_URL_BASE": (_optional(_matches(r"https?://\S+")), "a URL"),
-    "STRICT_CSP": (_is_bool, "True or False"),
-    "HIDE_TOOLKIT_ADMIN": (_is_bool, "True or False"),
 }
 
 

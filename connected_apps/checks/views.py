@@ -120,11 +120,8 @@ def _token_views() -> Iterator[tuple[str, Any]]:
             continue
         for method in _METHODS:
             view: Any = callback.cls(**callback.initkwargs)
-            view.request, view.args, view.kwargs = (
-                clone_request(Request(HttpRequest()), method),
-                (),
-                {},
-            )
+            view.request = clone_request(Request(HttpRequest()), method)
+            view.args, view.kwargs = (), {}
             view.action_map, view.action = actions, actions.get(method.lower())
             is_handled = view.action or hasattr(view, method.lower())
             authenticators = _asked(view.get_authenticators, view.authentication_classes)

@@ -4,6 +4,7 @@ from typing import Any
 
 from jwcrypto.jwk import JWK
 
+from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import limits, pasted, pasted_keys
 
 Key = dict[str, str]
@@ -26,6 +27,10 @@ class Invalid(ValueError):
         """`detail` is for admins only: it may tell how a name resolves inside our network."""
         super().__init__(message)
         self.detail = detail
+
+    def as_refusal(self, error_type: ErrorType, parameter: str) -> Refusal:
+        message = f"The {parameter} is refused. {self}"
+        return Refusal(error_type, message, detail=self.detail and f"{message} {self.detail}")
 
 
 def key_set(given: Any, *, skips_bad_keys: bool = False) -> dict[str, list[Key]]:

@@ -1,5 +1,6 @@
 import io
 import sys
+import time
 from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured, ValidationError
@@ -8,8 +9,7 @@ from django.core.management import BaseCommand, CommandError
 from connected_apps.core.events import context
 from connected_apps.errors import Refusal
 
-#: How often a long command says how far it is.
-PROGRESS_SECONDS = 2
+_PROGRESS_SECONDS = 2
 
 
 class Command(BaseCommand):
@@ -22,6 +22,7 @@ class Command(BaseCommand):
         super().run_from_argv(argv)
 
     def execute(self, *args: Any, **options: Any) -> Any:
+        self.verbosity, self._reported_at = options["verbosity"], time.monotonic()
         name = type(self).__module__.rpartition(".")[2]
         try:
             with context.use(context.Context(request_id="", actor=f"command:{name}")):
@@ -30,6 +31,16 @@ class Command(BaseCommand):
             raise CommandError(str(error)) from None
         except ValidationError as error:
             raise CommandError(" ".join(error.messages)) from None
+
+    def say(self, line: str) -> None:
+        if self.verbosity:
+            self.stdout.write(line)
+
+    def report_progress(self, line: str) -> None:
+        if self.verbosity > 1 or time.monotonic() - self._reported_at > _PROGRESS_SECONDS:
+            self.say(line)
+            self.stdout.flush()
+            self._reported_at = time.monotonic()
 
 
 def text(argument: str) -> str:

@@ -1,62 +1,35 @@
 """docs/public-surface.md says which of these a host may rely on."""
 
-from connected_apps.models.access_requests import AccessRequest
-from connected_apps.models.api_keys import ApiKey
-from connected_apps.models.app_rules import AppRule
-from connected_apps.models.attributes import CustomAttribute
-from connected_apps.models.audit import AuditEvent
-from connected_apps.models.clients import Client
-from connected_apps.models.console import Overview, TokenInspector
-from connected_apps.models.deliveries import Delivery
-from connected_apps.models.devices import DeviceCode
-from connected_apps.models.grants import Authorization, Grant
-from connected_apps.models.keys import SigningKey
-from connected_apps.models.members import Member
-from connected_apps.models.organization_roles import OrganizationRole
-from connected_apps.models.organizations import Organization
-from connected_apps.models.rbac import Resource, Role, Scope
-from connected_apps.models.refused_requests import RefusedRequest
-from connected_apps.models.resource_servers import DeletedResourceServer, ResourceServer
-from connected_apps.models.sessions import ClientSession, MemberSession
-from connected_apps.models.spent_ids import SpentId
-from connected_apps.models.stored_requests import StoredRequest
-from connected_apps.models.tokens import AccessToken, DeletedTokenCount, RefreshToken
-from connected_apps.models.trusted_issuers import LinkedSubject, TrustedIssuer
-from connected_apps.models.version import CacheVersion
-from connected_apps.models.webhooks import WebhookEndpoint
-
-__all__ = [
-    "AccessRequest",
-    "AccessToken",
-    "ApiKey",
-    "AppRule",
-    "AuditEvent",
-    "Authorization",
-    "CacheVersion",
-    "Client",
-    "ClientSession",
-    "CustomAttribute",
-    "DeletedResourceServer",
-    "DeletedTokenCount",
-    "Delivery",
-    "DeviceCode",
-    "Grant",
-    "LinkedSubject",
-    "Member",
-    "MemberSession",
-    "Organization",
-    "OrganizationRole",
-    "Overview",
-    "RefreshToken",
-    "RefusedRequest",
-    "Resource",
-    "ResourceServer",
-    "Role",
-    "Scope",
-    "SigningKey",
-    "SpentId",
-    "StoredRequest",
-    "TokenInspector",
-    "TrustedIssuer",
-    "WebhookEndpoint",
-]
+from connected_apps.models.access_requests import AccessRequest as AccessRequest
+from connected_apps.models.api_keys import ApiKey as ApiKey
+from connected_apps.models.app_rules import AppRule as AppRule
+from connected_apps.models.attributes import CustomAttribute as CustomAttribute
+from connected_apps.models.audit import AuditEvent as AuditEvent
+from connected_apps.models.clients import Client as Client
+from connected_apps.models.console import Overview as Overview
+from connected_apps.models.console import TokenInspector as TokenInspector
+from connected_apps.models.deliveries import Delivery as Delivery
+from connected_apps.models.devices import DeviceCode as DeviceCode
+from connected_apps.models.grants import Authorization as Authorization
+from connected_apps.models.grants import Grant as Grant
+from connected_apps.models.keys import SigningKey as SigningKey
+from connected_apps.models.members import Member as Member
+from connected_apps.models.organization_roles import OrganizationRole as OrganizationRole
+from connected_apps.models.organizations import Organization as Organization
+from connected_apps.models.rbac import Resource as Resource
+from connected_apps.models.rbac import Role as Role
+from connected_apps.models.rbac import Scope as Scope
+from connected_apps.models.refused_requests import RefusedRequest as RefusedRequest
+from connected_apps.models.resource_servers import DeletedResourceServer as DeletedResourceServer
+from connected_apps.models.resource_servers import ResourceServer as ResourceServer
+from connected_apps.models.sessions import ClientSession as ClientSession
+from connected_apps.models.sessions import MemberSession as MemberSession
+from connected_apps.models.spent_ids import SpentId as SpentId
+from connected_apps.models.stored_requests import StoredRequest as StoredRequest
+from connected_apps.models.tokens import AccessToken as AccessToken
+from connected_apps.models.tokens import DeletedTokenCount as DeletedTokenCount
+from connected_apps.models.tokens import RefreshToken as RefreshToken
+from connected_apps.models.trusted_issuers import LinkedSubject as LinkedSubject
+from connected_apps.models.trusted_issuers import TrustedIssuer as TrustedIssuer
+from connected_apps.models.version import CacheVersion as CacheVersion
+from connected_apps.models.webhooks import WebhookEndpoint as WebhookEndpoint

@@ -20,3 +20,14 @@ class Model(models.Model):
     class Meta:
         abstract = True
         base_manager_name = "objects"
+
+
+class InternalModel(Model):
+    """The provider's own bookkeeping, which has no admin page and so no permissions."""
+
+    class Meta(Model.Meta):
+        abstract = True
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"{self._meta.verbose_name} {self.pk}"

@@ -51,5 +51,5 @@ def options_of(model: Any) -> dict[str, Option]:
     return {field.name: field.option for field in model._meta.fields if hasattr(field, "option")}
 
 
-def switch(label: Any, help_text: Any) -> "models.BooleanField[bool, bool]":
-    return models.BooleanField(label, default=False, db_default=False, help_text=help_text)
+def switch(label: Any, help: Any, db_default: Any = False) -> "models.BooleanField[bool, bool]":
+    return models.BooleanField(label, default=False, db_default=db_default, help_text=help)

@@ -79,7 +79,9 @@ class Client(ClientKeys):
     description = models.TextField(_("description"), max_length=1000, blank=True) | Option(
         "main", api_name="client_description", is_audited=False
     )
-    logo_url = _link(_("logo URL")) | replace(_LINK, rule=rules.any_value)
+    logo_url = models.CharField(
+        _("logo URL"), max_length=limits.URI_LENGTH, blank=True, validators=[validate_secure_url]
+    ) | replace(_LINK, rule=rules.any_value)
     terms_url = _link(_("terms of service URL")) | _LINK
     privacy_url = _link(_("privacy policy URL")) | _LINK
     require_pkce = switch(
@@ -124,14 +126,17 @@ class Client(ClientKeys):
     device_grant_allowed = switch(
         _("may use the device grant"),
         _("For command-line tools and devices with no browser, which show a code to enter."),
+        models.NOT_PROVIDED,
     ) | Option("tokens", FOR_MEMBERS, grant_type=GrantType.DEVICE_CODE, loaded_for="issuing")
     full_access_allowed = switch(
         _("may ask for full access"),
         _("First party only. The full_access scope covers all that a member may do."),
+        models.NOT_PROVIDED,
     ) | Option("tokens", FOR_MEMBERS, rules.full_access, loaded_for="checking")
     bypass_consent_for_offline_access = switch(
         _("skip consent for offline access"),
         _("First party only. Gives refresh tokens without asking the member."),
+        models.NOT_PROVIDED,
     ) | Option("tokens", FOR_MEMBERS, rules.skipping_consent)
     stays_connected = switch(
         _("stays connected"),

@@ -22,9 +22,3 @@ class DeviceCode(HoldsGranted):
     answered_at = models.DateTimeField(null=True)
     #: NULL once answered means that the member declined.
     authorization = models.OneToOneField(Authorization, models.CASCADE, null=True)
-
-    class Meta(HoldsGranted.Meta):
-        default_permissions = ()
-
-    def __str__(self) -> str:
-        return f"device code {self.pk}"

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from django.db import models
 
-from connected_apps.models.base import Model
+from connected_apps.models.base import InternalModel
 from connected_apps.models.rbac import BUILT_IN_SCOPES, FULL_ACCESS
 
 
@@ -41,13 +41,13 @@ class Granted:
         return {"scope": " ".join(self.scopes), "resources": list(self.resource_urls)}
 
 
-class HoldsGranted(Model):
+class HoldsGranted(InternalModel):
     """A row that stores the value. Read `granted`, and write all of `Granted.columns`."""
 
     scope = models.TextField()
     resources = models.JSONField(default=list)
 
-    class Meta(Model.Meta):
+    class Meta(InternalModel.Meta):
         abstract = True
 
     @property

@@ -123,14 +123,10 @@ class Authorization(HoldsGranted):
     used_at = models.DateTimeField(null=True)
     revoked_at = models.DateTimeField(null=True)
 
-    class Meta(Model.Meta):
-        default_permissions = ()
+    class Meta(HoldsGranted.Meta):
         constraints = [
             models.UniqueConstraint(fields=["code_digest"], name="connected_apps_code_digest")
         ]
-
-    def __str__(self) -> str:
-        return f"authorization {self.pk}"
 
     @property
     def sign_in_claims(self) -> dict[str, Any]:

@@ -1,11 +1,11 @@
 from django.db import models
 from django.utils import timezone
 
-from connected_apps.models.base import Model
+from connected_apps.models.base import InternalModel
 from connected_apps.models.clients import Client
 
 
-class RefusedRequest(Model):
+class RefusedRequest(InternalModel):
     """One of the last few ways in which a client's requests have failed."""
 
     client = models.ForeignKey(Client, models.CASCADE, related_name="refused_requests")
@@ -16,9 +16,5 @@ class RefusedRequest(Model):
     value = models.TextField(blank=True)
     request_id = models.CharField(max_length=64)
 
-    class Meta(Model.Meta):
-        default_permissions = ()
+    class Meta(InternalModel.Meta):
         ordering = ["-refused_at", "-id"]
-
-    def __str__(self) -> str:
-        return f"{self.endpoint}: {self.error_type}"

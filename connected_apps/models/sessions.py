@@ -2,26 +2,22 @@ from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps.models.base import Model
+from connected_apps.models.base import InternalModel, Model
 from connected_apps.models.fields import ExactCharField, id_field
 from connected_apps.models.grants import Authorization, Grant
 
 
-class ClientSession(Model):
+class ClientSession(InternalModel):
     """A client has had an ID token with this `sid`, and is told when that session ends."""
 
     sid: "ExactCharField[str, str]" = ExactCharField(max_length=255)
     grant = models.ForeignKey(Grant, models.CASCADE, related_name="client_sessions")
     used_at = models.DateTimeField()
 
-    class Meta(Model.Meta):
-        default_permissions = ()
+    class Meta(InternalModel.Meta):
         constraints = [
             models.UniqueConstraint(fields=["sid", "grant"], name="connected_apps_client_session")
         ]
-
-    def __str__(self) -> str:
-        return f"client session {self.pk}"
 
 
 class MemberSession(Model):

@@ -1,9 +1,9 @@
 from django.db import models
 
-from connected_apps.models.base import Model
+from connected_apps.models.base import InternalModel
 
 
-class StoredRequest(Model):
+class StoredRequest(InternalModel):
     """The parameters of a request to one of our pages: pushed, or too long for a URL."""
 
     digest = models.CharField(max_length=64, unique=True)
@@ -14,9 +14,3 @@ class StoredRequest(Model):
     pushed_by = models.CharField(max_length=128, default="", db_default="")
     #: A browser has arrived with it.
     is_opened = models.BooleanField(default=False, db_default=False)
-
-    class Meta(Model.Meta):
-        default_permissions = ()
-
-    def __str__(self) -> str:
-        return f"stored request {self.pk}"

@@ -2,7 +2,7 @@
 
 from django.db import models
 
-from connected_apps.models.base import Model
+from connected_apps.models.base import InternalModel
 from connected_apps.models.clients import Client
 from connected_apps.models.fields import thumbprint_field
 from connected_apps.models.granted import HoldsGranted
@@ -10,22 +10,18 @@ from connected_apps.models.grants import Authorization
 from connected_apps.models.keys import SigningKey
 
 
-class Token(Model):
+class Token(InternalModel):
     digest = models.CharField(max_length=64)
     issued_at = models.DateTimeField()
     expires_at = models.DateTimeField()
     dpop_jkt = thumbprint_field()
 
-    class Meta(Model.Meta):
+    class Meta(InternalModel.Meta):
         abstract = True
-        default_permissions = ()
         # A constraint rather than unique=True, which adds a second index on PostgreSQL.
         constraints = [
             models.UniqueConstraint(fields=["digest"], name="connected_apps_%(class)s_digest")
         ]
-
-    def __str__(self) -> str:
-        return f"{self._meta.verbose_name} {self.pk}"
 
 
 class AccessToken(Token, HoldsGranted):
@@ -72,14 +68,8 @@ class RefreshToken(Token):
         ]
 
 
-class DeletedTokenCount(Model):
+class DeletedTokenCount(InternalModel):
     """How many of a day's access tokens cleanup has deleted, so that the chart keeps them."""
 
     day = models.DateField(primary_key=True)
     count = models.PositiveBigIntegerField(default=0)
-
-    class Meta(Model.Meta):
-        default_permissions = ()
-
-    def __str__(self) -> str:
-        return f"{self.day}: {self.count}"

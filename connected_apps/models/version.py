@@ -9,23 +9,17 @@ from django.db import models, router, transaction
 from django.db.models.signals import class_prepared, post_delete, post_save
 from django.dispatch import Signal, receiver
 
-from connected_apps.models.base import Model, PrimaryQuerySet
+from connected_apps.models.base import InternalModel, Model, PrimaryQuerySet
 
 _M = TypeVar("_M", bound=models.Model)
 
 
-class CacheVersion(Model):
+class CacheVersion(InternalModel):
     """One row that changes with any of them. Every request reads it."""
 
     id = models.PositiveSmallIntegerField(primary_key=True, default=1)
     # Random, because a counter would repeat a value after a rollback.
     version = models.CharField(max_length=32)
-
-    class Meta(Model.Meta):
-        default_permissions = ()
-
-    def __str__(self) -> str:
-        return self.version
 
 
 #: Sent before a write that Django does not announce.

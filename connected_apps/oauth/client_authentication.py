@@ -3,7 +3,6 @@
 from rest_framework.request import Request
 
 from connected_apps.core.clients import authentication
-from connected_apps.core.clients.assertions import Surroundings
 from connected_apps.core.storage import queries
 from connected_apps.core.tokens import possession
 from connected_apps.errors import ErrorType, Refusal
@@ -36,8 +35,7 @@ class ClientEndpoint(ProtocolEndpoint):
             possession.ask_for_nonce(request.META.get("HTTP_DPOP", ""))
         if given.assertion and found.client.metadata_url:
             client_ids.renew_keys(found.client)
-        around = Surroundings(self._audiences, client_ids.fetch_keys)
-        authentication.check_proof(found.client, given, around)
+        authentication.check_proof(found.client, given, self._audiences, client_ids.fetch_keys)
         serving.name_actor(f"client:{found.client.id}")
         ratelimits.count_client(self.rate_limit, found.client)
         self.caller = found

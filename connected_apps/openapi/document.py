@@ -16,7 +16,7 @@ from connected_apps.oauth.userinfo import UserInfoView
 from connected_apps.openapi import protocol
 from connected_apps.web.endpoint import Endpoint
 
-_ENVELOPE = protocol.shape("request_id", "status_code", status_code=protocol.INTEGER)
+_ENVELOPE = protocol.shape("request_id status_code")
 _SETTINGS = {
     "TITLE": "django-connected-apps",
     "DESCRIPTION": "The protocol endpoints and the management API.",

@@ -4,6 +4,7 @@ from typing import Any
 
 from connected_apps.errors import ErrorType
 from connected_apps.formats.grant_types import GrantType
+from connected_apps.models.clients import DEMANDS
 from connected_apps.oauth import (
     device_authorization,
     discovery,
@@ -19,63 +20,51 @@ from connected_apps.oauth import (
 
 Schema = dict[str, Any]
 
-STRING: Schema = {"type": "string"}
-INTEGER: Schema = {"type": "integer"}
-BOOLEAN: Schema = {"type": "boolean"}
-STRINGS: Schema = {"type": "array", "items": STRING}
+_TYPES: dict[str, Schema] = {}
 
 
-def shape(*required: str, **properties: Schema) -> Schema:
-    """An object. A required property that is not described is a string."""
-    described = {**dict.fromkeys(required, STRING), **properties}
-    return {"type": "object", "properties": described} | (
-        {"required": list(required)} if required else {}
-    )
+def shape(required: str = "", optional: str = "") -> Schema:
+    """An object with the named properties. A property that `_TYPES` lacks is a string."""
+    names = f"{required} {optional}".split()
+    schema = {"type": "object", "properties": {n: _TYPES.get(n, {"type": "string"}) for n in names}}
+    return schema | ({"required": required.split()} if required else {})
 
 
-def _strings(names: str) -> dict[str, Schema]:
-    return dict.fromkeys(names.split(), STRING)
+def _declare(names: str, schema: Schema) -> None:
+    _TYPES.update(dict.fromkeys(names.split(), schema))
 
 
-ERROR = shape(
-    "error_type",
-    "error_message",
-    "error_url",
-    error_type={"type": "string", "enum": sorted(ErrorType.__members__)},
-    **_strings("error error_description"),
+_declare("status_code expires_in interval exp iat nbf auth_time", {"type": "integer"})
+_declare(
+    f"active authorized backchannel_logout_session_required {' '.join(DEMANDS)}",
+    {"type": "boolean"},
 )
-
-_CLIENT = _strings("client_id client_secret client_assertion client_assertion_type")
-_CHECK = shape("organization_id", "resource_id", "action")
-_JWK = shape(
-    "kty",
-    "use",
-    "alg",
-    "kid",
-    "x5t#S256",
-    "x5tS256",
-    key_ops=STRINGS,
-    x5c=STRINGS,
-    **_strings("n e crv x y"),
+_declare(
+    "aud granting_scopes key_ops x5c authorization_servers scopes_supported redirect_uris "
+    "post_logout_redirect_uris grant_types response_types",
+    {"type": "array", "items": {"type": "string"}},
 )
-_METADATA = {
-    **_strings("client_name client_uri logo_uri tos_uri policy_uri"),
-    **_strings("scope token_endpoint_auth_method"),
-    **_strings("jwks_uri token_endpoint_auth_signing_alg id_token_signed_response_alg"),
-    **dict.fromkeys(("dpop_bound_access_tokens", "require_pushed_authorization_requests"), BOOLEAN),
-    "backchannel_logout_uri": STRING,
-    "backchannel_logout_session_required": BOOLEAN,
-    "jwks": shape(),
-    **dict.fromkeys(
-        ("redirect_uris", "post_logout_redirect_uris", "grant_types", "response_types"), STRINGS
-    ),
-}
+_declare("error_type", {"type": "string", "enum": sorted(ErrorType.__members__)})
+_declare("grant_type", {"type": "string", "enum": list(map(str, GrantType))})
+_declare("jwks", shape())
+_declare("cnf", shape("jkt"))
+_declare("act", shape("sub"))
+_declare("verdict", shape("authorized granting_scopes"))
+_CHECK = shape("organization_id resource_id action")
+_declare("authorization_check", {"anyOf": [_CHECK, {"type": "string"}]})
+_JWK = shape("kty use alg kid x5t#S256 x5tS256", "key_ops x5c n e crv x y")
+_declare("keys", {"type": "array", "items": _JWK})
+
+ERROR = shape("error_type error_message error_url", "error error_description")
+_CLIENT = "client_id client_secret client_assertion client_assertion_type"
+_METADATA = (
+    "client_name client_uri logo_uri tos_uri policy_uri scope token_endpoint_auth_method jwks_uri "
+    f"token_endpoint_auth_signing_alg id_token_signed_response_alg {' '.join(DEMANDS)} "
+    "backchannel_logout_uri backchannel_logout_session_required jwks redirect_uris "
+    "post_logout_redirect_uris grant_types response_types"
+)
 _REGISTERED = shape(
-    "client_id",
-    "registration_access_token",
-    "registration_client_uri",
-    client_secret=STRING,
-    **_METADATA,
+    "client_id registration_access_token registration_client_uri", f"client_secret {_METADATA}"
 )
 
 #: view: (summary, request body, response body)
@@ -84,102 +73,59 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
         "Get tokens.",
         shape(
             "grant_type",
-            grant_type={"type": "string", "enum": list(map(str, GrantType))},
-            **_strings("code redirect_uri code_verifier refresh_token device_code scope resource"),
-            **_strings("subject_token subject_token_type requested_token_type audience"),
-            **_strings("assertion organization_id"),
-            **_CLIENT,
+            "code redirect_uri code_verifier refresh_token device_code scope resource "
+            "subject_token subject_token_type requested_token_type audience assertion "
+            f"organization_id {_CLIENT}",
         ),
         shape(
-            "access_token",
-            "token_type",
-            "expires_in",
-            "scope",
-            expires_in=INTEGER,
-            **_strings("id_token refresh_token issued_token_type"),
+            "access_token token_type expires_in scope", "id_token refresh_token issued_token_type"
         ),
     ),
     pushed_authorization.PushedAuthorizationView: (
         "Push an authorization request.",
         shape(
             "response_type",
-            **_strings("redirect_uri scope state nonce resource organization_id dpop_jkt"),
-            **_strings("code_challenge code_challenge_method"),
-            **_CLIENT,
+            "redirect_uri scope state nonce resource organization_id dpop_jkt code_challenge "
+            f"code_challenge_method {_CLIENT}",
         ),
-        shape("request_uri", "expires_in", expires_in=INTEGER),
+        shape("request_uri expires_in"),
     ),
     introspection.IntrospectionView: (
         "Ask whether a token is active.",
-        shape(
-            "token",
-            token_type_hint=STRING,
-            authorization_check={"anyOf": [_CHECK, STRING]},
-            **_CLIENT,
-        ),
+        shape("token", f"token_type_hint authorization_check {_CLIENT}"),
         shape(
             "active",
-            active=BOOLEAN,
-            aud=STRINGS,
-            cnf=shape("jkt"),
-            act=shape("sub"),
-            verdict=shape(
-                "authorized", "granting_scopes", authorized=BOOLEAN, granting_scopes=STRINGS
-            ),
-            **_strings("iss sub client_id scope token_type acr"),
-            **dict.fromkeys(("exp", "iat", "nbf", "auth_time"), INTEGER),
+            "aud cnf act verdict iss sub client_id scope token_type acr exp iat nbf auth_time",
         ),
     ),
     revocation.RevocationView: (
         "Revoke a token.",
-        shape("token", token_type_hint=STRING, **_CLIENT),
+        shape("token", f"token_type_hint {_CLIENT}"),
         shape(),
     ),
-    userinfo.UserInfoView: ("Get the member's claims.", shape(access_token=STRING), shape("sub")),
+    userinfo.UserInfoView: ("Get the member's claims.", shape("", "access_token"), shape("sub")),
     device_authorization.DeviceAuthorizationView: (
         "Start the device grant.",
-        shape(**_strings("scope resource organization_id"), **_CLIENT),
+        shape("", f"scope resource organization_id {_CLIENT}"),
         shape(
-            "device_code",
-            "user_code",
-            "verification_uri",
-            "verification_uri_complete",
-            "expires_in",
-            "interval",
-            expires_in=INTEGER,
-            interval=INTEGER,
+            "device_code user_code verification_uri verification_uri_complete expires_in interval"
         ),
     ),
-    registration.RegistrationView: ("Register a client.", shape(**_METADATA), _REGISTERED),
+    registration.RegistrationView: ("Register a client.", shape("", _METADATA), _REGISTERED),
     registration.RegisteredClientView: (
         "Manage a registration.",
-        shape(client_id=STRING, **_METADATA),
+        shape("", f"client_id {_METADATA}"),
         _REGISTERED,
     ),
     resource_metadata.ResourceMetadataView: (
         "Get a resource server's metadata.",
         None,
-        shape(
-            "resource",
-            "authorization_servers",
-            authorization_servers=STRINGS,
-            scopes_supported=STRINGS,
-        ),
+        shape("resource authorization_servers", "scopes_supported"),
     ),
-    jwks.JwksView: (
-        "Get the public keys.",
-        None,
-        shape("keys", keys={"type": "array", "items": _JWK}),
-    ),
+    jwks.JwksView: ("Get the public keys.", None, shape("keys")),
     discovery.DiscoveryView: (
         "Get the provider's metadata.",
         None,
-        shape(
-            "issuer",
-            "authorization_endpoint",
-            "token_endpoint",
-            "jwks_uri",
-            scopes_supported=STRINGS,
-        ),
+        shape("issuer authorization_endpoint token_endpoint jwks_uri", "scopes_supported"),
     ),
 }

@@ -8,7 +8,7 @@ from django.http import HttpRequest, JsonResponse
 from django.views.decorators.csrf import csrf_exempt
 
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.formats.step_up import Acr, StepUp
+from connected_apps.formats.step_up import Acr
 from connected_apps.resource.requirements import Requirement, challenge
 from connected_apps.resource.token import authenticate
 from connected_apps.web import credentials
@@ -31,9 +31,7 @@ def token_required(
     It sets `request.auth` and `request.user`. No cookie is trusted, so no CSRF token is needed.
     On a class, apply it to `dispatch` with `method_decorator`.
     """
-    requirement = Requirement.named(
-        scopes, permission, allow_machine_tokens, StepUp.of(max_age, acr)
-    )
+    requirement = Requirement.named(scopes, permission, allow_machine_tokens, max_age, acr)
 
     def decorate(view: Any) -> Any:
         def sync_view(request: HttpRequest, *args: Any, **kwargs: Any) -> Any:

@@ -9,7 +9,7 @@ from ninja.errors import AuthenticationError, HttpError
 from ninja.openapi.schema import OpenAPISchema
 
 from connected_apps.core.directory.tenants import NotATenant
-from connected_apps.formats.step_up import Acr, StepUp
+from connected_apps.formats.step_up import Acr
 from connected_apps.resource import scheme
 from connected_apps.resource.decorators import refuse
 from connected_apps.resource.requirements import Requirement
@@ -33,9 +33,7 @@ class TokenAuth:
         max_age: int | None = None,
         acr: Acr = None,
     ) -> None:
-        self.requirement = Requirement.named(
-            scopes, permission, allow_machine_tokens, StepUp.of(max_age, acr)
-        )
+        self.requirement = Requirement.named(scopes, permission, allow_machine_tokens, max_age, acr)
 
     def __call__(self, request: Any) -> Token | None:
         if "SERVER_NAME" not in request.META:

@@ -9,7 +9,7 @@ from django.http import HttpRequest
 from connected_apps.core.policy import rbac, scopes
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
-from connected_apps.formats.step_up import StepUp
+from connected_apps.formats.step_up import Acr, StepUp
 from connected_apps.resource.token import Token
 from connected_apps.web import credentials, serving
 
@@ -31,11 +31,12 @@ class Requirement:
         scopes: Sequence[str],
         permission: rbac.Permission | None,
         allow_machine_tokens: bool,
-        step_up: StepUp,
+        max_age: int | None,
+        acr: Acr,
     ) -> "Requirement":
         if not (scopes or permission) or not all(isinstance(scope, str) for scope in scopes):
             raise TypeError('Name what the view needs, such as the scope "read:documents".')
-        return cls(scopes, permission, allow_machine_tokens, step_up=step_up)
+        return cls(scopes, permission, allow_machine_tokens, step_up=StepUp.of(max_age, acr))
 
     def refusal(self, token: Token) -> Refusal | None:
         if self.denial:

@@ -13,6 +13,7 @@ from oauth2_provider.contrib.rest_framework import (
     TokenMatchesOASRequirements,
 )
 from oauth2_provider.http import OAuth2ResponseRedirect
+from oauth2_provider.settings import oauth2_settings
 
 SCOPE_PERMISSIONS = (IsAuthenticatedOrTokenHasScope, TokenHasScope, TokenMatchesOASRequirements)
 
@@ -29,6 +30,11 @@ def scopes_demanded_by(permission: object, request: Any, view: Any) -> list[str]
         with suppress(ImproperlyConfigured):
             return list(permission.get_scopes(request, view))
     return []
+
+
+def document_limit(name: str) -> int:
+    """A limit on fetching a client's metadata document, which a host sets in OAUTH2_PROVIDER."""
+    return getattr(oauth2_settings, f"CIMD_{name}")  # type: ignore[no-any-return]
 
 
 def redirect_to_client(url: str, status: int) -> HttpResponse:

@@ -13,7 +13,7 @@ from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
 from connected_apps.formats.strict_json import json_object
 from connected_apps.models import Client
-from connected_apps.toolkit.document_limits import document_limits
+from connected_apps.toolkit.http import document_limit
 from connected_apps.web import ratelimits, serving
 
 logger = logging.getLogger("connected_apps")
@@ -86,10 +86,9 @@ def _fetch(url: str) -> Client:
 
 def _download(url: str) -> tuple[dict[str, Any], int]:
     """The document, and the seconds for which it may be cached."""
-    limits = document_limits()
-    answer = outbound.request(
-        "GET", url, timeout=limits.timeout, max_bytes=limits.max_bytes, public_only=True
-    )
+    timeout, size = map(document_limit, ("FETCH_TIMEOUT_SECONDS", "MAX_DOCUMENT_SIZE"))
+    least, most = map(document_limit, ("METADATA_MIN_AGE_SECONDS", "METADATA_MAX_AGE_SECONDS"))
+    answer = outbound.request("GET", url, timeout=timeout, max_bytes=size, public_only=True)
     document = answer.document()
     # A site that serves its users' uploads as text must not thereby vouch for a client.
     is_json = re.fullmatch(r"application/(.+\+)?json", answer.headers.get_content_type())
@@ -97,7 +96,7 @@ def _download(url: str) -> tuple[dict[str, Any], int]:
         raise OSError("The answer is not a JSON object with a JSON Content-Type.")
     control = ",".join(answer.headers.get_all("Cache-Control", [])).lower()
     named = re.search(r"max-age\s*=\s*([0-9]{1,10})", control)
-    age = int(named[1]) if named else limits.max_age
+    age = int(named[1]) if named else most
     if "no-store" in control or "no-cache" in control:
         age = 0
-    return document, max(limits.min_age, min(age, limits.max_age))
+    return document, max(least, min(age, most))

@@ -1,7 +1,6 @@
 """A client proves who it is with a JWT that it has signed: private_key_jwt (RFC 7523 3)."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 
 from connected_apps.core.events import context
 from connected_apps.core.keys import key_sets
@@ -18,13 +17,8 @@ _LONGEST_LIFE = 60 * 60  # Authlib's default.
 _NEEDED = ["jwks", "jwks_uri", "fetched_jwks", "token_endpoint_auth_signing_alg", "creation_method"]
 
 
-@dataclass(frozen=True)
-class Surroundings:
-    """What only the HTTP layer can provide."""
-
-    #: The URLs of the token endpoint, and of the one that was called.
-    urls: Callable[[], Collection[str]]
-    fetch: key_sets.Fetch
+#: Gives the URLs of the token endpoint, and of the endpoint that was called.
+Urls = Callable[[], Collection[str]]
 
 
 def read(parameters: Parameters) -> jwts.Jwt | None:
@@ -37,44 +31,38 @@ def read(parameters: Parameters) -> jwts.Jwt | None:
         if jwt.text("iss") != jwt.text("sub"):
             raise Invalid("Its iss and its sub must both be the client's id.")
     except Invalid as fault:
-        raise _refusal(fault) from None
+        raise fault.as_refusal(ErrorType.invalid_client, "client_assertion") from None
     return jwt
 
 
-def check(client: Client, jwt: jwts.Jwt, around: Surroundings) -> None:
+def check(client: Client, jwt: jwts.Jwt, urls: Urls, fetch: key_sets.Fetch) -> None:
     client.refresh_from_db(fields=_NEEDED)  # Other methods do without these.
     pinned = client.token_endpoint_auth_signing_alg
     try:
         jwt.check_algorithm([pinned] if pinned else client.algorithms)
-        _check_audience(client, jwt.claims.get("aud"), around)
+        _check_audience(client, jwt.claims.get("aud"), urls)
         jti, seconds_left = jwt.text("jti"), jwts.CLOCK_SKEW - jwt.age("exp")
         if jwt.age("exp") >= 0:
             raise Invalid("It has expired. Make one for each request.")
         if -jwt.age("exp") > _LONGEST_LIFE + jwts.CLOCK_SKEW:
             raise Invalid("Its exp is more than an hour away.")
         jwt.check_begun()
-        key_sets.check_signature(client, jwt, around.fetch)
+        key_sets.check_signature(client, jwt, fetch)
         if not single_use.spend(client.id, jti, seconds_left):
             raise Invalid("Its jti was used before. Make one for each request.")
     except Invalid as fault:
-        raise _refusal(fault) from None
+        raise fault.as_refusal(ErrorType.invalid_client, "client_assertion") from None
 
 
-def _check_audience(client: Client, named: object, around: Surroundings) -> None:
+def _check_audience(client: Client, named: object, urls: Urls) -> None:
     issuer = context.issuer()
     if named == issuer:
         return
     if client.fapi:  # FAPI 2.0 5.3.2.1
         raise Invalid(f"Its aud must be the string {issuer}.")
     # One that is also for another server could be brought here by that server.
-    ours = (issuer, f"{issuer}/", *around.urls())
+    ours = (issuer, f"{issuer}/", *urls())
     if not named or not all(
         each in ours for each in (named if isinstance(named, list) else [named])
     ):
         raise Invalid(f"Its aud must be {issuer}, and name no other server.")
-
-
-def _refusal(fault: Invalid) -> Refusal:
-    message = f"The client_assertion is refused. {fault}"
-    detail = f"{message} {fault.detail}" if fault.detail else ""
-    return Refusal(ErrorType.invalid_client, message, detail=detail)

@@ -6,6 +6,7 @@ from urllib.parse import unquote, unquote_plus
 from connected_apps.conf import app_settings
 from connected_apps.core.clients import assertions
 from connected_apps.core.clients.client_secrets import check_secret
+from connected_apps.core.keys.key_sets import Fetch
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats.jwts import Jwt
 from connected_apps.formats.parameters import Parameters
@@ -26,13 +27,13 @@ PRIVATE_KEY_JWT = "private_key_jwt"
 AUTH_METHODS = ("client_secret_basic", "client_secret_post", "none", PRIVATE_KEY_JWT)
 
 
-def check_proof(client: Client, given: Credentials, around: assertions.Surroundings) -> None:
+def check_proof(client: Client, given: Credentials, urls: assertions.Urls, fetch: Fetch) -> None:
     """Of a secret, the caller learns only that it failed."""
     secrets = [*given.basic_secrets, *filter(None, [given.posted_secret])]
     if not client.is_active:
         detail = "The client is disabled."
     elif given.assertion:
-        return assertions.check(client, given.assertion, around)
+        return assertions.check(client, given.assertion, urls, fetch)
     elif client.fapi:  # FAPI 2.0 5.3.2.1
         raise Refusal(ErrorType.invalid_client, f"This client must use {PRIVATE_KEY_JWT}.")
     elif client.is_public:

@@ -90,10 +90,6 @@ def _give_roles(holders: Sequence[tuple[Member, list[str]]]) -> None:
 
 def save_as_given(member: Member, **values: Any) -> None:
     """For the host's own data. Its users may share an email, and still have to sign in."""
-    ids = {getattr(role, "pk", role) for role in values.get("roles", ())}
-    if unknown := ids - Role.objects.in_bulk(ids).keys():
-        error = ValidationError("There is no role %(id)s.", "invalid_role", {"id": min(unknown)})
-        raise ValidationError({"roles": error})
     if any(
         r.organization_id != member.organization_id for r in values.get("organization_roles", ())
     ):

@@ -10,7 +10,7 @@ from connected_apps.core.consent import grants
 from connected_apps.core.directory import tenants
 from connected_apps.core.events import audit, changes
 from connected_apps.core.storage import db, host_rows, locks
-from connected_apps.errors import Refusal
+from connected_apps.errors import as_validation_error
 from connected_apps.models import Client, Grant, Organization
 
 _POLICY_FIELDS = {"first_party_apps", "third_party_apps", "allowed_clients"}
@@ -90,6 +90,7 @@ def sync_organization(organization: Organization | str, **fields: Any) -> Organi
     return found
 
 
+@as_validation_error()
 def remove_organization(organization: Organization | str) -> bool:
     """Delete it, with its members and their tokens. False if there is none.
 
@@ -103,8 +104,6 @@ def remove_organization(organization: Organization | str) -> bool:
         delete(found)
     except Organization.DoesNotExist:
         return False
-    except Refusal as refusal:
-        raise ValidationError(refusal.message, refusal.error_type.name) from None
     return True
 
 

@@ -58,9 +58,7 @@ def check(request: TokenRequest) -> Issuance:
             _check_fresh(jwt)
         match = _match(jwt, parameters.get("organization_id"))
     except Invalid as fault:
-        message = f"The assertion is refused. {fault}"
-        detail = f"{message} {fault.detail}" if fault.detail else ""
-        raise Refusal(ErrorType.invalid_assertion, message, detail=detail) from None
+        raise fault.as_refusal(ErrorType.invalid_assertion, "assertion") from None
 
     access = _access(client, match, Parameters(jwt.claims), parameters)
     if access.requires_dpop and not request.dpop_jkt:  # The draft makes this an invalid_grant.

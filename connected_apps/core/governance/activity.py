@@ -1,7 +1,7 @@
 """An organization's own part of the audit log, as its admins may read it."""
 
 from collections.abc import Sequence
-from datetime import date, timedelta
+from datetime import date
 from itertools import starmap
 from typing import Any
 
@@ -13,7 +13,7 @@ from django.utils.translation import gettext as _
 from connected_apps.conf import app_settings
 from connected_apps.core.events import sentences
 from connected_apps.core.events.sentences import Mention
-from connected_apps.core.tokens.usage import start_of
+from connected_apps.core.tokens.usage import during
 from connected_apps.models import ApiKey, AuditEvent, Client, Organization
 
 #: Validators of a filter's date, which keep it within what every database and time zone can hold.
@@ -34,8 +34,7 @@ def events(
     conditions = Q(organization_id=organization.id) & ~Q(kind__startswith="webhook_endpoint.")
     conditions &= Q(client_id=client_id) if client_id else Q()
     conditions &= Q(id__lt=before) if before else Q()
-    conditions &= Q(created_at__gte=start_of(since)) if since else Q()
-    conditions &= Q(created_at__lt=start_of(until + timedelta(days=1))) if until else Q()
+    conditions &= during(since, until)
     if member_ids is not None:
         about = [Q(details__member_id=id) for id in member_ids]
         users = organization.members.filter(pk__in=member_ids).values_list("user", flat=True)

@@ -53,7 +53,7 @@ def block(organization: Organization, client: Client) -> None:
     with db.locked(organization, sharing=[client]):
         organization.allowed_clients.remove(client)
         _change(rule_for(organization, client), "app.blocked", is_blocked=True)
-        disconnect(organization, client)
+        grants.revoke_of_client(client, organization)
         answers.decline_all(organization, client)
 
 
@@ -80,11 +80,6 @@ def set_cap(organization: Organization, client: Client, scopes: Sequence[str] | 
 
 def connections(organization: Organization, client: Client) -> QuerySet[Grant]:
     return grants.live().filter(member__organization=organization, client=client)
-
-
-def disconnect(organization: Organization, client: Client) -> int:
-    """Revoke every member's grant. Returns how many there were."""
-    return grants.revoke_of_client(client, organization)
 
 
 def _change(rule: AppRule, kind: str, **values: Any) -> None:

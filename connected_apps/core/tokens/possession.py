@@ -42,7 +42,7 @@ def prove(
         if not single_use.spend(proof.jkt, proof.jti, dpop.REPLAY_SECONDS):  # RFC 9449 11.1
             raise Invalid("Its jti was used before. Make one for each request.")
     except Invalid as fault:
-        raise Refusal(bad_proof, f"The DPoP proof is refused. {fault}") from None
+        raise fault.as_refusal(bad_proof, "DPoP proof") from None
     return proof.jkt
 
 

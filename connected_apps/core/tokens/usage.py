@@ -3,7 +3,7 @@
 from datetime import date, datetime, time, timedelta
 
 from django.conf import settings
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from connected_apps.models import AccessToken, DeletedTokenCount
@@ -26,8 +26,8 @@ def tokens_per_day(days: int) -> dict[date, int]:
     counts, deleted = {}, dict(recent.values_list("day", "count"))
     # A range for each day, because that is read from the index alone.
     for day in (today - timedelta(days=ago) for ago in reversed(range(days))):
-        span = {"issued_at__gte": start_of(day), "issued_at__lt": start_of(day + timedelta(days=1))}
-        counts[day] = AccessToken.objects.filter(**span).count() + deleted.get(day, 0)
+        issued = AccessToken.objects.filter(during(day, day, "issued_at"))
+        counts[day] = issued.count() + deleted.get(day, 0)
     return counts
 
 
@@ -37,7 +37,8 @@ def day_of(moment: datetime) -> date:
     return moment.date()
 
 
-def start_of(day: date) -> datetime:
-    return datetime.combine(
-        day, time(), timezone.get_default_timezone() if settings.USE_TZ else None
-    )
+def during(since: date | None, until: date | None, column: str = "created_at") -> Q:
+    """The rows from the start of one day to the end of another, in the site's time zone."""
+    zone = timezone.get_default_timezone() if settings.USE_TZ else None
+    days = {"gte": since, "lt": until and until + timedelta(days=1)}
+    return Q(*((f"{column}__{k}", datetime.combine(d, time(), zone)) for k, d in days.items() if d))

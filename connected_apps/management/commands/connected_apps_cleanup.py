@@ -1,4 +1,3 @@
-import time
 from typing import Any
 
 from django.core.management import CommandError, CommandParser
@@ -17,24 +16,20 @@ class Command(base.Command):
         )
         parser.add_argument("--dry-run", action="store_true", help="Only count what has expired.")
 
-    def handle(
-        self, *args: Any, batch_size: int, dry_run: bool, verbosity: int, **options: Any
-    ) -> None:
+    def handle(self, *args: Any, batch_size: int, dry_run: bool, **options: Any) -> None:
         if not 1 <= batch_size <= 10_000:
             raise CommandError("--batch-size takes 1 to 10000.")
-        say = self.stdout.write if verbosity else lambda line: None
         if not dry_run and (sent := mail.send_owed()):  # Before their requests are deleted.
-            say(f"owed mails: {sent} handled")
+            self.say(f"owed mails: {sent} handled")
         for name, rows in cleanup.steps().items():
-            total, done, reported = rows.count(), 0, time.monotonic()
+            total, done = rows.count(), 0
             if dry_run:
-                say(f"{name}: {total} to delete")
+                self.say(f"{name}: {total} to delete")
                 continue
             for size in cleanup.delete(rows, batch_size):
                 done += size
-                if verbosity > 1 or time.monotonic() - reported > base.PROGRESS_SECONDS:
-                    say(f"{name}: {done} of {total}")
-                    self.stdout.flush()
-                    reported = time.monotonic()
+                self.report_progress(f"{name}: {done} of {total}")
             kept = rows.count() if done < total else 0
-            say(f"{name}: {done} deleted" + (f", {kept} protected by your rows" if kept else ""))
+            self.say(
+                f"{name}: {done} deleted" + (f", {kept} protected by your rows" if kept else "")
+            )

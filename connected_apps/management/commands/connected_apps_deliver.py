@@ -14,11 +14,10 @@ class Command(base.Command):
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("--watch", action="store_true", help="Keep going until stopped.")
 
-    def handle(self, *args: Any, watch: bool, verbosity: int, **options: Any) -> None:
+    def handle(self, *args: Any, watch: bool, **options: Any) -> None:
         sender = Sender()
         if watch and threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, lambda *_: sender.stopping.set())
         sender.watch() if watch else sender.send_due()
-        if verbosity:
-            self.stdout.write(f"{sender.outcomes[True]} delivered, {sender.outcomes[False]} failed")
+        self.say(f"{sender.outcomes[True]} delivered, {sender.outcomes[False]} failed")

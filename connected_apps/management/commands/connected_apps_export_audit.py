@@ -1,12 +1,12 @@
 import json
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
 from connected_apps.core.events import outbox
 from connected_apps.core.storage import db
-from connected_apps.core.tokens.usage import start_of
+from connected_apps.core.tokens.usage import during
 from connected_apps.management import base
 from connected_apps.models import AuditEvent, Organization
 
@@ -24,13 +24,10 @@ class Command(base.Command):
         parser.add_argument("--organization", type=base.text, help="An id or a slug.")
 
     def handle(self, *args: Any, since: Any, until: Any, organization: Any, **options: Any) -> None:
-        if since and until and day(str(since)) > day(str(until)):
+        since, until = (each and day(str(each)) for each in (since, until))
+        if since and until and since > until:
             raise CommandError(f"--since is after --until, {until}.")
-        events = AuditEvent.objects.order_by("id")
-        if since:
-            events = events.filter(created_at__gte=start_of(day(str(since))))
-        if until:
-            events = events.filter(created_at__lt=start_of(day(str(until)) + timedelta(days=1)))
+        events = AuditEvent.objects.filter(during(since, until)).order_by("id")
         if organization is not None:
             found = Organization.find(organization)
             # The events of a deleted one are found by its id.

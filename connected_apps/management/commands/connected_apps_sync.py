@@ -1,4 +1,3 @@
-import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,35 +18,31 @@ class Command(base.Command):
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("--dry-run", action="store_true", help="Report, and save nothing.")
 
-    def handle(self, *args: Any, dry_run: bool, verbosity: int, **options: Any) -> None:
-        say = self.stdout.write if verbosity else lambda line: None
+    def handle(self, *args: Any, dry_run: bool, **options: Any) -> None:
         rows = tenants.rows(tenants.declaration().tenant)
         linked = Organization.objects.exclude(tenant_key=None).values_list("tenant_key", flat=True)
         # Ours too, to find those whose tenant is gone.
         keys = sorted({*map(str, rows.values_list("pk", flat=True)), *map(str, linked)})
-        total, reported = mirror.Report(), time.monotonic()
+        total = mirror.Report()
         self.failures = 0
         for start in range(0, len(keys), _BATCH_SIZE):
             for report in self._reconcile(keys[start : start + _BATCH_SIZE], dry_run):
-                for line in report.details if verbosity > 1 else ():
-                    say(line)
+                for line in report.details if self.verbosity > 1 else ():
+                    self.say(line)
                 for key, fault in report.faults.items():
                     self._fail(key, fault)
                 total.changes += report.changes
                 total.unknown_roles |= report.unknown_roles
             reset_queries()  # Under DEBUG, Django would keep the text of each.
-            if verbosity > 1 or time.monotonic() - reported > base.PROGRESS_SECONDS:
-                say(f"tenants: {min(start + _BATCH_SIZE, len(keys))} of {len(keys)}")
-                self.stdout.flush()
-                reported = time.monotonic()
+            self.report_progress(f"tenants: {min(start + _BATCH_SIZE, len(keys))} of {len(keys)}")
         for what, count in sorted(total.changes.items()):
-            say(f"{what}: {count}")
+            self.say(f"{what}: {count}")
         for role in sorted(total.unknown_roles):
             self.stderr.write(f"The policy has no role {role!r}, so nobody was given it.")
         if self.failures:
             raise CommandError(f"{self.failures} tenant(s) could not be mirrored.")
         if dry_run or not total.changes:
-            say("Dry run: nothing was saved." if total.changes else "No changes.")
+            self.say("Dry run: nothing was saved." if total.changes else "No changes.")
 
     def _fail(self, key: str, error: Exception) -> None:
         self.failures += 1

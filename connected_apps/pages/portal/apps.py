@@ -75,7 +75,7 @@ class AppPage(PortalPage):
         question = _("Disconnect this app for everyone?")
         if page := self.confirmation(question, self.connections.count(), client=self.client):
             return page
-        app_rules.disconnect(self.organization, self.client)
+        grants.revoke_of_client(self.client, self.organization)
         return self.done("revoke")
 
     def do_block(self) -> HttpResponse | None:

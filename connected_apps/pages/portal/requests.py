@@ -14,10 +14,8 @@ class RequestsPage(PortalPage):
 
     def context(self) -> dict[str, Any]:
         waiting = access_requests.waiting(self.organization).order_by("created_at", "id")
-        page, policy = (
-            self.page_of(waiting.select_related("client", "member__user")),
-            rbac.current_policy(),
-        )
+        page = self.page_of(waiting.select_related("client", "member__user"))
+        policy = rbac.current_policy()
         rules = self.organization.app_rules.filter(client__in=[each.client_id for each in page])
         by_client = {rule.client_id: rule for rule in rules}
         listed = set(self.organization.allowed_clients.values_list("pk", flat=True))
