@@ -43,6 +43,7 @@ nav:
       - members.md
       - protect-your-api.md
       - admin.md
+      - python.md
       - portal.md
       - Guide for partners: partners.md
       - mcp.md

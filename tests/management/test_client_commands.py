@@ -147,3 +147,10 @@ class TestImport:
 
         assert report in run("connected_apps_import_dot")
         assert Client.objects.exists() is imported
+
+
+def test_importing_needs_the_toolkits_app(settings):
+    settings.INSTALLED_APPS = [app for app in settings.INSTALLED_APPS if app != "oauth2_provider"]
+
+    with pytest.raises(CommandError, match="Add oauth2_provider to INSTALLED_APPS"):
+        call_command("connected_apps_import_dot")

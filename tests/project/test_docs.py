@@ -1,4 +1,11 @@
+import ast
+import json
+import os
 import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 from django.core.management import get_commands
@@ -76,3 +83,57 @@ def test_a_guides_code_is_the_tested_example(page, blocks, source):
 
     assert len(code) > 10
     assert [line for line in code if line not in example] == []
+
+
+def imports_in_the_manual():
+    text = "".join(map(read, [ROOT / "README.md", *DOCS.glob("*.md")]))
+    pattern = r"^[ >]*(from connected_apps\S* import (?:\([^)]*\)|.*)|import connected_apps.*)"
+    return sorted(set(re.findall(pattern, text, re.M)))
+
+
+def lint(folder, lines):
+    """Hold some code to the contract that pyproject.toml has for the example project."""
+    contracts = tomllib.loads(read(ROOT / "pyproject.toml"))["tool"]["importlinter"]["contracts"]
+    (contract,) = (each for each in contracts if each.get("id") == "public")
+    contract["source_modules"] = ["samples"]
+    (folder / "samples").mkdir(exist_ok=True)
+    (folder / "samples/__init__.py").write_text("\n".join(lines))
+    (folder / "contract.toml").write_text(
+        '[tool.importlinter]\nroot_packages = ["connected_apps", "samples"]\n'
+        "[[tool.importlinter.contracts]]\n"
+        + "\n".join(f"{key} = {json.dumps(value)}" for key, value in contract.items())
+    )
+    command = [
+        Path(sys.executable).with_name("lint-imports"),
+        "--config=contract.toml",
+        "--no-cache",
+    ]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+
+
+def test_the_manuals_samples_import_only_public_modules(tmp_path):
+    samples = imports_in_the_manual()
+
+    kept = lint(tmp_path, samples)
+    broken = lint(tmp_path, [*samples, "from connected_apps.core.clients import lifecycle"])
+
+    assert len(samples) > 10
+    assert kept.returncode == 0, kept.stdout
+    assert "samples -> connected_apps.core.clients.lifecycle" in broken.stdout
+
+
+def test_the_samples_and_the_example_import_only_public_names():
+    example = (read(path) for path in (ROOT / "example_project").rglob("*.py"))
+    imported = {
+        alias.name
+        for source in (*imports_in_the_manual(), *example)
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("connected_apps.")
+        for alias in node.names
+    }
+
+    listed = read(DOCS / "public-surface.md") + read(DOCS / "members.md").partition("## Signals")[2]
+
+    assert len(imported) > 10
+    assert [name for name in imported if not re.search(rf"`{name}[`(]", listed)] == []
