@@ -4,9 +4,13 @@ Each function validates, saves and writes the audit log. Bad input raises Valida
 """
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
+from functools import wraps
 from os import PathLike
-from typing import Any
+from typing import Any, TypeVar
+
+from django.core.exceptions import ValidationError
+from django.core.serializers.json import DjangoJSONEncoder
 
 from connected_apps.conf import app_settings
 from connected_apps.core.clients import api_keys, client_secrets, lifecycle
@@ -16,8 +20,11 @@ from connected_apps.core.events import changes
 from connected_apps.core.policy import editing, policy_file
 from connected_apps.errors import as_validation_error
 from connected_apps.formats.strict_json import json_object
-from connected_apps.models import ApiKey, Client, Organization, WebhookEndpoint
+from connected_apps.models import ApiKey, Client, Grant, Organization, WebhookEndpoint
+from connected_apps.models.client_options import FOR_MEMBERS, MACHINES
 from connected_apps.models.clients import OPTIONS
+
+_T = TypeVar("_T")
 
 
 def project_id() -> str:
@@ -27,45 +34,60 @@ def project_id() -> str:
 @as_validation_error()
 def create_client(name: str, **fields: Any) -> tuple[Client, str | None]:
     """Returns the client, and its secret if it needs one. The secret cannot be read again."""
-    client = Client(**_settable({"name": name, **fields}, "id", "type"))
+    is_machine = fields.get("type") == Client.Type.MACHINE
+    client = Client(**_settable({"name": name, **fields}, is_machine, "id", "type"))
     return client, lifecycle.create(client)
 
 
 @as_validation_error()
 def update_client(client: Client, **fields: Any) -> None:
     """Change the given fields. A client's id and its type are fixed."""
-    lifecycle.update(client, **_settable(fields))
+    lifecycle.update(_stored(client, Client), **_settable(fields, client.is_machine))
 
 
-delete_client = as_validation_error()(lifecycle.delete)
-start_secret_rotation = as_validation_error()(client_secrets.start_secret_rotation)
-complete_secret_rotation = as_validation_error()(client_secrets.complete_secret_rotation)
-cancel_secret_rotation = as_validation_error()(client_secrets.cancel_secret_rotation)
-revoke_grant = grants.revoke
+def _for_a_client(operation: Callable[[Client], _T]) -> Callable[[Client], _T]:
+    return as_validation_error()(
+        wraps(operation)(lambda client: operation(_stored(client, Client)))
+    )
 
 
+delete_client = _for_a_client(lifecycle.delete)
+start_secret_rotation = _for_a_client(client_secrets.start_secret_rotation)
+complete_secret_rotation = _for_a_client(client_secrets.complete_secret_rotation)
+cancel_secret_rotation = _for_a_client(client_secrets.cancel_secret_rotation)
+
+
+@as_validation_error()
+def revoke_grant(grant: Grant) -> bool:
+    """End a connection and all its tokens. False if it had ended already."""
+    return grants.revoke(_stored(grant, Grant))
+
+
+@as_validation_error()
 def create_api_key(name: str = "API key") -> tuple[ApiKey, str]:
     """Returns a key for the management API, and its secret, which cannot be read again."""
-    return (key := ApiKey(name=name)), api_keys.create(key)
+    return (key := ApiKey(**_as_json({"name": name}))), api_keys.create(key)
 
 
 @as_validation_error()
 def delete_api_key(key: ApiKey) -> None:
-    changes.delete(key)
+    changes.delete(_stored(key, ApiKey))
 
 
+@as_validation_error()
 def create_webhook_endpoint(
     url: str,
     *,
     name: str = "",
-    event_types: Iterable[str] = (),
-    organization: Organization | None = None,
+    event_types: Sequence[str] = (),
+    organization: Organization | str | None = None,
 ) -> tuple[WebhookEndpoint, str]:
     """Returns the endpoint, and the secret that signs its webhooks."""
-    endpoint = WebhookEndpoint(
-        url=url, name=name, event_types=list(event_types), organization=organization
-    )
-    return endpoint, endpoints.create(endpoint)
+    found = Organization.find(organization) if isinstance(organization, str) else organization
+    if found is None and organization is not None:
+        raise ValidationError(f"There is no organization {organization!r}.")
+    fields = _as_json({"url": url, "name": name or "", "event_types": event_types})
+    return (endpoint := WebhookEndpoint(**fields, organization=found)), endpoints.create(endpoint)
 
 
 @as_validation_error()
@@ -77,17 +99,32 @@ def load_policy(
     drop_host_rows: bool = False,
 ) -> list[str]:
     """Make the policy equal to a file or a dict, all or nothing. Returns the differences."""
-    if isinstance(source, dict):
-        document = json_object(json.dumps(source), "The policy")
-    else:
-        document = policy_file.read(source)
+    document = _as_json(source) if isinstance(source, dict) else policy_file.read(source)
     return editing.load(policy_file.parse(document), dry_run, drop_assigned_roles, drop_host_rows)
 
 
-def _settable(fields: dict[str, Any], *fixed: str) -> dict[str, Any]:
+def _stored(row: _T, model: type) -> _T:
+    if not isinstance(row, model):
+        raise TypeError(
+            f"The object must be of the model {model.__name__}, not {type(row).__name__}."
+        )
+    if getattr(row, "pk", None) is None:
+        raise ValidationError(f"This {model.__name__} has been deleted.")
+    return row
+
+
+def _as_json(values: dict[str, Any]) -> dict[str, Any]:
+    """As the API would get them: a tuple becomes a list, and text that cannot be stored fails."""
+    return json_object(json.dumps(values, cls=DjangoJSONEncoder), "A value")
+
+
+def _settable(fields: dict[str, Any], is_machine: bool, *fixed: str) -> dict[str, Any]:
     """As in the API, None counts as absent, unless the field can hold None."""
-    names = {name for name, option in OPTIONS.items() if option.api_name is not None}
+    types = MACHINES if is_machine else FOR_MEMBERS
+    names = {
+        n for n, option in OPTIONS.items() if option.api_name is not None and option.types & types
+    }
     if unknown := fields.keys() - {*names, *fixed, "is_active"}:
-        raise TypeError(f"A client has no field {min(unknown)} that can be set here.")
+        raise TypeError(f"This kind of client has no field {min(unknown)} that can be set here.")
     nullable = {field.name for field in Client._meta.fields if field.null}
-    return {name: value for name, value in fields.items() if value is not None or name in nullable}
+    return _as_json({n: value for n, value in fields.items() if value is not None or n in nullable})

@@ -113,6 +113,8 @@ def machine_token(
     if client is None:
         assigned = list(rbac.current_policy().scopes) if scope is None else scope.split()
         client, _ = create_client("Test machine", type=Client.Type.MACHINE, scopes=assigned)
+    if not client.is_active:
+        raise Refusal(ErrorType.connected_app_disabled)
     asked = {"grant_type": "client_credentials", "scope": scope, "resource": list(resources)}
     version, jkt = rbac.current_policy().version, dpop_key.thumbprint if dpop_key else ""
     response = grant_types.issue(TokenRequest(client, Parameters(asked), version, jkt))

@@ -74,11 +74,10 @@ class ClientAdmin(trial.TrialAdmin):
 
     def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
         def part(section: str) -> list[str]:
-            return [
-                name
-                for name, option in OPTIONS.items()
-                if option.section == section and (obj is None or obj.type in option.types)
-            ]
+            names = [name for name, option in OPTIONS.items() if option.section == section]
+            if obj is None:  # A type that has no use for metadata would not refuse it.
+                return [name for name in names if name != "trusted_metadata"]
+            return [name for name in names if obj.type in OPTIONS[name].types]
 
         return [
             (None, {"fields": part("main")}),

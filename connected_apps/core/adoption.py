@@ -1,6 +1,6 @@
 """Taking over a refresh token that another provider issued, so that its app need not reconnect."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
@@ -45,8 +45,9 @@ def adopt(token: ForeignToken) -> bool:
     if not token.scopes:
         raise bad_request("It has no scope.")
     servers = resource_servers.named(policy.version, token.resource_urls, or_below=False)
-    scope = " ".join([*token.scopes, OFFLINE_ACCESS])
-    request = AuthorizationRequest(client, scopes.for_members(client, policy, scope, servers, True))
+    held = scopes.for_members(client, policy, " ".join(token.scopes), servers, strict=True)
+    names = tuple(dict.fromkeys([*held.scopes, OFFLINE_ACCESS]))
+    request = AuthorizationRequest(client, replace(held, scopes=names))
     with db.atomic():
         # Suspended ones count: the token may have been meant for any of the user's organizations.
         own = members.memberships(token.user)

@@ -28,11 +28,11 @@ from connected_apps.models import (
     DeviceCode,
     Grant,
     MemberSession,
-    RefreshToken,
     RefusedRequest,
     SpentId,
     StoredRequest,
 )
+from connected_apps.models.tokens import Token
 
 # Meanwhile a client that presents one, and the token inspector, are told that it has expired.
 KEPT_AFTER_EXPIRY = timedelta(days=1)
@@ -46,21 +46,21 @@ def steps() -> dict[str, QuerySet[Any]]:
     """What is to go, in order."""
     now = timezone.now()
     cutoff = now - KEPT_AFTER_EXPIRY
-    has_access_token = Exists(AccessToken.objects.filter(authorization=OuterRef("pk")))
-    has_refresh_token = Exists(RefreshToken.objects.filter(authorization=OuterRef("pk")))
-    has_session = Exists(MemberSession.objects.filter(authorization=OuterRef("pk")))
+    kinds: list[Any] = Token.__subclasses__()
+    holders: list[Any] = [*kinds, MemberSession]
+    in_use = [Exists(each.objects.filter(authorization=OuterRef("pk"))) for each in holders]
     longest_session = max(CLIENT_SESSIONS_KEPT, timedelta(seconds=settings.SESSION_COOKIE_AGE))
     self_registered = Client.objects.exclude(creation_method=Client.CreationMethod.MANUAL)
     changes_to_it = AuditEvent.objects.filter(client_id=OuterRef("pk"), kind="client.updated")
+    # A replaced refresh token stays until it would have expired, so that its reuse is noticed.
+    tokens = {str(m._meta.verbose_name_plural): m.objects for m in kinds}
     found: dict[str, QuerySet[Any]] = {
-        "access tokens": AccessToken.objects.filter(expires_at__lt=cutoff),
-        # A replaced one stays until it would have expired, so that its reuse is noticed.
-        "refresh tokens": RefreshToken.objects.filter(expires_at__lt=cutoff),
+        **{name: rows.filter(expires_at__lt=cutoff) for name, rows in tokens.items()},
         "member sessions": MemberSession.objects.filter(expires_at__lt=now),
         "device codes": DeviceCode.objects.filter(expires_at__lt=cutoff),
         # A spent code stays while there is a token that its replay should end.
         "codes": Authorization.objects.filter(
-            ~has_access_token, ~has_refresh_token, ~has_session, code_expires_at__lt=cutoff
+            *(~each for each in in_use), code_expires_at__lt=cutoff
         ),
         "trials": Grant.objects.filter(trial_ends_at__lt=cutoff, authorizations=None),
         "refused requests": RefusedRequest.objects.filter(refused_at__lt=now - REFUSALS_KEPT),

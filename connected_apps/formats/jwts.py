@@ -40,7 +40,7 @@ class Jwt:
     def is_signed_by(self, keys: Iterable[Key]) -> bool:
         """Where either side has no kid, each key that fits is tried."""
         algorithm, kid = self.header["alg"], self.header.get("kid")
-        header, payload, signature = _parts(self.encoded)
+        header, payload, signature = (_part(self.encoded, index) for index in range(3))
         for key in keys:
             if signs_with(key, algorithm) and (not kid or key.get("kid", kid) == kid):
                 with suppress(JWException, ValueError):
@@ -71,7 +71,9 @@ def read(encoded: str, limit: int = limits.PROOF_LENGTH) -> Jwt:
     if len(encoded) > limit:
         raise Invalid(f"It is longer than {limit} characters.")
     try:
-        *parts, _signature = _parts(encoded)
+        if not re.fullmatch(r"(?a)[\w-]+\.[\w-]+\.[\w-]*", encoded):
+            raise ValueError
+        *parts, _signature = (_part(encoded, index) for index in range(3))
         jwt = Jwt(encoded, *(json_object(part.decode(), "It") for part in parts))
     except (Refusal, ValueError):
         raise Invalid("It is not a JWT.") from None
@@ -84,12 +86,11 @@ def read(encoded: str, limit: int = limits.PROOF_LENGTH) -> Jwt:
 def unverified_claims(encoded: str) -> dict[str, Any]:
     """What any JWT says, true or not, and without the limits of `read`. Empty for other text."""
     with suppress(ValueError, RecursionError):
-        if isinstance(claims := json.loads(_parts(encoded)[1]), dict):
+        if isinstance(claims := json.loads(_part(encoded, 1)), dict):
             return claims
     return {}
 
 
-def _parts(encoded: str) -> list[bytes]:
-    if not re.fullmatch(r"(?a)[\w-]+\.[\w-]+\.[\w-]*", encoded):
-        raise ValueError
-    return list(map(base64url_decode, encoded.split(".")))
+def _part(encoded: str, index: int) -> bytes:
+    header, payload, signature = encoded.split(".")
+    return bytes(base64url_decode((header, payload, signature)[index]))

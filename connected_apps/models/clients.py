@@ -238,13 +238,18 @@ class Client(ClientKeys):
     @property
     def grant_types(self) -> list[str]:
         """The grant types that the token endpoint accepts from this client."""
+        usual = [GrantType.AUTHORIZATION_CODE, GrantType.REFRESH_TOKEN]
         if self.is_machine:
-            return [GrantType.CLIENT_CREDENTIALS, GrantType.TOKEN_EXCHANGE]
-        usual = [GrantType.AUTHORIZATION_CODE, GrantType.REFRESH_TOKEN, GrantType.TOKEN_EXCHANGE]
-        # The ID-JAG draft advises against public clients. MCP admits those with a document.
-        if self.metadata_url or not self.is_public:
+            usual = [GrantType.CLIENT_CREDENTIALS]
+        elif self.metadata_url or not self.is_public:
+            # The ID-JAG draft advises against public clients. MCP admits those with a document.
             usual.append(GrantType.JWT_BEARER)
-        return usual + [kind for kind, name in GRANT_SWITCHES.items() if getattr(self, name)]
+        switched = [
+            kind
+            for kind, name in GRANT_SWITCHES.items()
+            if self.type in OPTIONS[name].types and getattr(self, name)
+        ]
+        return [*usual, GrantType.TOKEN_EXCHANGE, *switched]
 
     @property
     def has_secret(self) -> bool:

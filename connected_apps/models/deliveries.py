@@ -1,4 +1,4 @@
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from django.db import models
 from django.utils import timezone
@@ -8,6 +8,15 @@ from connected_apps.models.base import Model
 from connected_apps.models.clients import Client
 from connected_apps.models.fields import id_field
 from connected_apps.models.webhooks import WebhookEndpoint
+
+# With no constraints, so that a receiver's deletion cannot fail a revocation that tells it.
+_RECEIVER: dict[str, Any] = {
+    "on_delete": models.CASCADE,
+    "related_name": "deliveries",
+    "null": True,
+    "db_constraint": False,
+    "db_index": False,
+}
 
 
 class Recipient(TypedDict):
@@ -39,25 +48,8 @@ class Delivery(Model):
         FAILED = "failed", _("Failed")
 
     id = id_field("delivery")
-    # With no constraints, so that a receiver's deletion cannot fail a revocation that tells it.
-    endpoint = models.ForeignKey(
-        WebhookEndpoint,
-        models.CASCADE,
-        related_name="deliveries",
-        null=True,
-        db_constraint=False,
-        db_index=False,
-        verbose_name=_("webhook endpoint"),
-    )
-    client = models.ForeignKey(
-        Client,
-        models.CASCADE,
-        related_name="deliveries",
-        null=True,
-        db_constraint=False,
-        db_index=False,
-        verbose_name=_("client"),
-    )
+    endpoint = models.ForeignKey(WebhookEndpoint, verbose_name=_("webhook endpoint"), **_RECEIVER)
+    client = models.ForeignKey(Client, verbose_name=_("client"), **_RECEIVER)
     #: Takes the place of `client` once that is deleted. See `Recipient`.
     recipient = models.JSONField(null=True, editable=False)
     event_type = models.CharField(_("event type"), max_length=64)

@@ -4,6 +4,8 @@ from typing import Any
 
 from django.db import models
 from django.db.models import Q
+from django.db.models.signals import pre_save
+from django.dispatch import receiver
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
@@ -78,11 +80,6 @@ class Grant(Model):
     def __str__(self) -> str:
         return f"{self.client} / {self.member}"
 
-    def save(self, *args: Any, **kwargs: Any) -> None:
-        if self.trusted_issuer_id:  # A host's program that is older than `kind` names only this.
-            self.kind = self.Kind.MANAGED
-        super().save(*args, **kwargs)
-
     def limit_expiry(self, expiry: datetime) -> datetime:
         return min(expiry, self.trial_ends_at or expiry)
 
@@ -99,6 +96,13 @@ class Grant(Model):
         return all(
             set(scopes) <= {*agreed.get("", ()), *agreed.get(url, ())} for url in urls or [""]
         )
+
+
+@receiver(pre_save, sender=Grant)
+def _state_kind(instance: Grant, **kwargs: Any) -> None:
+    """A dump or a host's program that is older than `kind` gives only the other columns."""
+    if instance.trusted_issuer_id or instance.trial_ends_at:
+        instance.kind = Grant.Kind.TRIAL if instance.trial_ends_at else Grant.Kind.MANAGED
 
 
 class Authorization(HoldsGranted):

@@ -1,9 +1,12 @@
 import pytest
+from django.contrib.admin import AdminSite
 from django.core.management import call_command
 from django.http import HttpResponse
 from django.urls import include, path
 
+from connected_apps.admin import register
 from connected_apps.conf import SETTING_NAMES
+from connected_apps.models import Client
 from tests.support.checks import run_our_checks
 
 AUTHENTICATOR = "connected_apps.resource.authentication.AccessTokenAuthentication"
@@ -122,3 +125,12 @@ def test_deployment_needs_a_shared_cache(settings):
     settings.CACHES = {"default": {"BACKEND": "django.core.cache.backends.redis.RedisCache"}}
 
     assert problems(include_deployment_checks=True) == []
+
+
+def test_a_host_needs_neither_the_toolkits_app_nor_to_drop_its_setting(settings):
+    settings.INSTALLED_APPS = [app for app in settings.INSTALLED_APPS if app != "oauth2_provider"]
+
+    register(site := AdminSite(name="another"))
+
+    assert settings.CONNECTED_APPS["HIDE_TOOLKIT_ADMIN"]
+    assert (problems(), site.is_registered(Client)) == ([], True)

@@ -145,3 +145,13 @@ def test_a_bad_device_request(cli, app, machine):
     assert error(app.poll(cli.device_codes())) == "unauthorized_client"
     assert error(cli.post("device_authorization", scope="undefined")) == "invalid_scope"
     assert error(cli.post("device_authorization", resource="https://x.example")) == "invalid_target"
+
+
+def test_the_page_says_if_the_server_has_stopped_accepting_the_scopes(agent):
+    app, server = App(agent, device_grant_allowed=True), ResourceServerFactory()
+    codes = app.device_codes(scope="read:documents", resource=server.url)
+    server.scopes.add("write:documents")
+
+    page = agent.get(PAGE, {"user_code": codes["user_code"]})
+
+    assert "does not accept the scope read:documents" in page.text

@@ -11,7 +11,7 @@ from oauth2_provider import models as toolkit
 from connected_apps.core.consent import grants
 from connected_apps.models import Grant, Member
 from tests.support.app import REDIRECT_URI, App, ok, verify
-from tests.support.factories import MemberFactory, UserFactory
+from tests.support.factories import MemberFactory, ResourceServerFactory, UserFactory
 
 SECRET, TOKEN = "s" * 40, "t" * 30
 
@@ -94,3 +94,9 @@ def test_what_has_ended_there_or_here_stays_ended(app, member, settings):
 
     assert "has been revoked here" in run("--refresh-tokens")
     assert app.refresh(TOKEN).status_code == app.refresh("later").status_code == 400
+
+
+def test_a_token_whose_server_accepts_none_of_its_scopes_is_skipped(app, member):
+    issue(member.user, resource=[ResourceServerFactory(limits_scopes=True).url])
+
+    assert "does not accept the scope read:documents" in run("--refresh-tokens")

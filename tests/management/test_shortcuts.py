@@ -24,7 +24,7 @@ def own_tokens(http, client, secret):
 
 
 def test_a_client_is_made_changed_and_deleted(client):
-    made, secret = shortcuts.create_client("Export", type="m2m", scopes=["read:documents"])
+    made, secret = shortcuts.create_client("Export", type="m2m", scopes=("read:documents",))
     assert ok(own_tokens(client, made, secret))["scope"] == "read:documents"
 
     shortcuts.update_client(made, access_token_expiry_minutes=2, description=None)
@@ -57,6 +57,8 @@ def test_a_secret_is_rotated(client, step, statuses):
         ({"redirect_uris": ["http://app.example/"]}, ValidationError, "use https://"),
         ({"redirect_uris": "https://app.example/"}, ValidationError, "a list of strings"),
         ({"full_access_allowed": True}, ValidationError, "Only a first-party client"),
+        ({"description": "a\x00"}, ValidationError, "NUL character"),
+        ({"trusted_metadata": {}}, TypeError, "no field trusted_metadata"),
         ({"secret_digest": "chosen"}, TypeError, "no field secret_digest"),
         ({"creation_method": "manual"}, TypeError, "no field creation_method"),
     ],
@@ -86,6 +88,29 @@ def test_an_api_key_works_until_it_is_deleted():
     shortcuts.delete_api_key(key)
 
     assert Management(secret).post(f"{APPS}/search").status_code == 401
+
+
+def test_a_deleted_object_or_one_of_another_model_is_refused():
+    made, _ = shortcuts.create_client("App")
+    with pytest.raises(TypeError, match="must be of the model ApiKey, not Client"):
+        shortcuts.delete_api_key(made)
+
+    stale = Client.objects.get(pk=made.pk)
+    shortcuts.delete_client(made)
+
+    for each in (made, stale):
+        for function in (shortcuts.delete_client, shortcuts.start_secret_rotation):
+            with pytest.raises(ValidationError, match="deleted"):
+                function(each)
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [({"event_types": "grant.revoked"}, "a list"), ({"organization": "nobody"}, "no organization")],
+)
+def test_a_bad_webhook_endpoint(fields, cause):
+    with pytest.raises(ValidationError, match=cause):
+        shortcuts.create_webhook_endpoint("https://hooks.example/", name=None, **fields)
 
 
 def test_revoking_a_grant_ends_its_tokens(agent, member):

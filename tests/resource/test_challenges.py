@@ -166,3 +166,10 @@ def test_the_test_helper(client, member):
     Member.objects.update(status="deleted")
     with pytest.raises(ValueError, match="not active"):
         access_token(member)
+
+
+@pytest.mark.parametrize("damage", [lambda t: t[:-1], lambda t: f'{t}"', lambda t: f"{t}=="])
+def test_a_damaged_token_of_ours_is_refused_and_not_left_to_the_next_authenticator(app, damage):
+    response = app.call(damage(app.tokens()["access_token"]))
+
+    assert "not a live access token" in response.json()["detail"]

@@ -65,6 +65,7 @@ def test_a_machines_token_is_limited_as_asked():
     [
         (None, "openid", "is built in"),
         ({"type": "m2m"}, "read:documents", "not assigned the scope"),
+        ({"type": "m2m", "is_active": False}, None, "is disabled"),
         ({}, None, "may not use this grant type"),
     ],
 )

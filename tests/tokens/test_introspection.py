@@ -131,3 +131,14 @@ class TestAuthorizationCheck:
 
         assert refusal(response) == (400, "invalid_request", "bad_request")
         assert "authorization_check" in response.json()["error_message"]
+
+
+def test_a_server_is_not_affected_by_what_another_of_the_tokens_servers_demands(app, machine):
+    own, other = ResourceServerFactory.create_batch(2)
+    own.introspection_clients.add(machine.id)
+    token = app.tokens(resource=[own.url, other.url])["access_token"]
+
+    other.dpop_bound_access_tokens_required = True
+    other.save()
+
+    assert (machine.is_active(token), app.is_active(token)) == (True, False)

@@ -1,4 +1,5 @@
 import pytest
+from django.core import serializers
 from django.core.management import call_command
 from django.db import IntegrityError, connection, transaction
 from django.db.migrations.executor import MigrationExecutor
@@ -36,3 +37,13 @@ def test_each_stored_grant_gets_its_kind_and_an_old_worker_cannot_add_a_wrong_on
     for kind in ("managed", "trial"):
         with pytest.raises(IntegrityError), transaction.atomic():
             add(kind, id="refused")
+
+
+def test_a_dump_from_before_the_kinds_loads(app, member):
+    fields = {"member": member.pk, "client": app.id, "updated_at": timezone.now()}
+    row = {"model": "connected_apps.grant", "fields": {**fields, "trial_ends_at": timezone.now()}}
+
+    for each in serializers.deserialize("python", [row]):
+        each.save()
+
+    assert Grant.objects.get().kind == "trial"

@@ -12,7 +12,7 @@ from connected_apps.adapter import Authentication
 from connected_apps.core.consent import approval
 from connected_apps.core.consent.authorization_request import AuthorizationRequest, Via
 from connected_apps.core.keys import secrets
-from connected_apps.core.policy import rbac, resource_servers
+from connected_apps.core.policy import rbac, resource_servers, scopes
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal
@@ -72,7 +72,7 @@ def request_of(device: DeviceCode) -> AuthorizationRequest:
     return AuthorizationRequest(
         client=device.client,
         via=Via.DEVICE,
-        wanted=wanted.with_scopes(resource_servers.accepted_by(servers, wanted.scopes)),
+        wanted=wanted.with_scopes(scopes.accepted_by(servers, wanted.scopes)),
         stays_connected=device.client.stays_connected,
         organization=device.organization or None,
         max_age=demands.get("max_age"),

@@ -72,7 +72,7 @@ def for_members(
         raise _invalid(next(filter(None, map(obstacle, requested))))
     if servers and kept == (OFFLINE_ACCESS,) and not strict:
         kept = tuple(dict.fromkeys([*_default(client, policy, servers), *kept]))
-    return Granted(_accepted_by(servers, kept), tuple(server.url for server in servers))
+    return Granted(accepted_by(servers, kept), tuple(server.url for server in servers))
 
 
 def for_machine(client: Client, policy: rbac.Policy, scope: str | None) -> Access:
@@ -102,7 +102,7 @@ def bind(access: _A, urls: Sequence[str], refused: str = _NOT_AUTHORIZED) -> _A:
     for server in servers:
         if not access.granted.reaches(server.url):
             raise Refusal(ErrorType.invalid_target, f"{refused} {server.url}.")
-    _accepted_by(servers, access.held)
+    accepted_by(servers, access.held)
     return access.at(*(server.url for server in servers))
 
 
@@ -112,7 +112,7 @@ def _default(client: Client, policy: rbac.Policy, servers: Sequence[Server]) -> 
     return tuple(dict.fromkeys(of_servers or registered or DEFAULT_SCOPES))
 
 
-def _accepted_by(servers: Sequence[Server], scopes: tuple[str, ...]) -> tuple[str, ...]:
+def accepted_by(servers: Sequence[Server], scopes: tuple[str, ...]) -> tuple[str, ...]:
     kept = resource_servers.accepted_by(servers, scopes)
     if scopes and not kept:
         raise _invalid(f"The resource does not accept the scope {scopes[0]}.")

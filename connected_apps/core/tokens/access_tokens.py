@@ -9,15 +9,15 @@ from connected_apps.core.keys import secrets
 from connected_apps.core.policy import effective_access, rbac
 from connected_apps.core.policy.effective_access import Access
 from connected_apps.core.storage import queries
-from connected_apps.core.tokens import chains, families
-from connected_apps.core.tokens.presented import PresentedToken
+from connected_apps.core.tokens import chains
+from connected_apps.core.tokens.presented import PresentedToken, check_row
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import jwts
 from connected_apps.models import AccessToken
 
 
 class PresentedAccessToken(PresentedToken):
-    pattern = r"eyJ[^.]*\."
+    pattern = r"[^.]*\.[^.]*\."  # Also a JWT that was damaged, so that an API refuses it.
     is_for_apis = True
     stored: AccessToken
 
@@ -41,12 +41,12 @@ class PresentedAccessToken(PresentedToken):
         return cls(text, stored, access)
 
     def check(self) -> None:
-        _check(self.stored, self.access)
+        super().check()
         if self.stored.exchanged_from:
             chains.check_links(self.stored, self.access, self.hops)
         for hop in self.hops:
             try:
-                _check(hop.stored, hop.access)
+                check_row(hop.stored, hop.access)
             except Refusal as cause:
                 message = f"It was exchanged from a token that no longer works. {cause.message}"
                 raise Refusal(ErrorType.token_revoked, message) from None
@@ -60,17 +60,3 @@ class PresentedAccessToken(PresentedToken):
     def revoke(self) -> None:
         unrevoked = AccessToken.objects.filter(pk=self.stored.pk, revoked_at=None)
         unrevoked.update(revoked_at=timezone.now())
-
-
-def _check(stored: AccessToken, access: Access) -> None:
-    if stored.expires_at <= timezone.now():
-        raise Refusal(ErrorType.token_expired)
-    if stored.revoked_at:
-        raise Refusal(ErrorType.token_revoked)
-    if stored.signing_key.revoked_at:
-        raise Refusal(ErrorType.signing_key_revoked)
-    if not stored.dpop_jkt and access.requires_dpop:
-        raise Refusal(ErrorType.token_not_bound)
-    if stored.authorization:
-        families.check_unrevoked(stored.authorization)
-    access.check()

@@ -1,6 +1,6 @@
 """What a caller may learn about a token (RFC 7662)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from connected_apps.core.claims import audience, identity
 from connected_apps.core.keys import jose
@@ -35,7 +35,7 @@ def introspect(
     if token is None or (access := _as_seen_by(caller, token)) is None:
         return {"active": False}
     try:
-        token.check()
+        (token if access is token.access else replace(token, access=access)).check()
     except Refusal:
         return {"active": False}
     issued = token.claims()

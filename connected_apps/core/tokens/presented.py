@@ -8,8 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
+from django.utils import timezone
+
 from connected_apps.core.policy.effective_access import Access
 from connected_apps.core.storage.queries import Detail
+from connected_apps.core.tokens import families
 from connected_apps.core.tokens.chains import Hop
 from connected_apps.errors import ErrorType, Refusal
 
@@ -37,9 +40,9 @@ class PresentedToken(ABC):
     def find(cls, text: str, detail: Detail = "all") -> Self | None:
         """Look the token up, with all that the live check reads."""
 
-    @abstractmethod
     def check(self) -> None:
         """The live check: raise the reason why the token is not active, if there is a reason."""
+        check_row(self.stored, self.access)
 
     @abstractmethod
     def claims(self) -> dict[str, Any]:
@@ -61,3 +64,17 @@ class PresentedToken(ABC):
             if cause.error_type.error == "invalid_token":
                 raise
             raise Refusal(ErrorType.invalid_token, cause.message) from None
+
+
+def check_row(stored: Any, access: Access) -> None:
+    if stored.expires_at <= timezone.now():
+        raise Refusal(ErrorType.token_expired)
+    if stored.revoked_at:
+        raise Refusal(ErrorType.token_revoked)
+    if (key := getattr(stored, "signing_key", None)) and key.revoked_at:
+        raise Refusal(ErrorType.signing_key_revoked)
+    if not stored.dpop_jkt and access.requires_dpop:
+        raise Refusal(ErrorType.token_not_bound)
+    if stored.authorization:
+        families.check_unrevoked(stored.authorization)
+    access.check()

@@ -9,13 +9,8 @@ from connected_apps.core.policy import rbac, resource_servers
 from connected_apps.core.storage import db
 from connected_apps.core.tokens import lookup
 from connected_apps.formats import uris
-from connected_apps.models import (
-    AccessToken,
-    Authorization,
-    Client,
-    DeletedResourceServer,
-    ResourceServer,
-)
+from connected_apps.models import Authorization, Client, DeletedResourceServer, ResourceServer
+from connected_apps.models.granted import HoldsGranted
 
 
 def revoke(token: str, client: Client) -> None:
@@ -64,8 +59,8 @@ def server_saved(instance: ResourceServer, **kwargs: Any) -> None:
 
 def _unbind(url: str) -> None:
     """Take a server from all that is bound to it. What has no other server is revoked."""
-    for model in (Authorization, AccessToken):
-        live: Any = model.objects.filter(revoked_at=None)
+    for model in (each for each in HoldsGranted.__subclasses__() if hasattr(each, "revoked_at")):
+        live: Any = model.objects.filter(revoked_at=None)  # type: ignore[misc]
         for urls in live.order_by().values_list("resources", flat=True).distinct():
             if url in urls:
                 rest = [each for each in urls if each != url]

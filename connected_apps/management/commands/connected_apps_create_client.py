@@ -3,11 +3,11 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
+from connected_apps.core.clients import lifecycle
 from connected_apps.core.policy import rbac
 from connected_apps.formats import pasted
 from connected_apps.management import base
 from connected_apps.models import Client
-from connected_apps.shortcuts import create_client
 
 
 class Command(base.Command):
@@ -26,15 +26,15 @@ class Command(base.Command):
         )
 
     def handle(self, *args: Any, name: str, **options: Any) -> None:
-        redirect_uris = pasted.urls(options["redirect_uri"])
-        if not (redirect_uris or options["device"] or options["type"] == Client.Type.MACHINE):
-            raise CommandError("Give --redirect-uri, --device or --type m2m.")
-        client, secret = create_client(
-            name.strip(),
+        client = Client(
+            name=name.strip(),
             type=options["type"],
-            redirect_uris=redirect_uris,
+            redirect_uris=pasted.urls(options["redirect_uri"]),
             device_grant_allowed=options["device"],
             require_pkce=options["require_pkce"],
             scopes=pasted.scopes(" ".join(options["scope"]).split(), rbac.current_policy().scopes),
         )
+        if not (client.is_machine or client.redirect_uris or client.device_grant_allowed):
+            raise CommandError("Give --redirect-uri, --device or --type m2m.")
+        secret = lifecycle.create(client)
         self.stdout.write(json.dumps({"client_id": client.id, "client_secret": secret}, indent=2))

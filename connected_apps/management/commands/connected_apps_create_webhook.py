@@ -1,10 +1,9 @@
 import json
 from typing import Any
 
-from django.core.management import CommandError, CommandParser
+from django.core.management import CommandParser
 
 from connected_apps.management import base
-from connected_apps.models import Organization
 from connected_apps.shortcuts import create_webhook_endpoint
 
 
@@ -26,11 +25,7 @@ class Command(base.Command):
         )
 
     def handle(self, *args: Any, url: str, name: str, **options: Any) -> None:
-        limit = options["organization"]
-        organization = None if limit is None else Organization.find(limit)
-        if limit is not None and organization is None:
-            raise CommandError(f"There is no organization {limit!r}.")
         endpoint, secret = create_webhook_endpoint(
-            url, name=name, event_types=options["event_type"], organization=organization
+            url, name=name, event_types=options["event_type"], organization=options["organization"]
         )
         self.stdout.write(json.dumps({"webhook_id": endpoint.id, "secret": secret}, indent=2))
