@@ -118,16 +118,12 @@ def _user(username: str, **fields: Any) -> tuple[User, dict[str, str]]:
 def _client(client_id: str, name: str, client_type: str, *redirect_uris: str) -> str | None:
     client = Client.objects.filter(id=client_id).first()
     if client is None:
-        _, secret = shortcuts.create_client(
-            name,
-            id=client_id,
-            type=client_type,
-            redirect_uris=list(redirect_uris),
-            device_grant_allowed=bool(redirect_uris),
-        )
-        return secret
-    merged = list(dict.fromkeys([*client.redirect_uris, *redirect_uris]))
-    shortcuts.update_client(client, is_active=True, redirect_uris=merged)
+        for_members = {"redirect_uris": list(redirect_uris), "device_grant_allowed": True}
+        fields = for_members if redirect_uris else {}
+        return shortcuts.create_client(name, id=client_id, type=client_type, **fields)[1]
+    shortcuts.update_client(client, is_active=True)
+    if merged := list(dict.fromkeys([*client.redirect_uris, *redirect_uris])):
+        shortcuts.update_client(client, redirect_uris=merged)
     if client.is_public:
         return None
     with suppress(ValidationError):  # There may be no rotation to cancel.
