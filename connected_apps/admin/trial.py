@@ -94,6 +94,7 @@ class TrialAdmin(OperationsAdmin):
         now = timezone.now()
         if grant.revoked_at or grant.limit_expiry(now) < now:
             raise bad_request(_("This trial has ended. You can start another."))
+        context.note_action()
         if step == "refresh":
             trial.refresh()
         else:

@@ -1,24 +1,28 @@
 """How every view of the console is served, and the panels that its pages can add."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
-from functools import wraps
+from functools import partial, wraps
 from typing import TYPE_CHECKING, Any
 
 from django.contrib import admin, messages
-from django.contrib.admin.utils import quote
+from django.contrib.admin.utils import quote, unquote
 from django.core.exceptions import ValidationError
 from django.db.models import Model
 from django.http import HttpRequest, HttpResponseBadRequest, HttpResponseRedirect
 from django.http.response import HttpResponseBase
 from django.template.response import TemplateResponse
 from django.urls import NoReverseMatch, URLPattern, reverse
+from django.utils.html import conditional_escape
+from django.utils.safestring import mark_safe
 from django.utils.text import capfirst
 from django.views.decorators.debug import sensitive_post_parameters, sensitive_variables
 
 from connected_apps.admin import themes
+from connected_apps.core.events import context as request_context
 from connected_apps.core.storage import db
 from connected_apps.errors import Refusal
-from connected_apps.web import serving
+from connected_apps.web import once, serving
 
 #: The form field that says which state of an object was opened.
 VERSION = "_version"
@@ -86,18 +90,48 @@ class ViewsAdmin(ModelAdmin):
                 return HttpResponseBadRequest("The URL holds a NUL character.")
             with serving.serve(request):
                 serving.name_actor(f"user:{request.user.pk}")
+                answer = partial(self._answer, request, partial(view, request, *args, **kwargs))
+                if request.method != "POST" or not self.admin_site.has_permission(request):
+                    return answer()
                 try:
-                    with db.atomic() if request.method == "POST" else nullcontext():
-                        return view(request, *args, **kwargs)
-                except (Refusal, ValidationError) as error:  # Someone else changed it first.
-                    texts = error.messages if isinstance(error, ValidationError) else [str(error)]
-                    self.message_user(request, " ".join(texts), messages.ERROR)
-                    is_form = VERSION in request.POST
-                    return HttpResponseRedirect(
-                        request.path if is_form else self.admin_url("changelist")
-                    )
+                    return once.run(request, answer, partial(self._say_again, request))  # type: ignore[no-any-return]
+                except once.Repeated:
+                    self.message_user(request, once.ALREADY_SENT, messages.WARNING)
+                    return HttpResponseRedirect(self._way_back(kwargs.get("object_id")))
 
         return wrapper
+
+    def _answer(self, request: HttpRequest, view: Callable[[], Any]) -> HttpResponseBase:
+        try:
+            with db.atomic() if request.method == "POST" else nullcontext():
+                return view()  # type: ignore[no-any-return]
+        except (Refusal, ValidationError) as error:  # Someone else changed it first.
+            request_context.note_action("")  # It was rolled back.
+            texts = error.messages if isinstance(error, ValidationError) else [str(error)]
+            self.message_user(request, " ".join(texts), messages.ERROR)
+            is_form = VERSION in request.POST
+            return HttpResponseRedirect(request.path if is_form else self.admin_url("changelist"))
+
+    def _way_back(self, object_id: str | None) -> str:
+        """The object's page, or the list if the object is gone."""
+        if object_id and self.model._default_manager.filter(pk=unquote(object_id)).exists():
+            return self.admin_url("change", unquote(object_id))
+        return self.admin_url("changelist")
+
+    def message_user(
+        self, request: HttpRequest, message: Any, level: Any = messages.INFO, *args: Any, **kw: Any
+    ) -> None:
+        if current := request_context.current():
+            current.said.append([str(conditional_escape(message)), level])
+        super().message_user(request, message, level, *args, **kw)
+
+    def _say_again(self, request: HttpRequest, html: str, level: Any) -> None:
+        """Unless the browser has kept the cookie that carries the first message."""
+        waiting: Any = messages.get_messages(request)
+        is_there = any(conditional_escape(each.message) == html for each in waiting)
+        waiting.used = False
+        if not is_there:
+            super().message_user(request, mark_safe(html), level)  # noqa: S308 (escaped above)
 
     def lookup_allowed(self, lookup: str, value: Any, request: Any = None) -> bool:
         """Filtering by prefix would spell out a column, one character at a time."""

@@ -29,6 +29,7 @@ from connected_apps.models import (
     Grant,
     MemberSession,
     RefusedRequest,
+    SentForm,
     SpentId,
     StoredRequest,
 )
@@ -39,6 +40,7 @@ KEPT_AFTER_EXPIRY = timedelta(days=1)
 REFUSALS_KEPT = timedelta(days=30)
 DELIVERIES_KEPT = timedelta(days=30)
 CLIENT_SESSIONS_KEPT = timedelta(days=90)
+SENT_FORMS_KEPT = timedelta(days=30)
 UNUSED_CLIENT_LIFETIME = timedelta(days=7)
 
 
@@ -72,6 +74,7 @@ def steps() -> dict[str, QuerySet[Any]]:
             | Q(endpoint=None, due_at__lt=now - DELIVERIES_KEPT)
         ),
         "stored requests": StoredRequest.objects.filter(expires_at__lt=now),
+        "sent forms": SentForm.objects.filter(sent_at__lt=now - SENT_FORMS_KEPT),
         "spent assertions and proofs": SpentId.objects.filter(expires_at__lt=now),
         # One that an admin has changed or listed stays, or that decision would be lost.
         "unused clients": self_registered.filter(

@@ -22,6 +22,7 @@ from connected_apps.models.rbac import Scope as Scope
 from connected_apps.models.refused_requests import RefusedRequest as RefusedRequest
 from connected_apps.models.resource_servers import DeletedResourceServer as DeletedResourceServer
 from connected_apps.models.resource_servers import ResourceServer as ResourceServer
+from connected_apps.models.sent_forms import SentForm as SentForm
 from connected_apps.models.sessions import ClientSession as ClientSession
 from connected_apps.models.sessions import MemberSession as MemberSession
 from connected_apps.models.spent_ids import SpentId as SpentId

@@ -88,6 +88,7 @@ def event(kind: str, subject: Model, **details: Any) -> AuditEvent:
 
 
 def _caller() -> dict[str, Any]:
+    context.note_action()
     caller = context.current() or context.Context(request_id="", actor="system")
     return {"actor": caller.actor[:255], "address": caller.address, "request_id": caller.request_id}
 

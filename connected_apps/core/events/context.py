@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
 
@@ -22,6 +23,10 @@ class Context:
     cache_version: str | None = None
     #: Stands in for the ISSUER setting under DEBUG.
     debug_issuer: str | None = None
+    #: Set once the request has changed something, so that its form does not act again.
+    action: str = ""
+    #: The messages that the request has left for the next page, each as a list of arguments.
+    said: list[list[Any]] = field(default_factory=list)
 
 
 _current: ContextVar[Context | None] = ContextVar("connected_apps.context", default=None)
@@ -42,6 +47,11 @@ def use(context: Context) -> Iterator[Context]:
 
 def acting_as(actor: str) -> AbstractContextManager[Context]:
     return use(replace(current() or Context(), actor=actor))
+
+
+def note_action(note: str = "done") -> None:
+    if context := current():
+        context.action = note
 
 
 def issuer() -> str:

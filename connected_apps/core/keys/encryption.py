@@ -22,14 +22,15 @@ class DecryptionError(ImproperlyConfigured):
 
 
 @sensitive_variables()
-def encrypt(plaintext: str) -> str:
-    return _cipher().encrypt(plaintext.encode()).decode()
+def encrypt(plaintext: str, *, secret: str = "") -> str:
+    """`secret` takes the place of the project's secrets."""
+    return _cipher(secret).encrypt(plaintext.encode()).decode()
 
 
 @sensitive_variables()
-def decrypt(ciphertext: str, *, name: str) -> str:
+def decrypt(ciphertext: str, *, name: str, secret: str = "") -> str:
     try:
-        return _cipher().decrypt(ciphertext).decode()
+        return _cipher(secret).decrypt(ciphertext).decode()
     except InvalidToken:
         raise DecryptionError(
             f"{name} cannot be decrypted. Put the secret that encrypted it back in "
@@ -54,10 +55,12 @@ def reencrypt(rows: QuerySet[Any], *columns: str) -> int:
     return count
 
 
-def _cipher() -> MultiFernet:
+def _cipher(own: str) -> MultiFernet:
     """The first secret encrypts, and any of them decrypts."""
     secrets = [*app_settings().ENCRYPTION_KEYS, settings.SECRET_KEY, *settings.SECRET_KEY_FALLBACKS]
-    return MultiFernet(Fernet(_derive(force_bytes(secret))) for secret in secrets)
+    return MultiFernet(
+        Fernet(_derive(force_bytes(secret))) for secret in ([own] if own else secrets)
+    )
 
 
 def _derive(secret: bytes) -> bytes:

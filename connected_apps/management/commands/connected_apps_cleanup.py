@@ -4,7 +4,7 @@ from django.core.management import CommandError, CommandParser
 
 from connected_apps.core import cleanup
 from connected_apps.management import base
-from connected_apps.web import mail
+from connected_apps.web import mail, once
 
 
 class Command(base.Command):
@@ -21,6 +21,8 @@ class Command(base.Command):
             raise CommandError("--batch-size takes 1 to 10000.")
         if not dry_run and (sent := mail.send_owed()):  # Before their requests are deleted.
             self.say(f"owed mails: {sent} handled")
+        if not dry_run:
+            once.forget_answers()
         for name, rows in cleanup.steps().items():
             total, done = rows.count(), 0
             if dry_run:
