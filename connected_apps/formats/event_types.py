@@ -1,4 +1,7 @@
-"""The types of audit event, each with its sentence. Its table says who may be told of it."""
+"""The types of audit event, each with its sentence. Its table says who may be told of it.
+
+No sentence says in which organization it happened. The console has a column for that.
+"""
 
 from typing import Any
 
@@ -8,6 +11,8 @@ from django.utils.translation import gettext_lazy as _
 BY_VERB = {
     "created": _("{actor} added the {kind} {object}"),
     "updated": _("{actor} changed the {fields} of the {kind} {object}"),
+    "set": _("{actor} set {values} for the {kind} {object}"),
+    "updated_and_set": _("{actor} changed the {fields} of the {kind} {object}, and set {values}"),
     "enabled": _("{actor} enabled the {kind} {object}"),
     "disabled": _("{actor} disabled the {kind} {object}"),
     "deleted": _("{actor} deleted the {kind} {object}"),
@@ -21,32 +26,46 @@ def _usual(noun: str, verbs: str = "created updated deleted") -> dict[str, Any]:
 
 #: An organization's own webhook endpoints get these events too.
 OF_AN_ORGANIZATION = {
-    "grant.created": _("{actor} connected {client} for {member} in {organization}"),
-    "grant.extended": _("{actor} gave {client} more access for {member} in {organization}"),
-    "grant.narrowed": _("{actor} took {scopes} from {client} for {member} in {organization}"),
-    "grant.revoked": _("{actor} disconnected {client} for {member} in {organization}"),
+    "grant.created": _("{actor} connected {client} for {member}, allowing {scopes}"),
+    "grant.extended": _("{actor} gave {client} more access for {member}, allowing {scopes}"),
+    "grant.narrowed": _("{actor} took {scopes} from {client} for {member}"),
+    "grant.revoked": _("{actor} disconnected {client} for {member}"),
     "code.replayed": _("A spent code of {client} for {member} was used again, so its tokens ended"),
     "refresh_token.replayed": _(
         "A spent refresh token of {client} for {member} was used again, so its tokens ended"
     ),
-    "refresh_token.revoked": _("{actor} revoked tokens of {client} for {member} in {organization}"),
+    "refresh_token.revoked": _("{actor} revoked tokens of {client} for {member}"),
     "member_session.created": _("{client} signed {member} in"),
     "member_session.revoked": _("{actor} ended a session that {client} made for {member}"),
-    "access_request.created": _("{member} asked for {client}"),
+    "access_request.created": _("{member} asked to use {client} with {scopes}"),
     "access_request.approved": _("{actor} approved the request of {member} for {client}"),
     "access_request.declined": _("{actor} declined the request of {member} for {client}"),
-    "app.approved": _("{actor} approved {client} in {organization}"),
-    "app.unapproved": _("{actor} withdrew the approval of {client} in {organization}"),
-    "app.blocked": _("{actor} blocked {client} in {organization}"),
-    "app.unblocked": _("{actor} unblocked {client} in {organization}"),
-    "app.capped": _("{actor} limited {client} in {organization} to {scopes}"),
-    "app.uncapped": _("{actor} lifted the limit on {client} in {organization}"),
-    "member.created": _("{actor} added {object} to {organization}"),
-    "member.updated": _("{actor} changed the {fields} of {object} in {organization}"),
-    "member.deleted": _("{actor} deleted the member {object} of {organization}"),
+    "app.approved": _("{actor} approved {client}"),
+    "app.unapproved": _("{actor} withdrew the approval of {client}"),
+    "app.blocked": _("{actor} blocked {client}"),
+    "app.unblocked": _("{actor} unblocked {client}"),
+    "app.capped": _("{actor} limited {client} to {scopes}"),
+    "app.uncapped": _("{actor} lifted the limit on {client}"),
+    "member.created": _("{actor} added {member} to the organization"),
+    "member.updated": BY_VERB["updated"],
+    "member.deleted": _("{actor} deleted the member with the ID {object}"),
     **_usual("organization"),
     **_usual("organization_role"),
     **_usual("trusted_issuer"),
+}
+#: An organization's Activity shows these events, and no webhook is sent for them.
+_ONLY_IN_ACTIVITY = {
+    "access_request.reopened": _("{actor} reopened the request of {member} for {client}"),
+    "app.listed": _("{actor} added {client} to the approved apps"),
+    "client.renamed": _("{actor} renamed the app {former_name} to {client}"),
+    "linked_subject.created": _("{actor} linked {member} to their account at {issuer}"),
+    "linked_subject.updated": _("{actor} changed the account of {member} at {issuer}"),
+    "linked_subject.deleted": _("{actor} unlinked {member} from their account at {issuer}"),
+    "token.exchanged": _(
+        "{actor} exchanged a token of {client} to act for {member} at {resources}"
+    ),
+    "trial.started": _("{actor} tried {client}"),
+    "trial.ended": _("{actor} ended a trial of {client}"),
 }
 _OF_THE_SITE = {
     **_usual("client"),
@@ -63,15 +82,61 @@ _OF_THE_SITE = {
 }
 _ONLY_IN_THE_LOG = {
     "signing_key.reencrypted": _("{actor} encrypted the signing key {object} anew"),
-    "linked_subject.created": _("{actor} linked {member} to an issuer of {organization}"),
-    "token.exchanged": _(
-        "{actor} exchanged a token of {client} to act for {member} at {resources}"
-    ),
     "delivery.resent": _("{actor} sent a delivery of {object} again"),
     "webhook_endpoint.secret_rotated": _("{actor} made a new secret for the endpoint {object}"),
     "webhook_endpoint.tested": _("{actor} sent a test to the endpoint {object}"),
-    "trial.started": _("{actor} tried {client}"),
-    "trial.ended": _("{actor} ended a trial of {client}"),
 }
 FOR_WEBHOOKS = OF_AN_ORGANIZATION | _OF_THE_SITE
-SENTENCES = FOR_WEBHOOKS | _ONLY_IN_THE_LOG
+SENTENCES = FOR_WEBHOOKS | _ONLY_IN_ACTIVITY | _ONLY_IN_THE_LOG
+
+#: {case: {type: the sentence to use in that case}}. core/events/sentences.py finds the cases.
+IN_CASE = {
+    "by_the_member": {
+        "grant.created": _("{member} connected {client}, allowing {scopes}"),
+        "grant.extended": _("{member} gave {client} more access, allowing {scopes}"),
+        "grant.narrowed": _("{member} took {scopes} from {client}"),
+        "grant.revoked": _("{member} disconnected {client}"),
+        "member_session.revoked": _("{member} ended a session that {client} made for them"),
+        "access_request.approved": _("{member} approved their own request for {client}"),
+        "access_request.declined": _("{member} declined their own request for {client}"),
+        "access_request.reopened": _("{member} reopened their own request for {client}"),
+    },
+    "by_an_issuer": {
+        "grant.created": _(
+            "The identity provider of {member} connected {client}, allowing {scopes}"
+        ),
+        "grant.extended": _(
+            "The identity provider of {member} gave {client} more access, allowing {scopes}"
+        ),
+    },
+    "by_the_app": {
+        "grant.revoked": _("{client} ended its own connection for {member}"),
+        "refresh_token.revoked": _("{client} gave up tokens that it held for {member}"),
+        "member_session.revoked": _("{client} ended a session that it made for {member}"),
+        "token.exchanged": _("{client} exchanged its own token to act for {member} at {resources}"),
+        "client.created": _("{client} registered itself"),
+        "client.updated": _("{client} changed its own registration: {all_fields}"),
+        "client.renamed": _("The app {former_name} renamed itself to {client}"),
+        "client.secret_removed": _("{client} replaced its secret with keys"),
+        "client.deleted": _("{client} deleted its own registration"),
+    },
+    "by_any_app": {
+        "linked_subject.created": _(
+            "{member} was linked to their account at {issuer}, because the email addresses match"
+        ),
+    },
+    "with_roles": {"member.created": _("{actor} added {member} to the organization as {roles}")},
+    "role_lost": {"member.updated": _("{actor} deleted the role {lost}, so {member} lost it")},
+    "removed": {"member.updated": _("{actor} removed {member} from the organization")},
+    "updated": {"member.updated": _("{actor} changed the {fields} of {member}")},
+    "set": {"member.updated": _("{actor} set {values} for {member}")},
+    "updated_and_set": {
+        "member.updated": _("{actor} changed the {fields} of {member}, and set {values}"),
+    },
+    "enabled": {"organization.updated": _("{actor} reactivated the organization {object}")},
+    "disabled": {"organization.updated": _("{actor} suspended the organization {object}")},
+    # Older releases did not record whose link it was.
+    "no_member": {
+        "linked_subject.deleted": _("{actor} unlinked a member from an identity provider"),
+    },
+}

@@ -32,6 +32,9 @@ class AuditEvent(Model):
     organization_id = models.CharField(_("organization"), max_length=64, blank=True)
     client_id = models.CharField(_("client"), max_length=128, blank=True)
     details = models.JSONField(_("details"), default=dict)
+    #: What the "client", the "organization" and the rows that `details` lists by id were called.
+    #: It never holds a person's name. Events of older releases have nothing here.
+    names = models.JSONField(_("names at the time"), default=dict, db_default={})
     address = models.GenericIPAddressField(_("address"), null=True)
     request_id = models.CharField(_("request ID"), max_length=64, blank=True)
 
@@ -57,3 +60,10 @@ class AuditEvent(Model):
 
     def delete(self, *args: Any, **kwargs: Any) -> NoReturn:
         _refuse_change()
+
+    @property
+    def member_id(self) -> str:
+        """The member whom the event is about, if any."""
+        if self.kind.startswith("member."):
+            return self.object_id
+        return str(self.details.get("member_id") or self.details.get("member", ""))

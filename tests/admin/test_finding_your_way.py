@@ -6,6 +6,8 @@ import re
 from django.contrib import admin
 from django.utils.html import strip_tags
 
+from connected_apps.core.clients import lifecycle
+from connected_apps.core.events import context
 from connected_apps.models import AuditEvent
 from tests.support.app import App
 from tests.support.console import ROOT, Console, url
@@ -57,14 +59,15 @@ def test_the_device_endpoint_is_on_the_page_of_a_client_that_may_use_it(console,
 
 
 def test_events_are_sentences_with_names_and_links(console, app, member):
-    app.tokens()
+    app.tokens(scope="openid")
     console.fill(url(app.model), name="Diary")
 
     page = console.page("auditevent/")
 
-    assert sentences(page)[:2] == [
+    assert sentences(page)[:3] == [
+        f"{console.user} renamed the app Notes to Diary",
         f"{console.user} changed the name of the client Diary",
-        f"{member.user} connected Diary for {member} in Acme",
+        f"{member} connected Notes, allowing openid",
     ]
     for named in (app.model, member, member.organization):
         assert f'href="{url(named)}"' in page.text
@@ -76,8 +79,8 @@ def test_a_sentence_says_which_way_a_switch_went(console, app):
     assert sentences(console.page("auditevent/"))[0] == f"{console.user} disabled the client Notes"
 
 
-def test_what_is_gone_is_named_by_its_id(console, app, member):
-    app.tokens()
+def test_a_person_who_is_gone_is_named_by_their_id(console, app, member):
+    app.tokens(scope="openid")
     user, member_id = member.user.pk, member.id
     console.remove(app.model)
     member.user.delete()
@@ -85,12 +88,13 @@ def test_what_is_gone_is_named_by_its_id(console, app, member):
 
     said = sentences(console.page("auditevent/"))
 
-    assert f"user:{user} connected {app.id} for {member_id} in Acme" in said
-    assert f"{console.user} deleted the client Notes ({app.id})" in said
+    assert f"user:{user} connected Notes for {member_id}, allowing openid" in said
+    assert f"{console.user} deleted the client Notes" in said
 
 
 def test_there_is_no_link_to_what_the_reader_may_not_open(staff, app, member):
-    app.tokens()
+    with context.acting_as(f"user:{member.user_id}"):
+        lifecycle.update(app.model, description="New")
 
     page = staff().page("auditevent/")
 

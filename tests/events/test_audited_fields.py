@@ -67,6 +67,7 @@ INTERNAL = {
     "DeviceCode",
     "RefreshToken",
     "RefusedRequest",
+    "SentForm",
     "SpentId",
     "StoredRequest",
 }

@@ -64,6 +64,29 @@ def test_filters_and_pages(portal, app, public_app, member, boss, clock):
     )
 
 
+@pytest.mark.parametrize("format", ["", "csv"])
+def test_a_filter_that_cannot_work_says_why(portal, member, format):
+    Member.objects.bulk_create(
+        Member(organization=member.organization, name=f"Sam {n}") for n in range(21)
+    )
+
+    for problem, filters in {
+        "fits many members": {"member": "Sam"},
+        "No member has that name": {"member": "Nobody"},
+        "cannot be before the first": {"since": "2020-01-02", "until": "2020-01-01"},
+    }.items():
+        page = portal.read("activity/", format=format, **filters)
+        assert (problem in page, "Nothing has happened" in page) == (True, False)
+
+
+def test_times_name_their_zone(portal, app, settings):
+    settings.TIME_ZONE = "Asia/Tokyo"
+    app.tokens()
+
+    assert " JST</time>" in portal.read("activity/")
+    assert export(portal)[0]["time"].endswith("+00:00")
+
+
 @pytest.mark.parametrize("name", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", "\uff1d1", 'a";=1'])
 def test_no_cell_can_become_a_formula(portal, agent, member, name):
     Member.objects.filter(pk=member.pk).update(name=name)

@@ -8,7 +8,7 @@ from django.core.exceptions import ValidationError
 
 from connected_apps.core.clients import lifecycle
 from connected_apps.core.clients.authentication import AUTH_METHODS, PRIVATE_KEY_JWT
-from connected_apps.core.events import changes
+from connected_apps.core.events import audit, changes
 from connected_apps.core.policy import rbac, scopes
 from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal
@@ -111,7 +111,9 @@ def update(client: Client, fields: dict[str, Any]) -> None:
         if fields["redirect_uris"] and not values["redirect_uris"]:
             message = "This site has restricted the client's redirect URIs to its present ones."
             raise Refusal(ErrorType.invalid_redirect_uri, message)
+        former_name = str(client)
         changes.save(client, values)
+        audit.record_rename(client, former_name)
         Client.objects.filter(pk=client.pk).update(own_values=own)
     lifecycle.publish_keys_for(client)
 

@@ -7,7 +7,7 @@ from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.core.consent import grants
-from connected_apps.core.events import changes, outbox
+from connected_apps.core.events import audit, changes, outbox
 from connected_apps.core.keys import keyring, secrets
 from connected_apps.core.logout import member_sessions
 from connected_apps.core.storage import db, deletions, host_rows, locks
@@ -44,7 +44,9 @@ def update(client: Client, **values: Any) -> None:
                 own[name] += [uri for uri in had if uri not in has and uri not in own[name]]
             elif type(has) is bool and has != had and has is (name in DEMANDS):
                 own[name] = had
+        former_name = str(client)
         changes.save(client, values)
+        audit.record_rename(client, former_name)
         if not (client.is_active and client.full_access_allowed):
             member_sessions.revoke(
                 MemberSession.objects.filter(authorization__grant__client=client)

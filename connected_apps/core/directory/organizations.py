@@ -11,7 +11,7 @@ from connected_apps.core.directory import tenants
 from connected_apps.core.events import audit, changes
 from connected_apps.core.storage import db, host_rows, locks
 from connected_apps.errors import as_validation_error
-from connected_apps.models import Client, Grant, Organization
+from connected_apps.models import AppRule, Client, Grant, Organization
 
 _POLICY_FIELDS = {"first_party_apps", "third_party_apps", "allowed_clients"}
 #: The management API has routes of these names where others have an organization's slug.
@@ -23,13 +23,25 @@ def save(organization: Organization, **values: Any) -> None:
     if "slug" in values:
         check_slug(organization, values["slug"])
     with db.atomic():
+        listed = _lock_listed(organization) if "allowed_clients" in values else []
         changed = changes.save(organization, values)
+        if "allowed_clients" in changed:  # Listing an app approves it, under its present name.
+            audit.record_all(
+                audit.event("app.listed", AppRule(organization=organization, client=client))
+                for client in organization.allowed_clients.exclude(pk__in=listed)
+            )
         if _POLICY_FIELDS.intersection(changed):
             enforce_policy(organization)
         if "is_active" in values and "mirrored" not in values:  # No longer the mirror's doing.
             if organization.is_active:
                 tenants.check_active(organization)
             Organization.objects.filter(pk=organization.pk).update(mirrored=None)
+
+
+def _lock_listed(organization: Organization) -> list[str]:
+    locks.take(organization)
+    listed = Client.objects.filter(listing_organizations=organization.pk)
+    return list(listed.values_list("pk", flat=True))
 
 
 def enforce_policy(organization: Organization) -> None:

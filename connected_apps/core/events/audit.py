@@ -2,15 +2,16 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from django.db.models import F, Max, Model, QuerySet
+from django.db.models import F, Max, Model, QuerySet, Subquery
 from django.db.models.functions import JSONObject
 from django.utils import timezone
 
 from connected_apps import signals
 from connected_apps.core.events import context, outbox
 from connected_apps.core.storage import db
-from connected_apps.models import AuditEvent, Client, Grant, Member, Organization
+from connected_apps.models import AuditEvent, Client, Grant, LinkedSubject, Member, Organization
 from connected_apps.models.clients import OPTIONS
+from connected_apps.models.rbac import PolicyEntry
 
 #: These decide access, so the log gets their new values. Of other fields it gets only the name.
 _LOGGED = {
@@ -30,6 +31,8 @@ _LOGGED = {
     "scope": "permissions",
     "webhookendpoint": "organization event_types is_active",
 }
+#: Every event keeps the names of these two.
+_NAMED: dict[str, Any] = {"client": Client, "organization": Organization}
 #: {kind: what the layers above do once such an event is committed}
 REACTIONS: dict[str, Callable[[AuditEvent], None]] = {}
 
@@ -60,6 +63,7 @@ def record_for_grants(kind: str, grants: QuerySet[Grant]) -> None:
         organization_id=F("member__organization"),
         client_id=F("client"),
         details=JSONObject(member_id="member"),
+        names=JSONObject(client="client__name", organization="member__organization__name"),
         **shared,
     )
     if is_told:
@@ -67,7 +71,14 @@ def record_for_grants(kind: str, grants: QuerySet[Grant]) -> None:
 
 
 def record_all(events: Iterable[AuditEvent]) -> None:
+    _complete_names(events := list(events))
     _announce(AuditEvent.objects.bulk_create(events))
+
+
+def record_rename(client: Client, former_name: str) -> None:
+    """One event, however many organizations use the app. Each finds it when it reads its log."""
+    if str(client) != former_name:
+        record("client.renamed", client, former_name=former_name)
 
 
 def event(kind: str, subject: Model, **details: Any) -> AuditEvent:
@@ -75,16 +86,62 @@ def event(kind: str, subject: Model, **details: Any) -> AuditEvent:
     if not isinstance(subject, Member | Grant):
         details["name"] = str(subject)
     member = subject
-    if isinstance(subject, Grant):
+    if isinstance(subject, Grant | LinkedSubject):
         member, details["member_id"] = subject.member, subject.member_id
+    names = _names_in(details, subject)
+    names |= _loaded_name(Client, subject) | _loaded_name(Organization, member)
+    if isinstance(subject, Client) and kind == "client.deleted":
+        names["is_verified"] = subject.is_verified  # No row will be left to say so.
     return AuditEvent(
         kind=kind,
         object_id=subject.pk,
         organization_id=_id_of(Organization, member),
         client_id=_id_of(Client, subject),
         details=details,
+        names=names,
         **_caller(),
     )
+
+
+def _names_in(details: dict[str, Any], subject: Model) -> dict[str, Any]:
+    """The names of the other rows that an event mentions."""
+    if isinstance(subject, LinkedSubject):
+        return {"trusted_issuer": str(subject.trusted_issuer)}
+    return {
+        field.name: sorted(map(str, getattr(subject, field.name).all()))
+        for field in subject._meta.many_to_many
+        # The id of a role or a scope is its name.
+        if details.get(field.name) and not issubclass(field.related_model, PolicyEntry)
+    }
+
+
+def _loaded_name(model: type[Model], row: Model) -> dict[str, str]:
+    """The name of the row, or of the one that it points to, if reading it takes no query."""
+    key = str(model._meta.model_name)
+    named = row if isinstance(row, model) else row._state.fields_cache.get(key)
+    return {key: vars(named)["name"]} if named and "name" in vars(named) else {}
+
+
+def _complete_names(events: list[AuditEvent]) -> None:
+    """Add the names that were not loaded."""
+    for key, model in _NAMED.items():
+        unnamed = [each for each in events if _id_in(each, key) and key not in each.names]
+        if not unnamed:
+            continue
+        if len(events) == 1 and events[0].names.keys() <= _NAMED.keys():
+            # The insert itself reads the names, so the token endpoint pays no query for them.
+            rows = {k: m.objects.filter(pk=_id_in(events[0], k)) for k, m in _NAMED.items()}
+            wanted = {k: Subquery(rows[k].values("name")) for k in rows if _id_in(events[0], k)}
+            events[0].names = JSONObject(**wanted)
+            return
+        found = model.objects.filter(pk__in={_id_in(each, key) for each in unnamed})
+        names = dict(found.values_list("pk", "name"))
+        for each in unnamed:
+            each.names[key] = names.get(_id_in(each, key))
+
+
+def _id_in(event: AuditEvent, key: str) -> str:
+    return str(getattr(event, f"{key}_id"))
 
 
 def _caller() -> dict[str, Any]:

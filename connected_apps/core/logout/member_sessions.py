@@ -21,7 +21,9 @@ def revoke(sessions: QuerySet[MemberSession]) -> None:
         with db.atomic():
             # Locked, so that a link which is being opened has either its session ended, or none.
             held = MemberSession.objects.filter(pk__in=locks.take_keys(MemberSession, ids))
-            found = held.select_related("authorization__grant__member")
+            found = held.select_related(
+                "authorization__grant__member__organization", "authorization__grant__client"
+            )
             audit.record_all(event("member_session.revoked", session) for session in found)
             held.delete()
 

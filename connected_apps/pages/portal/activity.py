@@ -5,41 +5,78 @@ from collections.abc import Iterator
 from typing import Any
 
 from django import forms
-from django.db.models import QuerySet
 from django.http import HttpRequest, StreamingHttpResponse
+from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.core.directory import members
 from connected_apps.core.governance import activity
-from connected_apps.models import AuditEvent, Client
+from connected_apps.models import AuditEvent, Client, Organization
 from connected_apps.pages.portal.base import PortalPage
 
-_SHOWN, _BATCH, _MOST_MEMBERS, _MOST_APPS = 50, 1000, 20, 200
+_SHOWN, _MOST_MEMBERS, _MOST_APPS = 50, 20, 200
 
 
 class Filters(forms.Form):
-    app = forms.CharField(required=False, max_length=128)
+    app = forms.CharField(label=_("App"), required=False, max_length=128)
     member = forms.CharField(label=_("Member"), required=False, max_length=128)
     since = forms.DateField(label=_("From"), required=False, validators=activity.DATES)
     until = forms.DateField(label=_("To"), required=False, validators=activity.DATES)
-    before = forms.IntegerField(required=False, min_value=1, max_value=2**62)
+    before = forms.IntegerField(label=_("Page"), required=False, min_value=1, max_value=2**62)
+
+    def __init__(self, organization: Organization, data: Any) -> None:
+        super().__init__(data)
+        self.organization = organization
+
+    def clean_member(self) -> list[str] | None:
+        if not (text := self.cleaned_data["member"]):
+            return None
+        found = members.matching(self.organization, text).values_list("pk", flat=True)
+        if len(ids := list(found[: _MOST_MEMBERS + 1])) > _MOST_MEMBERS:
+            raise forms.ValidationError(_("That fits many members. Type more of it."))
+        if not ids and text.startswith("member-"):  # The log outlives a member.
+            return [text]
+        if not ids:
+            raise forms.ValidationError(_("No member has that name or email."))
+        return ids
+
+    def clean_until(self) -> Any:
+        since, until = self.cleaned_data.get("since"), self.cleaned_data["until"]
+        if since and until and until < since:
+            raise forms.ValidationError(_("The last day cannot be before the first."))
+        return until
+
+    def events(self, count: int, before: int | None = None) -> list[AuditEvent]:
+        if not self.is_valid():
+            return []
+        chosen = self.cleaned_data
+        found = activity.events(
+            self.organization,
+            client_id=chosen["app"],
+            member_ids=chosen["member"],
+            since=chosen["since"],
+            until=chosen["until"],
+            before=before or chosen["before"],
+        )
+        return list(found[:count])
 
 
 class ActivityPage(PortalPage):
     template = tab = "activity"
 
     def get(self, request: HttpRequest, **path: str) -> Any:
-        if request.GET.get("format") != "csv" or not Filters(request.GET).is_valid():
+        filters = Filters(self.organization, request.GET)
+        if request.GET.get("format") != "csv" or not filters.is_valid():
             return super().get(request, **path)
         headers = {"Content-Disposition": 'attachment; filename="activity.csv"'}
-        lines = self._csv(self._events(Filters(request.GET)))
-        return StreamingHttpResponse(lines, "text/csv; charset=utf-8", headers=headers)
+        return StreamingHttpResponse(self._csv(filters), "text/csv; charset=utf-8", headers=headers)
 
     def context(self) -> dict[str, Any]:
-        filters = Filters(self.request.GET)
-        found = list(self._events(filters)[: _SHOWN + 1])
-        named = activity.events(self.organization).order_by().values_list("client_id", flat=True)
-        apps = Client.objects.filter(id__in=list(named.distinct()[:_MOST_APPS])).order_by("name")
+        filters = Filters(self.organization, self.request.GET)
+        found = filters.events(_SHOWN + 1)
+        own = AuditEvent.objects.filter(organization_id=self.organization.id)
+        named = own.values_list("client_id", flat=True).distinct()
+        apps = Client.objects.filter(id__in=list(named[:_MOST_APPS])).order_by("name")
         return {
             "filters": filters,
             "apps": apps,
@@ -49,43 +86,27 @@ class ActivityPage(PortalPage):
             "older": found[_SHOWN - 1].pk if found[_SHOWN:] else None,
         }
 
-    def _events(self, filters: Filters) -> QuerySet[AuditEvent]:
-        if not filters.is_valid():
-            return AuditEvent.objects.none()
-        chosen, ids = dict(filters.cleaned_data), None
-        if text := chosen.pop("member"):
-            ids = list(
-                members.matching(self.organization, text).values_list("pk", flat=True)[
-                    : _MOST_MEMBERS + 1
-                ]
-            )
-            if len(ids) > _MOST_MEMBERS:
-                filters.add_error("member", _("That fits many members. Type more of it."))
-                return AuditEvent.objects.none()
-        return activity.events(
-            self.organization, client_id=chosen.pop("app"), member_ids=ids, **chosen
-        )
-
-    def _csv(self, events: QuerySet[AuditEvent]) -> Iterator[str]:
+    def _csv(self, filters: Filters) -> Iterator[str]:
         yield "\ufefftime,event,description,client_id,member_id\r\n"  # The mark is for Excel.
-        batch = list(events[:_BATCH])
+        batch = filters.events(activity.MOST)
         while batch:
             text = io.StringIO()
             for event, words in zip(
                 batch, activity.in_words(self.organization, batch), strict=True
             ):
-                member = event.object_id if event.kind.startswith("member.") else ""
-                when = event.created_at.isoformat(timespec="seconds")
+                # Without USE_TZ, a stored time is in the site's zone and does not say so.
+                when = event.created_at
+                when = when if timezone.is_aware(when) else timezone.make_aware(when)
                 row = [
-                    when,
+                    when.isoformat(timespec="seconds"),
                     event.kind,
                     words,
                     event.client_id,
-                    event.details.get("member_id", member),
+                    event.member_id,
                 ]
                 csv.writer(text, quoting=csv.QUOTE_ALL).writerow(map(_inert, row))
             yield text.getvalue()
-            batch = list(events.filter(id__lt=batch[-1].pk)[:_BATCH])
+            batch = filters.events(activity.MOST, before=batch[-1].pk)
 
 
 def _inert(cell: str) -> str:

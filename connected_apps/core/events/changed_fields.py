@@ -1,0 +1,67 @@
+"""The fields that an update changed, in words, with the values that the audit log kept."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from django.core.exceptions import FieldDoesNotExist
+from django.utils.text import get_text_list
+from django.utils.translation import gettext as _
+
+from connected_apps.models import AuditEvent
+from connected_apps.models.rbac import PolicyEntry
+
+# A sentence gives the new name anyway. The other values are the site's own business, or too long.
+_UNSPOKEN = {"name", "external_id", "jwks", "jwks_uri"}
+_MOST_LISTED = 12
+
+
+def in_words(model: Any, event: AuditEvent) -> tuple[str, dict[str, str]]:
+    """The key of the sentence in BY_VERB that fits, and its parts."""
+    changed = [name for name in event.details.get("changed", ()) if name != "mirrored"]
+    labels, plain, values = [], [], []
+    for name in changed:
+        field = _field(model, name)
+        labels.append(label := str(field.verbose_name) if field else name)
+        if value := field and _new_value(field, event):
+            values.append(value)
+        else:
+            plain.append(label)
+    form = "updated" if not values else "updated_and_set" if plain else "set"
+    if changed == ["is_active"] and values:
+        form = "enabled" if event.details["is_active"] else "disabled"
+    fields = listed(plain) or _("settings")
+    return form, {"fields": fields, "values": listed(values), "all_fields": listed(labels)}
+
+
+def listed(items: Iterable[Any]) -> str:
+    words = list(map(str, items))
+    if len(words) > _MOST_LISTED + 1:
+        words[_MOST_LISTED:] = [_("%(count)d more") % {"count": len(words) - _MOST_LISTED}]
+    return str(get_text_list(words, _("and")))
+
+
+def _field(model: Any, name: str) -> Any:
+    try:
+        return model._meta.get_field(name)
+    except (AttributeError, FieldDoesNotExist):  # A later release may have dropped it.
+        return None
+
+
+def _new_value(field: Any, event: AuditEvent) -> str | None:
+    """None if the event has no value that a reader could use."""
+    if field.name not in event.details or field.name in _UNSPOKEN:
+        return None
+    value, label = event.details[field.name], {"field": field.verbose_name}
+    if isinstance(value, bool):
+        return (_("“%(field)s” to yes") if value else _("“%(field)s” to no")) % label
+    if value in (None, "", [], {}):
+        return _("the %(field)s to none") % label
+    if field.is_relation and not issubclass(field.related_model, PolicyEntry):
+        value = event.names.get(field.name)  # The details have only ids.
+    if isinstance(value, dict):  # These are permissions.
+        value = [f"{name}: {', '.join(actions)}" for name, actions in value.items()]
+    if value is None:
+        return None
+    each = value if isinstance(value, list) else [dict(field.flatchoices).get(value, value)]
+    quoted = listed(_("“%(value)s”") % {"value": one} for one in each)
+    return _("the %(field)s to %(value)s") % {**label, "value": quoted}
