@@ -115,7 +115,7 @@ IN_CASE = {
         "member_session.revoked": _("{client} ended a session that it made for {member}"),
         "token.exchanged": _("{client} exchanged its own token to act for {member} at {resources}"),
         "client.created": _("{client} registered itself"),
-        "client.updated": _("{client} changed its own registration: {all_fields}"),
+        "client.updated": _("{client} changed {changes} in its own registration"),
         "client.renamed": _("The app {former_name} renamed itself to {client}"),
         "client.secret_removed": _("{client} replaced its secret with keys"),
         "client.deleted": _("{client} deleted its own registration"),

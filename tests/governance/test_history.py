@@ -205,6 +205,15 @@ class TestRenames:
         assert activity.former_names(acme, [stranger.model]) == {}
 
 
+def test_an_app_is_named_once_when_it_changes_itself(console, stranger):
+    stranger.rename("Payroll")
+
+    assert lines_of(console.page("auditevent/"))[:2] == [
+        "The app Notes renamed itself to Payroll",
+        "Payroll changed the name in its own registration",
+    ]
+
+
 def test_changes_say_their_values(portal, api, acme, member):
     changes.save(role := OrganizationRole(organization=acme, name="auditor"), {})
     ok(api.put(ACME, third_party_connected_apps_allowed_type="RESTRICTED"))
@@ -217,7 +226,7 @@ def test_changes_say_their_values(portal, api, acme, member):
     assert [line.removeprefix("Example Docs ") for line in said(portal)[1:6]] == [
         "removed Ada from the organization",
         "changed the name of Ada, and set the organization's roles to “auditor”",
-        "set the permissions to “documents: read” for the organization role auditor",
+        "set the permissions to “documents: read” for the custom role auditor",
         "changed the external ID of the organization Acme, and set the first-party apps to “None”",
         "set the third-party apps to “Only those listed” for the organization Acme",
     ]

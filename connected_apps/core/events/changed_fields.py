@@ -18,19 +18,19 @@ _MOST_LISTED = 12
 def in_words(model: Any, event: AuditEvent) -> tuple[str, dict[str, str]]:
     """The key of the sentence in BY_VERB that fits, and its parts."""
     changed = [name for name in event.details.get("changed", ()) if name != "mirrored"]
-    labels, plain, values = [], [], []
+    plain, values = [], []
     for name in changed:
         field = _field(model, name)
-        labels.append(label := str(field.verbose_name) if field else name)
         if value := field and _new_value(field, event):
             values.append(value)
         else:
-            plain.append(label)
+            plain.append(field.verbose_name if field else name)
     form = "updated" if not values else "updated_and_set" if plain else "set"
     if changed == ["is_active"] and values:
         form = "enabled" if event.details["is_active"] else "disabled"
     fields = listed(plain) or _("settings")
-    return form, {"fields": fields, "values": listed(values), "all_fields": listed(labels)}
+    changes = listed([*(_("the %(field)s") % {"field": label} for label in plain), *values])
+    return form, {"fields": fields, "values": listed(values), "changes": changes or fields}
 
 
 def listed(items: Iterable[Any]) -> str:

@@ -16,6 +16,8 @@ from connected_apps.formats.event_types import BY_VERB, IN_CASE, SENTENCES
 from connected_apps.models import ApiKey, AuditEvent, Client, Member, Organization, TrustedIssuer
 
 _NOBODY = {"anonymous": _("An unauthenticated caller"), "system": _("Your code")}
+#: An organization's admins read these sentences too, and know these things by other names.
+_KINDS = {"trusted_issuer": _("identity provider"), "organization_role": _("custom role")}
 #: These events say what an object was called until then.
 ENDS_OF_NAMES = {
     Client: ["client.renamed", "client.deleted"],
@@ -78,7 +80,7 @@ def _parts(event: AuditEvent) -> dict[str, Any]:
         "organization": Mention(Organization, event.organization_id, names.get("organization")),
         "issuer": issuer,
         "event": event.kind,
-        "kind": _("identity provider") if model is TrustedIssuer else kind,
+        "kind": _KINDS.get(noun, kind),
         "former_name": details.get("former_name", ""),
         "lost": details.get("lost", ""),
         "roles": changed_fields.listed(roles),
