@@ -71,16 +71,10 @@ class AppRuleAdmin(UnlistedAdmin):
 
     def save(self, request: HttpRequest, obj: AppRule, values: dict[str, Any]) -> None:
         pair = obj.organization, obj.client
-        if obj.is_blocked:  # First, or for a moment there might be no rule, and so no row.
-            app_rules.block(*pair)
-        app_rules.set_cap(*pair, obj.cap)
-        if not obj.is_blocked:
-            app_rules.unblock(*pair)
-        obj.pk = app_rules.rule_for(*pair).pk
+        obj.pk = app_rules.decide(*pair, blocked=obj.is_blocked, cap=obj.cap).rule.pk
 
     def delete(self, obj: AppRule) -> None:
-        app_rules.unblock(obj.organization, obj.client)
-        app_rules.set_cap(obj.organization, obj.client, None)
+        app_rules.decide(obj.organization, obj.client, blocked=False, cap=None)
 
 
 class AccessRequestAdmin(OperationsAdmin, ReadOnlyAdmin):
@@ -110,10 +104,12 @@ class AccessRequestAdmin(OperationsAdmin, ReadOnlyAdmin):
         ),
     )
     def approve(self, request: HttpRequest, asked: AccessRequest) -> Any:
-        access_requests.approve(asked, access_requests.suggested_cap(asked))
+        if not access_requests.approve(asked):
+            return _("The request was approved already.")
         return _("The app is approved. To limit its scopes, add an app rule.")
 
     @operation("decide_accessrequest", _("Decline"))
     def decline(self, request: HttpRequest, asked: AccessRequest) -> Any:
-        access_requests.decline(asked)
+        if not access_requests.decline(asked):
+            return _("The request was declined already.")
         return _("The request is declined.")

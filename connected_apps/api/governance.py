@@ -1,6 +1,5 @@
 """What the portal does, for a host that draws its own."""
 
-from functools import partial
 from typing import Any
 
 from rest_framework import serializers
@@ -13,7 +12,6 @@ from connected_apps.api.serializers import Input, Output, Strings, Text, Timesta
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import organizations
 from connected_apps.core.governance import access_requests, activity, app_rules
-from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.models import AccessRequest, Organization
 from connected_apps.web import ratelimits
@@ -106,14 +104,10 @@ class OneRule(ManagementEndpoint):
     def put(self, data: dict[str, Any], organization_id: str, client_id: str) -> Any:
         """Approve or block an app, or limit its scopes."""
         client = find.connected_app(client_id)
-        with db.locked(find.organization(organization_id)) as organization:
-            steps: list[Any] = [partial(app_rules.set_cap, scopes=data.get("cap"))] * (
-                "cap" in data
-            )
-            decided = _STEPS.get(data.get("decision", ""), [])
-            # What restricts comes first, since each step answers the requests that it meets.
-            for step in decided + steps if decided == [app_rules.block] else steps + decided:
-                step(organization, client)
+        organization, decision = find.organization(organization_id), data.pop("decision", None)
+        if decision:
+            data |= {"approved": decision == "approved", "blocked": decision == "blocked"}
+        app_rules.decide(organization, client, **data)
         return _rules(organization).get(client.id) or _rule(client.id, "none", None)
 
 
@@ -158,7 +152,7 @@ class Approve(ManagementEndpoint):
     def post(self, data: dict[str, Any], organization_id: str, access_request_id: str) -> Any:
         """Approve the app for the whole organization, and answer each request that this meets."""
         request = _request(organization_id, access_request_id)
-        access_requests.approve(request, data.get("cap", access_requests.suggested_cap(request)))
+        access_requests.approve(request, **data)
         return {"access_request": request}
 
 
@@ -184,13 +178,6 @@ class Activity(ManagementEndpoint):
             ],
             "next_cursor": found[_EVENTS - 1].pk if found[_EVENTS:] else None,
         }
-
-
-_STEPS = {
-    "approved": [app_rules.approve],
-    "blocked": [app_rules.block],
-    "none": [app_rules.withdraw_approval, app_rules.unblock],
-}
 
 
 def _rules(organization: Organization) -> dict[str, dict[str, Any]]:

@@ -77,7 +77,8 @@ class TrustedIssuer(KeyHolder):
         if not self.has_keys:
             raise ValidationError({"jwks_uri": _("Give the issuer's public keys, or their URL.")})
         # The issuer cannot be worked out from this URL, because it may or may not end in a slash.
-        if self._state.adding and re.search(uris.DISCOVERY_PATH, self.issuer or ""):
+        stored = TrustedIssuer.objects.filter(pk=self.pk, issuer=self.issuer)
+        if re.search(uris.DISCOVERY_PATH, self.issuer or "") and not stored.exists():
             message = _(
                 "The issuer that you entered is the URL of a discovery document. Open that "
                 'document, and enter the value of "issuer" exactly as it is written there.'

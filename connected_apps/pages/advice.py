@@ -14,7 +14,22 @@ class Advice(NamedTuple):
     next_step: Any
     #: Whether the same request may work later.
     can_retry: bool = False
+    #: Whether "Not you?" may help.
+    offers_another_account: bool = False
 
+
+NO_SUCH_PAGE = Advice(
+    _("You cannot open this page"),
+    _("The page does not exist, or it is for another account."),
+    offers_another_account=True,
+)
+OLD_PAGE = Advice(
+    _("This page was out of date"),
+    _(
+        "Nothing was changed. You may have signed in again in another tab, or your browser may "
+        "have refused this site's cookies. Open the page again, and repeat what you did."
+    ),
+)
 
 NO_SUCH_REQUEST = Advice(
     _("You cannot ask for this app here"),
@@ -22,6 +37,7 @@ NO_SUCH_REQUEST = Advice(
         "This link may be for another account, or the app may be gone. Go back to the app and "
         "connect it again, or contact your organization's administrator."
     ),
+    offers_another_account=True,
 )
 
 _APPS_FAULT = Advice(
@@ -78,6 +94,10 @@ _BY_TYPE = {
     ErrorType.connected_app_not_allowed_for_org: Advice(
         _("Your organization does not allow this app"),
         _("Ask your organization's administrator to allow the app."),
+    ),
+    ErrorType.organization_allows_no_apps: Advice(
+        _("Your organization allows no apps of this kind"),
+        _("A request cannot change that. Talk to your organization's administrator."),
     ),
     ErrorType.access_request_not_needed: Advice(
         _("Your organization already allows this app"),

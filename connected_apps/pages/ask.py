@@ -2,14 +2,16 @@
 
 from typing import Any
 
-from django.core.exceptions import ValidationError
+from django import forms
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
-from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404
+from django.utils.translation import gettext as _
 
 from connected_apps.adapter import get_adapter
 from connected_apps.core.governance import access_requests, admins
 from connected_apps.core.policy import rbac, scopes
+from connected_apps.core.policy.effective_access import MemberAccess
+from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client
 from connected_apps.pages import advice, links, wording
@@ -17,42 +19,60 @@ from connected_apps.pages.base import MemberPage
 from connected_apps.web import ratelimits
 
 
+class AskForm(forms.Form):
+    reason = forms.CharField(required=False, max_length=500)
+    scope = forms.MultipleChoiceField(required=False)
+
+    def __init__(self, access: MemberAccess, data: Any) -> None:
+        """If the link names no scope, the member chooses among those that the cap withholds."""
+        super().__init__(data)
+        policy, cap = access.policy, access.rule.cap
+        is_a_choice = access.is_allowed_by_organization and not access.granted.scopes
+        self.fields["scope"].choices = self.offered = [  # type: ignore[attr-defined]
+            (name, policy.describe(name))
+            for name in (policy.scopes if is_a_choice else ())
+            if name not in (cap or ()) and policy.can_grant(name, access.permissions)
+        ]
+
+    def clean_scope(self) -> Any:
+        if self.offered and not self.cleaned_data["scope"]:
+            raise forms.ValidationError(_("Tick what the app should be allowed to do."))
+        return self.cleaned_data["scope"]
+
+
 class AskPage(MemberPage):
-    def handle(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
-        try:
-            return super().handle(request, *args, **kwargs)
-        except Http404:  # The same page for every cause, so that it reveals nobody's membership.
-            return self.show("error", status=404, advice=advice.NO_SUCH_REQUEST)
+    not_found = advice.NO_SUCH_REQUEST
 
-    def get(self, request: HttpRequest, **path: str) -> HttpResponse:
-        return self._show(**self._read(**path))
-
-    def post(self, request: HttpRequest, **path: str) -> HttpResponse:
-        read = self._read(**path)
-        if read["earlier"] is None:
-            reason = Parameters(request.POST).get("reason") or ""
-            ratelimits.count("access_request", read["member"].id)
-            try:
-                access_requests.ask(read["member"], read["client"], read["scopes"], reason)
-            except ValidationError as error:
-                return self._show(**read, status=400, error=error.messages[0], reason=reason)
-        return HttpResponseRedirect(links.this_page(request), status=303)
-
-    def _read(self, member_id: str, client_id: str) -> dict[str, Any]:
+    def get(self, request: HttpRequest, member_id: str, client_id: str) -> HttpResponse:
         member = next((m for m in get_adapter().get_members(self.user) if m.id == member_id), None)
         if member is None or not client_id.isprintable() or not admins.has_any(member.organization):
             raise Http404
         apps = Client.objects.filter(is_active=True).exclude(type=Client.Type.MACHINE)
         client, policy = get_object_or_404(apps, id=client_id), rbac.current_policy()
-        access_requests.check_needed(member, client)
-        named = scopes.parse(Parameters(self.request.GET).get("scope") or "", policy.defines)
-        return {
-            "member": member,
-            "client": client,
-            "scopes": list(filter(policy.defines, named)),
-            "earlier": access_requests.earlier_request(member, client),
-        }
+        named = scopes.parse(Parameters(request.GET).get("scope") or "", policy.defines)
+        page = {"member": member, "client": client, "back": links.back_to_consent(request)}
+        try:
+            defined = list(filter(policy.defines, named))
+            access = access_requests.access_asked_for(member, client, defined)
+        except Refusal as refusal:
+            if refusal.error_type is not ErrorType.access_request_not_needed:
+                raise
+            return self.show("ask", is_allowed=True, **page)
+        form = AskForm(access, request.POST if request.method == "POST" else None)
+        if access.is_allowed_by_organization and not (access.capped_scopes or form.offered):
+            return self.show("ask", is_allowed=True, **page)
+        earlier = None if form.offered else access_requests.earlier_request(access)
+        if form.is_valid() and not earlier:
+            return self._ask(access, form.cleaned_data)
+        lines = wording.lines(policy, wording.with_implied(client, defined))
+        status = 400 if form.errors and not earlier else 200
+        return self.show("ask", status, earlier=earlier, form=form, lines=lines, **page)
 
-    def _show(self, scopes: list[str], **context: Any) -> HttpResponse:
-        lines = wording.lines(rbac.current_policy(), scopes)
-        return self.show("ask", lines=lines, username=self.user.get_username(), **context)
+    post = get
+
+    def _ask(self, access: MemberAccess, typed: dict[str, Any]) -> HttpResponse:
+        ratelimits.count("access_request", access.subject)
+        wanted = typed["scope"] or access.granted.scopes
+        access_requests.ask(access.member, access.client, wanted, typed["reason"])
+        url = links.to_ask(access, wanted, links.back_to_consent(self.request))
+        return HttpResponseRedirect(url, status=303)

@@ -1,36 +1,48 @@
+import time
+from functools import partial
 from typing import Any
 
 from django.contrib.auth import logout
-from django.http import HttpRequest, HttpResponse
-from django.http.response import HttpResponseBase
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
+from django.middleware.csrf import CsrfViewMiddleware
 from django.shortcuts import render
 from django.templatetags.static import static
 from django.utils.cache import add_never_cache_headers
-from django.utils.decorators import method_decorator
+from django.utils.html import conditional_escape
 from django.views import View
-from django.views.decorators.csrf import csrf_protect
+from django.views.decorators.csrf import csrf_exempt, requires_csrf_token
 
 from connected_apps.conf import app_settings
-from connected_apps.errors import Refusal
+from connected_apps.core.events import context
+from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
 from connected_apps.pages import advice, links
-from connected_apps.web import branding, login, serving
+from connected_apps.web import branding, login, once, serving
+
+_SAID = "connected_apps.said"
+# A message that no page has shown by then may no longer be true.
+_SAID_SECONDS = 60
 
 
 class Page(View):
-    """A page that cannot be framed or cached, and that shows a Refusal as an error page."""
+    """A page that cannot be framed or cached, whose forms act once, and whose errors are advice."""
 
     @classmethod
     def as_view(cls, **initkwargs: Any) -> Any:
-        return serving.provider_view(super().as_view(**initkwargs))
+        # `submit` checks the CSRF token, so that a member never gets Django's own error page.
+        view = requires_csrf_token(super().as_view(**initkwargs))
+        return csrf_exempt(serving.provider_view(view))
 
-    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         if request.user.is_authenticated:
             serving.name_actor(f"user:{request.user.pk}")
+        handle = partial(self.handle, request, *args, **kwargs)
         try:
-            response = self.handle(request, *args, **kwargs)
+            response = self.submit(handle) if self.is_our_form() else handle()
         except Refusal as refusal:
             response = self.show_refusal(refusal)
+        except Http404:  # The same page for every cause, so that it reveals nothing.
+            response = self.show_advice(self.not_found, status=404)
         add_never_cache_headers(response)
         response["X-Frame-Options"] = "DENY"
         response["Referrer-Policy"] = "strict-origin"
@@ -38,26 +50,71 @@ class Page(View):
             response["Content-Security-Policy"] = _content_security_policy()
         return response
 
-    def handle(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+    not_found = advice.NO_SUCH_PAGE
+
+    def handle(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         return super().dispatch(request, *args, **kwargs)
+
+    def is_our_form(self) -> bool:
+        return self.request.method == "POST"
+
+    def submit(self, handle: Any) -> Any:
+        request: Any = self.request
+        request.csrf_processing_done = False  # `requires_csrf_token` has let the request pass.
+        if CsrfViewMiddleware(handle).process_view(request, handle, (), {}):
+            return self.show_advice(advice.OLD_PAGE, status=403, offers_retry=True)
+        try:
+            return once.run(request, handle, self._keep_message, self.still_holds)
+        except once.Repeated:
+            return self.show_repeated()
+
+    def still_holds(self, action: str) -> bool:
+        """Whether the first answer to a form may be given again. `action` is what it noted."""
+        return True
+
+    def show_repeated(self) -> HttpResponse:
+        self.say(once.ALREADY_SENT, is_done=False)
+        return HttpResponseRedirect(links.this_page(self.request, with_query=True), status=303)
 
     @property
     def user(self) -> Any:
         return self.request.user
 
+    def say(self, text: Any, *, is_done: bool = True) -> None:
+        """Leave a message for the next page that is shown. No URL can put a message there."""
+        message = [str(conditional_escape(text)), is_done]
+        (context.current() or context.Context()).said.append(message)
+        self._keep_message(*message)
+
+    def _keep_message(self, html: Any, is_done: Any) -> None:
+        self.request.session[_SAID] = {"html": html, "is_done": is_done, "at": time.time()}
+
+    def take_message(self) -> dict[str, Any] | None:
+        message = self.request.session.pop(_SAID, None)
+        return message if message and time.time() - message["at"] < _SAID_SECONDS else None
+
     def show(self, template: str, status: int = 200, **context: Any) -> HttpResponse:
         context["product"] = branding.product()  # A host may have replaced base.html.
         return render(self.request, f"connected_apps/{template}.html", context, status=status)
 
+    def show_advice(self, said: advice.Advice, status: int, **more: Any) -> HttpResponse:
+        if said.offers_another_account and self.user.is_authenticated:
+            more["username"] = self.user.get_username()
+        return self.show("error", status=status, advice=said, **more)
+
     def show_refusal(self, refusal: Refusal) -> HttpResponse:
         serving.note_refusal(self.request, refusal)
         status, said = refusal.error_type.status, advice.on(refusal)
-        response = self.show(
-            "error",
+        response = self.show_advice(
+            said,
             status=status if status in (429, 500) else 400,
-            advice=said,
-            offers_retry=said.can_retry and self._is_all_in_the_url(),
-            **self.details_of(refusal),
+            # A link can reopen one of our forms, but cannot repeat a client's POST.
+            offers_retry=said.can_retry and (self.request.method == "GET" or self.is_our_form()),
+            **(
+                {}
+                if refusal.error_type is ErrorType.too_many_requests
+                else self.details_of(refusal)
+            ),
         )
         for name, value in refusal.headers.items():
             response[name] = value
@@ -71,22 +128,24 @@ class Page(View):
             "request_id": serving.request_id(),
         }
 
-    def _is_all_in_the_url(self) -> bool:
-        """A link can reopen one of our forms, but cannot repeat a client's POST."""
-        return self.request.method == "GET" or "csrfmiddlewaretoken" in self.request.POST
 
-
-@method_decorator(csrf_protect, name="dispatch")
 class MemberPage(Page):
     """A page for a signed-in user."""
 
-    def handle(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+    def handle(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         if request.POST.get("decision") == "sign_in":  # "Not you?"
             logout(request)
         if not request.user.is_authenticated:
-            _, mark, query = request.get_full_path().partition("?")
-            return login.redirect(request, links.this_page(request) + mark + query, {})
+            return login.redirect(request, links.this_page(request, with_query=True), {})
+        return self.handle_signed_in(request, *args, **kwargs)
+
+    def handle_signed_in(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         return super().handle(request, *args, **kwargs)
+
+    def show(self, template: str, status: int = 200, **context: Any) -> HttpResponse:
+        if self.user.is_authenticated:
+            context |= {"username": self.user.get_username(), "said": self.take_message()}
+        return super().show(template, status, **context)
 
 
 def _content_security_policy() -> str:

@@ -1,63 +1,68 @@
 """A member's own list of the apps that they have connected."""
 
-from datetime import datetime
 from typing import Any
 
-from django.db.models import Max, QuerySet
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.utils.translation import gettext as _
 
 from connected_apps.adapter import get_adapter
 from connected_apps.core.consent import grants
-from connected_apps.core.governance import admins, usage
-from connected_apps.core.policy import rbac
-from connected_apps.formats import uris
+from connected_apps.core.governance import admins, connections
+from connected_apps.core.governance.connections import Connection
 from connected_apps.formats.parameters import Parameters
-from connected_apps.models import AppRule, Grant
+from connected_apps.models import Grant
 from connected_apps.pages import links, wording
 from connected_apps.pages.base import MemberPage
 
 
 class ConnectedAppsPage(MemberPage):
     def get(self, request: HttpRequest) -> HttpResponse:
-        own, policy = self._own_grants(), rbac.current_policy()
-        live = (own & grants.live()).order_by("member__organization__name", "client__name")
-        live = live.annotate(used_at=Max("authorizations__used_at"))
-        revoked = Parameters(request.GET).get("revoked")
-        rules = AppRule.objects.filter(organization__in={g.member.organization_id for g in live})
-        caps = {(rule.organization_id, rule.client_id): rule.cap for rule in rules}
-        connections = []
-        for grant in live:
-            vars(grant)["last_use"] = _last_use(grant)
-            granted = grant.scopes
-            held = usage.within(
-                set(granted), caps.get((grant.member.organization_id, grant.client_id))
-            )
-            scopes = [scope for scope in dict.fromkeys([*granted, *policy.scopes]) if scope in held]
-            connections += [(grant, [line.text for line in wording.lines(policy, scopes)])]
+        live = self._own(grants.live()).order_by("member__organization__name", "client__name", "id")
+        own = get_adapter().get_members(self.user)
         return self.show(
             "connected_apps",
-            username=self.user.get_username(),
-            connections=connections,
-            governed=[
-                m.organization for m in get_adapter().get_members(self.user) if admins.governs(m)
+            connections=[
+                {**wording.of_connection(each), "ask_url": _ask_url(each)}
+                for each in connections.describe(live)
             ],
-            just_revoked=revoked and own.exclude(revoked_at=None).filter(id=revoked).first(),
+            governed=[member.organization for member in own if admins.governs(member)],
         )
 
     def post(self, request: HttpRequest) -> HttpResponse:
-        grant_id = Parameters(request.POST).require("grant_id")
-        grants.revoke_all(self._own_grants().filter(id=grant_id))
-        return HttpResponseRedirect(
-            uris.with_query(links.this_page(request), {"revoked": grant_id}), status=303
-        )
+        named = self._own(grants.listed()).filter(id=Parameters(request.POST).require("grant_id"))
+        if grant := named.select_related("client", "member__organization").first():
+            self._revoke(grant)
+        else:
+            self.say(_("That connection no longer exists, so nothing was changed."), is_done=False)
+        return HttpResponseRedirect(links.this_page(request), status=303)
 
-    def _own_grants(self) -> QuerySet[Grant]:
-        members = [member.id for member in get_adapter().get_members(self.user)]
-        return Grant.objects.filter(member__in=members).select_related(
-            "client", "member__organization"
-        )
+    def _revoke(self, grant: Grant) -> None:
+        was_live = grants.revoke(grant)
+        left = grants.live().filter(member=grant.member_id, client=grant.client_id)
+        kinds = set(left.values_list("kind", flat=True))
+        if Grant.Kind.CONSENT in kinds:
+            text = _(
+                "{app} was connected again in {organization} after you opened this page, so it "
+                "still has access. To end that, press Revoke again."
+            )
+        elif kinds or grant.kind == Grant.Kind.MANAGED:
+            text = _(
+                "That connection has ended, but {app} can still get access through the identity "
+                "provider of {organization}. Ask its administrator to change this."
+            )
+        elif was_live:
+            text = _("{app} no longer has access in {organization}.")
+        else:
+            text = _("{app} had been disconnected in {organization} already.")
+        names = {"app": grant.client, "organization": grant.member.organization}
+        self.say(wording.naming(text, **names), is_done=not kinds)
+
+    def _own(self, among: QuerySet[Grant]) -> QuerySet[Grant]:
+        return among.filter(member__in=[each.id for each in get_adapter().get_members(self.user)])
 
 
-def _last_use(grant: Any) -> datetime | None:
-    """When it last got a token. Noting each API call would make every read a write."""
-    return max(filter(None, [grant.used_at, grant.earlier_use_at]), default=None)
+def _ask_url(connection: Connection) -> Any:
+    """An app that is connected may never show the consent page again, with its link to ask."""
+    is_capped = connection.access.rule.cap is not None and not connection.obstacle
+    return is_capped and links.to_ask(connection.access, ())

@@ -5,7 +5,6 @@ from typing import Any
 from django.core.exceptions import SuspiciousOperation
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, QueryDict
 from django.http.response import HttpResponseBase
-from django.views.decorators.csrf import csrf_exempt, csrf_protect
 
 from connected_apps.errors import Refusal, bad_request
 from connected_apps.formats.parameters import Parameters
@@ -21,15 +20,18 @@ class ProtocolPage(Page):
     Our own forms post a `decision` to that same URL.
     """
 
-    @classmethod
-    def as_view(cls, **initkwargs: Any) -> Any:
-        return csrf_exempt(super().as_view(**initkwargs))  # A client's POST has no CSRF token.
-
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
         response = super().dispatch(request, *args, **kwargs)
         # Django's default would cut an app off from the popup in which it opened this page.
         response["Cross-Origin-Opener-Policy"] = "unsafe-none"
         return response
+
+    def is_our_form(self) -> bool:
+        """A client's own POST has no decision, and no CSRF token."""
+        try:
+            return self.request.method == "POST" and "decision" in self.request.POST
+        except SuspiciousOperation:
+            raise bad_request("The body is too large, or has too many parameters.") from None
 
     def respond(self, parameters: Parameters, decision: str | None) -> HttpResponse:
         raise NotImplementedError
@@ -38,15 +40,11 @@ class ProtocolPage(Page):
         return links.query_of(self.request)
 
     def get(self, request: HttpRequest) -> HttpResponse:
-        return self._protected(request, None)
+        return self._respond(request, None)
 
     def post(self, request: HttpRequest) -> HttpResponse:
-        try:
-            decision = request.POST.get("decision")
-        except SuspiciousOperation:
-            raise bad_request("The body is too large, or has too many parameters.") from None
-        if decision is not None:
-            return self._protected(request, decision)
+        if self.is_our_form():
+            return self._respond(request, request.POST["decision"])
         # A browser sends no SameSite=Lax cookie with another site's POST, but does with a GET.
         query = request.GET.copy()
         for name, values in request.POST.lists():
@@ -61,14 +59,10 @@ class ProtocolPage(Page):
         see_other = self.request.method == "POST" or client.fapi  # FAPI 2.0 5.3.2.2
         return redirect_to_client(url, status=303 if see_other else 302)
 
-    def _protected(self, request: HttpRequest, decision: str | None) -> HttpResponse:
-        @csrf_protect
-        def view(request: HttpRequest) -> HttpResponse:
+    def _respond(self, request: HttpRequest, decision: str | None) -> HttpResponse:
+        try:
             request.GET = self.query()  # type: ignore[assignment]
             return self.respond(Parameters(request.GET), decision)
-
-        try:
-            return view(request)
         except Refusal:
             raise
         except Exception:

@@ -1,12 +1,17 @@
 """Scopes in a member's words: what an app can do to their data first, and who they are last."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
+from django.utils.html import conditional_escape, format_html
 from django.utils.text import get_text_list
 from django.utils.translation import gettext_lazy as _
 
+from connected_apps.core.governance.connections import Connection
 from connected_apps.core.policy.rbac import Policy
+from connected_apps.errors import ErrorType
+from connected_apps.models import Client
 from connected_apps.models.rbac import OFFLINE_ACCESS
 
 _IDENTITY: dict[str, list[Any]] = {
@@ -15,6 +20,16 @@ _IDENTITY: dict[str, list[Any]] = {
     "email": [_("email address")],
     "phone": [_("phone number")],
     "address": [_("postal address")],
+}
+_OBSTACLES = {
+    ErrorType.connected_app_disabled: _("The app is disabled, so it has no access now."),
+    ErrorType.organization_not_active: _(
+        "The organization is suspended, so the app has no access now."
+    ),
+    ErrorType.member_not_active: _("The account is not active, so the app has no access now."),
+    ErrorType.connected_app_not_allowed_for_org: _(
+        "The organization does not allow the app, so it has no access now."
+    ),
 }
 
 
@@ -29,7 +44,8 @@ def is_about_data(scope: str) -> bool:
 
 def lines(policy: Policy, scopes: Sequence[str], *, of_others: bool = False) -> list[Line]:
     """`of_others` is for an admin, who reads about the members."""
-    found = [Line(policy.describe(scope), [scope]) for scope in scopes if is_about_data(scope)]
+    describe = partial(policy.describe, of_others=of_others)
+    found = [Line(describe(scope), [scope]) for scope in scopes if is_about_data(scope)]
     if identity := [scope for scope in _IDENTITY if scope in scopes]:
         facts = get_text_list([fact for s in identity for fact in _IDENTITY[s]], _("and"))
         text: Any = (
@@ -39,10 +55,31 @@ def lines(policy: Policy, scopes: Sequence[str], *, of_others: bool = False) -> 
             text = _("See their %(facts)s") % {"facts": facts} if facts else _("Know who they are")
         found.append(Line(str(text), identity))
     if OFFLINE_ACCESS in scopes:
-        text = (
-            _("Stay connected while they are away")
-            if of_others
-            else policy.describe(OFFLINE_ACCESS)
-        )
-        found.append(Line(str(text), [OFFLINE_ACCESS]))
+        found.append(Line(describe(OFFLINE_ACCESS), [OFFLINE_ACCESS]))
     return found
+
+
+def with_implied(client: Client, scopes: Sequence[str]) -> list[str]:
+    """Some apps stay connected without asking for that."""
+    return list(dict.fromkeys([*scopes, *([OFFLINE_ACCESS] if client.stays_connected else [])]))
+
+
+def of_connection(connection: Connection, *, of_others: bool = False) -> dict[str, Any]:
+    """What a list shows of one grant."""
+    policy, grant = connection.access.policy, connection.grant
+    held = [] if connection.obstacle else connection.scopes
+    lost = [s for s in grant.scopes if s not in held and is_about_data(s) and policy.defines(s)]
+    return {
+        "grant": grant,
+        "is_managed": connection.is_managed,
+        "last_token_at": connection.last_token_at,
+        "obstacle": connection.obstacle and _OBSTACLES[connection.obstacle],
+        "lines": [line.text for line in lines(policy, held, of_others=of_others)],
+        "withheld": [policy.describe(scope, of_others=of_others) for scope in lost],
+    }
+
+
+def naming(text: Any, **things: Any) -> str:
+    """A sentence as HTML. Each name is isolated, so that its direction cannot turn the sentence."""
+    names = {key: format_html("<bdi>{}</bdi>", str(thing)) for key, thing in things.items()}
+    return format_html(conditional_escape(text), **names)

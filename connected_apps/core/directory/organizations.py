@@ -6,7 +6,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from connected_apps.core.consent import grants
+from connected_apps.core.consent import answers, grants
 from connected_apps.core.directory import tenants
 from connected_apps.core.events import audit, changes
 from connected_apps.core.storage import db, host_rows, locks
@@ -32,6 +32,7 @@ def save(organization: Organization, **values: Any) -> None:
             )
         if _POLICY_FIELDS.intersection(changed):
             enforce_policy(organization)
+            answers.follow_policy(organization)
         if "is_active" in values and "mirrored" not in values:  # No longer the mirror's doing.
             if organization.is_active:
                 tenants.check_active(organization)

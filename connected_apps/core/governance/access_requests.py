@@ -6,11 +6,12 @@ from datetime import timedelta
 from django.utils import timezone, translation
 
 from connected_apps import signals
+from connected_apps.core.consent import answers
+from connected_apps.core.consent.answers import waiting as waiting
 from connected_apps.core.events import audit
-from connected_apps.core.governance import answers, app_rules
-from connected_apps.core.governance.answers import waiting as waiting
+from connected_apps.core.governance import app_rules
 from connected_apps.core.policy import rbac
-from connected_apps.core.policy.effective_access import is_active, of_member_id
+from connected_apps.core.policy.effective_access import MemberAccess, is_active, of_member_id
 from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import AccessRequest, Client, Member
@@ -18,39 +19,48 @@ from connected_apps.models.granted import Granted
 from connected_apps.models.rbac import FULL_ACCESS
 
 LIFETIME = timedelta(days=14)
-
 Status = AccessRequest.Status
 
 
-def earlier_request(member: Member, client: Client) -> AccessRequest | None:
-    """A request that is waiting, or was declined lately, and so makes a new one pointless."""
-    unexpired = member.access_requests.filter(client=client, expires_at__gt=timezone.now())
-    return unexpired.exclude(status=Status.APPROVED).first()
-
-
-def check_needed(member: Member, client: Client) -> None:
+def access_asked_for(member: Member, client: Client, scopes: Sequence[str]) -> MemberAccess:
+    """What the member could give the app now. Raises Refusal if no request could help."""
     if not is_active(member):
         raise Refusal(ErrorType.member_not_active)
-    access = of_member_id(client, member.id, Granted())
+    access = of_member_id(client, member.id, Granted(tuple(dict.fromkeys(scopes))))
+    if not access.member.organization.allows(client, listed=True):
+        raise Refusal(ErrorType.organization_allows_no_apps)
     if access.is_allowed_by_organization and access.rule.cap is None:
         raise Refusal(ErrorType.access_request_not_needed)
+    return access
+
+
+def earlier_request(access: MemberAccess) -> AccessRequest | None:
+    """A request that makes a new one pointless: it is waiting, or was declined lately."""
+    own = access.member.access_requests.filter(client=access.client, expires_at__gt=timezone.now())
+    for request in own.exclude(status=Status.APPROVED).order_by("-status", "-created_at"):
+        # To decline an app declines every scope. To decline more scopes declines only those.
+        is_about_the_app = (
+            request.status == Status.DECLINED and not access.is_allowed_by_organization
+        )
+        if is_about_the_app or set(access.capped_scopes or access.granted.scopes) <= {
+            *request.scopes
+        }:
+            return request
+    return None
 
 
 def ask(member: Member, client: Client, scopes: Sequence[str], reason: str) -> AccessRequest:
-    """Asking again changes nothing, and tells nobody."""
+    """Asking again tells nobody, unless it adds a scope to the request that is waiting."""
     with db.locked(member, sharing=[member.organization, client]):
-        check_needed(member, client)
-        if earlier := earlier_request(member, client):
+        defined = list(filter(rbac.current_policy().defines, scopes))
+        if earlier := earlier_request(access_asked_for(member, client, defined)):
             return earlier
-        request = AccessRequest(
-            member=member,
-            client=client,
-            scope=" ".join(filter(rbac.current_policy().defines, dict.fromkeys(scopes))),
-            reason=" ".join(reason.split()),
-            expires_at=timezone.now() + LIFETIME,
-            language=translation.get_language() or "",
-            mail_due_at=timezone.now(),
-        )
+        own = waiting(member.organization).filter(member=member, client=client)
+        request = own.first() or AccessRequest(member=member, client=client)
+        request.scope = " ".join(dict.fromkeys([*request.scopes, *defined]))
+        request.reason = " ".join(reason.split()) or request.reason
+        request.expires_at, request.mail_due_at = timezone.now() + LIFETIME, timezone.now()
+        request.language = translation.get_language() or ""
         request.full_clean()
         request.save()
         audit.record("access_request.created", request, member_id=member.id, scopes=request.scopes)
@@ -58,36 +68,52 @@ def ask(member: Member, client: Client, scopes: Sequence[str], reason: str) -> A
     return request
 
 
-def suggested_cap(request: AccessRequest) -> list[str] | None:
-    """The app's present cap, and what was asked for. None if it has no cap."""
-    cap = app_rules.rule_for(request.member.organization, request.client).cap
-    return None if cap is None else scopes_wanted(request, cap, rbac.current_policy())
-
-
 def scopes_wanted(request: AccessRequest, cap: Sequence[str], policy: rbac.Policy) -> list[str]:
     wanted = {*cap, *request.scopes}
     return [scope for scope in policy.scopes if scope in wanted or FULL_ACCESS in wanted]
 
 
-def approve(request: AccessRequest, cap: Sequence[str] | None) -> None:
-    """The app is allowed for the whole organization, so this may answer others too."""
+def approve(request: AccessRequest, cap: app_rules.Cap = app_rules.KEEP) -> int:
+    """Allow the app for the whole organization. Returns how many requests that has approved.
+
+    By default, an app that has a cap also gets the scopes that were asked for.
+    """
+    organization, client = request.member.organization, request.client
+    with db.locked(organization, unless_held=True):
+        if not _is_open(request, Status.APPROVED):
+            return 0
+        if (
+            cap is app_rules.KEEP
+            and (had := app_rules.rule_for(organization, client).cap) is not None
+        ):
+            cap = scopes_wanted(request, had, rbac.current_policy())
+        decision = app_rules.decide(organization, client, approved=True, cap=cap, request=request)
+    return decision.requests_approved
+
+
+def decline(request: AccessRequest) -> bool:
+    """False if the request was declined already."""
+    with db.locked(request.member.organization, unless_held=True):
+        if is_open := _is_open(request, Status.DECLINED):
+            answers.answer([request], Status.DECLINED)
+    return is_open
+
+
+def reopen(request: AccessRequest) -> bool:
+    """Undo a decline, so that the request waits again. False if it was not declined."""
     organization = request.member.organization
-    with db.locked(organization, sharing=[request.client]):
-        if _answer(request, Status.APPROVED):
-            app_rules.set_cap(organization, request.client, cap)
-            app_rules.approve(organization, request.client)
+    with db.locked(organization, unless_held=True):
+        row = AccessRequest.objects.filter(pk=request.pk, status=Status.DECLINED)
+        until = timezone.now() + LIFETIME
+        if not row.update(status=Status.PENDING, expires_at=until, mail_due_at=None):
+            return False
+        audit.record("access_request.reopened", request, member_id=request.member_id)
+    return True
 
 
-def decline(request: AccessRequest) -> None:
-    with db.locked(request.member.organization):
-        _answer(request, Status.DECLINED)
-
-
-def _answer(request: AccessRequest, status: str) -> bool:
-    """False if it has that answer already, as after a double click."""
-    if waiting(request.member.organization).filter(pk=request.pk).exists():
-        answers.decide([request], status)
-        return True
-    if not AccessRequest.objects.filter(pk=request.pk, status=status).exists():
+def _is_open(request: AccessRequest, answer: str) -> bool:
+    """False if the request has that answer already. Raises Refusal if it has another."""
+    request.refresh_from_db(fields=["status", "scope", "expires_at"])
+    if request.status != answer and not (request.is_waiting and request.member.status == "active"):
         raise Refusal(ErrorType.access_request_not_found)
-    return False
+    return request.status != answer

@@ -1,91 +1,142 @@
-"""An organization's decisions on one app: approving it, blocking it and capping its scopes."""
+"""An organization's decision on one app: approving it, blocking it and capping its scopes."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, Literal
 
 from django.core.exceptions import ValidationError
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
-from connected_apps.core.consent import grants
+from connected_apps.core.consent import answers, grants
 from connected_apps.core.directory import organizations
 from connected_apps.core.events import audit
-from connected_apps.core.governance import answers
 from connected_apps.core.policy import rbac
 from connected_apps.core.storage import db, host_rows
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import AppRule, Client, Grant, Organization
+from connected_apps.models import AccessRequest, AppRule, AuditEvent, Client, Organization
 from connected_apps.models.rbac import BUILT_IN_SCOPES, FULL_ACCESS
+
+_Keep = Enum("_Keep", "KEEP")
+KEEP = _Keep.KEEP
+#: The only scopes that the app may hold, None for all of them, or KEEP for no change.
+Cap = Sequence[str] | None | Literal[_Keep.KEEP]
+# These decisions leave no rule behind, so only the audit log remembers the app.
+_UNDONE = ("app.unapproved", "app.unblocked", "app.uncapped", "access_request.declined")
+
+
+@dataclass(frozen=True)
+class Decision:
+    """What holds for the app after `decide`, and what that call did."""
+
+    rule: AppRule
+    is_approved: bool
+    #: The kinds of audit event that the call wrote. Empty if the decision stood already.
+    changes: list[str]
+    requests_approved: int = 0
+
+    @property
+    def is_allowed(self) -> bool:
+        is_let_in = self.rule.organization.allows(self.rule.client, listed=self.is_approved)
+        return is_let_in and not self.rule.is_blocked
 
 
 def rule_for(organization: Organization, client: Client) -> AppRule:
-    """Unsaved if it has none."""
-    pair = {"organization": organization, "client": client}
-    return AppRule.objects.filter(**pair).first() or AppRule(**pair)
+    """The rule is unsaved if the organization has none for the app."""
+    rule = AppRule.objects.filter(organization=organization, client=client).first() or AppRule()
+    rule.organization, rule.client = organization, client
+    return rule
 
 
-def is_approved(organization: Organization, client: Client) -> bool:
-    return organization.allowed_clients.filter(pk=client.pk).exists()
+def present(organization: Organization, client: Client) -> Decision:
+    return present_for_each(organization, [client])[client.pk]
 
 
-def approve(organization: Organization, client: Client) -> None:
-    """It lifts a block, and leaves a cap."""
-    with db.locked(organization, sharing=[client]):
-        if not organization.allows(client, listed=True):
+def present_for_each(organization: Organization, clients: Sequence[Client]) -> dict[str, Decision]:
+    rules = {rule.client_id: rule for rule in organization.app_rules.filter(client__in=clients)}
+    listed = organization.allowed_clients.filter(pk__in=[client.pk for client in clients])
+    approved, found = set(listed.values_list("pk", flat=True)), {}
+    for client in clients:
+        rule = rules.get(client.pk) or AppRule()
+        rule.organization, rule.client = organization, client
+        found[client.pk] = Decision(rule, client.pk in approved, [])
+    return found
+
+
+def ever_decided(organization: Organization) -> QuerySet[Client]:
+    events = AuditEvent.objects.filter(organization_id=organization.pk, kind__in=_UNDONE)
+    return Client.objects.filter(
+        Q(pk__in=organization.allowed_clients.values("pk"))
+        | Q(pk__in=organization.app_rules.values("client"))
+        | Q(pk__in=set(events.values_list("client_id", flat=True).distinct()))
+    )
+
+
+def decide(
+    organization: Organization,
+    client: Client,
+    *,
+    approved: bool | None = None,
+    blocked: bool | None = None,
+    cap: Cap = KEEP,
+    request: AccessRequest | None = None,
+) -> Decision:
+    """Make any of the three changes at once, and answer the requests that they settle.
+
+    An approval lifts a block. A block withdraws the approval and revokes the app's grants, so
+    that unblocking revives nothing. `request` is approved even if the cap leaves some of it out.
+    """
+    if approved or blocked:
+        approved, blocked = not blocked, bool(blocked)
+    stored_cap = KEEP if cap is KEEP else _checked(cap)
+    with db.locked(organization, sharing=[client], unless_held=True):
+        if approved and not organization.allows(client, listed=True):
             raise Refusal(ErrorType.organization_allows_no_apps)
-        unblock(organization, client)
-        if not is_approved(organization, client):
-            organization.allowed_clients.add(client)
-            audit.record("app.approved", rule_for(organization, client))
-        answers.approve_those_met(organization, client)
+        before = present(organization, client)
+        rule, is_approved = before.rule, before.is_approved if approved is None else approved
+        changes = _change_rule(rule, blocked, stored_cap)
+        if is_approved != before.is_approved:
+            listed = organization.allowed_clients
+            listed.add(client) if is_approved else listed.remove(client)
+            changes += [] if blocked else ["app.approved" if is_approved else "app.unapproved"]
+        details: dict[str, Any] = {"app.capped": {"scopes": rule.cap}}
+        audit.record_all(audit.event(kind, rule, **details.get(kind, {})) for kind in changes)
 
-
-def withdraw_approval(organization: Organization, client: Client) -> None:
-    with db.locked(organization, sharing=[client]):
-        if is_approved(organization, client):
-            organization.allowed_clients.remove(client)
-            audit.record("app.unapproved", rule_for(organization, client))
+        if rule.is_blocked:
+            if blocked:
+                grants.revoke_of_client(client, organization)
+                answers.decline_all(organization, client)
+            return Decision(rule, is_approved, changes)
+        if "app.unapproved" in changes:
             organizations.enforce_policy(organization)
+        if {"app.unblocked", "app.approved"}.intersection(changes):
+            answers.forget_declined(organization, client)
+        count = answers.approve_those_met(organization, client, also=request)
+    return Decision(rule, is_approved, changes, count)
 
 
-def block(organization: Organization, client: Client) -> None:
-    """Its grants are revoked, so that unblocking it revives none."""
-    with db.locked(organization, sharing=[client]):
-        organization.allowed_clients.remove(client)
-        _change(rule_for(organization, client), "app.blocked", is_blocked=True)
-        grants.revoke_of_client(client, organization)
-        answers.decline_all(organization, client)
+def _checked(cap: Sequence[str] | None) -> str | None:
+    """The cap as it is stored. The scopes about identity are always allowed, and are left out."""
+    if cap is None:
+        return None
+    names = {name for name in cap if name not in BUILT_IN_SCOPES or name == FULL_ACCESS}
+    if unknown := names - rbac.current_policy().scopes.keys():
+        message = _("The policy has no scope %(scope)s.")
+        raise ValidationError(message, params={"scope": min(unknown)[:128]})
+    return " ".join(sorted(names))
 
 
-def unblock(organization: Organization, client: Client) -> None:
-    with db.locked(organization, sharing=[client]):
-        _change(rule_for(organization, client), "app.unblocked", is_blocked=False)
-        answers.approve_those_met(organization, client)
-
-
-def set_cap(organization: Organization, client: Client, scopes: Sequence[str] | None) -> None:
-    """None lifts it. It holds for live tokens, since each use reads it."""
-    if scopes:  # Those about identity are always allowed.
-        scopes = [name for name in scopes if name not in BUILT_IN_SCOPES or name == FULL_ACCESS]
-    if unknown := set(scopes or ()) - rbac.current_policy().scopes.keys():
-        raise ValidationError(
-            _("The policy has no scope %(scope)s."), params={"scope": min(unknown)[:128]}
-        )
-    cap = None if scopes is None else " ".join(sorted(set(scopes)))
-    with db.locked(organization, sharing=[client]):
-        kind = "app.uncapped" if cap is None else "app.capped"
-        _change(rule_for(organization, client), kind, scope_cap=cap)
-        answers.approve_those_met(organization, client)
-
-
-def connections(organization: Organization, client: Client) -> QuerySet[Grant]:
-    return grants.live().filter(member__organization=organization, client=client)
-
-
-def _change(rule: AppRule, kind: str, **values: Any) -> None:
-    if any(getattr(rule, name) != value for name, value in values.items()):
-        vars(rule).update(values)
-        rule.save()
-        audit.record(kind, rule, **({"scopes": rule.cap} if kind == "app.capped" else {}))
+def _change_rule(rule: AppRule, blocked: bool | None, cap: str | _Keep | None) -> list[str]:
+    changes = []
+    if cap is not KEEP and cap != rule.scope_cap:
+        rule.scope_cap = cap
+        changes.append("app.uncapped" if cap is None else "app.capped")
+    if blocked is not None and blocked != rule.is_blocked:
+        rule.is_blocked = blocked
+        changes.append("app.blocked" if blocked else "app.unblocked")
+    if changes:
+        rule.save(force_insert=rule._state.adding)
         if not rule.is_blocked and rule.cap is None:
             host_rows.left_alone(AppRule.objects.filter(pk=rule.pk)).delete()
+    return changes

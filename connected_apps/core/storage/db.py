@@ -34,12 +34,23 @@ def atomic() -> Iterator[None]:
 
 
 @contextmanager
-def locked(row: _M, *, sharing: Iterable[Model] = ()) -> Iterator[_M]:
-    """A transaction that holds a row, read again under the lock. See `locks.take`."""
+def locked(row: _M, *, sharing: Iterable[Model] = (), unless_held: bool = False) -> Iterator[_M]:
+    """A transaction that holds a row, read again under the lock. See `locks.take`.
+
+    With `unless_held`, an outer `locked` of the same instance has done both already.
+    """
+    if unless_held and row.__dict__.get("_is_held"):
+        locks.take(shared=sharing)
+        yield row
+        return
     with atomic():
         locks.take(row, shared=sharing)
         row.refresh_from_db()
-        yield row
+        was_held, row.__dict__["_is_held"] = row.__dict__.get("_is_held"), True
+        try:
+            yield row
+        finally:
+            row.__dict__["_is_held"] = was_held
 
 
 def batches(query: QuerySet[Any], size: int = 500) -> Iterator[list[Any]]:

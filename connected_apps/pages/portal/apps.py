@@ -1,18 +1,46 @@
 from typing import Any
 
-from django.db.models import Max
-from django.http import Http404, HttpResponse
-from django.shortcuts import get_object_or_404
+from django.db.models import QuerySet
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import members
-from connected_apps.core.governance import access_requests, app_rules, usage
+from connected_apps.core.governance import activity, app_rules, connections, usage
 from connected_apps.core.policy import rbac
 from connected_apps.formats.parameters import Parameters
-from connected_apps.models import Client, Grant
+from connected_apps.models import AccessRequest, AuditEvent, Client, Grant, Organization
 from connected_apps.pages import wording
-from connected_apps.pages.portal.base import PortalPage
+from connected_apps.pages.portal import decisions
+from connected_apps.pages.portal.actions import Action, Gone, one_of
+from connected_apps.pages.portal.base import PAGE_SIZE, PortalPage
+
+
+class Revoke(Action):
+    """The subject is one grant."""
+
+    @classmethod
+    def find(cls, organization: Organization, of_page: Any, data: Any) -> Any:
+        return one_of(grants.listed().filter(member__organization=organization), data.get("grant"))
+
+    def history(self) -> QuerySet[AuditEvent]:
+        return activity.events(self.organization, client_id=self.subject.client_id)
+
+    def save(self) -> Any:
+        grant = self.subject
+        was_live = grants.revoke(grant)
+        others = grants.live().filter(member=grant.member_id, client=grant.client_id)
+        if not was_live and others.filter(kind=grant.kind).exists():
+            text = _("{member} has connected {app} again, so it still has access. Revoke it again.")
+        elif others.exists():
+            text = _("That connection has ended, but {app} has another one for {member}.")
+        elif grant.kind == Grant.Kind.MANAGED:
+            text = f"{_('The tokens of {app} for {member} have ended.')} {decisions.MAY_RETURN}"
+        elif was_live:
+            text = _("{app} no longer has access for {member}.")
+        else:
+            text = _("{app} had been disconnected for {member} already.")
+        return wording.naming(text, app=grant.client, member=grant.member)
 
 
 class AppsPage(PortalPage):
@@ -29,76 +57,58 @@ class AppsPage(PortalPage):
 
 class AppPage(PortalPage):
     template, tab = "app", "apps"
+    actions = {
+        "approve": decisions.Approve,
+        "withdraw": decisions.Withdraw,
+        "block": decisions.Block,
+        "unblock": decisions.Unblock,
+        "cap": decisions.Limit,
+        "revoke_all": decisions.RevokeAll,
+        "reopen": decisions.Reopen,
+        "revoke": Revoke,
+    }
 
-    def find(self, client_id: str = "", **path: str) -> None:
-        """Only one that the organization has had to do with."""
-        organization = self.organization
-        self.client = client = get_object_or_404(Client, id=client_id)
+    def find(self, client_id: str = "", **path: str) -> Client:
+        """Only an app that the organization has had to do with."""
+        client: Client = one_of(Client.objects.all(), client_id)
         ties = (
-            grants.listed().filter(client=client, member__organization=organization),
-            organization.app_rules.filter(client=client),
-            organization.allowed_clients.filter(pk=client.pk),
-            access_requests.waiting(organization).filter(client=client),
+            grants.listed().filter(client=client, member__organization=self.organization),
+            client.access_requests.filter(member__organization=self.organization),
         )
-        if not any(rows.exists() for rows in ties):
-            raise Http404
-        self.connections = app_rules.connections(organization, client)
+        if any(rows.exists() for rows in ties):
+            return client
+        if app_rules.ever_decided(self.organization).filter(pk=client.pk).exists():
+            return client
+        raise Gone
 
     def context(self) -> dict[str, Any]:
-        organization, client, policy = self.organization, self.client, rbac.current_policy()
+        organization, client, policy = self.organization, self.subject, rbac.current_policy()
         used = usage.describe(organization, usage.tallies(organization, client=client))
-        found = self.connections.order_by("-updated_at", "id")
+        found = grants.live().filter(member__organization=organization, client=client)
+        has_connections = found.exists()
         if search := Parameters(self.request.GET).get("q"):
             found = found.filter(member__in=members.matching(organization, search))
-        page = self.page_of(list(found.values_list("pk", flat=True)))
-        shown = Grant.objects.filter(pk__in=list(page)).select_related("member__user")
-        is_approved = app_rules.is_approved(organization, client)
+        order = "-updated_at", "id"
+        page = self.page_of(list(found.order_by(*order).values_list("pk", flat=True)))
+        shown = connections.describe(Grant.objects.filter(pk__in=list(page)).order_by(*order))
+        declined = client.access_requests.filter(
+            member__organization=organization,
+            member__status="active",
+            status=AccessRequest.Status.DECLINED,
+            expires_at__gt=timezone.now(),
+        ).select_related("client", "member__user")
+        limit = self.form("cap")
+        if used and limit.initial["limit"] == "none":  # A new limit starts from what is in use.
+            limit.initial["scope"] = used[0].scopes
         return {
             "client": client,
             "app": used[0] if used else None,
+            "has_connections": has_connections,
             "lines": wording.lines(policy, used[0].scopes, of_others=True) if used else [],
-            "rule": app_rules.rule_for(organization, client),
-            "is_approved": is_approved,
-            "is_allowed": organization.allows(client, listed=is_approved),
+            "decision": app_rules.present(organization, client),
+            "limit": limit,
+            "declined": [self.form("reopen", each) for each in declined[:PAGE_SIZE]],
             "search": search,
             "page": page,
-            "grants": shown.annotate(used_at=Max("authorizations__used_at")).order_by(
-                "-updated_at", "id"
-            ),
+            "connections": [wording.of_connection(each, of_others=True) for each in shown],
         }
-
-    def do_revoke(self) -> None:
-        own = self.client.grants.filter(member__organization=self.organization)
-        grants.revoke(get_object_or_404(own, id=self.form.require("grant")))
-
-    def do_revoke_all(self) -> HttpResponse:
-        question = _("Disconnect this app for everyone?")
-        if page := self.confirmation(question, self.connections.count(), client=self.client):
-            return page
-        grants.revoke_of_client(self.client, self.organization)
-        return self.done("revoke")
-
-    def do_block(self) -> HttpResponse | None:
-        page = self.confirmation(_("Block this app?"), self.connections.count(), client=self.client)
-        if page is None:
-            app_rules.block(self.organization, self.client)
-        return page
-
-    def do_unblock(self) -> HttpResponse:
-        app_rules.unblock(self.organization, self.client)
-        return self.done("save", "portal-policy")  # It may have no page any more.
-
-    def do_approve(self) -> None:
-        app_rules.approve(self.organization, self.client)
-
-    def do_withdraw(self) -> HttpResponse:
-        count = (
-            0 if self.organization.allows(self.client, listed=False) else self.connections.count()
-        )
-        if page := self.confirmation(_("Withdraw this app's approval?"), count, client=self.client):
-            return page
-        app_rules.withdraw_approval(self.organization, self.client)
-        return self.done("save", "portal-policy")
-
-    def do_cap(self) -> None:
-        app_rules.set_cap(self.organization, self.client, self.cap())

@@ -1,113 +1,157 @@
+from contextlib import nullcontext
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.core.paginator import Page, Paginator
+from django.db import transaction
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
-from django.http.response import HttpResponseBase
-from django.shortcuts import get_object_or_404
 from django.urls import reverse
-from django.utils.translation import gettext_lazy as _
+from django.utils.translation import gettext as _
 
 from connected_apps.conf import app_settings
-from connected_apps.core.governance import access_requests, admins
-from connected_apps.core.policy import rbac
+from connected_apps.core.events import context
+from connected_apps.core.governance import access_requests, activity, admins
+from connected_apps.core.storage import db
 from connected_apps.errors import Refusal, bad_request
-from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Organization
 from connected_apps.pages import links
 from connected_apps.pages.base import MemberPage
+from connected_apps.pages.portal.actions import GONE, Action, Effects, Gone
+from connected_apps.web import shown
 
 PAGE_SIZE = 25
-
-# By key, so that no link can put words on the page.
-_DONE = {
-    "approve": _("The app is approved."),
-    "block": _("The app is blocked."),
-    "decline": _("The request is declined."),
-    "delete": _("The identity provider is removed."),
-    "revoke": _("Access is revoked."),
-    "save": _("Your change is saved."),
-}
+_TABS = {"apps": "portal"}
 
 
 class PortalPage(MemberPage):
-    """A subclass has `context`, and a method `do_<name>` for each button named `do`."""
+    """A subclass has `context`, and an `Action` for each value of the button named `do`."""
 
     template: str
     tab: str
+    actions: dict[str, type[Action]] = {}
     organization: Organization
+    #: What the page's path names, if anything.
+    subject: Any = None
+    #: The form that was sent, while it is shown again.
+    sent: Action | None = None
 
-    def handle(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
-        if request.user.is_authenticated and request.POST.get("decision") != "sign_in":
-            is_text = all(value.isprintable() for value in kwargs.values())
-            if not is_text or (member := admins.find(self.user, kwargs["slug"])) is None:
-                raise Http404
-            self.organization = member.organization
-            self.find(**{name: value for name, value in kwargs.items() if name != "slug"})
-        return super().handle(request, *args, **kwargs)
+    def handle_signed_in(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        is_text = all(value.isprintable() for value in kwargs.values())
+        if not is_text or (member := admins.find(self.user, kwargs["slug"])) is None:
+            raise Http404
+        self.organization = member.organization
+        try:
+            self.subject = self.find(**{k: value for k, value in kwargs.items() if k != "slug"})
+            return super().handle_signed_in(request, *args, **kwargs)
+        except Gone:
+            if request.method != "POST":
+                raise Http404 from None
+        self.say(GONE, is_done=False)
+        return self.go_to(*(() if self.subject else (_TABS.get(self.tab, f"portal-{self.tab}"),)))
 
-    def find(self, **path: str) -> None:
-        """Look the path's objects up in the organization, or raise Http404."""
+    def find(self, **path: str) -> Any:
+        """Look the path's object up in the organization, or raise Gone."""
 
     def context(self) -> dict[str, Any]:
         raise NotImplementedError
 
     def get(self, request: HttpRequest, **path: str) -> HttpResponse:
-        return self.show_tab(
-            self.template, done=_DONE.get(request.GET.get("done", "")), **self.context()
-        )
+        return self.show_tab(self.template, **self.context())
 
     def post(self, request: HttpRequest, **path: str) -> HttpResponse:
-        self.form = Parameters(request.POST)
+        if (kind := self.actions.get(request.POST.get("do", ""))) is None:
+            raise bad_request("This page has no such button.")
+        del path["slug"]
         try:
-            name = self.form.require("do")
-            if (action := getattr(self, f"do_{name}", None)) is None:
-                raise bad_request("This page has no such button.")
-            response: HttpResponse | None = action()
+            with db.locked(self.organization):  # So that two admins take turns.
+                self.subject = self.find(**path)
+                subject = kind.find(self.organization, self.subject, request.POST)
+                status, page = self._run(form := kind(self.organization, subject, request.POST))
+        except Organization.DoesNotExist:
+            raise Http404 from None
+        if status == 303:
+            self.say(page["message"])
+            return self.go_to(*form.then)
+        context.note_action("")  # It was rolled back.
+        self.sent, self.subject = form, self.find(**path)
+        if "question" in page:
+            return self.show_tab("confirm", status=status, **page)
+        return self.show_tab(self.template, status=status, **page, **self.context())
+
+    def _run(self, form: Action) -> tuple[int, dict[str, Any]]:
+        """Check, act, and undo the act unless the admin has agreed to all of its effects."""
+        given = self.request.POST
+        if since := shown.outdated_since(given.get(shown.FIELD), form.state()):
+            events = shown.events_since(since, form.history())
+            return 409, {"is_outdated": True, "news": activity.in_words(self.organization, events)}
+        if not form.is_valid():
+            return 400, {}
+        stamp, warnings, effects = form.stamp, form.warnings(), Effects(self.organization)
+        try:
+            with db.atomic():
+                with effects if form.question else nullcontext():
+                    message = form.save()
+                ending = effects.ended.total()
+                asks = form.question and (ending or not form.asks_only_to_end)
+                facts = [ending, effects.answered, warnings]
+                is_same = not shown.outdated_since(given.get("_effects"), facts)
+                if not asks or (given.get("confirmed") == str(ending) and is_same):
+                    return 303, {"message": message}
+                transaction.set_rollback(True, using=db.alias())
         except (Refusal, ValidationError) as error:
-            said = error.message if isinstance(error, Refusal) else " ".join(error.messages)
-            self.organization = get_object_or_404(Organization, pk=self.organization.pk)
-            return self.show_tab(self.template, status=400, error=said, **self.context())
-        return response or self.done(name if name in _DONE else "save")
+            _add_error(form, error)
+            return 400, {}
+        finally:
+            self.organization.refresh_from_db()
+        carried = {**dict(given.lists()), shown.FIELD: [stamp], "_effects": [shown.stamp(facts)]}
+        return 200, {
+            "question": form.question,
+            "form": form,
+            "warnings": warnings,
+            "effects": effects,
+            "count": ending,
+            "has_grown_stale": "confirmed" in given,
+            "fields": [(k, v) for k in carried.keys() - _NOT_CARRIED for v in carried[k]],
+            "back": links.this_page(self.request, with_query=True),
+        }
 
-    def done(self, what: str, route: str = "", *args: str) -> HttpResponse:
-        url = self.url(route, *args) if route else links.this_page(self.request)
-        return HttpResponseRedirect(f"{url}?done={what}", status=303)
+    def form(self, name: str, subject: Any = None) -> Action:
+        """The form for a button, with what the admin had typed if it is being shown again."""
+        kind, subject = self.actions[name], subject or self.subject
+        if type(self.sent) is kind and subject in (None, self.sent.subject):
+            self.sent.subject = subject or self.sent.subject
+            self.sent.initial = self.sent.present_values()
+            return self.sent
+        return kind(self.organization, subject)
 
-    def url(self, route: str, *args: str) -> str:
-        return reverse(f"connected_apps:{route}", args=[self.organization.slug, *args])
-
-    def confirmation(self, question: Any, count: int, **more: Any) -> HttpResponse | None:
-        """The page that says how many connections will end. None once that number is agreed to."""
-        if self.form.get("confirmed") == str(count):
-            return None
-        fields = [
-            (k, v)
-            for k, values in self.request.POST.lists()
-            for v in values
-            if k not in ("confirmed", "csrfmiddlewaretoken")
-        ]
-        back = links.this_page(self.request)
-        return self.show_tab(
-            "confirm", question=question, count=count, fields=fields, back=back, **more
-        )
+    def go_to(self, route: str = "", *args: str) -> HttpResponse:
+        """By default to this page, with its search and its page number."""
+        url = links.this_page(self.request, with_query=True)
+        if route:
+            url = reverse(f"connected_apps:{route}", args=[self.organization.slug, *args])
+        return HttpResponseRedirect(url, status=303)
 
     def page_of(self, rows: Any) -> "Page[Any]":
         return Paginator(rows, PAGE_SIZE).get_page(self.request.GET.get("page"))
 
-    def cap(self) -> list[str] | None:
-        """As `_cap.html` posts it. Only an explicit choice lifts a limit."""
-        return None if self.form.get("limit") == "none" else self.request.POST.getlist("scope")
-
     def show_tab(self, template: str, **context: Any) -> HttpResponse:
-        policy = rbac.current_policy()
         return self.show(
             f"portal/{template}",
             organization=self.organization,
             tab=self.tab,
-            username=self.user.get_username(),
+            sent=self.sent,
             waiting=access_requests.waiting(self.organization).count(),
             has_issuers=app_settings().PORTAL_TRUSTED_ISSUERS,
-            all_scopes=[(name, policy.describe(name)) for name in policy.scopes],
             **context,
         )
+
+
+_NOT_CARRIED = {"confirmed", "csrfmiddlewaretoken"}
+
+
+def _add_error(form: Action, error: Refusal | ValidationError) -> None:
+    if isinstance(error, Refusal):
+        form.add_error(None, _(error.message))
+        return
+    for name, errors in error.update_error_dict({}).items():
+        form.add_error(name if name in form.fields else None, errors)

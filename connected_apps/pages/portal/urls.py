@@ -1,10 +1,12 @@
 from django.urls import path
 
-from connected_apps.pages.portal import activity, apps, issuers, policy, requests
+from connected_apps.pages.portal import activity, apps, issuers, members, policy, requests
 
 urlpatterns = [
     path("", apps.AppsPage.as_view(), name="portal"),
     path("apps/<str:client_id>/", apps.AppPage.as_view(), name="portal-app"),
+    path("members/", members.MembersPage.as_view(), name="portal-members"),
+    path("members/<str:member_id>/", members.MemberPage.as_view(), name="portal-member"),
     path("policy/", policy.PolicyPage.as_view(), name="portal-policy"),
     path("requests/", requests.RequestsPage.as_view(), name="portal-requests"),
     path("activity/", activity.ActivityPage.as_view(), name="portal-activity"),

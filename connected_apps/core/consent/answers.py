@@ -25,25 +25,54 @@ def waiting(organization: Organization) -> QuerySet[AccessRequest]:
     )
 
 
-def approve_those_met(organization: Organization, client: Client) -> None:
-    """Approve each waiting request whose scopes fit the app's limit. Lock the organization."""
+def approve_those_met(
+    organization: Organization, client: Client, also: AccessRequest | None = None
+) -> int:
+    """Approve `also`, and each waiting request that fits the app's limit. Lock the organization."""
+    count = 0
     for requests in _waiting_for(organization, client):
-        found = of_members(client, [request.member_id for request in requests], Granted())
-        by_member, met = {access.member.id: access for access in found}, []
-        for request in requests:
-            if (access := by_member.get(request.member_id)) and _is_met(request, access):
-                request.member = access.member
-                met.append(request)
-        decide(met, Status.APPROVED)
+        met = [also] if also in requests and also else []
+        if others := [request for request in requests if request != also]:
+            found = of_members(client, [request.member_id for request in others], Granted())
+            by_member = {access.member.id: access for access in found}
+            for request in others:
+                if (access := by_member.get(request.member_id)) and _is_met(request, access):
+                    request.member = access.member
+                    met.append(request)
+        answer(met, Status.APPROVED)
+        count += len(met)
+    return count
+
+
+def follow_policy(organization: Organization) -> None:
+    """A new policy settles the requests for apps that it lets in, or that it can never let in."""
+    for client in Client.objects.filter(pk__in=waiting(organization).values("client")):
+        if organization.allows(client, listed=True):
+            approve_those_met(organization, client)
+        else:
+            decline_all(organization, client)
+            forget_declined(organization, client, is_still_news=True)  # The policy may change back.
 
 
 def decline_all(organization: Organization, client: Client) -> None:
     for requests in _waiting_for(organization, client, "member"):
-        decide(requests, Status.DECLINED)
+        answer(requests, Status.DECLINED)
 
 
-def decide(requests: Sequence[AccessRequest], status: str) -> None:
+def forget_declined(
+    organization: Organization, client: Client, *, is_still_news: bool = False
+) -> None:
+    """Let the members ask again at once. A mail that is still owed is dropped if it is outdated."""
+    own = AccessRequest.objects.filter(member__organization=organization, client=client)
+    now, mail = timezone.now(), {} if is_still_news else {"mail_due_at": None}
+    for ids in db.batches(own.filter(status=Status.DECLINED, expires_at__gt=now)):
+        AccessRequest.objects.filter(pk__in=ids).update(expires_at=now, **mail)
+
+
+def answer(requests: Sequence[AccessRequest], status: str) -> None:
     """Each member is then owed a mail."""
+    if not requests:
+        return
     rows = AccessRequest.objects.filter(pk__in=[request.pk for request in requests])
     rows.update(status=status, mail_due_at=timezone.now(), mail_failures=0)
     audit.record_all(

@@ -1,0 +1,49 @@
+"""Form fields that the console and the portal share."""
+
+import json
+from typing import Any
+
+from django import forms
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps.core.policy import rbac
+from connected_apps.formats import public_keys
+
+
+class KeySetField(forms.CharField):
+    """Public keys, however they were pasted."""
+
+    widget = forms.Textarea({"rows": 4, "class": "vLargeTextField", "spellcheck": "false"})
+
+    def prepare_value(self, value: Any) -> Any:
+        return json.dumps(value, indent=2) if isinstance(value, dict) else value
+
+    def clean(self, value: Any) -> Any:
+        try:
+            return public_keys.key_set(text) if (text := super().clean(value)) else None
+        except public_keys.Invalid as fault:
+            raise forms.ValidationError(str(fault)) from None
+
+    def bound_data(self, data: Any, initial: Any) -> Any:
+        """What is refused may be a private key, so it is not sent back."""
+        try:
+            return self.clean(data)
+        except forms.ValidationError:
+            return initial
+
+    def has_changed(self, initial: Any, data: Any) -> bool:
+        return bool(self.bound_data(data, initial) != initial)
+
+
+class ScopesField(forms.MultipleChoiceField):
+    """A checkbox for each scope of the policy."""
+
+    widget = forms.CheckboxSelectMultiple({"class": "ca-choices"})
+    default_error_messages = {"invalid_choice": _("There is no scope %(value)s.")}
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(choices=_scope_choices, required=False, **kwargs)
+
+
+def _scope_choices() -> list[tuple[str, str]]:
+    return [(name, name) for name in rbac.current_policy().scopes]
