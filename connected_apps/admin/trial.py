@@ -70,7 +70,7 @@ class TrialAdmin(OperationsAdmin):
             self.message_user(request, _("You declined. The app would get access_denied."))
             return HttpResponseRedirect(self.admin_url("try", client.pk))
         options = who_is_asked.options(asked, members.memberships(request.user))
-        access = choices.chosen(request, options) if decision == "allow" else None
+        access = choices.chosen(request, asked, options) if decision == "allow" else None
         if access is None:
             form = choices.form_context(request, asked, options)
             form |= choices.return_context(client.redirect_uris[0]) if client.redirect_uris else {}

@@ -23,6 +23,10 @@ NO_SUCH_PAGE = Advice(
     _("The page does not exist, or it is for another account."),
     offers_another_account=True,
 )
+ALREADY_ANSWERED = Advice(
+    _("You have answered this already"),
+    _("Your first answer counts, and nothing was done again. You can close this page."),
+)
 OLD_PAGE = Advice(
     _("This page was out of date"),
     _(

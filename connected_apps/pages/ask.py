@@ -50,7 +50,7 @@ class AskPage(MemberPage):
         apps = Client.objects.filter(is_active=True).exclude(type=Client.Type.MACHINE)
         client, policy = get_object_or_404(apps, id=client_id), rbac.current_policy()
         named = scopes.parse(Parameters(request.GET).get("scope") or "", policy.defines)
-        page = {"member": member, "client": client, "back": links.back_to_consent(request)}
+        page: Any = {"member": member, "client": client, "back": links.back_to_consent(request)}
         try:
             defined = list(filter(policy.defines, named))
             access = access_requests.access_asked_for(member, client, defined)

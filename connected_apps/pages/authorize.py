@@ -18,11 +18,13 @@ from connected_apps.core.consent import (
 from connected_apps.core.consent.authorization_request import AuthorizationRequest, Via
 from connected_apps.core.consent.callbacks import Callback
 from connected_apps.core.directory import members
+from connected_apps.core.events import context
+from connected_apps.core.keys import secrets
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats import uris
 from connected_apps.formats.parameters import Parameters
-from connected_apps.models import Member
+from connected_apps.models import Authorization, Member
 from connected_apps.pages import choices
 from connected_apps.pages.protocol import ProtocolPage
 from connected_apps.pages.sign_in import SignIn
@@ -99,7 +101,7 @@ class AuthorizePage(ProtocolPage):
 
         options = who_is_asked.options(asked, own)
         if decision == "allow":
-            access = choices.chosen(self.request, options)
+            access = choices.chosen(self.request, asked, options)
         elif self.silent:
             # Nobody can be asked, so it stays connected only if the member has agreed to that.
             least = replace(asked, stays_connected=False)
@@ -132,8 +134,16 @@ class AuthorizePage(ProtocolPage):
             **choices.form_context(self.request, asked, options),
         )
 
+    def still_holds(self, action: str) -> bool:
+        """An app that gets a used code presents it again, which ends the tokens of that code."""
+        if not action.startswith("code:"):
+            return True
+        unspent = Authorization.objects.filter(used_at=None, grant__revoked_at=None)
+        return unspent.filter(code_digest=action.removeprefix("code:")).exists()
+
     def _answer(self, response: dict[str, str]) -> HttpResponse:
-        callback = self.callback
+        callback, code = self.callback, response.get("code")
+        context.note_action(f"code:{secrets.digest(code)}" if code else "refused")
         if callback.response_mode == "form_post":
             fields = callback.response(response)
             return self.show(

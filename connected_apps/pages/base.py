@@ -33,12 +33,12 @@ class Page(View):
         view = requires_csrf_token(super().as_view(**initkwargs))
         return csrf_exempt(serving.provider_view(view))
 
-    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         if request.user.is_authenticated:
             serving.name_actor(f"user:{request.user.pk}")
         handle = partial(self.handle, request, *args, **kwargs)
         try:
-            response = self.submit(handle) if self.is_our_form() else handle()
+            response: HttpResponse = self.submit(handle) if self.is_our_form() else handle()
         except Refusal as refusal:
             response = self.show_refusal(refusal)
         except Http404:  # The same page for every cause, so that it reveals nothing.

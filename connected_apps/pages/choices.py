@@ -2,23 +2,25 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 from urllib.parse import urlsplit
 
 from django.conf import settings
 from django.http import HttpRequest
-from django.urls import reverse
 from django.utils.functional import cached_property
 
 from connected_apps.core.consent import grants, who_is_asked
 from connected_apps.core.consent.authorization_request import AuthorizationRequest
-from connected_apps.core.governance import admins
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
-from connected_apps.models import Grant
+from connected_apps.models import Client, Grant
 from connected_apps.models.rbac import FULL_ACCESS, OFFLINE_ACCESS
-from connected_apps.pages import wording
+from connected_apps.pages import links, wording
+from connected_apps.web import shown
+
+_TICKS = "connected_apps.ticks"
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Choice:
     grant: Grant | None = None
     #: The fields of the form, if it has been sent and is shown again.
     posted: Collection[str] | None = None
+    #: The URL of this consent page.
+    back: str = ""
 
     @property
     def available(self) -> bool:
@@ -42,7 +46,10 @@ class Choice:
                 **line._asdict(),
                 "field": _checkbox(self.access, line.scopes[0]),
                 "is_ticked": self._is_ticked(line.scopes[0]),
-                "is_new": self.grant and not self.grant.covers(line.scopes, urls),
+                "is_new": self.grant
+                and not self.grant.covers(line.scopes, urls)
+                and line.scopes[0] not in self.grant.declined,
+                "is_held": self.grant and line.scopes[0] in self.grant.scopes,
             }
             for line in wording.lines(self.access.policy, scopes)
         ]
@@ -66,10 +73,7 @@ class Choice:
         """Empty unless the organization stands in the way, and has someone to answer."""
         access = self.access
         is_stopped = not access.is_allowed_by_organization or access.capped_scopes
-        if not is_stopped or not admins.has_any(access.member.organization):
-            return ""
-        page = reverse("connected_apps:ask", args=[access.member.id, access.client.id])
-        return uris.with_query(page, {"scope": " ".join(self.asked.scopes)[:1000].rstrip()})
+        return links.to_ask(access, self.asked.scopes, self.back) if is_stopped else ""
 
     def _is_ticked(self, scope: str) -> bool:
         if self.posted is not None:
@@ -82,11 +86,14 @@ def form_context(
 ) -> dict[str, Any]:
     earlier = grants.consented().filter(client=asked.client, member__in=[o.member for o in options])
     by_member = {grant.member_id: grant for grant in earlier}
-    sent = request.POST if "ticks" in request.POST else None
-    choices = [Choice(asked, access, by_member.get(access.member.id), sent) for access in options]
+    sent, back = _ticks(request, asked, options), links.this_page(request, with_query=True)
+    choices = [Choice(asked, o, by_member.get(o.member.id), sent, back) for o in options]
     available = [choice for choice in choices if choice.available]
-    posted = [each for each in available if each.access.member.id == request.POST.get("member_id")]
-    preselected = next(iter(posted or available), None)
+    posted = [c for c in available if c.access.member.id == (sent or request.POST).get("member_id")]
+    # On a return visit, Allow should not share another organization's data.
+    connected = sorted((c for c in available if c.grant), key=attrgetter("grant.updated_at"))
+    preselected = next(iter(posted or connected[::-1] or available), None)
+    is_outdated = _is_outdated(request, asked, options)
     return {
         "status": 200 if preselected else 403,
         "client": asked.client,
@@ -97,12 +104,43 @@ def form_context(
         "choices": choices,
         "shows_setup_hint": settings.DEBUG or getattr(request.user, "is_staff", False),
         "preselected": preselected,
-        "nothing_ticked": request.POST.get("decision") == "allow",
+        "stamp": shown.stamp(_state(asked, options)),
+        "is_outdated": is_outdated,
+        "nothing_ticked": request.POST.get("decision") == "allow" and not is_outdated,
     }
 
 
-def chosen(request: HttpRequest, options: Sequence[MemberAccess]) -> MemberAccess | None:
+def keep_ticks(request: HttpRequest, client: Client) -> None:
+    """The member is sent to sign in, and should find the form as they left it."""
+    if "ticks" in request.POST:
+        names = [name for name in request.POST if name.startswith("allow:")][:500]
+        fields = dict.fromkeys(names, "") | {"member_id": request.POST.get("member_id", "")[:64]}
+        request.session[_TICKS] = ["" if client._state.adding else client.pk, fields]
+
+
+def _ticks(request: HttpRequest, asked: AuthorizationRequest, options: Any) -> Any:
+    if "ticks" in request.POST:
+        return request.POST
+    client_id, kept = request.session.pop(_TICKS, (None, {}))
+    is_theirs = any(access.member.id == kept.get("member_id") for access in options)
+    return kept if is_theirs and client_id in ("", asked.client.pk) else None
+
+
+def _state(asked: AuthorizationRequest, options: Sequence[MemberAccess]) -> Any:
+    offered = [(o.member.id, sorted(asked.with_implied(o.scopes))) for o in options]
+    return asked.client.name, sorted(offered), [who_is_asked.can_approve(o) for o in options]
+
+
+def _is_outdated(request: HttpRequest, asked: AuthorizationRequest, options: Any) -> bool:
+    return bool(shown.outdated_since(request.POST.get(shown.FIELD), _state(asked, options)))
+
+
+def chosen(
+    request: HttpRequest, asked: AuthorizationRequest, options: Sequence[MemberAccess]
+) -> MemberAccess | None:
     """With the scopes that were left ticked. None if the member has to be asked again."""
+    if _is_outdated(request, asked, options):
+        return None
     access = next((o for o in options if o.member.id == request.POST.get("member_id")), None)
     if access is None:
         raise Refusal(ErrorType.access_denied, "The chosen membership is not the signed-in user's.")

@@ -3,13 +3,15 @@
 from typing import Any
 
 from django.contrib.auth import logout
+from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
-from django.http.response import HttpResponseBase
+from django.utils import timezone
 
-from connected_apps.adapter import session_id
+from connected_apps.adapter import get_adapter, session_id
 from connected_apps.core.consent import devices, who_is_asked
 from connected_apps.core.consent.authorization_request import AuthorizationRequest
 from connected_apps.core.directory import members
+from connected_apps.core.events import context
 from connected_apps.core.keys import secrets
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client, DeviceCode
@@ -19,11 +21,11 @@ from connected_apps.pages.sign_in import SignIn
 from connected_apps.web import ratelimits
 
 _LIMIT = "wrong_device_code"
-_KNOWN_CODE = "connected_apps.user_code"
+_KNOWN_CODES = "connected_apps.user_codes"
 
 
 class DevicePage(MemberPage):
-    def handle(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+    def handle(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         """A member who signs out here reaches the login page with the device's demands."""
         if request.POST.get("decision") == "sign_in" and request.user.is_authenticated:
             typed = Parameters(request.GET).get("user_code")
@@ -46,11 +48,14 @@ class DevicePage(MemberPage):
         typed = Parameters(self.request.GET).get("user_code")
         if typed is None:
             return self.show("device")
+        if answered := self._answered(typed):
+            return self._show_outcome(answered)
         device = self._find(typed)
         if device is None:
             return self.show("device", status=400, typed=typed)
         if decision == "deny":
             devices.decline(device)
+            context.note_action()
             return self.show("device_done", client=device.client)
 
         asked = devices.request_of(device)
@@ -64,23 +69,46 @@ class DevicePage(MemberPage):
 
         # Always asked, even for a first party: the code may have come from someone else's device.
         options = who_is_asked.options(asked, members.memberships(self.user))
-        access = choices.chosen(self.request, options) if decision == "allow" else None
+        access = choices.chosen(self.request, asked, options) if decision == "allow" else None
         if access is None:
             form = choices.form_context(self.request, asked, options)
             return self.show("device_consent", user_code=devices.canonical(typed), **form)
         devices.approve(device, asked, access, sign_in.authentication, session_id(self.request))
         sign_in.finish()
+        context.note_action()
         return self.show("device_done", client=device.client, approved=True)
+
+    def _answered(self, typed: str) -> DeviceCode | None:
+        """Only a code that this browser has entered while the code was waiting."""
+        digest = secrets.digest(devices.canonical(typed))
+        if digest not in self.request.session.get(_KNOWN_CODES, ()):
+            return None
+        answered = DeviceCode.objects.filter(user_code_digest=digest, answered_at__isnull=False)
+        own = [member.id for member in get_adapter().get_members(self.user)]
+        is_theirs = Q(authorization=None) | Q(authorization__grant__member__in=own)
+        return answered.filter(is_theirs).select_related("client", "authorization__grant").first()
+
+    def _show_outcome(self, device: DeviceCode) -> HttpResponse:
+        family = device.authorization
+        has_ended = family and bool(family.revoked_at or family.grant.revoked_at)
+        was_missed = family and not family.used_at and device.expires_at <= timezone.now()
+        return self.show(
+            "device_done",
+            client=device.client,
+            approved=family and not (has_ended or was_missed),
+            has_ended=has_ended,
+        )
 
     def _find(self, typed: str) -> DeviceCode | None:
         # The user pays before the look-up, or guessing could go on past the limit. The address
         # pays only for a wrong code, so that others behind it can still enter a right one.
         digest = secrets.digest(devices.canonical(typed))
-        if self.request.session.get(_KNOWN_CODE) != digest:
+        known = self.request.session.get(_KNOWN_CODES, [])
+        if digest not in known:
             ratelimits.count(_LIMIT, f"user:{self.user.pk}")
         device = devices.find_pending(typed)
         if device is None:
             ratelimits.count(_LIMIT, ratelimits.network())
-        else:
-            self.request.session[_KNOWN_CODE] = digest
+        elif digest not in known:
+            self.request.session[_KNOWN_CODES] = [*known[-4:], digest]
         return device

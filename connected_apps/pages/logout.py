@@ -7,6 +7,7 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, QueryDi
 
 from connected_apps.adapter import get_adapter
 from connected_apps.core.consent import id_token_hints
+from connected_apps.core.events import context
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats import uris
 from connected_apps.formats.parameters import Parameters
@@ -55,6 +56,7 @@ class LogoutPage(ProtocolPage):
                 return self.show("sign_out", username=username, declined=bool(decision), **details)
         if signed_in:
             logout(self.request)
+            context.note_action()
         # For a client that registered itself, a bare link would make us an open redirect.
         if asked.client and (signed_in or asked.client.is_verified):
             return self.leave(asked.url, asked.client)

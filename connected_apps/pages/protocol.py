@@ -4,12 +4,11 @@ from typing import Any
 
 from django.core.exceptions import SuspiciousOperation
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, QueryDict
-from django.http.response import HttpResponseBase
 
 from connected_apps.errors import Refusal, bad_request
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client
-from connected_apps.pages import links
+from connected_apps.pages import advice, links
 from connected_apps.pages.base import Page
 from connected_apps.toolkit.http import redirect_to_client
 
@@ -20,7 +19,7 @@ class ProtocolPage(Page):
     Our own forms post a `decision` to that same URL.
     """
 
-    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         response = super().dispatch(request, *args, **kwargs)
         # Django's default would cut an app off from the popup in which it opened this page.
         response["Cross-Origin-Opener-Policy"] = "unsafe-none"
@@ -32,6 +31,9 @@ class ProtocolPage(Page):
             return self.request.method == "POST" and "decision" in self.request.POST
         except SuspiciousOperation:
             raise bad_request("The body is too large, or has too many parameters.") from None
+
+    def show_repeated(self) -> HttpResponse:
+        return self.show_advice(advice.ALREADY_ANSWERED, status=200)
 
     def respond(self, parameters: Parameters, decision: str | None) -> HttpResponse:
         raise NotImplementedError

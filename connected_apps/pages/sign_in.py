@@ -11,7 +11,7 @@ from django.utils.functional import cached_property
 from connected_apps.adapter import Authentication, get_adapter, last_login_here
 from connected_apps.conf import app_settings
 from connected_apps.core.consent.authorization_request import AuthorizationRequest
-from connected_apps.pages import links
+from connected_apps.pages import choices, links
 from connected_apps.web import login
 
 # Added to the URL that the login page returns to: when we asked for the sign-in.
@@ -66,6 +66,7 @@ class SignIn:
         return "create" in self.asked.prompt and is_first_visit and bool(app_settings().SIGNUP_URL)
 
     def start(self) -> HttpResponse:
+        choices.keep_ticks(self.request, self.asked.client)
         query = self.request.GET.copy()
         query[_MARKER] = signing.dumps([int(time.time()), get_random_string(8)], salt=_salt(query))
         back = links.to_same_page(self.request, query)

@@ -5,6 +5,7 @@ from django.http import HttpResponse, HttpResponseRedirect
 from django.shortcuts import resolve_url
 from django.utils.http import url_has_allowed_host_and_scheme
 
+from connected_apps.core.events import context
 from connected_apps.core.sessions import use
 from connected_apps.errors import Refusal
 from connected_apps.formats.parameters import Parameters
@@ -21,6 +22,7 @@ class SignInLinkPage(ProtocolPage):
             return page
         if decision == "cancel":
             use.spend_link(session)
+            context.note_action()
         member, target = access.member, parameters.get("next") or ""
         # Always asked: anyone could send a link that signs its reader in to the sender's account.
         if decision != "continue":
@@ -33,5 +35,6 @@ class SignInLinkPage(ProtocolPage):
                 declined=bool(decision),
             )
         use.open_link(self.request, session, member.user)
+        context.note_action()
         is_here = target.startswith("/") and url_has_allowed_host_and_scheme(target, None)
         return HttpResponseRedirect(target if is_here else resolve_url(settings.LOGIN_REDIRECT_URL))

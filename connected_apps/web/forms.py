@@ -1,6 +1,7 @@
 """Form fields that the console and the portal share."""
 
 import json
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -41,9 +42,10 @@ class ScopesField(forms.MultipleChoiceField):
     widget = forms.CheckboxSelectMultiple({"class": "ca-choices"})
     default_error_messages = {"invalid_choice": _("There is no scope %(value)s.")}
 
-    def __init__(self, **kwargs: Any) -> None:
-        super().__init__(choices=_scope_choices, required=False, **kwargs)
+    def __init__(self, *, in_words: bool = True, **kwargs: Any) -> None:
+        super().__init__(choices=partial(_scope_choices, in_words), required=False, **kwargs)
 
 
-def _scope_choices() -> list[tuple[str, str]]:
-    return [(name, name) for name in rbac.current_policy().scopes]
+def _scope_choices(in_words: bool) -> list[tuple[str, str]]:
+    policy = rbac.current_policy()
+    return [(s, policy.describe(s, of_others=True) if in_words else s) for s in policy.scopes]

@@ -23,11 +23,12 @@ from django.utils import timezone, translation
 
 from connected_apps.conf import app_settings
 from connected_apps.core.events import context
-from connected_apps.core.governance import admins, app_rules
+from connected_apps.core.governance import access_requests, admins, app_rules
 from connected_apps.core.policy import rbac
 from connected_apps.core.policy.effective_access import is_active
 from connected_apps.core.storage import background
 from connected_apps.models import AccessRequest, Member
+from connected_apps.models.rbac import OFFLINE_ACCESS
 from connected_apps.models.validators import validate_email
 from connected_apps.web import serving
 
@@ -114,12 +115,19 @@ def _tell_admins(request: AccessRequest) -> None:
     organization = request.member.organization
     found = admins.of(organization).select_related("organization", "user").order_by("created_at")
     url = serving.public_url("portal-requests", organization.slug)
-    _send("requested", request, found[:_MOST_RECIPIENTS], request.scopes, url=url)
+    implied = [OFFLINE_ACCESS] if request.client.stays_connected else []
+    policy, asked = rbac.current_policy(), dict.fromkeys([*request.scopes, *implied])
+    scopes = [policy.describe(scope, of_others=True) for scope in asked]
+    _send("requested", request, found[:_MOST_RECIPIENTS], scopes, url=url)
 
 
 def _tell_member(request: AccessRequest) -> None:
-    cap = app_rules.rule_for(request.member.organization, request.client).cap
-    _send("decided", request, [request.member], cap or (), is_capped=cap is not None)
+    decision = app_rules.present(request.member.organization, request.client)
+    policy, cap = rbac.current_policy(), decision.rule.cap
+    asked = access_requests.scopes_wanted(request, (), policy)
+    left_out = [policy.describe(name) for name in asked if cap is not None and name not in cap]
+    more = {"is_capped": cap is not None, "left_out": left_out, "is_allowed": decision.is_allowed}
+    _send("decided", request, [request.member], map(policy.describe, cap or ()), **more)
 
 
 def _send(
@@ -132,7 +140,7 @@ def _send(
         "client": request.client,
         "organization": request.member.organization,
         "product_name": app_settings().PRODUCT_NAME,
-        "scopes": list(map(rbac.current_policy().describe, scopes)),
+        "scopes": list(scopes),
         **more,
     }
     subject, body = (

@@ -82,7 +82,7 @@ def test_every_page_passes_axe_empty_and_full(issuer, page, member, boss, agent,
         check(path)
     app, wanted = App(agent), App(name="W" * 80, creation_method="dynamic_registration")
     app.tokens()
-    app_rules.approve(member.organization, app.model)
+    app_rules.decide(member.organization, app.model, approved=True)
     Organization.objects.update(third_party_apps="RESTRICTED")
     access_requests.ask(member, wanted.model, ["read:documents"], "Please")
     idp = TrustedIssuer.objects.create(

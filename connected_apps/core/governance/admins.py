@@ -1,12 +1,15 @@
 """Who may govern the apps of an organization."""
 
+from collections.abc import Iterable
+from typing import Any
+
 from django.contrib.auth.base_user import AbstractBaseUser
 from django.db.models import Q, QuerySet
 
 from connected_apps.adapter import get_adapter
 from connected_apps.core.policy import rbac
 from connected_apps.core.policy.effective_access import is_active
-from connected_apps.models import Member, Organization
+from connected_apps.models import Member, Organization, OrganizationRole
 
 PERMISSION = ("connected_apps.organization", "manage")
 
@@ -37,10 +40,19 @@ def _by_role(organization: Organization) -> QuerySet[Member]:
     policy, members = rbac.current_policy(), organization.members.all()
     if policy.lacks(*PERMISSION):
         return members.none()
-    if PERMISSION in policy.permissions_of(policy.roles_held(())):
-        return members
-    roles = [name for name, permissions in policy.roles.items() if PERMISSION in permissions]
-    own = [r for r in organization.roles.all() if PERMISSION in policy.granted_by(r.permissions)]
-    by_project = Member.roles.through.objects.filter(role__in=roles)
-    by_own = Member.organization_roles.through.objects.filter(organizationrole__in=own)
-    return members.filter(Q(pk__in=by_project.values("member")) | Q(pk__in=by_own.values("member")))
+    return members.filter(holding(policy, organization.roles.all(), PERMISSION, "pk"))
+
+
+def holding(
+    policy: rbac.Policy, own_roles: Iterable[OrganizationRole], permission: Any, member: str
+) -> Q:
+    """The rows whose `member` has a role with this permission."""
+    if permission in policy.permissions_of(policy.roles_held(())):
+        return Q()
+    roles = [name for name, permissions in policy.roles.items() if permission in permissions]
+    own = [role for role in own_roles if permission in policy.granted_by(role.permissions)]
+    holders = (
+        Member.roles.through.objects.filter(role__in=roles),
+        Member.organization_roles.through.objects.filter(organizationrole__in=own),
+    )
+    return Q(*((f"{member}__in", rows.values("member")) for rows in holders), _connector=Q.OR)

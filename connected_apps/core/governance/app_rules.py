@@ -12,6 +12,7 @@ from django.utils.translation import gettext as _
 from connected_apps.core.consent import answers, grants
 from connected_apps.core.directory import organizations
 from connected_apps.core.events import audit
+from connected_apps.core.governance import activity
 from connected_apps.core.policy import rbac
 from connected_apps.core.storage import db, host_rows
 from connected_apps.errors import ErrorType, Refusal
@@ -100,6 +101,8 @@ def decide(
             listed = organization.allowed_clients
             listed.add(client) if is_approved else listed.remove(client)
             changes += [] if blocked else ["app.approved" if is_approved else "app.unapproved"]
+        elif approved and activity.former_names(organization, [client]):
+            changes.append("app.approved")  # Under the name that it has now.
         details: dict[str, Any] = {"app.capped": {"scopes": rule.cap}}
         audit.record_all(audit.event(kind, rule, **details.get(kind, {})) for kind in changes)
 

@@ -1,4 +1,4 @@
-"""What each grant is worth now, by the rules of the live check. The pages that list grants show this."""
+"""What each grant is worth now, by the rules of the live check. Lists of grants show this."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -38,7 +38,8 @@ def describe(grants: QuerySet[Grant]) -> list[Connection]:
     rows: list[Any] = list(
         grants.select_related("client").annotate(used_at=Max("authorizations__used_at"))
     )
-    members, found = defaultdict(list), {}
+    members = defaultdict(list)
+    found: dict[Any, tuple[Any, queries.AccessFacts]] = {}
     for grant in rows:
         members[grant.client].append(grant.member_id)
     for client, ids in members.items():

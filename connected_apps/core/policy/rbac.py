@@ -15,6 +15,7 @@ from connected_apps.models.rbac import BUILT_IN_SCOPES, EVERY_ACTION, FULL_ACCES
 Permission = tuple[str, str]
 
 _ABOUT_OTHERS = {
+    "openid": _("Know who they are"),
     FULL_ACCESS: _("Do everything that they can do"),
     OFFLINE_ACCESS: _("Stay connected while they are away"),
 }

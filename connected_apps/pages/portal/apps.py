@@ -49,6 +49,7 @@ class AppsPage(PortalPage):
     def context(self) -> dict[str, Any]:
         page, policy = self.page_of(usage.tallies(self.organization)), rbac.current_policy()
         apps = usage.describe(self.organization, list(page))
+        self.note_former_names([app.client for app in apps])
         return {
             "page": page,
             "apps": [(app, wording.lines(policy, app.scopes, of_others=True)) for app in apps],
@@ -97,6 +98,7 @@ class AppPage(PortalPage):
             status=AccessRequest.Status.DECLINED,
             expires_at__gt=timezone.now(),
         ).select_related("client", "member__user")
+        self.note_former_names([client])
         limit = self.form("cap")
         if used and limit.initial["limit"] == "none":  # A new limit starts from what is in use.
             limit.initial["scope"] = used[0].scopes

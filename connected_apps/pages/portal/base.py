@@ -13,7 +13,7 @@ from connected_apps.core.events import context
 from connected_apps.core.governance import access_requests, activity, admins
 from connected_apps.core.storage import db
 from connected_apps.errors import Refusal, bad_request
-from connected_apps.models import Organization
+from connected_apps.models import Client, Organization
 from connected_apps.pages import links
 from connected_apps.pages.base import MemberPage
 from connected_apps.pages.portal.actions import GONE, Action, Effects, Gone
@@ -107,6 +107,7 @@ class PortalPage(MemberPage):
         return 200, {
             "question": form.question,
             "form": form,
+            "apps": effects.apps(),
             "warnings": warnings,
             "effects": effects,
             "count": ending,
@@ -130,6 +131,12 @@ class PortalPage(MemberPage):
         if route:
             url = reverse(f"connected_apps:{route}", args=[self.organization.slug, *args])
         return HttpResponseRedirect(url, status=303)
+
+    def note_former_names(self, clients: list[Client]) -> None:
+        """`_app.html` then says that an approved app has renamed itself."""
+        names = activity.former_names(self.organization, clients)
+        for client in clients:
+            vars(client)["former_name"] = names.get(client.pk)
 
     def page_of(self, rows: Any) -> "Page[Any]":
         return Paginator(rows, PAGE_SIZE).get_page(self.request.GET.get("page"))

@@ -151,7 +151,7 @@ class Link(Action):
     question = gettext_lazy("Link this member?")
     asks_only_to_end = True
     email = forms.CharField(label=gettext_lazy("Member's email"), max_length=254)
-    subject = forms.CharField(label=gettext_lazy("Their ID there (sub)"), max_length=255)  # type: ignore[assignment]
+    subject: Any = forms.CharField(label=gettext_lazy("Their ID there (sub)"), max_length=255)
 
     def clean_email(self) -> Member:
         own = self.organization.members.exclude(status=Member.Status.DELETED)
@@ -162,7 +162,7 @@ class Link(Action):
 
     def save(self) -> Any:
         member, sub = self.cleaned_data["email"], self.cleaned_data["subject"]
-        trusted_issuers.link(self.subject, member, sub)  # type: ignore[arg-type]
+        trusted_issuers.link(self.subject, member, sub)
         return naming(_("{member} is linked to {sub}."), member=member, sub=sub)
 
 

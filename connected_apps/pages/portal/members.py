@@ -41,7 +41,7 @@ class MembersPage(PortalPage):
     template = tab = "members"
 
     def context(self) -> dict[str, Any]:
-        found = self.organization.members.filter(
+        found: Any = self.organization.members.filter(
             Exists(grants.live().filter(member=OuterRef("pk")))
         )
         if search := Parameters(self.request.GET).get("q"):

@@ -58,6 +58,7 @@ class PolicyPage(PortalPage):
 
     def context(self) -> dict[str, Any]:
         page = self.page_of(app_rules.ever_decided(self.organization).order_by("name", "id"))
+        self.note_former_names(list(page))
         is_by_id = isinstance(self.sent, decisions.AppAction)
         return {
             "policy": self.form("save"),

@@ -18,6 +18,7 @@ class RequestsPage(PortalPage):
             rbac.current_policy(),
         )
         decided = app_rules.present_for_each(self.organization, [each.client for each in page])
+        self.note_former_names([each.client for each in page])
         for each in page:
             each.decision = decided[each.client_id]
         rows = [
