@@ -68,7 +68,11 @@ class AskPage(MemberPage):
         status = 400 if form.errors and not earlier else 200
         return self.show("ask", status, earlier=earlier, form=form, lines=lines, **page)
 
-    post = get
+    def post(self, request: HttpRequest, member_id: str, client_id: str) -> HttpResponse:
+        try:
+            return self.get(request, member_id, client_id)
+        except Http404:  # The page was there when it was opened.
+            return self.show_advice(self.not_found, status=410)
 
     def _ask(self, access: MemberAccess, typed: dict[str, Any]) -> HttpResponse:
         ratelimits.count("access_request", access.subject)

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from datetime import timedelta
 
 import pytest
@@ -135,7 +136,7 @@ class TestIdentityProvider:
         assert answer["scope"].split() == both
         question = portal.press(page, "save", scope=both).text  # Disabling it asks first.
         for scope in both:
-            assert f'value="{scope}" checked' in portal.read(page)
+            assert re.search(f'value="{scope}"[^>]* checked', portal.read(page))
             assert f'name="scope" value="{scope}"' in question
         assert portal.confirm(page, "save", is_active="on", scope="read:documents") == 1
         assert not app.is_active(answer["access_token"])
@@ -145,8 +146,10 @@ class TestIdentityProvider:
 
         page = portal.press(self.PAGE, "add", scope="read:documents", **typed).text
 
-        for text in ("URL of a discovery document", '"read:documents" checked', *typed.values()):
+        for text in ("URL of a discovery document", *typed.values()):
             assert text in page
+        assert re.search('"read:documents"[^>]* checked', page)
+        assert re.search('name="issuer"[^>]* aria-invalid', page)
 
     def test_a_customers_url_has_to_be_public(self, portal, app, member, monkeypatch, clock):
         web = FakeInternet(monkeypatch)

@@ -64,11 +64,13 @@ def test_an_admins_deeds_stay_theirs(app, portal, boss):
 
 def test_a_members_own_list_shows_the_cap(app, portal):
     app.tokens()
-    before = app.agent.get("/oauth2/connected-apps").text.count("<li>")
+    assert "withheld" not in app.agent.get("/oauth2/connected-apps").text
 
     portal.press(f"apps/{app.id}/", "cap", scope=["read:documents"])
 
-    assert app.agent.get("/oauth2/connected-apps").text.count("<li>") == before - 1
+    held, withheld = app.agent.get("/oauth2/connected-apps").text.split("now withheld")
+    assert (held.count("your documents"), withheld.count("your documents")) == (1, 1)
+    assert "Read your documents" in held
 
 
 def test_the_console_revokes_for_all_with_the_permission(app, member):

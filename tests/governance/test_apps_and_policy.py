@@ -66,9 +66,9 @@ def test_the_list_says_who_uses_what(portal, api, app, tokens, agent, member):
     page, (listed, _) = portal.read(), ok(api.get(f"{ACME}/connected_apps"))["connected_apps"][::-1]
 
     for text in (
-        "2 members · Last used just now",
-        "1 member · Not used yet",
-        "Read your documents",
+        "2 members · <time",
+        "1 member · No token yet",
+        "Read their documents",
     ):
         assert text in page
     assert page.count("Unverified") == page.count("Verified") == 1
@@ -145,7 +145,7 @@ def test_full_access_and_an_exchange_do_not_get_around_a_cap(agent, member):
 
 def test_a_policy_says_how_many_connections_it_will_end(portal, api, app, public_app, tokens):
     kept = public_app.tokens()["access_token"]
-    assert portal.press("policy/", "approve", client_id=f" {public_app.id} ").status_code == 303
+    assert portal.confirm("policy/", "approve", client_id=f" {public_app.id} ") == 0
     policy = {"first_party_apps": "ALL_ALLOWED", "third_party_apps": "RESTRICTED"}
 
     outdated = portal.press("policy/", "save", confirmed="1", **policy)

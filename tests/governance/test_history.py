@@ -118,11 +118,11 @@ def _bare(query):
 class TestRenames:
     def test_only_those_who_had_approved_the_app_see_it(self, portal, acme, stranger):
         other, later = (MemberFactory(roles=["app_admin"]) for _ in range(2))
-        app_rules.approve(acme, stranger.model)
+        app_rules.decide(acme, stranger.model, approved=True)
 
         stranger.rename("Payroll")
-        app_rules.approve(later.organization, stranger.model)
-        app_rules.withdraw_approval(acme, stranger.model)
+        app_rules.decide(later.organization, stranger.model, approved=True)
+        app_rules.decide(acme, stranger.model, approved=False)
 
         assert said(portal, app=stranger.id)[1:] == [
             RENAMED,
@@ -132,7 +132,7 @@ class TestRenames:
         assert said(Portal(later)) == ["Example Docs approved Payroll (unverified)"]
 
     def test_a_deleted_app_stays_unverified(self, portal, acme, stranger):
-        app_rules.approve(acme, stranger.model)
+        app_rules.decide(acme, stranger.model, approved=True)
 
         manage(stranger.http, "delete", stranger.answer)
 
@@ -143,7 +143,7 @@ class TestRenames:
         web, app = FakeInternet(monkeypatch), App(agent, DOCUMENT)
         web.publish(URL, DOCUMENT, **{"Cache-Control": "max-age=600"})
         app.tokens()
-        app_rules.approve(acme, client := Client.objects.get())
+        app_rules.decide(acme, client := Client.objects.get(), approved=True)
 
         web.publish(URL, {**DOCUMENT, "client_name": "Payroll"})
         clock.shift(601)
@@ -160,7 +160,7 @@ class TestRenames:
 
         stranger.rename("Diary")
         assert former() is None
-        app_rules.approve(acme, stranger.model)
+        app_rules.decide(acme, stranger.model, approved=True)
         assert former() is None
         stranger.rename("Payroll"), stranger.rename("Bank")
         clients = [stranger.model, SelfRegistered(stranger.http).model]
@@ -170,7 +170,8 @@ class TestRenames:
         assert former() is None
         stranger.rename("Bank")
         assert former() == "Diary"
-        audit.record("app.approved", app_rules.rule_for(acme, stranger.model))
+        assert "It was approved as <strong><bdi>Diary" in portal.read(f"apps/{stranger.id}/")
+        portal.press(f"apps/{stranger.id}/", "approve")
         assert former() is None
 
     def test_listing_an_app_approves_only_that_one(self, portal, acme, stranger, app):
@@ -198,7 +199,7 @@ class TestRenames:
         assert activity.former_names(acme, [stranger.model]) == {stranger.id: "Notes"}
 
     def test_an_operators_rename_is_no_warning(self, api, acme, stranger):
-        app_rules.approve(acme, stranger.model)
+        app_rules.decide(acme, stranger.model, approved=True)
 
         ok(api.put(f"{APPS}/{stranger.id}", client_name="Diary"))
 

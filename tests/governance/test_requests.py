@@ -68,7 +68,7 @@ def test_asking_again_changes_nothing(mails, api, app, boss, member):
         == len(mails)
         == 1
     )
-    assert "on its way" in app.agent.get(ask_link(app.authorize())).text
+    assert "on its way" in app.agent.get(f"/oauth2/ask/{member.id}/{app.id}").text
 
 
 def test_a_declined_or_unanswered_request_expires(app, public_app, portal, api, member, clock):
@@ -112,7 +112,7 @@ def test_refusals(app, agent, member, boss, machine):
     assert agent.get(link.replace(app.id, machine.id)).status_code == 404
     assert agent.post(link, {"reason": "no CSRF token"}).status_code == 403
     Organization.objects.update(third_party_apps="ALL_ALLOWED")
-    assert "allows this app already" in agent.get(link).text
+    assert "There is no need to ask" in agent.get(link).text
     assert not AccessRequest.objects.exists()
 
 

@@ -33,6 +33,7 @@ def things(member, app, boss, configure):
     trusted_issuers.save(issuer)
     return {
         "client_id": app.id,
+        "member_id": member.id,
         "trusted_issuer_id": issuer.id,
         "grant": Grant.objects.get().id,
         "link": trusted_issuers.link(issuer, member, "a").id,
@@ -52,7 +53,7 @@ def routes(things):
     for pattern in urlpatterns:
         path = str(pattern.pattern).replace("<str:", "{").replace(">", "}").format(**things)
         view = pattern.callback.view_class
-        yield path, [name[3:] for name in dir(view) if name.startswith("do_")] or ["none"]
+        yield path, list(view.actions) or ["none"]
 
 
 @pytest.mark.parametrize("who", ["visitor", "token", "member", "another's admin"])
@@ -78,24 +79,31 @@ def test_every_route_and_method_refuses_everyone_else(things, member, boss, port
     assert AuditEvent.objects.count() == events
 
 
-def test_anothers_ids_under_ones_own_slug(things, rival, app):
+def test_anothers_ids_under_ones_own_slug(things, rival, app, member):
+    def is_gone(answer):
+        return "no longer exists" in browser.get(answer["Location"]).text
+
     browser = Portal(rival)
     own = TrustedIssuer.objects.create(organization=rival.organization, issuer=IDP)
-    for path in (f"apps/{app.id}/", f"identity-providers/{things['trusted_issuer_id']}/"):
+    issuer = f"identity-providers/{things['trusted_issuer_id']}/"
+    for path in (f"apps/{app.id}/", issuer, f"members/{member.id}/"):
         assert browser.get(browser.root + path).status_code == 404
-        assert browser.press(path, "block", confirmed="1").status_code == 404
+        assert is_gone(browser.press(path, "block", confirmed="1"))
     access_token(rival, client=app.model)
     events = AuditEvent.objects.count()
 
     for path, do in [
         (f"apps/{app.id}/", "revoke"),
+        (f"apps/{app.id}/", "reopen"),
+        (f"members/{rival.id}/", "revoke"),
         ("requests/", "approve"),
         ("requests/", "decline"),
         (f"identity-providers/{own.id}/", "unlink"),
     ]:
-        assert browser.press(path, do, **things).status_code == 404
+        assert is_gone(browser.press(path, do, **things))
     assert AuditEvent.objects.count() == events
-    pages = [browser.read(path) for path in ("", f"apps/{app.id}/", "requests/", "activity/")]
+    paths = "", f"apps/{app.id}/", "requests/", "activity/", "members/?q=e", "policy/"
+    pages = list(map(browser.read, paths))
     assert "1 member " in pages[0]
     assert not any("Acme" in page or "Zoë" in page for page in pages)
 

@@ -96,16 +96,16 @@ def test_the_list_says_when_an_app_was_last_used(app, agent, member, clock):
         return agent.get(MY_APPS).text.replace("\xa0", " ")
 
     code = app.code()
-    assert "Not used yet" in shown_after()
+    assert "No token yet" in shown_after()
     tokens = ok(app.exchange(code))
-    assert "Last used 3 days ago" in shown_after(days=3)
+    assert "Last got a token 3 days ago" in shown_after(days=3)
     ok(app.refresh(tokens["refresh_token"]))
-    assert "Last used just now" in shown_after()
+    assert "Last got a token just now" in shown_after()
 
     clock.shift(timedelta(days=200))
     call_command("connected_apps_cleanup")
     assert not Authorization.objects.exists()
-    assert "Last used 6 months ago" in shown_after()
+    assert "Last got a token 6 months ago" in shown_after()
 
 
 def test_a_hosts_own_templates_get_what_they_need(app, agent, settings, tmp_path):

@@ -120,7 +120,7 @@ def test_asking_for_an_app(app, member):
     MemberFactory(organization=member.organization, roles=["app_admin"])
     link = f"/oauth2/ask/{member.id}/{app.id}"
 
-    check(app.agent.get(link), "There is no need to ask")
+    check(app.agent.get(link), "There is no need to ask", status=200)
     Client.objects.update(is_active=False)
     check(app.agent.get(link), "contact your organization's administrator", status=404)
 

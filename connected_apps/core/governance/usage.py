@@ -98,16 +98,18 @@ def _still_held(
 ) -> dict[str, set[str]]:
     """Of each app's scopes, those that the roles of a member who granted them still allow."""
     names = sorted(policy.scopes.keys() & set[str]().union(*granted.values()))
-    own_roles, tests = list(organization.roles.all()), []
+    own_roles = list(organization.roles.all())
+    tests: dict[str, Exists] = {}
     words = Concat(Value(" "), "scope", Value(" "), output_field=TextField())
     rows = live.filter(_of_active_member(), client=OuterRef("pk")).alias(words=words)
     for name in names:
         is_granted = Q(words__contains=f" {name} ") | Q(words__contains=f" {FULL_ACCESS} ")
         by_role = [admins.holding(policy, own_roles, p, "member") for p in policy.scopes[name]]
-        tests.append(Exists(rows.filter(is_granted, *by_role)))
+        tests[f"holds_{len(tests)}"] = Exists(rows.filter(is_granted, *by_role))
+    apps = Client.objects.filter(pk__in=granted).annotate(**tests)
     return {
         id: granted[id] - {name for name, holds in zip(names, found, strict=True) if not holds}
-        for id, *found in Client.objects.filter(pk__in=granted).values_list("pk", *tests)
+        for id, *found in apps.values_list("pk", *tests)
     }
 
 
