@@ -5,7 +5,7 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 
-from connected_apps.core.events import audit, changes
+from connected_apps.core.events import changes
 from connected_apps.core.policy import policy_file
 from connected_apps.core.storage import db
 from connected_apps.models import Member, Organization, OrganizationRole, Role
@@ -30,10 +30,8 @@ def replace_all(organization: Organization, roles: Any) -> None:
                 raise ValidationError(f"{place}: {' '.join(error.messages)}") from None
 
 
-def delete(role: OrganizationRole) -> None:
-    with db.locked(role):
-        audit.record_each("member.updated", role.members.all(), changed=["roles"], lost=role.name)
-        changes.delete(role)
+#: It also records, for each holder, that they have lost the role.
+delete = changes.delete
 
 
 def by_name(member: Member, names: Iterable[Any]) -> dict[str, list[Any]]:

@@ -83,9 +83,6 @@ def delete(organization: Organization) -> None:
         host_rows.check_unprotected(organization)
         locks.take_all(organization.members.all())
         grants.purge(Grant.objects.filter(member__organization=organization))
-        audit.record_each(
-            "member.deleted", organization.members.all(), cause="organization deleted"
-        )
         changes.delete(organization)
 
 

@@ -10,7 +10,7 @@ from django.db.models import Model
 from django.utils.text import camel_case_to_spaces
 from django.utils.translation import gettext as _
 
-from connected_apps.core.events import audit
+from connected_apps.core.events import audit, consequences
 from connected_apps.core.storage import db, host_rows, locks
 from connected_apps.models import OrganizationRole, Role
 
@@ -47,10 +47,11 @@ def save(instance: Model, values: Mapping[str, Any]) -> list[str]:
             name: value for name, value in changed.items() if name in audit.logged_fields(instance)
         }
         if created:
-            audit.record(_kind(instance, "created"), instance, **logged)
+            audit.record(kind_of(type(instance), "created"), instance, **logged)
         elif changed:
             _write(instance)
-            audit.record(_kind(instance, "updated"), instance, changed=list(changed), **logged)
+            kind = kind_of(type(instance), "updated")
+            audit.record(kind, instance, changed=list(changed), **logged)
     return [] if created else list(changed)
 
 
@@ -58,16 +59,36 @@ def delete(instance: Model) -> dict[str, int]:
     """Returns how many of the host's rows went with it, by model."""
     with db.atomic():
         locks.take(instance)  # First, so that Django finds every row that points to it.
-        event = audit.event(_kind(instance, "deleted"), instance)
+        _record_consequences(instance)
+        event = audit.event(kind_of(type(instance), "deleted"), instance)
         if counts := host_rows.delete(instance):
             event.details["host_rows"] = counts
         audit.record_all([event])
     return counts
 
 
+def kind_of(model: type[Model], verb: str) -> str:
+    return f"{_noun(model).replace(' ', '_')}.{verb}"
+
+
 def check_editable(model: type[Model], names: Collection[str]) -> None:
     if unknown := set(names) - {field.name for field in model._meta.fields if field.editable}:
         raise TypeError(f"{model.__name__} has no field {min(unknown)} that can be set.")
+
+
+def _noun(model: type[Model]) -> str:
+    return camel_case_to_spaces(model.__name__)
+
+
+def _record_consequences(instance: Model) -> None:
+    for each in consequences.of([instance]):
+        if each.fate is consequences.Fate.DELETED:
+            cause = f"{_noun(type(instance))} deleted"
+            audit.record_each(kind_of(each.rows.model, "deleted"), each.rows, cause=cause)
+        elif each.field:
+            lost = instance.name if isinstance(instance, OrganizationRole) else instance.pk
+            kind = kind_of(each.rows.model, "updated")
+            audit.record_each(kind, each.rows, changed=[each.field], lost=lost)
 
 
 def _missing(model: type[Model], key: Any) -> ValidationError:
@@ -109,7 +130,3 @@ def _write(instance: Model) -> None:
     except IntegrityError:
         instance.full_clean()  # A rival took a unique value. This names it.
         raise
-
-
-def _kind(instance: Model, event: str) -> str:
-    return f"{camel_case_to_spaces(type(instance).__name__).replace(' ', '_')}.{event}"

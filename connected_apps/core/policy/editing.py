@@ -7,9 +7,9 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from connected_apps.core.events import audit, changes
+from connected_apps.core.events import changes, consequences
 from connected_apps.core.storage import db
-from connected_apps.models import Client, Resource, Role, Scope, TrustedIssuer
+from connected_apps.models import Client, Resource, Role, Scope
 from connected_apps.models.rbac import EVERY_ACTION, PolicyEntry
 
 
@@ -38,10 +38,6 @@ def delete(entry: PolicyEntry) -> dict[str, int]:
     with db.locked(entry):
         if isinstance(entry, Scope):
             _take_from_issuers(entry)
-        if isinstance(entry, Role):
-            audit.record_each(
-                "member.updated", entry.members.all(), changed=["roles"], lost=entry.id
-            )
         return changes.delete(entry)
 
 
@@ -68,7 +64,8 @@ def load(
 
 def _take_from_issuers(scope: Scope) -> None:
     """Or a later scope of the same name would be on their lists."""
-    for issuer in TrustedIssuer.objects.filter(requestable_scopes__icontains=f'"{scope.id}"'):
+    (issuers,) = consequences.of([scope])
+    for issuer in issuers.rows:
         kept = [name for name in issuer.requestable_scopes if name != scope.id]
         changes.save(issuer, {"requestable_scopes": kept})
 
