@@ -11,8 +11,17 @@ from django.db.models import F
 
 from connected_apps import signals
 from connected_apps.core.clients import lifecycle
+from connected_apps.core.deliveries import endpoints
 from connected_apps.core.directory import organizations
-from connected_apps.models import AccessToken, AuditEvent, Client, Grant, Organization
+from connected_apps.models import (
+    AccessToken,
+    AuditEvent,
+    Client,
+    Delivery,
+    Grant,
+    Organization,
+    WebhookEndpoint,
+)
 from tests.support.app import DEVICE_CODE, EVERYTHING, ISSUER, App, encode, ok, verify
 from tests.support.console import url
 from tests.support.factories import MemberFactory
@@ -81,6 +90,14 @@ def test_refresh_and_revoke(admin, public_app):
 
     assert "The token no longer works" in third.text
     assert not any(public_app.is_active(token_of(page)) for page in (first, second))
+
+
+def test_a_trial_sends_no_webhook(admin, app):
+    endpoints.create(WebhookEndpoint(url="https://hooks.example"))
+
+    admin.submit(admin.submit(start(admin, app), step="refresh"), step="revoke")
+
+    assert not Delivery.objects.exists()
 
 
 def test_the_wishes_and_the_ticks_decide_the_token(admin, app, member):

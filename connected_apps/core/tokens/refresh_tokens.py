@@ -11,7 +11,7 @@ from connected_apps.core.storage import queries
 from connected_apps.core.tokens import families
 from connected_apps.core.tokens.presented import PresentedToken
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import RefreshToken
+from connected_apps.models import Grant, RefreshToken
 
 
 class PresentedRefreshToken(PresentedToken):
@@ -57,5 +57,7 @@ class PresentedRefreshToken(PresentedToken):
         return "refresh_token"
 
     def revoke(self) -> None:
-        if families.revoke(family := self.stored.authorization):
+        family = self.stored.authorization
+        # Webhooks are not told that a trial began, so they must not hear of its tokens.
+        if families.revoke(family) and family.grant.kind != Grant.Kind.TRIAL:
             audit.record("refresh_token.revoked", family.grant)
