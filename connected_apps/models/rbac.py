@@ -37,6 +37,11 @@ class PolicyEntry(Versioned):
     def __str__(self) -> str:
         return self.id
 
+    def clean(self) -> None:
+        # A browser drops these from a URL, so the entry's page could not be opened.
+        if self._state.adding and self.id in (".", ".."):
+            raise ValidationError({"id": _("A name cannot be one or two dots. Choose another.")})
+
 
 class Resource(PolicyEntry):
     """A kind of thing in the host product, and what can be done to it."""
@@ -48,6 +53,7 @@ class Resource(PolicyEntry):
         verbose_name_plural = _("resources")
 
     def clean(self) -> None:
+        super().clean()
         try:
             validate_string_list(self.actions)
             for action in self.actions:
@@ -66,6 +72,7 @@ class PermissionSet(PolicyEntry):
         abstract = True
 
     def clean(self) -> None:
+        super().clean()
         try:
             validate_permissions(self.permissions)
         except ValidationError as error:
