@@ -49,7 +49,7 @@ _ADMINS: dict[type[Model], type] = {
     models.Resource: rbac.ResourceAdmin,
     models.ResourceServer: resource_servers.ResourceServerAdmin,
     models.Role: rbac.PermissionSetAdmin,
-    models.Scope: rbac.PermissionSetAdmin,
+    models.Scope: rbac.ScopeAdmin,
     models.SigningKey: keys.SigningKeyAdmin,
     models.TokenInspector: inspector.TokenInspectorAdmin,
     models.TrustedIssuer: trusted_issuers.TrustedIssuerAdmin,

@@ -1,11 +1,9 @@
 """Defining custom attributes, and editing their values on a member."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 from django import forms
-from django.db.models import QuerySet
 from django.utils.html import escape
 from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
@@ -49,10 +47,6 @@ class CustomAttributeAdmin(ConsoleAdmin):
     list_display = ["id", "description", "type", "visibility"]
     delete = staticmethod(attributes.delete)
     fixed_fields = ["id", "type"]
-
-    def deleted_with(self, objs: Iterable[Any]) -> dict[Any, QuerySet[Any]]:
-        holders = Member.objects.filter(custom_attributes__has_any_keys=[each.id for each in objs])
-        return {_("values held by members"): holders}
 
 
 def form_fields(member: Member | None) -> dict[str, Any]:

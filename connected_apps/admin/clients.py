@@ -14,12 +14,17 @@ from connected_apps.admin.client_example import example
 from connected_apps.admin.client_form import ClientForm
 from connected_apps.admin.operations import operation
 from connected_apps.admin.overview import endpoints
+from connected_apps.admin.stamps import MOST_COUNTED
 from connected_apps.core.clients import client_metadata, client_secrets, lifecycle, posture
 from connected_apps.core.consent import grants
 from connected_apps.core.storage import db
-from connected_apps.models import AccessToken, Client, Grant
+from connected_apps.models import Client
 from connected_apps.models.clients import OPTIONS
 from connected_apps.templatetags.connected_apps import ago
+
+
+def _is_rotating(client: Client) -> bool:
+    return bool(client.next_secret_digest)
 
 
 def _completion_warning(client: Client) -> Any:
@@ -29,8 +34,8 @@ def _completion_warning(client: Client) -> Any:
     return f"{warning} {_('The new secret has never been used, so the app may not have it yet.')}"
 
 
-def _revocation_warning(client: Client) -> str:
-    count = grants.live().filter(client=client).count()
+def _revocation_warning(client: Any) -> str:
+    count: int = client.active_grants
     warning = ngettext(
         "%d grant will end, with all its tokens. The member can connect the app again.",
         "%d grants will end, with all their tokens. Members can connect the app again.",
@@ -67,10 +72,9 @@ class ClientAdmin(trial.TrialAdmin):
     }
     delete = staticmethod(lifecycle.delete)
     active_grants = lists.column(_("grants"), "active_grants")
-    dependents = {
-        _("grants"): (Grant, "client"),
-        _("access tokens"): (AccessToken, "client"),
-    }
+
+    def state_of(self, obj: Client) -> list[Any]:
+        return [*super().state_of(obj), obj.secret_digest, obj.next_secret_digest]
 
     def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
         def part(section: str) -> list[str]:
@@ -108,19 +112,17 @@ class ClientAdmin(trial.TrialAdmin):
         return ["type", *(() if may_set_keys else _KEY_FIELDS)] if obj else []
 
     def object_context(self, request: HttpRequest, obj: Client) -> dict[str, Any]:
-        stored = Client.objects.get(pk=obj.pk)  # `obj` may hold rejected input.
         labels = {field.name: capfirst(field.verbose_name) for field in self.opts.fields}
         return super().object_context(request, obj) | {
             "endpoints": endpoints(),
             "overruled": [
                 (labels[name], " ".join(own) if isinstance(own, list) else own)
-                for name, own in client_metadata.overruled(stored).items()
+                for name, own in client_metadata.overruled(obj).items()
             ],
-            "stored": stored,
-            "lacks": posture.lacks(stored),
-            "example": example(stored),
+            "lacks": posture.lacks(obj),
+            "example": example(obj),
             "try_url": request.user.has_perm(trial.PERMISSION) and self.admin_url("try", obj.pk),
-            "refusals": stored.refused_requests.all(),
+            "refusals": obj.refused_requests.all(),
         }
 
     def save(self, request: Any, obj: Client, values: dict[str, Any]) -> None:
@@ -129,8 +131,10 @@ class ClientAdmin(trial.TrialAdmin):
         else:
             lifecycle.update(obj, **values)
 
-    @operation("rotate_client_secret", _("Make a new secret"))
+    @operation("rotate_client_secret", _("Make a new secret"), is_moot=_is_rotating)
     def start_rotation(self, request: HttpRequest, client: Client) -> Any:
+        if _is_rotating(client):
+            return _("A new secret was waiting already. If you do not have it, discard it first.")
         with db.locked(client):
             had_one, secret = client.has_secret, client_secrets.start_secret_rotation(client)
             if not had_one:
@@ -142,8 +146,11 @@ class ClientAdmin(trial.TrialAdmin):
         _("Remove the secret"),
         warning=lambda client: _("From now on, the app has to sign with its key."),
         is_final=True,
+        is_moot=lambda client: not client.has_secret,
     )
     def remove_secret(self, request: HttpRequest, client: Client) -> Any:
+        if not client.has_secret:
+            return _("The secret was removed already.")
         client_secrets.remove_secret(client)
         return _("Only the keys work now.")
 
@@ -152,6 +159,7 @@ class ClientAdmin(trial.TrialAdmin):
         _("Retire the old secret"),
         warning=_completion_warning,
         is_final=True,
+        is_moot=lambda client: not _is_rotating(client),
     )
     def complete_rotation(self, request: HttpRequest, client: Client) -> Any:
         client_secrets.complete_secret_rotation(client)
@@ -161,6 +169,7 @@ class ClientAdmin(trial.TrialAdmin):
         "rotate_client_secret",
         _("Discard the new secret"),
         warning=lambda client: _("The new secret will stop working at once."),
+        is_moot=lambda client: not _is_rotating(client),
     )
     def cancel_rotation(self, request: HttpRequest, client: Client) -> Any:
         client_secrets.cancel_secret_rotation(client)
@@ -172,19 +181,25 @@ class ClientAdmin(trial.TrialAdmin):
         warning=lambda client: _(
             "The app and all its tokens will stop working until you enable it again."
         ),
+        is_moot=lambda client: not client.is_active,
     )
     def disable(self, request: HttpRequest, client: Client) -> Any:
-        lifecycle.update(client, is_active=False)
-        return _("The client is disabled.")
+        changed = lifecycle.update(client, is_active=False)
+        return _("The client is disabled.") if changed else _("The client was disabled already.")
 
-    @operation("disable_client", _("Enable"))
+    @operation("disable_client", _("Enable"), is_moot=lambda client: client.is_active)
     def enable(self, request: HttpRequest, client: Client) -> Any:
-        lifecycle.update(client, is_active=True)
-        return _("The client is enabled.")
+        changed = lifecycle.update(client, is_active=True)
+        return _("The client is enabled.") if changed else _("The client was enabled already.")
 
     @operation(
-        "revoke_client_grants", _("Revoke all grants"), warning=_revocation_warning, is_final=True
+        "revoke_client_grants",
+        _("Revoke all grants"),
+        warning=_revocation_warning,
+        is_final=True,
+        rests_on=lambda client: min(client.active_grants, MOST_COUNTED),
     )
-    def revoke_grants(self, request: HttpRequest, client: Client) -> str:
-        count = grants.revoke_of_client(client)
-        return ngettext("%d grant was revoked.", "%d grants were revoked.", count) % count
+    def revoke_grants(self, request: HttpRequest, client: Client) -> Any:
+        if count := grants.revoke_of_client(client):
+            return ngettext("%d grant was revoked.", "%d grants were revoked.", count) % count
+        return _("The client had no active grant left to revoke.")

@@ -4,12 +4,22 @@ from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import ngettext
 
 from connected_apps.admin import lists
 from connected_apps.admin.base import ReadOnlyAdmin
 from connected_apps.admin.operations import OperationsAdmin, operation
 from connected_apps.core.consent import grants
 from connected_apps.models import Grant
+
+
+def _revocation_warning(grant: Grant) -> Any:
+    if grant.kind == Grant.Kind.MANAGED:
+        return _(
+            "The app's tokens for this member will end at once, but the organization's identity "
+            "provider can give it new ones. To keep the app out, block it in the organization."
+        )
+    return _("The app's tokens for this member will end at once. The member can connect it again.")
 
 
 class StateFilter(admin.SimpleListFilter):
@@ -52,6 +62,9 @@ class GrantAdmin(OperationsAdmin, ReadOnlyAdmin):
     actions = ["revoke_selected"]
     organization = lists.column(_("organization"), "member.organization")
 
+    def state_of(self, obj: Grant) -> list[Any]:
+        return [obj.scope]  # A revocation is final, so it is reported and needs no question.
+
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         # Joining before the sort would join every grant, not only those of the page.
         related = ("client", "member__organization", "member__user")
@@ -66,16 +79,26 @@ class GrantAdmin(OperationsAdmin, ReadOnlyAdmin):
 
     @admin.action(description=_("Revoke selected grants"), permissions=["revoke"])
     def revoke_selected(self, request: HttpRequest, queryset: QuerySet[Grant]) -> None:
-        self.message_user(request, _("Grants revoked: %d") % grants.revoke_all(queryset))
+        selected, count = queryset.count(), grants.revoke_all(queryset)
+        if count:
+            text = ngettext("%d grant was revoked.", "%d grants were revoked.", count)
+            self.report(request, text % count)
+        if (rest := selected - count) > 0:
+            text = ngettext(
+                "%d grant was revoked already.", "%d grants were revoked already.", rest
+            )
+            self.report(request, text % rest)
 
     @operation(
         "revoke_grant",
         _("Revoke"),
-        warning=lambda grant: _(
-            "The app's tokens for this member will end at once. The member can connect it again."
-        ),
+        warning=_revocation_warning,
         is_final=True,
+        is_moot=lambda grant: grant.revoked_at,
     )
     def revoke(self, request: HttpRequest, grant: Grant) -> Any:
-        grants.revoke(grant)
-        return _("The grant is revoked.")
+        if grants.revoke(grant):
+            return _("The grant is revoked.")
+        if grants.live().filter(member=grant.member_id, client=grant.client_id).exists():
+            return _("The grant was revoked already. The app has another grant, which still works.")
+        return _("The grant was revoked already.")

@@ -5,8 +5,8 @@ from django.db.models import OuterRef, QuerySet, Subquery
 from django.http import HttpRequest
 from django.utils.html import format_html
 from django.utils.timesince import timeuntil
+from django.utils.translation import gettext, ngettext
 from django.utils.translation import gettext_lazy as _
-from django.utils.translation import ngettext
 
 from connected_apps.admin.base import ReadOnlyAdmin
 from connected_apps.admin.operations import OperationsAdmin, operation
@@ -36,6 +36,9 @@ class SigningKeyAdmin(OperationsAdmin, ReadOnlyAdmin):
     ordering = ["-algorithm", "-generation"]
     sortable_by = ()
 
+    def state_of(self, obj: SigningKey) -> list[Any]:
+        return [obj.state]
+
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         tokens = AccessToken.objects.filter(signing_key=OuterRef("pk")).order_by("-expires_at")
         expiry = Subquery(tokens.values("expires_at")[:1])
@@ -58,13 +61,34 @@ class SigningKeyAdmin(OperationsAdmin, ReadOnlyAdmin):
     def leaves_jwks(self, key: SigningKey) -> Any:
         return key.revoked_at or key.published_until()
 
-    @operation("rotate_signingkey", _("Rotate"), takes_object=False)
+    @operation(
+        "rotate_signingkey",
+        _("Rotate"),
+        takes_object=False,
+        is_moot=lambda _none: all(map(keyring.next_key, keyring.algorithms_in_use())),
+        rests_on=lambda _none: sorted(keyring.signing_now_or_later().values_list("kid")),
+    )
     def rotate(self, request: HttpRequest, obj: None) -> Any:
-        keys = [keyring.rotate(name) for name in keyring.algorithms_in_use()]
+        rotations = [keyring.start_rotation(name) for name in keyring.algorithms_in_use()]
+        made = [key for key, is_new in rotations if is_new]
+        text = ngettext(
+            "A new key is published for %(algorithms)s. It starts to sign in %(wait)s.",
+            "New keys are published for %(algorithms)s. They start to sign in %(wait)s.",
+            len(made),
+        )
+        if not made:
+            text = gettext("A new key was waiting already. It starts to sign in %(wait)s.")
+        keys = made or [key for key, _is_new in rotations]
         wait = timeuntil(max(key.signs_from for key in keys))
-        return _("A new key is published. It starts to sign in %(wait)s.") % {"wait": wait}
+        return text % {"algorithms": ", ".join(key.algorithm for key in keys), "wait": wait}
 
-    @operation("revoke_signingkey", _("Revoke now"), warning=_revocation_warning, is_final=True)
+    @operation(
+        "revoke_signingkey",
+        _("Revoke now"),
+        warning=_revocation_warning,
+        is_final=True,
+        is_moot=lambda key: key.revoked_at,
+    )
     def revoke(self, request: HttpRequest, key: SigningKey) -> Any:
-        keyring.revoke(key)
-        return _("The key is revoked.")
+        was_live = keyring.revoke(key)
+        return _("The key is revoked.") if was_live else _("The key was revoked already.")

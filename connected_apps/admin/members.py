@@ -97,7 +97,6 @@ class MemberAdmin(ConsoleAdmin):
     delete = staticmethod(members.delete)
     fixed_fields = ["organization"]  # Moving a member would move their tokens.
     email_address = lists.column(_("email"), "effective_email")
-    dependents = {_("grants"): (Grant, "member")}
 
     def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
         fieldsets: list[Any] = list(self.fieldsets or ())

@@ -5,15 +5,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from django.contrib.admin.utils import unquote
+from django.contrib import messages
 from django.core.exceptions import PermissionDenied
-from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import URLPattern, path
 from django.utils.functional import cached_property
 from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.http import require_POST
 
 from connected_apps.admin.base import ConsoleAdmin
+from connected_apps.core.events import context
+from connected_apps.web import shown
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,10 @@ class Operation:
     takes_object: bool
     #: It cannot be undone.
     is_final: bool
+    #: Whether nothing is left to do. The method is then called with no question, and says so.
+    is_moot: Callable[[Any], Any]
+    #: What the decision rests on, besides the admin's `state_of` the object.
+    rests_on: Callable[[Any], Any]
 
 
 def operation(
@@ -34,12 +40,20 @@ def operation(
     warning: Callable[[Any], Any] | None = None,
     takes_object: bool = True,
     is_final: bool = False,
+    is_moot: Callable[[Any], Any] = lambda obj: False,
+    rests_on: Callable[[Any], Any] = lambda obj: None,
 ) -> Callable[[Any], Any]:
     """Mark a method `(request, obj)`, which returns a message for the admin, or a page."""
 
     def mark(method: Any) -> Any:
         method.operation = Operation(
-            f"connected_apps.{permission}", label, warning, takes_object, is_final
+            f"connected_apps.{permission}",
+            label,
+            warning,
+            takes_object,
+            is_final,
+            is_moot,
+            rests_on,
         )
         return method
 
@@ -66,6 +80,7 @@ class OperationsAdmin(ConsoleAdmin):
                 "label": found.label,
                 "url": self.admin_url(name, *([obj.pk] if obj else [])),
                 "is_destructive": found.is_final,
+                "stamp": shown.stamp(self._state(found, obj)),
             }
             for name, found in self._operations.items()
             if found.takes_object == (obj is not None) and request.user.has_perm(found.permission)
@@ -86,20 +101,43 @@ class OperationsAdmin(ConsoleAdmin):
         found = self._operations[name]
         if not request.user.has_perm(found.permission):
             raise PermissionDenied
-        obj = self.get_object(request, unquote(object_id)) if found.takes_object else None
+        obj = self.held_object(request, object_id) if found.takes_object else None
         if found.takes_object and obj is None:
-            raise Http404
+            return self.gone(request, object_id)
         back = request.POST.get("next", "")
         if not url_has_allowed_host_and_scheme(back, allowed_hosts=None):
             back = self.admin_url("change", obj.pk) if obj else self.admin_url("changelist")
-        if found.warning and "confirmed" not in request.POST:
-            context = {"title": found.label, "subtitle": obj, "warning": found.warning(obj)}
-            return self.page(request, "confirm", back=back, is_final=found.is_final, **context)
+        state, is_moot = self._state(found, obj), found.is_moot(obj)
+        since = shown.outdated_since(request.POST.get(shown.FIELD), state)
+        if since:
+            self.say_changed(request, [obj] if obj else [], since)
+        if not is_moot and (since or (found.warning and "confirmed" not in request.POST)):
+            return self.page(
+                request,
+                "confirm",
+                title=found.label,
+                subtitle=obj,
+                warning=found.warning and found.warning(obj),
+                back=back,
+                is_final=found.is_final,
+                hidden_fields=[("next", back), (shown.FIELD, shown.stamp(state))],
+            )
 
         outcome = getattr(self, name)(request, obj)
-        if obj:
+        if obj and _has_acted():
             self.log_change(request, obj, str(found.label))
         if isinstance(outcome, HttpResponse):
             return outcome
-        self.message_user(request, outcome)
+        self.report(request, outcome)
         return HttpResponseRedirect(back)
+
+    def report(self, request: HttpRequest, message: Any) -> None:
+        """The message looks like a success only if something was done."""
+        self.message_user(request, message, messages.INFO if _has_acted() else messages.WARNING)
+
+    def _state(self, found: Operation, obj: Any) -> list[Any]:
+        return [obj and self.state_of(obj), found.rests_on(obj)]
+
+
+def _has_acted() -> bool:
+    return bool((current := context.current()) and current.action)

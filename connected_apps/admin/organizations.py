@@ -9,7 +9,7 @@ from django.utils.translation import gettext_lazy as _
 from connected_apps.admin import lists
 from connected_apps.admin.base import ConsoleAdmin
 from connected_apps.core.directory import organizations
-from connected_apps.models import Grant, Member
+from connected_apps.models import Member
 
 
 class OrganizationForm(forms.ModelForm):  # type: ignore[type-arg]
@@ -54,10 +54,6 @@ class OrganizationAdmin(ConsoleAdmin):
     update = staticmethod(organizations.save)
     delete = staticmethod(organizations.delete)
     member_count = lists.column(_("members"), "member_count")
-    dependents = {
-        _("members"): (Member, "organization"),
-        _("grants"): (Grant, "member__organization"),
-    }
 
     def get_form(self, request: HttpRequest, obj: Any = None, *args: Any, **kwargs: Any) -> Any:
         if obj and obj.tenant_key is not None:
@@ -71,9 +67,3 @@ class OrganizationAdmin(ConsoleAdmin):
             super().get_queryset(request).annotate(member_count=lists.count(members))
         )
         return query
-
-    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
-        listed, counts, lacking, protected = super().get_deleted_objects(objs, request)
-        if _("members") in counts and not request.user.has_perm("connected_apps.delete_member"):
-            lacking.add(Member._meta.verbose_name)
-        return listed, counts, lacking, protected

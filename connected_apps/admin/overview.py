@@ -12,6 +12,7 @@ from connected_apps.admin.base import SinglePageAdmin
 from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants
 from connected_apps.core.deliveries import attempts
+from connected_apps.core.deliveries.endpoints import failing
 from connected_apps.core.events import context
 from connected_apps.core.keys import keyring
 from connected_apps.core.storage import db
@@ -20,6 +21,7 @@ from connected_apps.models import Client, Member, Organization
 from connected_apps.web.serving import authorization_endpoint, public_url
 
 _CHART_DAYS = 14
+_MOST_FAILING = 5
 _OLD_KEY = timedelta(days=180)
 
 
@@ -41,7 +43,7 @@ def endpoints() -> list[tuple[Any, str]]:
 
 class OverviewAdmin(SinglePageAdmin):
     def show(self, request: HttpRequest) -> TemplateResponse:
-        key = keyring.active_key()
+        failing_endpoints = failing().order_by("created_at")
         return self.page(
             request,
             "overview",
@@ -54,15 +56,20 @@ class OverviewAdmin(SinglePageAdmin):
                 (_("Active grants"), grants.live().count()),
             ],
             checklist=checklist.steps(request, self.admin_site.name),
-            key=key,
-            key_is_old=timezone.now() - key.signs_from > _OLD_KEY,
-            algorithms=keyring.algorithms_in_use(),
-            next_key=keyring.next_key(),
+            keys=[_key_line(name) for name in keyring.algorithms_in_use()],
             published=len(keyring.published_keys()),
             neglected=attempts.neglected(),
+            failing=failing_endpoints[:_MOST_FAILING],
+            failing_count=failing_endpoints.count(),
             warnings=_warnings(),
             bars=_bars(),
         )
+
+
+def _key_line(algorithm: str) -> dict[str, Any]:
+    key = keyring.active_key(algorithm)
+    is_old = timezone.now() - key.signs_from > _OLD_KEY
+    return {"active": key, "is_old": is_old, "next": keyring.next_key(algorithm)}
 
 
 def _warnings() -> list[checks.CheckMessage]:

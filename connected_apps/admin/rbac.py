@@ -1,16 +1,15 @@
-from collections.abc import Iterable
 from typing import Any
 
 from django import forms
-from django.contrib import admin
-from django.db.models import QuerySet
+from django.contrib import admin, messages
 from django.http import HttpRequest
+from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin.base import ConsoleAdmin
 from connected_apps.admin.forms import PermissionsField, WordsField
 from connected_apps.core.policy import editing, rbac
-from connected_apps.models import Member, Resource, Role, Scope
+from connected_apps.models import Resource, Role, Scope
 
 
 class PolicyEntryAdmin(ConsoleAdmin):
@@ -83,7 +82,17 @@ class PermissionSetAdmin(PolicyEntryAdmin):
             "rows": [(s, [current.can_grant(s, each) for each in held]) for s in current.scopes],
         }
 
-    def deleted_with(self, objs: Iterable[Any]) -> dict[Any, QuerySet[Any]]:
-        if self.model is not Role:
-            return {}
-        return {_("assignments to members"): Member.roles.through.objects.filter(role__in=objs)}
+
+class ScopeAdmin(PermissionSetAdmin):
+    def save(self, request: HttpRequest, obj: Scope, values: dict[str, Any]) -> None:
+        super().save(request, obj, values)
+        if not any(obj.permissions.values()):
+            text = _("The scope %(scope)s has no permissions, so every role can grant it.")
+            self.message_user(request, text % {"scope": obj}, messages.WARNING)
+
+    @admin.display(description=_("permissions"))
+    def permission_names(self, entry: Role | Scope) -> str:
+        if any(entry.permissions.values()):
+            return super().permission_names(entry)
+        text = _("None, so every role can grant it")
+        return format_html('<span class="ca-badge retiring">{}</span>', text)

@@ -71,12 +71,11 @@ class ResourceServerAdmin(ConsoleAdmin):
             super().save(request, obj, {"scopes": []})  # First, since it keeps the limit.
         super().save(request, obj, values)
 
-    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
-        listed, *rest = super().get_deleted_objects(objs, request)
+    def deletion_notes(self, objs: list[Any]) -> list[Any]:
         notes = [_("The tokens that are bound only to it end.")]
         if any(each.limits_scopes or each.dpop_bound_access_tokens_required for each in objs):
             notes += [_("Its limits stay at its URL until you add another server there.")]
-        return [*listed, *notes], *rest
+        return notes
 
     def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         if db_field.name == "scopes":

@@ -2,20 +2,19 @@
 
 from typing import Any
 
-from django.core.exceptions import ValidationError
 from django.db.models import JSONField
-from django.forms import model_to_dict
 from django.http import HttpRequest
-from django.utils.crypto import salted_hmac
+from django.utils.text import get_text_list
 from django.utils.translation import gettext as _
 
 from connected_apps.admin import choices
 from connected_apps.admin.forms import StorableJSONField
-from connected_apps.admin.views import VERSION, ViewsAdmin
+from connected_apps.admin.stamped_form import StampedForm
+from connected_apps.admin.stamps import StampedAdmin
 from connected_apps.core.events import changes
 
 
-class SavingAdmin(ViewsAdmin):
+class SavingAdmin(StampedAdmin):
     #: The fields that cannot be changed once the object is stored.
     fixed_fields: list[str] = []
     #: The function in core/ that saves an object with its changed values.
@@ -38,31 +37,43 @@ class SavingAdmin(ViewsAdmin):
             kwargs["form_class"] = StorableJSONField
         field: Any = super().formfield_for_dbfield(db_field, request, **kwargs)
         choices.fetch_at_once(field)
+        if field:  # StampedForm knows the initial values, and can bring them up to date.
+            field.show_hidden_initial = False
         for link in ("can_add_related", "can_change_related", "can_delete_related"):
             if hasattr(getattr(field, "widget", None), link):
                 setattr(field.widget, link, False)  # A popup cannot show a new client's secret.
         return field
 
+    def get_form(
+        self, request: HttpRequest, obj: Any = None, change: bool = False, **kwargs: Any
+    ) -> Any:
+        form = super().get_form(request, obj, change, **kwargs)
+        return type(form.__name__, (StampedForm, form), {}) if change else form
+
+    def changeform_view(
+        self, request: HttpRequest, object_id: str | None = None, *args: Any, **kwargs: Any
+    ) -> Any:
+        if object_id and request.method == "POST":
+            self.held_object(request, object_id)
+        return super().changeform_view(request, object_id, *args, **kwargs)
+
     def render_change_form(
         self, request: HttpRequest, context: Any, *args: Any, **kwargs: Any
     ) -> Any:
-        if obj := kwargs.get("obj"):
-            context["version"] = request.POST.get(VERSION) or self._version(obj)
+        if isinstance(form := context["adminform"].form, StampedForm):
+            context["hidden_fields"] = form.stamps()
+            if form.outdated_since:
+                text = _(
+                    "Nothing was saved, because this has changed since you opened it: %(fields)s. "
+                    "The form now shows the new values, and keeps yours. Check it and save again."
+                )
+                fields = get_text_list([f"“{each.label}”" for each in form.updated], _("and"))
+                text %= {"fields": fields or self.opts.verbose_name}
+                self.say_changed(request, [kwargs["obj"]], form.outdated_since, text)
         return super().render_change_form(request, context, *args, **kwargs)
 
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
-        # A form posts every field, so an old one would undo what has changed since it was opened.
-        if change and request.POST.get(VERSION) not in (None, self._version(obj)):
-            raise ValidationError(
-                _("This was changed while you had it open, so nothing was saved.")
-            )
         self.save(request, obj, self.changed_values(obj, form))
-
-    def _version(self, obj: Any) -> str:
-        stored = model_to_dict(self.model.objects.get(pk=obj.pk))
-        for field in self.opts.many_to_many:
-            stored[field.name] = sorted(related.pk for related in stored[field.name])
-        return salted_hmac(VERSION, repr(stored), algorithm="sha256").hexdigest()
 
     def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
         """`save_model` has saved them."""

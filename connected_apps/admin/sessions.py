@@ -31,6 +31,9 @@ class MemberSessionAdmin(OperationsAdmin, ReadOnlyAdmin):
     def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:
         return super().get_model_perms(request) if app_settings().SESSION_EXCHANGE else {}
 
+    def state_of(self, obj: MemberSession) -> list[Any]:
+        return []  # Use changes its columns, and revoking deletes the row.
+
     @operation(
         "revoke_membersession",
         _("Revoke"),

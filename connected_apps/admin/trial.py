@@ -8,7 +8,7 @@ from typing import Any
 from django.contrib import messages
 from django.contrib.admin.utils import unquote
 from django.core.exceptions import PermissionDenied
-from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.shortcuts import render
 from django.urls import URLPattern, path
 from django.utils import timezone
@@ -49,7 +49,7 @@ class TrialAdmin(OperationsAdmin):
         if not request.user.has_perm(PERMISSION):
             raise PermissionDenied
         if (client := self.get_object(request, unquote(object_id))) is None:
-            raise Http404
+            return self.gone(request, object_id)
         try:
             if "step" in request.POST:
                 return self._step(request, Trial(client), request.POST["step"])

@@ -9,7 +9,7 @@ from connected_apps.admin.base import ConsoleAdmin, UnlistedAdmin
 from connected_apps.admin.forms import KeySetField
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import trusted_issuers
-from connected_apps.models import Grant, LinkedSubject, Scope, TrustedIssuer
+from connected_apps.models import LinkedSubject, Scope, TrustedIssuer
 
 
 class TrustedIssuerForm(forms.ModelForm):  # type: ignore[type-arg]
@@ -47,10 +47,6 @@ class TrustedIssuerAdmin(ConsoleAdmin):
     update = staticmethod(trusted_issuers.save)
     delete = staticmethod(trusted_issuers.delete)
     fixed_fields = ["organization", "issuer", "tenant"]  # Its links depend on them.
-    dependents = {
-        _("grants"): (Grant, "trusted_issuer"),
-        _("linked subjects"): (LinkedSubject, "trusted_issuer"),
-    }
 
     def object_context(self, request: HttpRequest, obj: TrustedIssuer) -> dict[str, Any]:
         copy = obj.fetched_jwks or {}

@@ -24,9 +24,6 @@ from connected_apps.core.storage import db
 from connected_apps.errors import Refusal
 from connected_apps.web import once, serving
 
-#: The form field that says which state of an object was opened.
-VERSION = "_version"
-
 if TYPE_CHECKING:
     ModelAdmin = admin.ModelAdmin[Any]
 else:
@@ -90,18 +87,21 @@ class ViewsAdmin(ModelAdmin):
                 return HttpResponseBadRequest("The URL holds a NUL character.")
             with serving.serve(request):
                 serving.name_actor(f"user:{request.user.pk}")
-                answer = partial(self._answer, request, partial(view, request, *args, **kwargs))
+                object_id, call = kwargs.get("object_id"), partial(view, request, *args, **kwargs)
+                answer = partial(self._answer, request, call, object_id)
                 if request.method != "POST" or not self.admin_site.has_permission(request):
                     return answer()
                 try:
                     return once.run(request, answer, partial(self._say_again, request))  # type: ignore[no-any-return]
                 except once.Repeated:
                     self.message_user(request, once.ALREADY_SENT, messages.WARNING)
-                    return HttpResponseRedirect(self._way_back(kwargs.get("object_id")))
+                    return HttpResponseRedirect(self._way_back(object_id))
 
         return wrapper
 
-    def _answer(self, request: HttpRequest, view: Callable[[], Any]) -> HttpResponseBase:
+    def _answer(
+        self, request: HttpRequest, view: Callable[[], Any], object_id: str | None
+    ) -> HttpResponseBase:
         try:
             with db.atomic() if request.method == "POST" else nullcontext():
                 return view()  # type: ignore[no-any-return]
@@ -109,8 +109,7 @@ class ViewsAdmin(ModelAdmin):
             request_context.note_action("")  # It was rolled back.
             texts = error.messages if isinstance(error, ValidationError) else [str(error)]
             self.message_user(request, " ".join(texts), messages.ERROR)
-            is_form = VERSION in request.POST
-            return HttpResponseRedirect(request.path if is_form else self.admin_url("changelist"))
+            return HttpResponseRedirect(self._way_back(object_id))
 
     def _way_back(self, object_id: str | None) -> str:
         """The object's page, or the list if the object is gone."""
@@ -143,6 +142,9 @@ class ViewsAdmin(ModelAdmin):
     ) -> Any:
         themes.restyle(context["adminform"].form)
         if obj := kwargs.get("obj"):
+            if request.method == "POST":  # The form has put input that was not saved on `obj`.
+                context["original"] = obj = self.get_object(request, str(obj.pk)) or obj
+                context["subtitle"] = str(obj)
             context.update(self.object_context(request, obj), panels=self.object_panels)
         return super().render_change_form(request, context, *args, **kwargs)
 

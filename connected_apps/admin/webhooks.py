@@ -4,11 +4,12 @@ from itertools import groupby
 from typing import Any
 
 from django import forms
-from django.contrib import admin
-from django.db.models import OuterRef, QuerySet, Subquery
+from django.contrib import admin, messages
+from django.db.models import Q, QuerySet
 from django.http import HttpRequest
 from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import ngettext
 
 from connected_apps.admin.base import ReadOnlyAdmin
 from connected_apps.admin.operations import OperationsAdmin, operation
@@ -17,7 +18,13 @@ from connected_apps.formats import event_types
 from connected_apps.models import Delivery, WebhookEndpoint
 from connected_apps.templatetags.connected_apps import ago
 
-_BADGES = {"pending": "next", "delivered": "active", "failed": "revoked"}
+#: {state: its label, its badge's style, and the deliveries that are in it}
+_STATES = {
+    "pending": (_("Waiting"), "next", Q(status="pending", failures=0)),
+    "retrying": (_("Retrying"), "next", Q(status="pending", failures__gt=0)),
+    "delivered": (_("Delivered"), "active", Q(status="delivered")),
+    "failed": (_("Failed"), "revoked", Q(status="failed")),
+}
 
 
 class WebhookEndpointForm(forms.ModelForm):  # type: ignore[type-arg]
@@ -55,13 +62,12 @@ class WebhookEndpointAdmin(OperationsAdmin):
         (_("Events"), {"fields": ["event_types"], "description": _("Tick none to send all.")}),
     ]
     fixed_fields = ["organization"]
-    dependents = {_("deliveries"): (Delivery, "endpoint")}
+
+    def state_of(self, obj: WebhookEndpoint) -> list[Any]:
+        return [*super().state_of(obj), obj.encrypted_secret]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
-        tried = Delivery.objects.filter(endpoint=OuterRef("pk")).exclude(attempts=[])
-        latest = tried.order_by("-created_at").values("status")[:1]
-        annotated: QuerySet[Any] = super().get_queryset(request).annotate(latest=Subquery(latest))
-        return annotated
+        return endpoints.with_latest_status(super().get_queryset(request))
 
     @admin.display(description=_("latest delivery"))
     def latest_delivery(self, endpoint: Any) -> Any:
@@ -105,9 +111,8 @@ class WebhookEndpointAdmin(OperationsAdmin):
 
 
 def badge(delivery: Delivery) -> str:
-    style, label = _BADGES[delivery.status], delivery.get_status_display()
-    if delivery.status == Delivery.Status.PENDING and delivery.failures:
-        label = str(_("Retrying"))
+    is_retrying = delivery.status == Delivery.Status.PENDING and delivery.failures
+    label, style, _rows = _STATES["retrying" if is_retrying else delivery.status]
     return format_html('<span class="ca-badge {}">{}</span>', style, label)
 
 
@@ -115,11 +120,22 @@ def latest_answer(delivery: Delivery) -> str | None:
     return next((a["error"] or f"HTTP {a['http_status']}" for a in delivery.attempts[::-1]), None)
 
 
+class StateFilter(admin.SimpleListFilter):
+    title, parameter_name = _("status"), "state"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
+        return [(name, state[0]) for name, state in _STATES.items()]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        state = _STATES.get(self.value() or "")
+        return queryset.filter(state[2]) if state else queryset
+
+
 class DeliveryAdmin(OperationsAdmin, ReadOnlyAdmin):
     is_cascaded = True
     object_panels = "connected_apps/admin/delivery.html"
     list_display = ["event_type", "receiver", "state", "latest_answer", "age"]
-    list_filter = ["status", "created_at"]
+    list_filter = [StateFilter, "created_at"]
     actions = ["resend_selected"]
     list_select_related = ["endpoint", "client"]
     search_fields = ["id__exact", "endpoint__id__exact", "client__id__exact", "event_type__exact"]
@@ -127,6 +143,9 @@ class DeliveryAdmin(OperationsAdmin, ReadOnlyAdmin):
     ordering = ["-created_at"]
     sortable_by = ()
     fields = ["id", "created_at"]
+
+    def state_of(self, obj: Delivery) -> list[Any]:
+        return [obj.status]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         return super().get_queryset(request).select_related("endpoint", "client")
@@ -160,15 +179,33 @@ class DeliveryAdmin(OperationsAdmin, ReadOnlyAdmin):
 
     @operation("resend_delivery", _("Send again"))
     def resend(self, request: HttpRequest, delivery: Delivery) -> Any:
-        attempts.resend(delivery)
-        return _("It waits for a sender.")
+        if attempts.resend(delivery):
+            return _("The delivery waits for a sender.")
+        return _("The delivery was waiting already. Its next attempt is now due.")
 
     def has_resend_permission(self, request: HttpRequest) -> bool:
         return request.user.has_perm("connected_apps.resend_delivery")
 
     @admin.action(description=_("Send again"), permissions=["resend"])
     def resend_selected(self, request: HttpRequest, deliveries: QuerySet[Delivery]) -> None:
-        wanted = list(deliveries.exclude(endpoint__is_active=False))
-        for delivery in wanted:
-            attempts.resend(delivery)
-        self.message_user(request, _("Waiting for a sender: %d.") % len(wanted))
+        disabled = deliveries.filter(endpoint__is_active=False).count()
+        outcomes = [attempts.resend(each) for each in deliveries.exclude(endpoint__is_active=False)]
+        if count := outcomes.count(True):
+            text = ngettext(
+                "%d delivery waits for a sender.", "%d deliveries wait for a sender.", count
+            )
+            self.report(request, text % count)
+        if count := outcomes.count(False):
+            text = ngettext(
+                "%d delivery was waiting already. Its next attempt is now due.",
+                "%d deliveries were waiting already. Their next attempts are now due.",
+                count,
+            )
+            self.report(request, text % count)
+        if disabled:
+            text = ngettext(
+                "%d delivery was left out, because its endpoint is disabled.",
+                "%d deliveries were left out, because their endpoints are disabled.",
+                disabled,
+            )
+            self.message_user(request, text % disabled, messages.WARNING)

@@ -8,7 +8,9 @@ import pytest
 import time_machine
 from playwright.sync_api import expect
 
-from connected_apps.models import Client, SigningKey
+from connected_apps.core.deliveries import endpoints
+from connected_apps.core.keys import encryption
+from connected_apps.models import AuditEvent, Client, SigningKey, WebhookEndpoint
 from tests.support.app import verify
 from tests.support.chromium import sign_in
 from tests.support.console import ROOT, url
@@ -82,6 +84,49 @@ def test_rotating_the_secret_and_the_key_disturbs_no_token(admin_page, issuer, a
         assert verify(later["access_token"]).header["kid"] == new.kid
         assert verify(earlier["access_token"]).header["kid"] != new.kid
         assert app.is_active(earlier["access_token"])
+
+
+def press_twice(page, name):
+    """The second click comes while the answer to the first is on its way."""
+    network = page.context.new_cdp_session(page)
+    speed = {"offline": False, "downloadThroughput": -1, "uploadThroughput": -1}
+    network.send("Network.enable")
+    network.send("Network.emulateNetworkConditions", {"latency": 300, **speed})
+    button = page.get_by_role("button", name=name, exact=True)
+    button.evaluate("button => { setTimeout(() => button.click(), 150); button.click() }")
+    secret = page.locator("#credential-secret code").inner_text()
+    network.detach()
+    return secret
+
+
+@pytest.mark.slow
+def test_a_double_click_a_reload_and_back_make_one_secret(admin_page, issuer):
+    page = admin_page
+    endpoints.create(endpoint := WebhookEndpoint(url="https://hooks.example"))
+
+    def make_secret(button, event):
+        secret = press_twice(page, button)
+        page.reload()
+        page.go_back()
+        assert AuditEvent.objects.filter(kind=event).count() == 1
+        return secret
+
+    page.goto(f"{issuer}{ROOT}/client/add/?name=Job&type=m2m")
+    secret = make_secret("Save", "client.created")
+    assert Client.objects.get().secret_last_four == secret[-4:]
+
+    page.goto(issuer + url(Client.objects.get()))
+    secret = make_secret("Make a new secret", "client.secret_rotation_started")
+    assert Client.objects.get().next_secret_last_four == secret[-4:]
+
+    page.goto(issuer + url(endpoint))
+    page.get_by_role("button", name="Rotate the secret").click()
+    page.wait_for_url("**/rotate_secret/")
+    secret = press_twice(page, "Rotate the secret")
+    page.reload()
+    endpoint.refresh_from_db()
+    assert encryption.decrypt(endpoint.encrypted_secret, name="It") == secret
+    assert AuditEvent.objects.filter(kind="webhook_endpoint.secret_rotated").count() == 1
 
 
 def test_a_member_revokes_on_a_phone_by_keyboard(issuer, app, member, page):

@@ -116,18 +116,6 @@ def test_deleting_an_organization_counts_what_goes_with_it(console, staff, app, 
     ]
 
 
-def test_a_form_that_was_open_during_a_change_does_not_undo_it(console, member):
-    stale = console.page(url(member)).context["version"]
-    Member.objects.update(status="deleted")
-
-    console.fill(url(member), status="active", locale="fr", _version=stale)
-    assert "changed while you had it open" in console.page(url(member)).text
-    assert Member.objects.values_list("status", "locale").get() == ("deleted", "")
-
-    console.fill(url(member), locale="fr", _version=console.page(url(member)).context["version"])
-    assert Member.objects.get().locale == "fr"
-
-
 def test_the_hosts_admin_can_delete_a_user_who_has_grants(console, app, member):
     app.tokens()
     assert console.remove(Grant.objects.get()).status_code == 403

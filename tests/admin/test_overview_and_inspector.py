@@ -6,7 +6,9 @@ from django.utils import timezone
 from joserfc import jwt
 from joserfc.jwk import OctKey
 
-from connected_apps.models import Client, Grant, Organization, SigningKey
+from connected_apps.core.deliveries import attempts, endpoints
+from connected_apps.core.keys import keyring
+from connected_apps.models import Client, Grant, Organization, SigningKey, WebhookEndpoint
 from tests.support.app import App
 from tests.support.console import ROOT
 
@@ -26,6 +28,30 @@ def test_the_overview(clock, console, app):
         "Time to rotate",
     ):
         assert text in page.text
+
+
+def test_the_overview_has_the_next_key_of_each_algorithm(console):
+    waiting = keyring.rotate("ES256")
+
+    page = console.page("overview/")
+
+    assert [key["next"] for key in page.context["keys"]] == [None, waiting]
+    assert "Signs in" in page.text
+
+
+def test_a_failing_webhook_is_on_the_overview_and_a_filter_finds_it(console):
+    endpoints.create(endpoint := WebhookEndpoint(url="https://hooks.example"))
+    waiting, tried = endpoints.send_test(endpoint), endpoints.send_test(endpoint)
+    assert "hooks.example" not in console.page("overview/").text
+
+    attempts.record(tried, attempts.Outcome(http_status=500))
+
+    assert "hooks.example" in console.page("overview/").text
+    for state, delivery in (("retrying", tried), ("pending", waiting)):
+        assert list(console.page("delivery/", state=state).context["cl"].result_list) == [delivery]
+    tried.refresh_from_db()
+    attempts.record(tried, attempts.Outcome(http_status=200))
+    assert "hooks.example" not in console.page("overview/").text
 
 
 def inspect(console, token):

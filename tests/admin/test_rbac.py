@@ -1,5 +1,9 @@
+import pytest
+
+from connected_apps import shortcuts
+from connected_apps.core.policy import policy_file
 from connected_apps.models import AuditEvent, Resource, Role, Scope
-from tests.support.console import errors, url
+from tests.support.console import errors, said, url
 from tests.support.factories import ResourceServerFactory
 
 
@@ -55,9 +59,27 @@ def test_what_is_in_use_cannot_be_removed(console):
 
 def test_deleting_a_role_says_who_loses_it(console):
     role = Role.objects.get(id="editor")
-    assert "Assignments to members: 1" in console.page(url(role, "delete")).text
+    assert "Members who hold this role: 1" in console.page(url(role, "delete")).text
 
     console.remove(role)
 
     assert AuditEvent.objects.get(kind="role.deleted").object_id == "editor"
     assert AuditEvent.objects.get(kind="member.updated").details["lost"] == "editor"
+
+
+@pytest.mark.parametrize(("model", "name"), [(Role, ".."), (Scope, "."), (Resource, "..")])
+def test_a_name_of_dots_is_refused_unless_it_is_stored(console, model, name):
+    form = console.fill(f"{model._meta.model_name}/add/", id=name, actions="read")
+    assert "one or two dots" in errors(form)
+
+    model.objects.create(id=name, **{"actions": ["read"]} if model is Resource else {})
+
+    assert shortcuts.load_policy(policy_file.dump()) == []
+
+
+def test_a_scope_with_no_permissions_gets_a_warning(console):
+    console.fill("scope/add/", id="empty")
+
+    page = console.page("scope/")
+    assert "empty has no permissions, so every role can grant it" in said(page)
+    assert page.text.count("None, so every role can grant it") == 1

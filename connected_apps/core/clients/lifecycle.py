@@ -33,8 +33,8 @@ def create(client: Client, chosen_secret: str | None = None) -> str | None:
     return secret
 
 
-def update(client: Client, **values: Any) -> None:
-    """An operator's change."""
+def update(client: Client, **values: Any) -> list[str]:
+    """An operator's change. Returns the names of the fields that changed."""
     with db.locked(client):
         # What is taken away has to differ from the client's own value, even if an operator gave it.
         own = dict(client.own_values or {})
@@ -45,7 +45,7 @@ def update(client: Client, **values: Any) -> None:
             elif type(has) is bool and has != had and has is (name in DEMANDS):
                 own[name] = had
         former_name = str(client)
-        changes.save(client, values)
+        changed = changes.save(client, values)
         audit.record_rename(client, former_name)
         if not (client.is_active and client.full_access_allowed):
             member_sessions.revoke(
@@ -54,6 +54,7 @@ def update(client: Client, **values: Any) -> None:
         if own:
             Client.objects.filter(pk=client.pk).update(own_values=own)
     publish_keys_for(client)
+    return changed
 
 
 def publish_keys_for(client: Client) -> None:

@@ -125,17 +125,19 @@ def record(delivery: Delivery, outcome: Outcome) -> None:
                 changes.save(endpoint, {"is_active": False})
 
 
-def resend(delivery: Delivery) -> None:
-    """With the same id, and a new round of retries."""
+def resend(delivery: Delivery) -> bool:
+    """With the same id, and a new round of retries. False if it was waiting already."""
     if delivery.endpoint and not delivery.endpoint.is_active:
         raise bad_request("The webhook endpoint is disabled.")
     with db.locked(delivery):
+        was_over = delivery.status != Delivery.Status.PENDING
         delivery.status, delivery.due_at = Delivery.Status.PENDING, timezone.now()
         delivery.failures = 0
         delivery.save(update_fields=["status", "due_at", "failures"])
         receivers.end_rest(receivers.of(delivery))
         audit.record("delivery.resent", delivery)
         outbox.hand_over(delivery)
+    return was_over
 
 
 def neglected() -> int:

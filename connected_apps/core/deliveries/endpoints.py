@@ -4,7 +4,9 @@ import base64
 import secrets
 from contextlib import suppress
 from datetime import timedelta
+from typing import Any
 
+from django.db.models import OuterRef, QuerySet, Subquery
 from django.utils import timezone
 from django.views.decorators.debug import sensitive_variables
 
@@ -52,6 +54,19 @@ def send_test(endpoint: WebhookEndpoint) -> Delivery:
         outbox.add([delivery := outbox.webhook(outbox.documents([event])[0], endpoint)])
         receivers.end_rest(receivers.of(delivery))
     return delivery
+
+
+def with_latest_status(endpoints: QuerySet[Any]) -> QuerySet[Any]:
+    """`latest` is the status of an endpoint's newest delivery that has been tried."""
+    tried = Delivery.objects.filter(endpoint=OuterRef("pk")).exclude(attempts=[])
+    latest = Subquery(tried.order_by("-created_at").values("status")[:1])
+    annotated: QuerySet[Any] = endpoints.annotate(latest=latest)
+    return annotated
+
+
+def failing() -> QuerySet[WebhookEndpoint]:
+    enabled = with_latest_status(WebhookEndpoint.objects.filter(is_active=True))
+    return enabled.filter(latest__in=[Delivery.Status.PENDING, Delivery.Status.FAILED])
 
 
 def _new_secret() -> str:

@@ -61,33 +61,43 @@ def rotate(algorithm: str = DEFAULT_ALGORITHM) -> SigningKey:
 
     While a rotation is under way this returns its key and changes nothing.
     """
+    return start_rotation(algorithm)[0]
+
+
+def start_rotation(algorithm: str) -> tuple[SigningKey, bool]:
+    """The same as `rotate`. Also returns whether this call made the key."""
     generation = _next_generation(algorithm)
     active = active_key(algorithm)
     if active.generation >= generation:  # That call made the first key.
         generation = active.generation + 1
     if pending := next_key(algorithm):
-        return pending
+        return pending, False
     key = jose.generate_key(algorithm)
     wait = timedelta(seconds=app_settings().JWKS_CACHE_SECONDS) + _PUBLICATION_MARGIN
-    return _add(key, generation, signs_from=timezone.now() + wait)
+    added = _add(key, generation, signs_from=timezone.now() + wait)
+    return added, added is key
 
 
 def rotate_if_older_than(age: timedelta, algorithm: str) -> SigningKey | None:
     return rotate(algorithm) if timezone.now() - active_key(algorithm).signs_from >= age else None
 
 
-def revoke(key: SigningKey) -> None:
-    """Unpublish a key and end its tokens. If it was signing, another takes over at once."""
+def revoke(key: SigningKey) -> bool:
+    """Unpublish a key and end its tokens. False if it was revoked already.
+
+    If the key was signing, another takes over at once.
+    """
     now = timezone.now()
     with db.atomic():
         if not _unrevoked().filter(pk=key.pk).update(revoked_at=now):
-            return
+            return False
         key.refresh_from_db()
         if now < key.signs_from:  # Its predecessor carries on.
             line = _unrevoked().filter(algorithm=key.algorithm)
             line.filter(signs_until=key.signs_from).update(signs_until=None)
         audit.record("signing_key.revoked", key)
     active_key(key.algorithm)
+    return True
 
 
 def reencrypt() -> int:
