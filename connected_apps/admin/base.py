@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django.contrib import messages
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponseRedirect
 from django.template.response import TemplateResponse
@@ -11,6 +12,14 @@ from django.utils.translation import gettext as _
 from connected_apps.admin import checklist
 from connected_apps.admin.deletion import DeletingAdmin
 from connected_apps.admin.saving import SavingAdmin
+from connected_apps.web import shown
+
+_LAST_ADDED = "connected_apps.last_added"
+
+
+def _typed(request: HttpRequest) -> list[Any]:
+    fields = [pair for pair in request.POST.lists() if not pair[0].startswith(("_", "csrf"))]
+    return [request.path, sorted(fields)]
 
 
 class ConsoleAdmin(SavingAdmin, DeletingAdmin):
@@ -22,6 +31,25 @@ class ConsoleAdmin(SavingAdmin, DeletingAdmin):
         context = {"id": obj.pk, "secret_label": _("Secret"), **self.secret_texts}
         context |= {"back": self.admin_url("change", obj.pk), **more}
         return self.page(request, "secret", subtitle=obj, secret=secret, **context)
+
+    def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        """Back reloads the form and refills its fields, so `once` would take it for a new one."""
+        if request.method == "POST" and self.has_add_permission(request):
+            stamp, key = request.session.pop(_LAST_ADDED, (None, None))
+            is_same = stamp and not shown.outdated_since(stamp, _typed(request))
+            if is_same and self.model.objects.filter(pk=key).exists():
+                text = _(
+                    "You have already added this with the same values, so nothing was added. "
+                    "If you want a second one, send the form once more."
+                )
+                self.message_user(request, text, messages.WARNING)
+                return HttpResponseRedirect(self.admin_url("change", key))
+        return super().add_view(request, *args, **kwargs)
+
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        super().save_model(request, obj, form, change)
+        if hasattr(request, "new_secret"):  # These objects have no name that must be unique.
+            request.session[_LAST_ADDED] = shown.stamp(_typed(request)), obj.pk
 
     def response_add(self, request: Any, obj: Any, post_url_continue: Any = None) -> Any:
         if hasattr(request, "new_secret"):

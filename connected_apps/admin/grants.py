@@ -65,6 +65,9 @@ class GrantAdmin(OperationsAdmin, ReadOnlyAdmin):
     def state_of(self, obj: Grant) -> list[Any]:
         return [obj.scope]  # A revocation is final, so it is reported and needs no question.
 
+    def summary_of(self, obj: Grant) -> Any:
+        return obj.scope
+
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         # Joining before the sort would join every grant, not only those of the page.
         related = ("client", "member__organization", "member__user")

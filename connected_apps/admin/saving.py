@@ -64,8 +64,9 @@ class SavingAdmin(StampedAdmin):
             context["hidden_fields"] = form.stamps()
             if form.outdated_since:
                 text = _(
-                    "Nothing was saved, because this has changed since you opened it: %(fields)s. "
-                    "The form now shows the new values, and keeps yours. Check it and save again."
+                    "Nothing was saved, because these fields changed while the page was open: "
+                    "%(fields)s. The form shows their new values, and keeps what you typed. "
+                    "Check the form, and save again."
                 )
                 fields = get_text_list([f"“{each.label}”" for each in form.updated], _("and"))
                 text %= {"fields": fields or self.opts.verbose_name}

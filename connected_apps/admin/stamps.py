@@ -38,6 +38,10 @@ class StampedAdmin(ViewsAdmin):
         """What a decision about the object rests on. It leaves out what mere use changes."""
         return [field.value_from_object(obj) for field in self.opts.fields if field.editable]
 
+    def summary_of(self, obj: Any) -> Any:
+        """Its present state in a few words, for the page on which a list action asks again."""
+        return ""
+
     def hold(self, request: HttpRequest, rows: QuerySet[Any]) -> list[Any]:
         """Read rows under their locks, so that none changes between the check and the write."""
         if request.method == "POST":
@@ -124,8 +128,8 @@ class StampedAdmin(ViewsAdmin):
         fields = [("action", action), ("select_across", request.POST.get("select_across", "0"))]
         fields += [*((ACTION_CHECKBOX_NAME, row.pk) for row in rows), *self._stamps(rows)]
         warning = ngettext(
-            "%d row that you selected has changed.",
-            "%d rows that you selected have changed.",
+            "%d row that you selected has changed. Do you still want to do this?",
+            "%d rows that you selected have changed. Do you still want to do this?",
             len(changed),
         )
         return self.page(
@@ -133,6 +137,7 @@ class StampedAdmin(ViewsAdmin):
             "confirm",
             title=dict(self.get_action_choices(request))[action],
             warning=warning % len(changed),
+            rows=[(row, self.summary_of(row)) for row in changed],
             back=request.get_full_path(),
             hidden_fields=fields,
         )

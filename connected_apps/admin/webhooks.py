@@ -147,6 +147,9 @@ class DeliveryAdmin(OperationsAdmin, ReadOnlyAdmin):
     def state_of(self, obj: Delivery) -> list[Any]:
         return [obj.status]
 
+    def summary_of(self, obj: Delivery) -> Any:
+        return badge(obj)
+
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         return super().get_queryset(request).select_related("endpoint", "client")
 

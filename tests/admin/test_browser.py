@@ -114,8 +114,9 @@ def test_a_double_click_a_reload_and_back_make_one_secret(admin_page, issuer):
     page.goto(f"{issuer}{ROOT}/client/add/?name=Job&type=m2m")
     secret = make_secret("Save", "client.created")
     assert Client.objects.get().secret_last_four == secret[-4:]
+    page.get_by_role("button", name="Save", exact=True).click()
+    expect(page.get_by_text("You have already added this")).to_be_visible()
 
-    page.goto(issuer + url(Client.objects.get()))
     secret = make_secret("Make a new secret", "client.secret_rotation_started")
     assert Client.objects.get().next_secret_last_four == secret[-4:]
 

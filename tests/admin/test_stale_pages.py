@@ -98,6 +98,16 @@ class TestChangeForm:
         assert "is disabled" in said(console.confirm(question))
 
 
+def test_an_add_form_that_back_has_refilled_adds_no_twin_unless_asked_again(console):
+    def add():
+        return console.fill("client/add/", name="Job", type="m2m")
+
+    add()
+    assert add()["Location"] == url(Client.objects.get())
+    add()
+    assert Client.objects.count() == 2
+
+
 class TestOperation:
     def test_retiring_promotes_only_the_secret_that_was_shown(self, console, other, app):
         client_secrets.start_secret_rotation(app.model)
@@ -160,6 +170,12 @@ class TestOperation:
         app.tokens()
 
         assert "another grant, which still works" in said(console.press(page, "Revoke"))
+
+    def test_warns_that_an_identity_provider_can_connect_the_app_again(self, console, app, member):
+        issuer = member.organization.trusted_issuers.create(issuer="https://idp.example")
+        grant = issuer.grants.create(kind="managed", member=member, client=app.model)
+
+        assert "can give it new ones" in console.press(console.page(url(grant)), "Revoke").text
 
 
 class TestListAction:
