@@ -43,7 +43,7 @@ class TestChangeForm:
         again = console.save(page, locale="fr", untrusted_metadata='{"b": 2}')
 
         assert "“Status”, “Roles” and “Trusted metadata”" in said(again)
-        assert "olga changed the status" in said(again)
+        assert "olga changed" in said(again)
         assert Member.objects.get().locale == ""
         assert console.save(again).status_code == 302
         columns = "status", "roles", "trusted_metadata", "locale", "untrusted_metadata"

@@ -212,7 +212,7 @@ def test_the_buttons_work_on_no_other_token(admin, app, agent, whose, step):
 def test_the_organizations_policy_and_a_disabled_client_hold(admin, app):
     consent = ask(admin, app)
     Organization.objects.update(third_party_apps="NOT_ALLOWED")
-    assert admin.submit(consent, decision="allow").status_code == 302
+    assert admin.submit(consent, decision="allow").status_code == 403
 
     lifecycle.update(app.model, is_active=False)
 
