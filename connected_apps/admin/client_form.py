@@ -4,11 +4,12 @@ from django import forms
 from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps.admin.forms import KeySetField, LinesField
+from connected_apps.admin.forms import LinesField
 from connected_apps.core.policy import rbac
 from connected_apps.formats import pasted
 from connected_apps.models import Client
 from connected_apps.models.clients import GRANT_SWITCHES, OPTIONS
+from connected_apps.web.forms import KeySetField
 
 _TYPES = {
     Client.Type.THIRD_PARTY: _(

@@ -1,6 +1,5 @@
 """Form fields for what the models keep as JSON."""
 
-import json
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -10,7 +9,6 @@ from django.forms.fields import InvalidJSONInput
 from django.utils.translation import gettext as _
 
 from connected_apps.core.policy import rbac
-from connected_apps.formats import public_keys
 from connected_apps.models import Resource
 from connected_apps.models.rbac import EVERY_ACTION
 from connected_apps.models.validators import storable_json
@@ -60,31 +58,6 @@ class StorableJSONField(forms.JSONField):
     def has_changed(self, initial: Any, data: Any) -> bool:
         is_invalid = isinstance(self.bound_data(data, initial), InvalidJSONInput)
         return is_invalid or super().has_changed(initial, data)
-
-
-class KeySetField(forms.CharField):
-    """Public keys, however they were pasted."""
-
-    widget = forms.Textarea({"rows": 4, "class": "vLargeTextField", "spellcheck": "false"})
-
-    def prepare_value(self, value: Any) -> Any:
-        return json.dumps(value, indent=2) if isinstance(value, dict) else value
-
-    def clean(self, value: Any) -> Any:
-        try:
-            return public_keys.key_set(text) if (text := super().clean(value)) else None
-        except public_keys.Invalid as fault:
-            raise forms.ValidationError(str(fault)) from None
-
-    def bound_data(self, data: Any, initial: Any) -> Any:
-        """What is refused may be a private key, so it is not sent back."""
-        try:
-            return self.clean(data)
-        except forms.ValidationError:
-            return initial
-
-    def has_changed(self, initial: Any, data: Any) -> bool:
-        return bool(self.bound_data(data, initial) != initial)
 
 
 class PermissionsField(forms.MultipleChoiceField):

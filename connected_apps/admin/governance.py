@@ -10,10 +10,10 @@ from connected_apps.admin import lists
 from connected_apps.admin.base import ReadOnlyAdmin, UnlistedAdmin
 from connected_apps.admin.forms import PermissionsField
 from connected_apps.admin.operations import OperationsAdmin, operation
-from connected_apps.core.directory import organization_roles
+from connected_apps.core.events import changes
 from connected_apps.core.governance import access_requests, app_rules
-from connected_apps.core.policy import rbac
 from connected_apps.models import AccessRequest, AppRule
+from connected_apps.web.forms import ScopesField
 
 
 class OrganizationRoleForm(forms.ModelForm):  # type: ignore[type-arg]
@@ -27,17 +27,15 @@ class OrganizationRoleAdmin(UnlistedAdmin):
     list_select_related = ["organization"]
     autocomplete_fields = ["organization"]
     fields = ["organization", "name", "description", "permissions"]
-    delete = staticmethod(organization_roles.delete)
+    delete = staticmethod(changes.delete)
     fixed_fields = ["organization", "name"]
 
 
 class AppRuleForm(forms.ModelForm):  # type: ignore[type-arg]
     is_capped = forms.BooleanField(label=_("Limit its scopes"), required=False)
-    cap = forms.MultipleChoiceField(
+    cap = ScopesField(
         label=_("Limited to"),
-        required=False,
-        choices=lambda: [(name, name) for name in rbac.current_policy().scopes],
-        widget=forms.CheckboxSelectMultiple({"class": "ca-choices"}),
+        in_words=False,
         help_text=_("Ticking one sets a limit. Scopes about who the member is are always allowed."),
     )
 
@@ -102,13 +100,14 @@ class AccessRequestAdmin(OperationsAdmin, ReadOnlyAdmin):
         warning=lambda asked: _(
             "Every member of the organization will be able to connect the app."
         ),
+        is_moot=lambda asked: not asked.is_waiting,
     )
     def approve(self, request: HttpRequest, asked: AccessRequest) -> Any:
         if not access_requests.approve(asked):
             return _("The request was approved already.")
         return _("The app is approved. To limit its scopes, add an app rule.")
 
-    @operation("decide_accessrequest", _("Decline"))
+    @operation("decide_accessrequest", _("Decline"), is_moot=lambda asked: not asked.is_waiting)
     def decline(self, request: HttpRequest, asked: AccessRequest) -> Any:
         if not access_requests.decline(asked):
             return _("The request was declined already.")

@@ -3,7 +3,7 @@
 from typing import Any
 
 from django.db.models import JSONField
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponseRedirect
 from django.utils.text import get_text_list
 from django.utils.translation import gettext as _
 
@@ -75,6 +75,18 @@ class SavingAdmin(StampedAdmin):
 
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
         self.save(request, obj, self.changed_values(obj, form))
+
+    def log_change(self, request: HttpRequest, obj: Any, message: Any) -> Any:
+        vars(obj)["is_unchanged"] = not message
+        return super().log_change(request, obj, message) if message else None
+
+    def response_change(self, request: HttpRequest, obj: Any) -> Any:
+        if not vars(obj).get("is_unchanged") or "_popup" in request.POST:
+            return super().response_change(request, obj)
+        self.message_user(request, _("You changed no field, so nothing was saved."))
+        if "_continue" in request.POST:
+            return HttpResponseRedirect(request.get_full_path())
+        return self.response_post_save_change(request, obj)
 
     def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
         """`save_model` has saved them."""

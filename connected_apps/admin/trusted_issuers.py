@@ -6,10 +6,10 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin import lists
 from connected_apps.admin.base import ConsoleAdmin, UnlistedAdmin
-from connected_apps.admin.forms import KeySetField
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import trusted_issuers
 from connected_apps.models import LinkedSubject, Scope, TrustedIssuer
+from connected_apps.web.forms import KeySetField
 
 
 class TrustedIssuerForm(forms.ModelForm):  # type: ignore[type-arg]

@@ -111,7 +111,8 @@ class _Form:
             "response": [response.text, response.status_code, dict(response.headers)],
             "said": current.said,
             "action": current.action,
-            "users": [self._sender, user],
+            # Signing in as another user ends the session that the repeated form still names.
+            "users": [self._sender, user, *([str(None)] if has_signed_in else [])],
             "session": has_signed_in and self._request.session.session_key,
         }
         forget_answers(browser=self._browser)

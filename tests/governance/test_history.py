@@ -9,7 +9,7 @@ from django.db.models import QuerySet
 from django.test.utils import CaptureQueriesContext
 
 from connected_apps.core.directory import members, organizations, trusted_issuers
-from connected_apps.core.events import audit, changes, sentences
+from connected_apps.core.events import changes, sentences
 from connected_apps.core.governance import activity, app_rules
 from connected_apps.formats import event_types
 from connected_apps.models import AuditEvent, Client, OrganizationRole
@@ -153,7 +153,7 @@ class TestRenames:
         assert activity.former_names(acme, Client.objects.all()) == {client.id: "Editor"}
 
     def test_the_approved_name_stands_until_the_next_approval(
-        self, acme, stranger, django_assert_num_queries
+        self, portal, acme, stranger, django_assert_num_queries
     ):
         def former():
             return activity.former_names(acme, [stranger.model]).get(stranger.id)

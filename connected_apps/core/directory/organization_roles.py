@@ -17,7 +17,7 @@ def replace_all(organization: Organization, roles: Any) -> None:
     with db.locked(organization):
         stored = {role.name: role for role in organization.roles.all()}
         for name in stored.keys() - {entry.id for _, entry in entries}:
-            delete(stored[name])
+            changes.delete(stored[name])
         for place, entry in entries:
             role = stored.get(entry.id) or OrganizationRole(
                 organization=organization, name=entry.id
@@ -28,10 +28,6 @@ def replace_all(organization: Organization, roles: Any) -> None:
                 )
             except ValidationError as error:
                 raise ValidationError(f"{place}: {' '.join(error.messages)}") from None
-
-
-#: It also records, for each holder, that they have lost the role.
-delete = changes.delete
 
 
 def by_name(member: Member, names: Iterable[Any]) -> dict[str, list[Any]]:

@@ -40,8 +40,9 @@ def tallies(organization: Organization, **conditions: Any) -> list[Tally]:
     """One for each app in use, the most used first. Pass a page of them to `describe`."""
     live = grants.live().filter(member__organization=organization, **conditions)
     # One pass over the grants. Counting distinct members would sort them all.
-    active = Count("pk", filter=_of_active_member())
-    groups = live.values_list("client", "scope").annotate(active, Max("earlier_use_at"))
+    groups = live.values_list("client", "scope").annotate(
+        count=Count("pk", filter=_of_active_member()), used_at=Max("earlier_use_at")
+    )
     members, granted = Counter[str](), defaultdict[str, set[str]](set)
     uses: dict[str, list[datetime]] = defaultdict(list)
     for id, scope, count, used_at in groups:

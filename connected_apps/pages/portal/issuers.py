@@ -162,6 +162,8 @@ class Link(Action):
 
     def save(self) -> Any:
         member, sub = self.cleaned_data["email"], self.cleaned_data["subject"]
+        if self.subject.subjects.filter(member=member, subject=sub).exists():
+            return naming(_("{member} was linked to {sub} already."), member=member, sub=sub)
         trusted_issuers.link(self.subject, member, sub)
         return naming(_("{member} is linked to {sub}."), member=member, sub=sub)
 
