@@ -75,7 +75,7 @@ def test_declining(cli):
     assert "was not connected" in cli.answer_device(codes, "deny").text
 
     assert error(cli.poll(codes)) == "access_denied"
-    assert cli.agent.get(codes["verification_uri_complete"]).status_code == 400
+    assert "was not connected" in cli.agent.get(codes["verification_uri_complete"]).text
     assert not Grant.objects.exists()
 
 
@@ -88,7 +88,8 @@ def test_expiry(clock, cli, approved):
     clock.shift(600)
 
     assert error(cli.poll(codes)) == "expired_token"
-    assert "wrong, used or expired" in cli.agent.get(codes["verification_uri_complete"]).text
+    said = "was not connected" if approved else "wrong, used or expired"
+    assert said in cli.agent.get(codes["verification_uri_complete"]).text
 
 
 def test_a_device_code_works_once_and_only_for_its_client(cli):

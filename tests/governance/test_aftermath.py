@@ -69,7 +69,8 @@ def test_a_members_own_list_shows_the_cap(app, portal):
     portal.press(f"apps/{app.id}/", "cap", scope=["read:documents"])
 
     held, withheld = app.agent.get("/oauth2/connected-apps").text.split("now withheld")
-    assert (held.count("your documents"), withheld.count("your documents")) == (1, 1)
+    assert "Create and delete" in withheld
+    assert "Create and delete" not in held
     assert "Read your documents" in held
 
 

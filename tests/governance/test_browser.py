@@ -44,7 +44,7 @@ def test_the_whole_story_with_no_javascript(issuer, page, member, boss, mailoutb
     expect(admin.get_by_text("To summarize our documents")).to_be_visible()
     admin.get_by_label("Create and delete documents").uncheck()
     press(admin, "Approve for everyone")
-    assert mailoutbox[1].subject == "Approved: Agent"
+    assert mailoutbox[1].subject == "Approved in part: Agent"
 
     ada.goto(issuer + agent.authorization_url())
     ada.get_by_role("button", name="Allow").click()
@@ -64,7 +64,8 @@ def test_the_whole_story_with_no_javascript(issuer, page, member, boss, mailoutb
 def test_every_page_passes_axe_empty_and_full(issuer, page, member, boss, agent, configure):
     configure(PORTAL_TRUSTED_ISSUERS=True)
     axe = (NODE_FOLDER / "node_modules/axe-core/axe.min.js").read_text()
-    tabs = [ACME + tab for tab in ("", "policy/", "requests/", "activity/", "identity-providers/")]
+    names = "", "members/", "policy/", "requests/", "activity/", "identity-providers/"
+    tabs = [ACME + tab for tab in names]
 
     def check(path=None):
         if path:
@@ -90,7 +91,8 @@ def test_every_page_passes_axe_empty_and_full(issuer, page, member, boss, agent,
     )
     idp.subjects.create(member=member, subject="a")
     ask = f"/oauth2/ask/{boss.id}/{wanted.id}?scope=email"
-    for path in (*tabs, f"{tabs[-1]}{idp.id}/", ask, f"{ACME}apps/{app.id}/"):
+    of_member = f"{ACME}members/{member.id}/"
+    for path in (*tabs, f"{tabs[-1]}{idp.id}/", ask, of_member, f"{ACME}apps/{app.id}/"):
         check(path)
     press(page, "Block")
     check()

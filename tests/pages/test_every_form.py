@@ -84,12 +84,15 @@ class Site:
             "redirect_uris": "https://new.example/a",
             "is_blocked": "",
         }
+        session_data = self.browser.session
+        session_data[AUTH_TIME] -= 60  # So that the sign-in does not count as a new one.
+        session_data.save()
         self.entrances = [
             "/admin/connected_apps/",
             "/oauth2/connected-apps",
             "/oauth2/logout",
             app.authorization_url(),
-            query_of(app.authorize(prompt="login")["Location"])["next"],
+            query_of(app.authorize(max_age="0", prompt="login")["Location"])["next"],
             app.device_codes()["verification_uri_complete"].removeprefix(
                 "https://provider.example"
             ),
@@ -113,7 +116,7 @@ class Site:
         return crawler.Page(response, self.typed)
 
     def crawl(self):
-        """{a button's key: the way to it}. A way is a URL, and the buttons that are pressed there."""
+        """{(a button's key,): the URL of a page that has that button}."""
         queue, visits, ways = list(self.entrances), Counter(), {}
         seen = set(queue)
         for url in queue:
@@ -154,7 +157,8 @@ class Site:
                 break
             response = (browser or self.browser).get(url)
         assert response.status_code in (200, 302, 303, 400, 403, 409, 410), response.status_code
-        marked = r'<li class="(success|warning|error|info)">(.*?)</li>|settling[^>]* role="(status)">(.*?)</p>'
+        marked = r'<li class="(success|warning|error|info)">(.*?)</li>'
+        marked += r'|settling[^>]* role="(status)">(.*?)</p>'
         found = re.findall(marked, response.text, re.S)
         return response, [(a or c, unescape(strip_tags(b or d))) for a, b, c, d in found]
 
@@ -261,7 +265,7 @@ def test_each_form(site, shard):
 
 def test_nothing_is_missed(site):
     for keys, url in site.crawl().items():
-        if re.search("_try$|_changelist$|portal-app$", keys[0][0]):  # Their answers have forms.
+        if re.search("_try$|_revoke$|portal-app$", keys[0][0]):  # Their answers have forms.
             site.reset(), site.read(site.outcome(site.open(url, keys).press(site.browser))[0])
 
     folder = Path(connected_apps.__file__).parent / "templates"

@@ -5,6 +5,7 @@ from typing import Any
 
 from django import forms
 from django.db.models import QuerySet
+from django.utils.functional import cached_property
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy, ngettext
 
@@ -29,13 +30,14 @@ class AppAction(Action):
         client: Client = self.subject
         return client
 
+    @cached_property
     def present(self) -> Decision:
-        """A list reads the decisions of all its rows at once, and notes each as `decision`."""
+        """What holds before `save`. A list reads it for all rows at once, as their `decision`."""
         known = getattr(self.subject, "decision", None)
         return known or app_rules.present(self.organization, self.client)
 
     def state(self) -> Any:
-        now = self.present()
+        now = self.present
         return self.client.name, now.is_approved, now.is_allowed, now.rule.is_blocked, now.rule.cap
 
     def history(self) -> QuerySet[AuditEvent]:
@@ -75,7 +77,7 @@ class Block(AppAction):
 
     def warnings(self) -> list[Any]:
         text = _("This also withdraws the app's approval, which unblocking does not restore.")
-        return [text] if self.present().is_approved else []
+        return [text] if self.present.is_approved else []
 
     def save(self) -> Any:
         return self.decide(_("{app} is blocked."), blocked=True)
@@ -95,12 +97,16 @@ class Limit(AppAction):
     fixed: Sequence[str] = ()
 
     def present_values(self) -> dict[str, Any]:
-        cap = self.present().rule.cap
+        cap = self.present.rule.cap
         return {"limit": "none" if cap is None else "ticked", "scope": cap or []}
+
+    @cached_property
+    def policy(self) -> rbac.Policy:
+        return getattr(self.subject, "policy", None) or rbac.current_policy()
 
     @property
     def scopes(self) -> list[dict[str, Any]]:
-        policy, ticked = rbac.current_policy(), {*(self["scope"].value() or ()), *self.fixed}
+        policy, ticked = self.policy, {*(self["scope"].value() or ()), *self.fixed}
         return [
             {
                 "name": name,
@@ -162,7 +168,7 @@ class ApproveById(_ByClientId, Approve):
     question = gettext_lazy("Approve this app?")
 
     def warnings(self) -> list[Any]:
-        is_blocked = self.present().rule.is_blocked
+        is_blocked = self.present.rule.is_blocked
         return [_("The app is blocked now. Approving it lifts that block.")] if is_blocked else []
 
 
@@ -196,9 +202,9 @@ class ApproveRequest(_Answer, Limit):
     """An approval only adds to the app's limit, so it takes nothing from those who use the app."""
 
     def present_values(self) -> dict[str, Any]:
-        decision = self.present()
+        decision = self.present
         self.fixed = decision.rule.cap or []
-        wanted = access_requests.scopes_wanted(self.subject, self.fixed, rbac.current_policy())
+        wanted = access_requests.scopes_wanted(self.subject, self.fixed, self.policy)
         is_open = decision.is_allowed and decision.rule.cap is None
         return {"limit": "none" if is_open else "ticked", "scope": wanted}
 

@@ -20,7 +20,7 @@ class RequestsPage(PortalPage):
         decided = app_rules.present_for_each(self.organization, [each.client for each in page])
         self.note_former_names([each.client for each in page])
         for each in page:
-            each.decision = decided[each.client_id]
+            each.decision, each.policy = decided[each.client_id], policy
         rows = [
             (
                 self.form("approve", each),
