@@ -19,7 +19,7 @@ from django.db.models import ProtectedError, RestrictedError
 from django.utils.html import strip_tags
 
 import connected_apps
-from connected_apps import models
+from connected_apps import adapter, models
 from connected_apps.core.clients import client_secrets
 from connected_apps.core.directory import trusted_issuers
 from connected_apps.core.governance import access_requests, app_rules
@@ -85,14 +85,14 @@ class Site:
             "is_blocked": "",
         }
         session_data = self.browser.session
-        session_data[AUTH_TIME] -= 60  # So that the sign-in does not count as a new one.
+        session_data[adapter._AUTH_TIME] -= 60  # So that the sign-in does not count as a new one.
         session_data.save()
         self.entrances = [
             "/admin/connected_apps/",
             "/oauth2/connected-apps",
             "/oauth2/logout",
             app.authorization_url(),
-            query_of(app.authorize(max_age="0", prompt="login")["Location"])["next"],
+            query_of(app.authorize(prompt="login")["Location"])["next"],
             app.device_codes()["verification_uri_complete"].removeprefix(
                 "https://provider.example"
             ),
