@@ -10,6 +10,7 @@ PAGES = [
     "apps/c-1/",
     "apps/c-1/?page=30",
     "apps/c-1/?q=user9990",
+    "members/",
     "policy/",
     "requests/",
     "activity/",
