@@ -1,6 +1,6 @@
 """Every POST form of the product, found by crawling: sent twice, twice at once, and too late.
 
-A new form is covered as soon as a link leads to its page. If none does, `test_nothing_is_missed`
+A new form is covered as soon as a link leads to its page. If none does, the test
 fails until `Site` has an entrance to that page.
 """
 
@@ -33,7 +33,6 @@ from tests.support.signers import IDP, Signer
 from tests.support.user_agent import UserAgent, query_of
 
 pytestmark = pytest.mark.django_db(transaction=True)
-SHARDS = 3
 # These record that a form was sent, or refused.
 BOOKKEEPING = ("SentForm", "Session", "RefusedRequest")
 NOTHING_DONE = re.compile(r"(?i)nothing (was|has) (changed|done|saved|shared)|was not saved")
@@ -247,11 +246,20 @@ def site(member, api, webhook, configure):
     return Site(member, api, webhook)
 
 
-@pytest.mark.parametrize("shard", range(SHARDS))
-def test_each_form(site, shard):
+def templates_with_a_form():
+    folder = Path(connected_apps.__file__).parent / "templates"
+    # A form with a URL of its own goes to the app.
+    ours = re.compile(r'<form(?![^>]*action="{{ url }}")[^>]*method="post"')
+    found = [each for each in folder.rglob("*.html") if ours.search(each.read_text("utf-8"))]
+    return {each.relative_to(folder).as_posix() for each in found}
+
+
+@pytest.mark.slow
+@pytest.mark.no_cover  # Tracing would double its time.
+def test_each_form(site):
     ways, faults = site.crawl(), []
     known = {keys[0] for keys in ways}
-    queue = sorted(ways.items())[shard::SHARDS]
+    queue = sorted(ways.items(), reverse=True)  # Codes expire, so theirs go first.
     for keys, url in queue:
         try:
             following = check(site, url, keys)
@@ -260,17 +268,7 @@ def test_each_form(site, shard):
             continue
         if len(keys) == 1:
             queue += [((*keys, key), url) for key in following if key not in known]
+
     assert not faults, "\n".join(faults)
-
-
-def test_nothing_is_missed(site):
-    for keys, url in site.crawl().items():
-        if re.search("_try$|_revoke$|portal-app$", keys[0][0]):  # Their answers have forms.
-            site.reset(), site.read(site.outcome(site.open(url, keys).press(site.browser))[0])
-
-    folder = Path(connected_apps.__file__).parent / "templates"
-    # A form with a URL of its own goes to the app.
-    ours = re.compile(r'<form(?![^>]*action="{{ url }}")[^>]*method="post"')
-    found = [each for each in folder.rglob("*.html") if ours.search(each.read_text("utf-8"))]
-    assert len(found) > 15
-    assert {each.relative_to(folder).as_posix() for each in found} <= site.templates
+    assert templates_with_a_form() - site.templates == set()
+    assert len(queue) > 100
