@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from django.contrib import messages
+from django.contrib.admin.utils import unquote
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import URLPattern, path
 from django.utils.functional import cached_property
 from django.utils.http import url_has_allowed_host_and_scheme
-from django.views.decorators.http import require_POST
 
 from connected_apps.admin.base import ConsoleAdmin
 from connected_apps.core.events import context
@@ -62,7 +62,7 @@ def operation(
 
 class OperationsAdmin(ConsoleAdmin):
     def own_urls(self) -> list[URLPattern]:
-        view = self.admin_site.admin_view(require_POST(self._operate))
+        view = self.admin_site.admin_view(self._operate)
         return [
             path(
                 f"<path:object_id>/{name}/" if found.takes_object else f"{name}/",
@@ -101,6 +101,9 @@ class OperationsAdmin(ConsoleAdmin):
         found = self._operations[name]
         if not request.user.has_perm(found.permission):
             raise PermissionDenied
+        if request.method != "POST":  # A confirmation's URL, opened again.
+            page = ("change", unquote(object_id)) if object_id else ("changelist",)
+            return HttpResponseRedirect(self.admin_url(*page))
         obj = self.held_object(request, object_id) if found.takes_object else None
         if found.takes_object and obj is None:
             return self.gone(request, object_id)

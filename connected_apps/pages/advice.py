@@ -31,7 +31,7 @@ OLD_PAGE = Advice(
     _("This page was out of date"),
     _(
         "Nothing was changed. You may have signed in again in another tab, or your browser may "
-        "have refused this site's cookies. Open the page again, and repeat what you did."
+        "have refused this site's cookies. Open the page again, and make your choices again."
     ),
 )
 

@@ -19,6 +19,13 @@ from connected_apps.pages.base import MemberPage
 from connected_apps.web import ratelimits
 
 
+def beyond_the_cap(access: MemberAccess) -> list[tuple[str, str]]:
+    """The scopes that the member could grant the app but for its cap, with their descriptions."""
+    policy, cap = access.policy, access.rule.cap
+    withheld = [] if cap is None else [name for name in policy.scopes if name not in cap]
+    return [(s, policy.describe(s)) for s in withheld if policy.can_grant(s, access.permissions)]
+
+
 class AskForm(forms.Form):
     reason = forms.CharField(required=False, max_length=500)
     scope = forms.MultipleChoiceField(required=False)
@@ -26,13 +33,9 @@ class AskForm(forms.Form):
     def __init__(self, access: MemberAccess, data: Any) -> None:
         """If the link names no scope, the member chooses among those that the cap withholds."""
         super().__init__(data)
-        policy, cap = access.policy, access.rule.cap
         is_a_choice = access.is_allowed_by_organization and not access.granted.scopes
-        self.fields["scope"].choices = self.offered = [  # type: ignore[attr-defined]
-            (name, policy.describe(name))
-            for name in (policy.scopes if is_a_choice else ())
-            if name not in (cap or ()) and policy.can_grant(name, access.permissions)
-        ]
+        self.offered = beyond_the_cap(access) if is_a_choice else []
+        self.fields["scope"].choices = self.offered  # type: ignore[attr-defined]
 
     def clean_scope(self) -> Any:
         if self.offered and not self.cleaned_data["scope"]:
@@ -62,9 +65,13 @@ class AskPage(MemberPage):
         if access.is_allowed_by_organization and not (access.capped_scopes or form.offered):
             return self.show("ask", is_allowed=True, **page)
         earlier = None if form.offered else access_requests.earlier_request(access)
+        page["is_approved_in_part"] = access_requests.was_approved_in_part(access)
         if form.is_valid() and not earlier:
             return self._ask(access, form.cleaned_data)
-        lines = wording.lines(policy, wording.with_implied(client, defined))
+        if page["is_approved_in_part"] and not earlier:
+            lines = wording.lines(policy, access.capped_scopes)
+        else:
+            lines = wording.lines(policy, wording.with_implied(client, defined))
         status = 400 if form.errors and not earlier else 200
         return self.show("ask", status, earlier=earlier, form=form, lines=lines, **page)
 

@@ -143,7 +143,8 @@ class AuthorizePage(ProtocolPage):
 
     def _answer(self, response: dict[str, str]) -> HttpResponse:
         callback, code = self.callback, response.get("code")
-        context.note_action(f"code:{secrets.digest(code)}" if code else "refused")
+        if self.user.is_authenticated:  # A visitor's Deny should not cost a row.
+            context.note_action(f"code:{secrets.digest(code)}" if code else "refused")
         if callback.response_mode == "form_post":
             fields = callback.response(response)
             return self.show(

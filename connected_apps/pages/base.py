@@ -9,6 +9,7 @@ from django.shortcuts import render
 from django.templatetags.static import static
 from django.utils.cache import add_never_cache_headers
 from django.utils.html import conditional_escape
+from django.utils.translation import gettext as _
 from django.views import View
 from django.views.decorators.csrf import csrf_exempt, requires_csrf_token
 
@@ -20,12 +21,16 @@ from connected_apps.pages import advice, links
 from connected_apps.web import branding, login, once, serving
 
 _SAID = "connected_apps.said"
-# A message that no page has shown by then may no longer be true.
+# Good news that no page has shown by then may no longer be true.
 _SAID_SECONDS = 60
 
 
 class Page(View):
     """A page that cannot be framed or cached, whose forms act once, and whose errors are advice."""
+
+    not_found = advice.NO_SUCH_PAGE
+    #: Back cannot fetch the answer to a POST again, so the browser may keep such a page.
+    is_kept_for_back = False
 
     @classmethod
     def as_view(cls, **initkwargs: Any) -> Any:
@@ -44,13 +49,13 @@ class Page(View):
         except Http404:  # The same page for every cause, so that it reveals nothing.
             response = self.show_advice(self.not_found, status=404)
         add_never_cache_headers(response)
+        if self.is_kept_for_back:
+            response["Cache-Control"] = "private, no-cache"
         response["X-Frame-Options"] = "DENY"
         response["Referrer-Policy"] = "strict-origin"
         if app_settings().STRICT_CSP:
             response["Content-Security-Policy"] = _content_security_policy()
         return response
-
-    not_found = advice.NO_SUCH_PAGE
 
     def handle(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         return super().dispatch(request, *args, **kwargs)
@@ -91,7 +96,8 @@ class Page(View):
 
     def take_message(self) -> dict[str, Any] | None:
         message = self.request.session.pop(_SAID, None)
-        return message if message and time.time() - message["at"] < _SAID_SECONDS else None
+        is_old = message and message["is_done"] and time.time() - message["at"] > _SAID_SECONDS
+        return None if is_old else message
 
     def show(self, template: str, status: int = 200, **context: Any) -> HttpResponse:
         context["product"] = branding.product()  # A host may have replaced base.html.
@@ -135,6 +141,9 @@ class MemberPage(Page):
     def handle(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         if request.POST.get("decision") == "sign_in":  # "Not you?"
             logout(request)
+        elif request.method == "POST" and not request.user.is_authenticated:
+            text = _("You were signed out, so nothing was changed. Repeat what you did.")
+            self.say(text, is_done=False)
         if not request.user.is_authenticated:
             return login.redirect(request, links.this_page(request, with_query=True), {})
         return self.handle_signed_in(request, *args, **kwargs)

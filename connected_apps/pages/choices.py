@@ -106,6 +106,7 @@ def form_context(
         "preselected": preselected,
         "stamp": shown.stamp(_state(asked, options)),
         "is_outdated": is_outdated,
+        "has_lost_choice": is_outdated and not posted,
         "nothing_ticked": request.POST.get("decision") == "allow" and not is_outdated,
     }
 
@@ -132,7 +133,21 @@ def _state(asked: AuthorizationRequest, options: Sequence[MemberAccess]) -> Any:
 
 
 def _is_outdated(request: HttpRequest, asked: AuthorizationRequest, options: Any) -> bool:
-    return bool(shown.outdated_since(request.POST.get(shown.FIELD), _state(asked, options)))
+    if (stamp := request.POST.get(shown.FIELD)) is None:
+        return False
+    if shown.outdated_since(stamp, _state(asked, options)):
+        return True
+    # Another tab may have allowed what is unticked here, with no warning that this ends it.
+    for access in (o for o in options if o.member.id == request.POST.get("member_id")):
+        unwarned = _unticked(request, access) - {*request.POST.getlist(f"held:{access.member.id}")}
+        own = grants.consented().filter(client=asked.client, member=access.member)
+        return bool(unwarned) and any(unwarned.intersection(grant.scopes) for grant in own)
+    return False
+
+
+def _unticked(request: HttpRequest, access: MemberAccess) -> set[str]:
+    fields = {scope: _checkbox(access, scope) for scope in access.scopes}
+    return {scope for scope, field in fields.items() if field and field not in request.POST}
 
 
 def chosen(
@@ -146,8 +161,7 @@ def chosen(
         raise Refusal(ErrorType.access_denied, "The chosen membership is not the signed-in user's.")
     if "ticks" not in request.POST:  # A host's own template may have no checkboxes.
         return access
-    fields = {scope: _checkbox(access, scope) for scope in access.scopes}
-    unticked = {scope for scope, field in fields.items() if field and field not in request.POST}
+    unticked = _unticked(request, access)
     unticked = unticked and {*unticked, FULL_ACCESS}  # It would bring them back.
     if unticked and set(access.scopes) <= {*unticked, OFFLINE_ACCESS}:
         return None

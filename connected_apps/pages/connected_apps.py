@@ -12,7 +12,7 @@ from connected_apps.core.governance import admins, connections
 from connected_apps.core.governance.connections import Connection
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Grant
-from connected_apps.pages import links, wording
+from connected_apps.pages import ask, links, wording
 from connected_apps.pages.base import MemberPage
 
 
@@ -64,5 +64,8 @@ class ConnectedAppsPage(MemberPage):
 
 def _ask_url(connection: Connection) -> Any:
     """An app that is connected may never show the consent page again, with its link to ask."""
-    is_capped = connection.access.rule.cap is not None and not connection.obstacle
-    return is_capped and links.to_ask(connection.access, ())
+    return (
+        not connection.obstacle
+        and ask.beyond_the_cap(connection.access)
+        and links.to_ask(connection.access, ())
+    )

@@ -8,10 +8,11 @@ from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 
 from connected_apps.adapter import get_adapter, session_id
-from connected_apps.core.consent import devices, who_is_asked
+from connected_apps.core.consent import devices, grants, who_is_asked
 from connected_apps.core.consent.authorization_request import AuthorizationRequest
 from connected_apps.core.directory import members
 from connected_apps.core.events import context
+from connected_apps.core.governance import connections
 from connected_apps.core.keys import secrets
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client, DeviceCode
@@ -49,14 +50,14 @@ class DevicePage(MemberPage):
         if typed is None:
             return self.show("device")
         if answered := self._answered(typed):
-            return self._show_outcome(answered)
+            return self._show_outcome(_outcome(answered), answered, is_late=bool(decision))
         device = self._find(typed)
         if device is None:
             return self.show("device", status=400, typed=typed)
         if decision == "deny":
             devices.decline(device)
-            context.note_action()
-            return self.show("device_done", client=device.client)
+            context.note_action("not connected")
+            return self._show_outcome("not connected", device)
 
         asked = devices.request_of(device)
         sign_in = SignIn(self.request, asked)
@@ -75,8 +76,8 @@ class DevicePage(MemberPage):
             return self.show("device_consent", user_code=devices.canonical(typed), **form)
         devices.approve(device, asked, access, sign_in.authentication, session_id(self.request))
         sign_in.finish()
-        context.note_action()
-        return self.show("device_done", client=device.client, approved=True)
+        context.note_action("connected")
+        return self._show_outcome("connected", device)
 
     def _answered(self, typed: str) -> DeviceCode | None:
         """Only a code that this browser has entered while the code was waiting."""
@@ -86,17 +87,19 @@ class DevicePage(MemberPage):
         answered = DeviceCode.objects.filter(user_code_digest=digest, answered_at__isnull=False)
         own = [member.id for member in get_adapter().get_members(self.user)]
         is_theirs = Q(authorization=None) | Q(authorization__grant__member__in=own)
-        return answered.filter(is_theirs).select_related("client", "authorization__grant").first()
+        return answered.filter(is_theirs).select_related("client", "authorization").first()
 
-    def _show_outcome(self, device: DeviceCode) -> HttpResponse:
-        family = device.authorization
-        has_ended = family and bool(family.revoked_at or family.grant.revoked_at)
-        was_missed = family and not family.used_at and device.expires_at <= timezone.now()
+    def still_holds(self, action: str) -> bool:
+        device = self._answered(self.request.GET.get("user_code", ""))
+        return device is not None and _outcome(device) == action
+
+    def _show_outcome(self, outcome: str, device: DeviceCode, **more: Any) -> HttpResponse:
         return self.show(
             "device_done",
             client=device.client,
-            approved=family and not (has_ended or was_missed),
-            has_ended=has_ended,
+            approved=outcome == "connected",
+            has_ended=outcome == "ended",
+            **more,
         )
 
     def _find(self, typed: str) -> DeviceCode | None:
@@ -112,3 +115,11 @@ class DevicePage(MemberPage):
         elif digest not in known:
             self.request.session[_KNOWN_CODES] = [*known[-4:], digest]
         return device
+
+
+def _outcome(device: DeviceCode) -> str:
+    family = device.authorization
+    if family is None or (not family.used_at and device.expires_at <= timezone.now()):
+        return "not connected"
+    found = connections.describe(grants.live().filter(pk=family.grant_id))
+    return "ended" if family.revoked_at or not found or found[0].obstacle else "connected"

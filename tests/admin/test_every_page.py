@@ -118,7 +118,7 @@ def test_an_operation_is_post_only_and_has_its_own_permission(app, staff, model,
     forged.force_login(permitted.user)
     confirmed, events = {"confirmed": "yes"}, models.AuditEvent.objects.count()
 
-    assert permitted.get(action, confirmed).status_code == 405
+    assert permitted.get(action, confirmed).status_code == 302
     for refused in (view_only, everything_else, forged):
         assert refused.post(action, confirmed).status_code == 403
     assert action not in view_only.page(page).text

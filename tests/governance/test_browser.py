@@ -57,6 +57,9 @@ def test_the_whole_story_with_no_javascript(issuer, page, member, boss, mailoutb
     expect(admin.get_by_text("This will end 1 connection")).to_be_visible()
     press(admin, "Confirm")
     assert agent.call(token).status_code == 401
+    admin.go_back()
+    press(admin, "Confirm")
+    expect(admin.get_by_role("button", name="Unblock")).to_be_visible()
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils.html import strip_tags
 
+from connected_apps.core.directory import organizations
 from connected_apps.core.governance import access_requests, app_rules
 from connected_apps.formats.public_keys import thumbprint
 from connected_apps.models import AccessRequest, AuditEvent, Client, Organization, TrustedIssuer
@@ -45,7 +46,8 @@ def after(browser, answer):
 
 
 def stamp(browser, path):
-    return {"_shown": Form(browser.get(browser.root + path).text).fields["_shown"]}
+    fields = Form(browser.get(browser.root + path).text).fields
+    return {name: fields[name] for name in ("_shown", "_was")}
 
 
 def request_for(acme, app, *scopes):
@@ -65,9 +67,44 @@ class TestOutdatedPages:
         assert (answer.status_code, app_rules.rule_for(acme, app.model).cap) == (409, [WRITE])
         assert "Ira limited Notes" in text(answer)
         kept = Form(answer.text).fields
-        assert kept["scope"] == READ
-        assert "is saved" in after(portal, portal.post(portal.root + page, {**kept, "do": "cap"}))
+        assert answer.context["limit"]["scope"].value() == [WRITE, READ]
+        again = portal.press(page, "cap", scope=[READ], _shown=kept["_shown"])
+        assert "is saved" in after(portal, again)
         assert app_rules.rule_for(acme, app.model).cap == [READ]
+
+    def test_what_an_admin_left_alone_follows_the_other_admin(self, acme, app, portal, second):
+        page = f"apps/{app.id}/"
+        app_rules.decide(acme, app.model, cap=[READ, WRITE])
+        limit, policy = stamp(portal, page), stamp(portal, "policy/")
+        second.press(page, "cap", scope=[READ])
+        assert "scope" not in Form(portal.press(page, "cap", scope=[WRITE], **limit).text).fields
+        second.confirm(
+            "policy/", "save", first_party_apps="ALL_ALLOWED", third_party_apps="NOT_ALLOWED"
+        )
+
+        both = dict.fromkeys(["first_party_apps", "third_party_apps"], "RESTRICTED")
+        kept = Form(portal.press("policy/", "save", **both, **policy).text).fields
+
+        assert [kept[name] for name in both] == ["RESTRICTED", "NOT_ALLOWED"]
+
+    def test_a_confirmation_is_of_the_name_that_it_showed(self, acme, app, portal):
+        question = portal.press("policy/", "approve", client_id=app.id)
+        Client.objects.update(name="Payroll")
+
+        again = portal.submit(question, confirmed="0")
+
+        assert "Check them again" in text(again)
+        assert not acme.allowed_clients.exists()
+        assert portal.press("policy/", "approve", _shown="1:a").status_code == 409
+
+    def test_a_confirmation_is_of_the_apps_that_it_listed(self, app, public_app, portal, member):
+        app.tokens()
+        question = portal.press(f"members/{member.id}/", "end_all")
+        portal.press(f"apps/{app.id}/", "revoke", grant=member.grants.get().id)
+        token = public_app.tokens()["access_token"]
+
+        assert "Check them again" in text(portal.submit(question, confirmed="1"))
+        assert public_app.is_active(token)
 
     def test_an_old_card_does_not_lift_a_block(self, acme, app, portal, second):
         asked, shown = request_for(acme, app, READ), stamp(portal, "requests/")
@@ -91,7 +128,9 @@ class TestOutdatedPages:
         shown = stamp(portal, page)
         second.press(page, "save")
 
-        assert portal.press(page, "save", is_active="on", **shown).status_code == 409
+        answer = portal.press(page, "save", is_active="on", match_by_email="on", **shown)
+
+        assert {"is_active", "match_by_email"} & {*Form(answer.text).fields} == {"match_by_email"}
         assert not TrustedIssuer.objects.get().is_active
 
     def test_revoking_in_an_old_list(self, app, portal, member):
@@ -257,6 +296,39 @@ class TestWaysOn:
         answer = portal.press(f"apps/{app.id}/", "reopen", request=asked.id)
 
         assert "Approve for everyone" in after(portal, answer)
+
+    @pytest.mark.parametrize(
+        ("allowed", "status"), [("ALL_ALLOWED", "approved"), ("NOT_ALLOWED", "declined")]
+    )
+    def test_reopening_heeds_the_present_policy(self, acme, app, portal, allowed, status):
+        access_requests.decline(asked := request_for(acme, app, READ))
+        Organization.objects.update(third_party_apps=allowed)
+
+        portal.press(f"apps/{app.id}/", "reopen", request=asked.id)
+
+        assert AccessRequest.objects.get().status == status
+
+    def test_an_app_that_staff_once_listed_has_a_page(self, acme, app, portal):
+        for listed in ([app.id], []):
+            organizations.save(acme, allowed_clients=listed)
+
+        assert "Not allowed" in portal.read(f"apps/{app.id}/")
+
+    def test_the_ask_page_tells_of_an_approval_in_part(self, acme, app, portal):
+        sent = ask(app)["Location"]
+        portal.press("requests/", "approve", request=AccessRequest.objects.get().id, scope=[READ])
+
+        page = text(app.agent.get(sent))
+
+        assert "approved in part" in page
+        assert ("Read your" in page, "Create and delete" in page) == (False, True)
+
+    def test_an_ended_session_is_named(self, app, portal, boss):
+        del portal.cookies["sessionid"]
+        portal.press("policy/", "block", client_id=app.id)
+        portal.force_login(boss.user)
+
+        assert "You were signed out, so nothing was changed" in portal.read("policy/")
 
     def test_an_unblocked_app_keeps_its_page(self, acme, app, portal):
         portal.confirm("policy/", "block", client_id=app.id)

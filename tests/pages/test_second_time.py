@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from connected_apps.core.consent import grants
-from connected_apps.models import Authorization, Client, Grant
+from connected_apps.models import Authorization, Client, Grant, SentForm
 from tests.support.app import App, ok
 from tests.support.factories import MemberFactory
 from tests.support.user_agent import Form, UserAgent, callback
@@ -45,6 +45,38 @@ def test_the_device_page_says_what_holds_now(agent, clock):
     grants.revoke_all(Grant.objects.all())
     assert "is no longer connected" in agent.get(url).text
     assert "wrong, used or expired" in UserAgent(MemberFactory().user).get(url).text
+
+
+def test_the_device_page_is_not_repeated_over_a_dead_token(agent):
+    page = agent.get(
+        App(agent, device_grant_allowed=True).device_codes()["verification_uri_complete"]
+    )
+    agent.submit(page, decision="allow")
+    Client.objects.update(is_active=False)
+
+    again = agent.submit(page, decision="allow")
+
+    assert "is no longer connected" in agent.get(again["Location"]).text
+
+
+def test_an_untick_that_would_end_another_tabs_token_is_asked_again(app):
+    page = app.authorize()
+    token = app.tokens()["access_token"]
+
+    again = app.agent.post(app.authorization_url(), without(page, WRITE))
+
+    assert "disconnected on every other device" in again.text
+    assert app.is_active(token)
+    assert "code" in callback(app.agent.submit(again, decision="allow"))
+    assert not app.is_active(token)
+
+
+def test_a_visitors_deny_is_not_stored(app):
+    page = app.authorize()
+    del app.agent.cookies["sessionid"]
+
+    assert callback(app.agent.submit(page, decision="deny"))["error"] == "access_denied"
+    assert not SentForm.objects.exists()
 
 
 def test_sign_out_twice_returns_to_the_app(agent):

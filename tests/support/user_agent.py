@@ -21,7 +21,11 @@ class Form(HTMLParser):
         if attrs.get("type") == "radio":
             self.choices.append(attrs["value"])
         if attrs.get("type") not in ("radio", "checkbox") or "checked" in attrs:
-            self.fields[attrs["name"]] = attrs.get("value", "")
+            name, value = attrs["name"], attrs.get("value", "")
+            if name.startswith("held:"):  # One for each scope.
+                self.fields.setdefault(name, []).append(value)
+            else:
+                self.fields[name] = value
 
 
 class UserAgent(Client):

@@ -49,6 +49,13 @@ def earlier_request(access: MemberAccess) -> AccessRequest | None:
     return None
 
 
+def was_approved_in_part(access: MemberAccess) -> bool:
+    """Whether an approval has lately left out all that the member could ask for now."""
+    own = access.member.access_requests.filter(client=access.client, expires_at__gt=timezone.now())
+    left_out = access.is_allowed_by_organization and {*access.capped_scopes}
+    return any(left_out and left_out <= {*r.scopes} for r in own.filter(status=Status.APPROVED))
+
+
 def ask(member: Member, client: Client, scopes: Sequence[str], reason: str) -> AccessRequest:
     """Asking again tells nobody, unless it adds a scope to the request that is waiting."""
     with db.locked(member, sharing=[member.organization, client]):
@@ -103,11 +110,14 @@ def reopen(request: AccessRequest) -> bool:
     """Undo a decline, so that the request waits again. False if it was not declined."""
     organization = request.member.organization
     with db.locked(organization, unless_held=True):
+        if not organization.allows(request.client, listed=True):
+            raise Refusal(ErrorType.organization_allows_no_apps)
         row = AccessRequest.objects.filter(pk=request.pk, status=Status.DECLINED)
         until = timezone.now() + LIFETIME
         if not row.update(status=Status.PENDING, expires_at=until, mail_due_at=None):
             return False
         audit.record("access_request.reopened", request, member_id=request.member_id)
+        answers.approve_those_met(organization, request.client)
     return True
 
 

@@ -23,8 +23,9 @@ _Keep = Enum("_Keep", "KEEP")
 KEEP = _Keep.KEEP
 #: The only scopes that the app may hold, None for all of them, or KEEP for no change.
 Cap = Sequence[str] | None | Literal[_Keep.KEEP]
-# These decisions leave no rule behind, so only the audit log remembers the app.
-_UNDONE = ("app.unapproved", "app.unblocked", "app.uncapped", "access_request.declined")
+# A decision that was undone leaves no rule behind, so only the audit log remembers the app.
+_DECIDED = ("listed", "approved", "unapproved", "unblocked", "uncapped")
+_UNDONE = (*(f"app.{verb}" for verb in _DECIDED), "access_request.declined")
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 """The base of the portal's forms. Each button of a page is one `Action`."""
 
+import json
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self, cast
 
 from django import forms
 from django.db.models import Count, QuerySet
+from django.http import QueryDict
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.core.consent import grants
@@ -30,6 +32,8 @@ class Action(forms.Form):
     asks_only_to_end = False
     #: The page to go to afterwards, as a route's name and its arguments after the slug.
     then: tuple[str, ...] = ()
+    #: `save` clears this if its message is not good news.
+    is_done = True
 
     def __init__(self, organization: Organization, subject: Any = None, data: Any = None) -> None:
         self.organization, self.subject = organization, subject
@@ -62,6 +66,25 @@ class Action(forms.Form):
     @property
     def stamp(self) -> str:
         return shown.stamp(self.state())
+
+    @property
+    def values_shown(self) -> str:
+        return json.dumps(self.initial)
+
+    def merged(self) -> Self:
+        """For an outdated page: the present values, with only what the admin had changed."""
+        data = cast(QueryDict, self.data).copy()
+        try:
+            earlier = dict(json.loads(data.get("_was", "")))
+            for name in earlier.keys() & self.initial.keys():
+                was, typed, value = earlier[name], self[name].data, self.initial[name]
+                if isinstance(value, list):
+                    data.setlist(name, [*({*value} - {*was}), *({*typed} - ({*was} - {*value}))])
+                elif not self.fields[name].has_changed(was, typed):
+                    data[name] = str(value)
+        except (ValueError, TypeError, RecursionError):  # Not what our page has sent.
+            return self
+        return type(self)(self.organization, self.subject, data)
 
 
 def one_of(rows: QuerySet[Any], id: str | None) -> Any:

@@ -40,6 +40,7 @@ class Revoke(Action):
             text = _("{app} no longer has access for {member}.")
         else:
             text = _("{app} had been disconnected for {member} already.")
+        self.is_done = grant.kind != Grant.Kind.MANAGED and not others.exists()
         return wording.naming(text, app=grant.client, member=grant.member)
 
 
@@ -98,6 +99,8 @@ class AppPage(PortalPage):
             status=AccessRequest.Status.DECLINED,
             expires_at__gt=timezone.now(),
         ).select_related("client", "member__user")
+        if not organization.allows(client, listed=True):
+            declined = declined.none()
         self.note_former_names([client])
         limit = self.form("cap")
         if used and limit.initial["limit"] == "none":  # A new limit starts from what is in use.

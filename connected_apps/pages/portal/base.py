@@ -70,11 +70,12 @@ class PortalPage(MemberPage):
         except Organization.DoesNotExist:
             raise Http404 from None
         if status == 303:
-            self.say(page["message"])
+            self.say(page["message"], is_done=form.is_done)
             return self.go_to(*form.then)
         context.note_action("")  # It was rolled back.
-        self.sent, self.subject = form, self.find(**path)
+        self.sent, self.subject = form.merged() if status == 409 else form, self.find(**path)
         if "question" in page:
+            self.is_kept_for_back = True
             return self.show_tab("confirm", status=status, **page)
         return self.show_tab(self.template, status=status, **page, **self.context())
 
@@ -87,13 +88,14 @@ class PortalPage(MemberPage):
         if not form.is_valid():
             return 400, {}
         stamp, warnings, effects = form.stamp, form.warnings(), Effects(self.organization)
+        name = form.question and str(form.subject)
         try:
             with db.atomic():
                 with effects if form.question else nullcontext():
                     message = form.save()
                 ending = effects.ended.total()
                 asks = form.question and (ending or not form.asks_only_to_end)
-                facts = [ending, effects.answered, warnings]
+                facts = [effects.ended, effects.answered, warnings, name]
                 is_same = not shown.outdated_since(given.get("_effects"), facts)
                 if not asks or (given.get("confirmed") == str(ending) and is_same):
                     return 303, {"message": message}

@@ -5,6 +5,7 @@ from typing import Any
 
 from django import forms
 from django.db.models import QuerySet
+from django.utils import timezone
 from django.utils.functional import cached_property
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy, ngettext
@@ -13,7 +14,7 @@ from connected_apps.core.consent import grants
 from connected_apps.core.governance import access_requests, activity, app_rules
 from connected_apps.core.governance.app_rules import Decision
 from connected_apps.core.policy import rbac
-from connected_apps.models import AccessRequest, AuditEvent, Client, Grant, Organization
+from connected_apps.models import AccessRequest, AuditEvent, Client, Grant, Member, Organization
 from connected_apps.pages.portal.actions import Action, Gone, one_of
 from connected_apps.pages.wording import naming
 from connected_apps.web.forms import ScopesField
@@ -55,6 +56,7 @@ class AppAction(Action):
             sentences.append(approved % count)
         if not (outcome.is_allowed or outcome.rule.is_blocked):
             sentences.append(_("Your policy does not let members connect it."))
+            self.is_done = "app.unapproved" in outcome.changes
         elif outcome.is_allowed and "app.unapproved" in outcome.changes:
             sentences.append(_("Your policy still lets members connect it."))
         return naming(" ".join(sentences), app=self.client)
@@ -152,6 +154,9 @@ class _ByClientId(AppAction):
     def state(self) -> Any:
         return None
 
+    def history(self) -> QuerySet[AuditEvent]:
+        return AuditEvent.objects.none()
+
     def clean_client_id(self) -> str:
         typed: str = self.cleaned_data["client_id"]
         try:
@@ -194,6 +199,12 @@ class _Answer(AppAction):
     def state(self) -> Any:
         return super().state(), self.subject.status, self.subject.scope
 
+    def clean(self) -> Any:
+        if self.subject.member.status != Member.Status.ACTIVE:
+            raise forms.ValidationError(_("The member who asked is no longer active."))
+        if self.subject.expires_at <= timezone.now():
+            raise forms.ValidationError(_("The request has expired. The member can ask again."))
+
     def named(self, text: str) -> Any:
         return naming(text, app=self.client, member=self.subject.member)
 
@@ -209,6 +220,10 @@ class ApproveRequest(_Answer, Limit):
         return {"limit": "none" if is_open else "ticked", "scope": wanted}
 
     def clean(self) -> Any:
+        super().clean()
+        if not self.errors and self.cap is not None and self.initial["limit"] == "none":
+            message = _("Members can use this app already. To limit it, open the app's page.")
+            raise forms.ValidationError(message)
         asked = {*self.initial["scope"]} - {*self.fixed}
         if not self.errors and self.cap is not None and asked and asked.isdisjoint(self.cap):
             message = _(
@@ -244,4 +259,7 @@ class Reopen(_Answer):
     def save(self) -> Any:
         if not access_requests.reopen(self.subject):
             return self.named(_("The request of {member} for {app} is no longer declined."))
+        self.subject.refresh_from_db(fields=["status"])
+        if self.subject.status == AccessRequest.Status.APPROVED:
+            return self.named(_("{app} is allowed by now, so the request of {member} is approved."))
         return self.named(_("The request of {member} for {app} is waiting again."))

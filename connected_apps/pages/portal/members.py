@@ -9,6 +9,7 @@ from django.utils.translation import gettext_lazy, ngettext
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import members
 from connected_apps.core.governance import activity, connections
+from connected_apps.core.policy.effective_access import is_active
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import AuditEvent, Grant, Member
 from connected_apps.pages import wording
@@ -46,10 +47,12 @@ class MembersPage(PortalPage):
         )
         if search := Parameters(self.request.GET).get("q"):
             found = members.matching(self.organization, search)
-        page = self.page_of(found.select_related("user").order_by("-created_at", "id"))
+        page = self.page_of(
+            found.select_related("organization", "user").order_by("-created_at", "id")
+        )
         counts = grants.live().filter(member__in=list(page)).values_list("member", flat=True)
         connected = list(counts)
-        rows = [(member, connected.count(member.pk)) for member in page]
+        rows = [(member, connected.count(member.pk), is_active(member)) for member in page]
         return {"search": search, "page": page, "members": rows}
 
 

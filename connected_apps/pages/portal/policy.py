@@ -22,7 +22,6 @@ _CHOICES: dict[str, Any] = {
 
 
 class PolicyForm(Action):
-    question = _("Change the policy?")
     third_party_apps = forms.ChoiceField(
         label=_("Other companies' apps"), choices=_CHOICES, widget=forms.RadioSelect
     )
@@ -34,6 +33,10 @@ class PolicyForm(Action):
         super().__init__(*args)
         if name := app_settings().PRODUCT_NAME:
             self.fields["first_party_apps"].label = gettext("Apps by %(name)s") % {"name": name}
+
+    @property
+    def question(self) -> Any:
+        return _("Change the policy?") if self.has_changed() else ""
 
     def present_values(self) -> dict[str, Any]:
         return {name: getattr(self.organization, name) for name in self.base_fields}
