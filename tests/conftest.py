@@ -45,6 +45,13 @@ def pytest_configure(config):
         django.conf.settings.MIDDLEWARE.remove("connected_apps.middleware.FastPathMiddleware")
 
 
+def pytest_collection_modifyitems(items):
+    """Tracing would double the time of a slow test, and the others cover its lines."""
+    for item in items:
+        if item.get_closest_marker("slow") and item.config.getoption("--cov", None):
+            item.add_marker(pytest.mark.no_cover)
+
+
 @pytest.fixture(autouse=True)
 def _fresh_rate_limits():
     cache.clear()

@@ -21,8 +21,8 @@ from connected_apps.pages import advice, links
 from connected_apps.web import branding, login, once, serving
 
 _SAID = "connected_apps.said"
-# Good news that no page has shown by then may no longer be true.
-_SAID_SECONDS = 60
+# A message that no page has shown by then may no longer be true. A warning outlasts a sign-in.
+_NEWS_SECONDS, _WARNING_SECONDS = 60, 15 * 60
 
 
 class Page(View):
@@ -92,12 +92,12 @@ class Page(View):
         self._keep_message(*message)
 
     def _keep_message(self, html: Any, is_done: Any) -> None:
-        self.request.session[_SAID] = {"html": html, "is_done": is_done, "at": time.time()}
+        until = time.time() + (_NEWS_SECONDS if is_done else _WARNING_SECONDS)
+        self.request.session[_SAID] = {"html": html, "is_done": is_done, "until": until}
 
     def take_message(self) -> dict[str, Any] | None:
         message = self.request.session.pop(_SAID, None)
-        is_old = message and message["is_done"] and time.time() - message["at"] > _SAID_SECONDS
-        return None if is_old else message
+        return message if message and time.time() < message["until"] else None
 
     def show(self, template: str, status: int = 200, **context: Any) -> HttpResponse:
         context["product"] = branding.product()  # A host may have replaced base.html.

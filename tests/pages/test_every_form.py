@@ -255,7 +255,6 @@ def templates_with_a_form():
 
 
 @pytest.mark.slow
-@pytest.mark.no_cover  # Tracing would double its time.
 def test_each_form(site):
     ways, faults = site.crawl(), []
     known = {keys[0] for keys in ways}

@@ -151,3 +151,12 @@ def test_revoking_in_an_old_list(app):
 
     assert "so it still has access" in app.agent.get(answer["Location"]).text
     assert "still has access" not in app.agent.get(answer["Location"]).text
+
+
+def test_a_message_that_was_never_shown_is_dropped(app, clock):
+    app.tokens()
+    app.agent.submit(app.agent.get("/oauth2/connected-apps"), grant_id=Grant.objects.get().id)
+
+    clock.shift(timedelta(minutes=2))
+
+    assert "no longer has access" not in app.agent.get("/oauth2/connected-apps").text

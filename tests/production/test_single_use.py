@@ -59,21 +59,31 @@ def test_an_assertion_a_proof_and_a_pushed_request_each_work_once(start_worker, 
     assert AccessToken.objects.filter(client=machine.id).count() == 1
 
     app = KeyedApp(agent, dpop=key)
-    page = app.open(app.push())
-    form = Form(page.text)
-    responses = send_copies(
-        "POST",
-        url + (form.action or page.wsgi_request.get_full_path()),
-        data={**form.fields, "decision": "allow"},
-        cookies={name: cookie.value for name, cookie in agent.cookies.items()},
-    )
+
+    def allow(is_one_form):
+        page = app.open(app.push())
+        send = partial(
+            requests.post,
+            url + page.wsgi_request.get_full_path(),
+            cookies={name: cookie.value for name, cookie in agent.cookies.items()},
+            allow_redirects=False,
+            timeout=30,
+        )
+        fields = {**Form(page.text).fields, "decision": "allow"}
+        forms = [fields | {"tab": 0 if is_one_form else n} for n in range(COPIES)]
+        return at_once(*(partial(send, data=form) for form in forms), connect=False)
+
+    (location,) = {each.headers["Location"] for each in allow(is_one_form=True)}
+    assert ("code" in query_of(location), Authorization.objects.count()) == (True, 1)
+
+    responses = allow(is_one_form=False)
     # A copy that finds it gone gets a page. One that loses it later is sent back with the error.
     answers = [query_of(each.headers.get("Location", "")) for each in responses]
     (code,) = [answer["code"] for answer in answers if "code" in answer]
     for response, answer in zip(responses, answers, strict=True):
         assert response.status_code == (303 if answer else 400)
         assert "code" in answer or "invalid_request_uri" in answer.get("error", response.text)
-    assert Authorization.objects.count() == 1
+    assert Authorization.objects.count() == 2
 
     token = ok(app.exchange(code))["access_token"]
     headers = {"Authorization": f"DPoP {token}", "DPoP": key.proof("GET", API, token)}

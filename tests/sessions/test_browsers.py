@@ -12,11 +12,13 @@ from playwright.sync_api import expect
 
 from connected_apps.core.events import changes
 from connected_apps.models import AuditEvent, MemberSession
+from example_project.demo.sample_data import load_admin_role
 from tests.sessions.conftest import SESSIONS
 from tests.support.app import App, ok, verify
 from tests.support.console import Console
-from tests.support.factories import PASSWORD, UserFactory
+from tests.support.factories import PASSWORD, MemberFactory, UserFactory
 from tests.support.management import APPS, ORGANIZATIONS
+from tests.support.portal import Portal
 from tests.support.user_agent import UserAgent, callback
 
 
@@ -312,3 +314,14 @@ def test_the_check_costs_two_queries_and_other_sessions_nothing(
         assert is_signed_in(browser)
         with django_assert_num_queries(queries):
             assert auth.SESSION_KEY in browser.session
+
+
+def test_the_portals_question_signs_nobody_out(app, session, member):
+    load_admin_role()
+    portal = Portal(MemberFactory(organization=member.organization, roles=["app_admin"]))
+    browser = with_token(session)
+
+    assert "will end 1 connection" in portal.press(f"apps/{app.id}/", "block").text
+    assert is_signed_in(browser)
+    portal.confirm(f"apps/{app.id}/", "block")
+    assert not is_signed_in(browser)
