@@ -65,12 +65,21 @@ def signed_in(world, session, browser=None):
     return probe
 
 
+def allow(browser, page):
+    """A member who is asked again, because the page was outdated, allows what is left."""
+    response = browser.submit(page, decision="allow")
+    is_asked_again = (
+        "has changed since you opened" in response.text and 'value="allow"' in response.text
+    )
+    return browser.submit(response, decision="allow") if is_asked_again else response
+
+
 def consent_page(world):
     app, browser = world.app, world.browser
     page = app.authorize(scope=world.scope, resource=world.resource, prompt="consent")
 
     def call():
-        response = browser.submit(page, decision="allow")
+        response = allow(browser, page)
         assert response.status_code < 500
         code = query_of(response.get("Location", "")).get("code")
         return code and once_redeemed(app, partial(app.exchange, code))
@@ -106,7 +115,7 @@ def device_approval(world):
     page = browser.get(codes["verification_uri_complete"])
 
     def call():
-        is_done = granted(browser.submit(page, decision="allow"))
+        is_done = granted(allow(browser, page))
         return once_redeemed(app, partial(app.poll, codes)) if is_done else None
 
     return call

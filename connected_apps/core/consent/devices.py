@@ -60,7 +60,8 @@ def canonical(user_code: str) -> str:
 
 def find_pending(user_code: str) -> DeviceCode | None:
     digest = secrets.digest(canonical(user_code))
-    return _pending().filter(user_code_digest=digest, client__is_active=True).first()
+    found = _pending().filter(user_code_digest=digest, client__is_active=True)
+    return found.select_related("client").first()
 
 
 def request_of(device: DeviceCode) -> AuthorizationRequest:

@@ -12,6 +12,8 @@ from django.core.exceptions import ImproperlyConfigured
 from django.http import HttpRequest
 from django.views.decorators.debug import sensitive_variables
 
+from connected_apps.errors import ErrorType, Refusal
+
 
 def store_class() -> type[SessionBase]:
     store: type[SessionBase] = import_module(settings.SESSION_ENGINE).SessionStore
@@ -32,6 +34,9 @@ def backend_of(user: Any) -> str:
         get_user = getattr(auth.load_backend(path), "get_user", None)
         if get_user and get_user(user.pk):
             return path
+    stored = type(user)._default_manager.filter(pk=user.pk).first()
+    if stored is None or stored.is_active != user.is_active:  # Since the caller's check.
+        raise Refusal(ErrorType.member_not_active)
     raise ImproperlyConfigured("None of the AUTHENTICATION_BACKENDS can load the user.")
 
 

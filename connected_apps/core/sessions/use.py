@@ -4,6 +4,7 @@ from datetime import timedelta
 from typing import Any
 
 from django.contrib import auth
+from django.db import DatabaseError
 from django.db.models import Q
 from django.http import HttpRequest
 from django.utils import timezone
@@ -133,7 +134,13 @@ def open_link(request: HttpRequest, session: MemberSession, user: Any) -> None:
         return
     if request.user.is_authenticated:
         auth.logout(request)
-    auth.login(request, user, django_sessions.backend_of(user))
+    try:
+        auth.login(request, user, django_sessions.backend_of(user))
+    except DatabaseError:  # Django notes the time of the login on the user's row.
+        if type(user)._default_manager.filter(pk=user.pk).exists():
+            raise
+        auth.logout(request)
+        raise Refusal(ErrorType.sign_in_link_expired) from None
     mark_exchanged(
         request.session, session.id, session.authorization.authentication.get("auth_time")
     )
