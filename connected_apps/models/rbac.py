@@ -1,5 +1,7 @@
 """The RBAC policy: resources and their actions, and the roles and scopes that name them."""
 
+from collections.abc import Iterable
+
 from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils.translation import gettext_lazy as _
@@ -22,6 +24,11 @@ BUILT_IN_SCOPES = {
     "offline_access": _("Stay connected while you are away"),
     "full_access": _("Do everything that you can do"),
 }
+
+
+def with_implied(scopes: Iterable[str], stays_connected: bool) -> tuple[str, ...]:
+    """Some apps stay connected without asking for that."""
+    return tuple(dict.fromkeys([*scopes, *([OFFLINE_ACCESS] if stays_connected else [])]))
 
 
 class PolicyEntry(Versioned):

@@ -14,6 +14,7 @@ from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client
+from connected_apps.models.rbac import with_implied
 from connected_apps.pages import advice, links, wording
 from connected_apps.pages.base import MemberPage
 from connected_apps.web import ratelimits
@@ -71,7 +72,7 @@ class AskPage(MemberPage):
         if page["is_approved_in_part"] and not earlier:
             lines = wording.lines(policy, access.capped_scopes)
         else:
-            lines = wording.lines(policy, wording.with_implied(client, defined))
+            lines = wording.lines(policy, with_implied(defined, client.stays_connected))
         status = 400 if form.errors and not earlier else 200
         return self.show("ask", status, earlier=earlier, form=form, lines=lines, **page)
 

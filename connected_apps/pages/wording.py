@@ -11,7 +11,6 @@ from django.utils.translation import gettext_lazy as _
 from connected_apps.core.governance.connections import Connection
 from connected_apps.core.policy.rbac import Policy
 from connected_apps.errors import ErrorType
-from connected_apps.models import Client
 from connected_apps.models.rbac import OFFLINE_ACCESS
 
 _IDENTITY: dict[str, list[Any]] = {
@@ -57,11 +56,6 @@ def lines(policy: Policy, scopes: Sequence[str], *, of_others: bool = False) -> 
     if OFFLINE_ACCESS in scopes:
         found.append(Line(describe(OFFLINE_ACCESS), [OFFLINE_ACCESS]))
     return found
-
-
-def with_implied(client: Client, scopes: Sequence[str]) -> list[str]:
-    """Some apps stay connected without asking for that."""
-    return list(dict.fromkeys([*scopes, *([OFFLINE_ACCESS] if client.stays_connected else [])]))
 
 
 def of_connection(connection: Connection, *, of_others: bool = False) -> dict[str, Any]:

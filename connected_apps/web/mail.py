@@ -28,7 +28,7 @@ from connected_apps.core.policy import rbac
 from connected_apps.core.policy.effective_access import is_active
 from connected_apps.core.storage import background
 from connected_apps.models import AccessRequest, Member
-from connected_apps.models.rbac import OFFLINE_ACCESS
+from connected_apps.models.rbac import with_implied
 from connected_apps.models.validators import validate_email
 from connected_apps.web import serving
 
@@ -115,8 +115,10 @@ def _tell_admins(request: AccessRequest) -> None:
     organization = request.member.organization
     found = admins.of(organization).select_related("organization", "user").order_by("created_at")
     url = serving.public_url("portal-requests", organization.slug)
-    implied = [OFFLINE_ACCESS] if request.client.stays_connected else []
-    policy, asked = rbac.current_policy(), dict.fromkeys([*request.scopes, *implied])
+    policy, asked = (
+        rbac.current_policy(),
+        with_implied(request.scopes, request.client.stays_connected),
+    )
     scopes = [policy.describe(scope, of_others=True) for scope in asked]
     _send("requested", request, found[:_MOST_RECIPIENTS], scopes, url=url)
 

@@ -19,7 +19,7 @@ from connected_apps.formats.grant_types import GrantType
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client, Grant
 from connected_apps.models.granted import Granted
-from connected_apps.models.rbac import OFFLINE_ACCESS
+from connected_apps.models.rbac import with_implied
 
 PROMPTS = ("none", "login", "consent", "select_account", "create")
 
@@ -69,7 +69,7 @@ class AuthorizationRequest:
 
     def with_implied(self, scopes: Sequence[str]) -> tuple[str, ...]:
         """What the member agrees to. The tokens name no scope that the client did not ask for."""
-        return tuple(dict.fromkeys([*scopes, *([OFFLINE_ACCESS] if self.stays_connected else [])]))
+        return with_implied(scopes, self.stays_connected)
 
 
 def read(

@@ -1,9 +1,11 @@
 """Making, extending and ending grants."""
 
+from collections.abc import Collection
 from datetime import datetime, timedelta
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet, TextField, Value
+from django.db.models.functions import Concat
 from django.utils import timezone
 
 from connected_apps import signals
@@ -38,6 +40,12 @@ def live() -> QuerySet[Grant]:
 
 def consented() -> QuerySet[Grant]:
     return live().filter(kind=Grant.Kind.CONSENT)
+
+
+def holding_any(grants: QuerySet[Grant], scopes: Collection[str]) -> QuerySet[Grant]:
+    words = Concat(Value(" "), "scope", Value(" "), output_field=TextField())
+    tests = [Q(words__contains=f" {name} ") for name in scopes]
+    return grants.alias(words=words).filter(Q(*tests, _connector=Q.OR)) if tests else grants.none()
 
 
 def record_consent(access: MemberAccess, scopes: tuple[str, ...], declined: set[str]) -> Grant:

@@ -3,8 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
-from django.db.models import Q, QuerySet, TextField, Value
-from django.db.models.functions import Concat
+from django.db.models import Q, QuerySet
 
 from connected_apps.core.consent import grants
 from connected_apps.core.events import changes
@@ -28,10 +27,8 @@ def save(issuer: TrustedIssuer, /, **values: Any) -> None:
 
 def losing_a_scope(issuer: TrustedIssuer, kept: Collection[str]) -> QuerySet[Grant]:
     """Its grants that hold a scope which would leave its list."""
-    lost = [Q(words__contains=f" {name} ") for name in {*issuer.requestable_scopes} - {*kept}]
-    held = grants.live().filter(trusted_issuer=issuer)
-    words = Concat(Value(" "), "scope", Value(" "), output_field=TextField())
-    return held.alias(words=words).filter(Q(*lost, _connector=Q.OR)) if lost else held.none()
+    lost = {*issuer.requestable_scopes} - {*kept}
+    return grants.holding_any(grants.live().filter(trusted_issuer=issuer), lost)
 
 
 def delete(issuer: TrustedIssuer) -> None:

@@ -7,8 +7,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from django.contrib.auth import get_user_model
-from django.db.models import Count, Exists, Max, OuterRef, Q, TextField, Value
-from django.db.models.functions import Concat
+from django.db.models import Count, Exists, Max, OuterRef, Q
 
 from connected_apps.core.consent import grants
 from connected_apps.core.governance import admins
@@ -101,12 +100,11 @@ def _still_held(
     names = sorted(policy.scopes.keys() & set[str]().union(*granted.values()))
     own_roles = list(organization.roles.all())
     tests: dict[str, Exists] = {}
-    words = Concat(Value(" "), "scope", Value(" "), output_field=TextField())
-    rows = live.filter(_of_active_member(), client=OuterRef("pk")).alias(words=words)
+    rows = live.filter(_of_active_member(), client=OuterRef("pk"))
     for name in names:
-        is_granted = Q(words__contains=f" {name} ") | Q(words__contains=f" {FULL_ACCESS} ")
+        holders = grants.holding_any(rows, [name, FULL_ACCESS])
         by_role = [admins.holding(policy, own_roles, p, "member") for p in policy.scopes[name]]
-        tests[f"holds_{len(tests)}"] = Exists(rows.filter(is_granted, *by_role))
+        tests[f"holds_{len(tests)}"] = Exists(holders.filter(*by_role))
     apps = Client.objects.filter(pk__in=granted).annotate(**tests)
     return {
         id: granted[id] - {name for name, holds in zip(names, found, strict=True) if not holds}

@@ -2,6 +2,7 @@ from typing import Any
 
 from connected_apps.core.governance import access_requests, app_rules
 from connected_apps.core.policy import rbac
+from connected_apps.models.rbac import with_implied
 from connected_apps.pages import wording
 from connected_apps.pages.portal import decisions
 from connected_apps.pages.portal.base import PortalPage
@@ -25,7 +26,7 @@ class RequestsPage(PortalPage):
             (
                 self.form("approve", each),
                 wording.lines(
-                    policy, wording.with_implied(each.client, each.scopes), of_others=True
+                    policy, with_implied(each.scopes, each.client.stays_connected), of_others=True
                 ),
             )
             for each in page
