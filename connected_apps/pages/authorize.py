@@ -101,6 +101,7 @@ class AuthorizePage(ProtocolPage):
 
         options = who_is_asked.options(asked, own)
         if decision == "allow":
+            asked = replace(asked, was_shown=True)
             access = choices.chosen(self.request, asked, options)
         elif self.silent:
             # Nobody can be asked, so it stays connected only if the member has agreed to that.
@@ -114,7 +115,10 @@ class AuthorizePage(ProtocolPage):
         if access is None:
             return self._ask(asked, options)
         sid = session_id(self.request)
-        code = approval.approve(asked, self.callback, access, sign_in.authentication, sid)
+        try:
+            code = approval.approve(asked, self.callback, access, sign_in.authentication, sid)
+        except approval.Outdated:
+            return self._ask(asked, who_is_asked.options(asked, own))
         sign_in.finish()
         return self._answer({"code": code})
 

@@ -1,5 +1,6 @@
 """Where a member enters a device's code (RFC 8628 3.3)."""
 
+from dataclasses import replace
 from typing import Any
 
 from django.contrib.auth import logout
@@ -8,7 +9,7 @@ from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 
 from connected_apps.adapter import get_adapter, session_id
-from connected_apps.core.consent import devices, grants, who_is_asked
+from connected_apps.core.consent import approval, devices, grants, who_is_asked
 from connected_apps.core.consent.authorization_request import AuthorizationRequest
 from connected_apps.core.directory import members
 from connected_apps.core.events import context
@@ -59,7 +60,7 @@ class DevicePage(MemberPage):
             context.note_action("not connected")
             return self._show_outcome("not connected", device)
 
-        asked = devices.request_of(device)
+        asked = replace(devices.request_of(device), was_shown=True)
         sign_in = SignIn(self.request, asked)
         if sign_in.is_needed or sign_in.is_too_weak:
             if not sign_in.was_skipped:
@@ -69,15 +70,20 @@ class DevicePage(MemberPage):
             return self.show("sign_in_again", client=device.client, fell_short=fell_short)
 
         # Always asked, even for a first party: the code may have come from someone else's device.
-        options = who_is_asked.options(asked, members.memberships(self.user))
-        access = choices.chosen(self.request, asked, options) if decision == "allow" else None
-        if access is None:
-            form = choices.form_context(self.request, asked, options)
-            return self.show("device_consent", user_code=devices.canonical(typed), **form)
-        devices.approve(device, asked, access, sign_in.authentication, session_id(self.request))
-        sign_in.finish()
-        context.note_action("connected")
-        return self._show_outcome("connected", device)
+        own = members.memberships(self.user)
+        options = who_is_asked.options(asked, own)
+        if decision == "allow" and (access := choices.chosen(self.request, asked, options)):
+            try:
+                sid = session_id(self.request)
+                devices.approve(device, asked, access, sign_in.authentication, sid)
+            except approval.Outdated:
+                options = who_is_asked.options(asked, own)
+            else:
+                sign_in.finish()
+                context.note_action("connected")
+                return self._show_outcome("connected", device)
+        form = choices.form_context(self.request, asked, options)
+        return self.show("device_consent", user_code=devices.canonical(typed), **form)
 
     def _answered(self, typed: str) -> DeviceCode | None:
         """Only a code that this browser has entered while the code was waiting."""

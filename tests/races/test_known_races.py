@@ -41,6 +41,29 @@ def test_a_race_ends_as_one_of_its_orders(api, lanes, give, end):
     check_pair(api, lanes, give, end)
 
 
+@pytest.mark.parametrize("on_a_device", [False, True])
+def test_allow_never_grants_less_than_the_page_showed(api, lanes, on_a_device):
+    def prepare():
+        world = World(api)
+        app, browser = world.app, world.browser
+        if on_a_device:
+            page = browser.get(app.device_codes(scope=world.scope)["verification_uri_complete"])
+        else:
+            page = app.authorize(scope=world.scope, prompt="consent")
+
+        def allow():
+            answer = browser.submit(page, decision="allow")
+            granted = [grant.scopes for grant in world.member.grants.all()]
+            is_asked_again = "has changed since you opened" in answer.text
+            return is_asked_again, *("write:documents" in scopes for scopes in granted)
+
+        return allow, partial(api.put, world.rule_path, scopes=["read:documents"])
+
+    outcomes = {outcome for outcome, *_ in every_interruption(lanes, prepare, is_write)}
+
+    assert outcomes == {(True,), (False, True)}
+
+
 def new_teams():
     return [Team.objects.create(name="Team", slug=f"team-{Team.objects.count()}") for _ in "ab"]
 

@@ -20,6 +20,10 @@ from connected_apps.models import Authorization, Grant, TrustedIssuer
 CODE_LIFETIME = timedelta(seconds=60)
 
 
+class Outdated(Exception):
+    """A role or a limit has just changed what the member pressed Allow for. Nothing is recorded."""
+
+
 @sensitive_variables()
 def approve(
     request: AuthorizationRequest,
@@ -55,9 +59,11 @@ def record(
         if request.request_uri and not pushed_requests.spend(request.client, request.request_uri):
             raise Refusal(ErrorType.invalid_request_uri)
         declined = set(request.scopes) - set(access.granted.scopes)
-        shown, access = access.member, _hold(access)
-        if not who_is_asked.is_same_person(request, shown, access.member):
+        shown, access = access, _hold(access)
+        if not who_is_asked.is_same_person(request, shown.member, access.member):
             raise Refusal(ErrorType.member_not_active)
+        if request.was_shown and {*shown.scopes} - {*access.scopes}:
+            raise Outdated
         agreed = request.with_implied(access.scopes)
         if request.grant_kind == Grant.Kind.TRIAL:
             grant = grants.record_trial(access, agreed)

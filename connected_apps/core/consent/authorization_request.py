@@ -62,6 +62,8 @@ class AuthorizationRequest:
     #: For the host's login page.
     login_hints: Mapping[str, str] = field(default_factory=dict)
     grant_kind: Grant.Kind = Grant.Kind.CONSENT
+    #: The member answers a page of ours, which has listed the scopes that they would grant.
+    was_shown: bool = False
 
     @property
     def scopes(self) -> tuple[str, ...]:
