@@ -13,7 +13,7 @@ from connected_apps.core.consent import grants
 from connected_apps.core.directory import organizations
 from connected_apps.core.governance import access_requests, activity, app_rules
 from connected_apps.errors import ErrorType, Refusal, bad_request
-from connected_apps.models import AccessRequest, Organization
+from connected_apps.models import AccessRequest
 from connected_apps.web import ratelimits
 
 _EVENTS = 100
@@ -96,7 +96,10 @@ class Rules(ManagementEndpoint):
     @contract(returns=RuleList)
     def get(self, data: dict[str, Any], organization_id: str) -> Any:
         """List the apps that an organization has approved, blocked or limited."""
-        return {"app_rules": list(_rules(find.organization(organization_id)).values())}
+        organization = find.organization(organization_id)
+        ruled = find.connected_apps().filter(pk__in=organization.app_rules.values("client"))
+        apps = [*organization.allowed_clients.order_by("id"), *ruled.order_by("id")]
+        return {"app_rules": map(_rule, app_rules.present_for_each(organization, apps).values())}
 
 
 class OneRule(ManagementEndpoint):
@@ -107,8 +110,7 @@ class OneRule(ManagementEndpoint):
         organization, decision = find.organization(organization_id), data.pop("decision", None)
         if decision:
             data |= {"approved": decision == "approved", "blocked": decision == "blocked"}
-        app_rules.decide(organization, client, **data)
-        return _rules(organization).get(client.id) or _rule(client.id, "none", None)
+        return _rule(app_rules.decide(organization, client, **data))
 
 
 class Disconnect(ManagementEndpoint):
@@ -180,23 +182,13 @@ class Activity(ManagementEndpoint):
         }
 
 
-def _rules(organization: Organization) -> dict[str, dict[str, Any]]:
-    approved = organization.allowed_clients.order_by("id").values_list("id", flat=True)
-    rules = {id: _rule(id, "approved", None) for id in approved}
-    for rule in organization.app_rules.order_by("client"):
-        decision = (
-            "blocked" if rule.is_blocked else "approved" if rule.client_id in rules else "none"
-        )
-        rules[rule.client_id] = _rule(rule.client_id, decision, rule.cap)
-    return rules
-
-
-def _rule(client_id: str, decision: str, cap: list[str] | None) -> dict[str, Any]:
+def _rule(now: app_rules.Decision) -> dict[str, Any]:
+    rule = now.rule
     return {
-        "client_id": client_id,
-        "decision": decision,
-        "limits_scopes": cap is not None,
-        "scopes": cap or [],
+        "client_id": rule.client_id,
+        "decision": "blocked" if rule.is_blocked else "approved" if now.is_approved else "none",
+        "limits_scopes": rule.cap is not None,
+        "scopes": rule.cap or [],
     }
 
 

@@ -64,13 +64,13 @@ class TestOutdatedPages:
 
         answer = portal.press(page, "cap", scope=[READ], **shown)
 
-        assert (answer.status_code, app_rules.rule_for(acme, app.model).cap) == (409, [WRITE])
+        assert (answer.status_code, app_rules.present(acme, app.model).rule.cap) == (409, [WRITE])
         assert "Ira limited Notes" in text(answer)
         kept = Form(answer.text).fields
         assert answer.context["limit"]["scope"].value() == [WRITE, READ]
         again = portal.press(page, "cap", scope=[READ], _shown=kept["_shown"])
         assert "is saved" in after(portal, again)
-        assert app_rules.rule_for(acme, app.model).cap == [READ]
+        assert app_rules.present(acme, app.model).rule.cap == [READ]
 
     def test_what_an_admin_left_alone_follows_the_other_admin(self, acme, app, portal, second):
         page = f"apps/{app.id}/"
@@ -113,13 +113,13 @@ class TestOutdatedPages:
         answer = portal.press("requests/", "approve", request=asked.id, scope=[READ], **shown)
 
         assert "Ira blocked Notes" in text(answer)
-        assert app_rules.rule_for(acme, app.model).is_blocked
+        assert app_rules.present(acme, app.model).rule.is_blocked
 
     def test_approvals_add_up(self, acme, app, portal):
         for asked in [request_for(acme, app, scope) for scope in (READ, WRITE)]:
             portal.press("requests/", "approve", request=asked.id, scope=asked.scopes)
 
-        assert app_rules.rule_for(acme, app.model).cap == [READ, WRITE]
+        assert app_rules.present(acme, app.model).rule.cap == [READ, WRITE]
 
     def test_save_does_not_enable_what_another_tab_disabled(self, acme, portal, second, configure):
         configure(PORTAL_TRUSTED_ISSUERS=True)
@@ -160,7 +160,7 @@ class TestOutdatedPages:
         for one, other, _ in every_interruption(lanes, prepare):
             assert {one.status_code, other.status_code} == {303, 409}
             winners.add(won := READ if one.status_code == 303 else WRITE)
-            assert app_rules.rule_for(acme, app.model).cap == [won]
+            assert app_rules.present(acme, app.model).rule.cap == [won]
             assert AuditEvent.objects.filter(client_id=app.id, kind="app.approved").count() == 1
         assert winners == {READ, WRITE}
 
@@ -190,7 +190,7 @@ class TestWhatIsSaid:
         app_rules.decide(acme, app.model, blocked=True)
 
         assert "lifts that block" in text(portal.press("policy/", "approve", client_id=app.id))
-        assert app_rules.rule_for(acme, app.model).is_blocked
+        assert app_rules.present(acme, app.model).rule.is_blocked
 
     def test_an_identity_provider_can_give_access_again(self, app, portal, member):
         issuer = member.organization.trusted_issuers.create(issuer=IDP)

@@ -89,11 +89,9 @@ def approve(request: AccessRequest, cap: app_rules.Cap = app_rules.KEEP) -> int:
     with db.locked(organization, unless_held=True):
         if not _is_open(request, Status.APPROVED):
             return 0
-        if (
-            cap is app_rules.KEEP
-            and (had := app_rules.rule_for(organization, client).cap) is not None
-        ):
-            cap = scopes_wanted(request, had, rbac.current_policy())
+        if cap is app_rules.KEEP:
+            had = app_rules.present(organization, client).rule.cap
+            cap = None if had is None else scopes_wanted(request, had, rbac.current_policy())
         decision = app_rules.decide(organization, client, approved=True, cap=cap, request=request)
     return decision.requests_approved
 

@@ -44,14 +44,8 @@ class Decision:
         return is_let_in and not self.rule.is_blocked
 
 
-def rule_for(organization: Organization, client: Client) -> AppRule:
-    """The rule is unsaved if the organization has none for the app."""
-    rule = AppRule.objects.filter(organization=organization, client=client).first() or AppRule()
-    rule.organization, rule.client = organization, client
-    return rule
-
-
 def present(organization: Organization, client: Client) -> Decision:
+    """The decision's rule is unsaved if the organization has none for the app."""
     return present_for_each(organization, [client])[client.pk]
 
 
