@@ -1,4 +1,3 @@
-import os
 import re
 import sys
 from datetime import UTC, datetime
@@ -122,7 +121,9 @@ def issuer(live_server, configure, settings):
 
 @pytest.fixture(scope="session")
 def chromium_path():
-    return require(os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    from tests.support.chromium import find
+
+    return find()
 
 
 @pytest.fixture

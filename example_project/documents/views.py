@@ -35,3 +35,11 @@ class DocumentList(generics.ListCreateAPIView[Document]):
 @token_required("read:documents")
 def count_documents(request: Any) -> JsonResponse:
     return JsonResponse({"count": request.auth.organization.documents.count()})
+
+
+@token_required("read:documents", allow_machine_tokens=True)
+def describe_caller(request: Any) -> JsonResponse:
+    """A machine client may call this too. Its token has no organization, so it gets no document."""
+    organization = request.auth.organization
+    slug = organization.slug if organization else None
+    return JsonResponse({"client_id": request.auth.client.client_id, "organization": slug})

@@ -1,58 +1,21 @@
 """The documented nginx recipe: TLS, and an issuer with a path."""
 
 import re
-import subprocess
 
 import pytest
 from playwright.sync_api import expect
 
+from tests.deployment import servers
 from tests.deployment.recipes import recipe
 from tests.deployment.site import GUNICORN, UVICORN, Site, get, post, submit
 from tests.support.app import DEVICE_CODE, ok
 from tests.support.chromium import sign_in
-from tests.support.processes import free_port, server
-from tests.support.programs import require
-
-_MAIN = """
-daemon off;
-pid nginx.pid;
-events {}
-http {
-    access_log off;
-    client_body_temp_path body;
-    proxy_temp_path proxy;
-    fastcgi_temp_path fastcgi;
-    scgi_temp_path scgi;
-    uwsgi_temp_path uwsgi;
-    include site.conf;
-}
-"""
-_CERTIFICATE = (
-    "req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=127.0.0.1 "
-    "-addext subjectAltName=IP:127.0.0.1 -out site.crt -keyout site.key"
-)
 
 
 @pytest.fixture(scope="module")
 def nginx(folder):
-    """Its origin, and the port that it passes requests to."""
-    port, upstream = free_port(), free_port()
-    subprocess.run([require("openssl"), *_CERTIFICATE.split()], cwd=folder, check=True)
-    local = {
-        "listen 443": f"listen 127.0.0.1:{port}",
-        "127.0.0.1:8000": f"127.0.0.1:{upstream}",
-        "/etc/ssl/app.example.com": folder / "site",
-        "/var/log/nginx": folder,
-    }
-    (folder / "site.conf").write_text(recipe("nginx", local))
-    (folder / "nginx.conf").write_text(_MAIN)
-    program = require("nginx", "/usr/sbin/nginx")
-    with (
-        server([program, "-p", folder, "-c", "nginx.conf", "-e", "stderr"], port),
-        pytest.MonkeyPatch.context() as patch,
-    ):
-        patch.setenv("REQUESTS_CA_BUNDLE", str(folder / "site.crt"))
-        yield f"https://127.0.0.1:{port}", upstream
+    with servers.nginx(folder) as addresses:
+        yield addresses
 
 
 @pytest.fixture(scope="module", params=["gunicorn", "granian", "uvicorn"])
@@ -142,7 +105,7 @@ def test_the_demo_and_the_admin_in_a_browser(site, page):
     page.get_by_role("button", name="Start again").click()
     page.get_by_role("link", name="Your connected apps").click()
     page.locator(".connection", has_text="Sample app").get_by_role("button", name="Revoke").click()
-    page.wait_for_url(f"{site.issuer}/oauth2/connected-apps?revoked=*")
+    expect(page.get_by_text("no longer has access")).to_be_visible()
     page.goto(site.issuer)
     page.get_by_role("link", name="Admin").click()
     sign_in(page, **site.demo["admin"])

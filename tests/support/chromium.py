@@ -1,6 +1,9 @@
+import os
 from contextlib import contextmanager
 
 from playwright.sync_api import sync_playwright
+
+from tests.support.programs import require
 
 _FLAGS = [
     "--disable-gpu",
@@ -14,12 +17,23 @@ _FLAGS = [
 ]
 
 
+def find():
+    return require(os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+
+
+@contextmanager
+def open_browser(path):
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=_FLAGS)
+        yield browser
+        browser.close()
+
+
 @contextmanager
 def open_page(path):
     """A page that fails its test on a script error or a Content Security Policy violation."""
     problems = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=_FLAGS)
+    with open_browser(path) as browser:
         page = browser.new_page()
         page.set_default_timeout(15_000)
         page.on("pageerror", lambda error: problems.append(str(error)))
@@ -28,7 +42,6 @@ def open_page(path):
             lambda line: "Content Security Policy" in line.text and problems.append(line.text),
         )
         yield page
-        browser.close()
     assert problems == []
 
 
