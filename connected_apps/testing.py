@@ -1,6 +1,5 @@
 """For the host's tests."""
 
-import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from urllib.parse import urljoin
@@ -8,8 +7,6 @@ from urllib.parse import urljoin
 from asgiref.sync import sync_to_async
 from django.core.exceptions import ValidationError
 from django.utils import timezone
-from jwcrypto.jwk import JWK
-from jwcrypto.jwt import JWT
 
 from connected_apps.adapter import Authentication
 from connected_apps.conf import app_settings
@@ -31,27 +28,14 @@ from connected_apps.shortcuts import load_policy as load_policy
 _CLIENT_ID = "connected-app-test"
 
 
-class DPoPKey:
+class DPoPKey(dpop.Prover):
     """A client's key, for a token that is bound to it."""
-
-    def __init__(self) -> None:
-        self._jwk = JWK.generate(kty="EC", crv="P-256")
-        self.thumbprint: str = self._jwk.thumbprint()
 
     def headers(self, method: str, path: str, token: str) -> dict[str, str]:
         """For one request, to a path on this site or to a whole URL."""
-        claims = {
-            "jti": str(uuid.uuid4()),
-            "htm": method.upper(),
-            "htu": urljoin(context.issuer(), path).partition("?")[0],
-            "iat": int(timezone.now().timestamp()),
-            "ath": dpop.ath(token),
-            **({"nonce": possession.nonce()} if app_settings().DPOP_NONCES else {}),
-        }
-        header = {"typ": "dpop+jwt", "alg": "ES256", "jwk": self._jwk.export_public(as_dict=True)}
-        proof = JWT(header, claims)
-        proof.make_signed_token(self._jwk)
-        return {"Authorization": f"DPoP {token}", "DPoP": proof.serialize()}
+        nonce = possession.nonce() if app_settings().DPOP_NONCES else ""
+        proof = self.proof(method, urljoin(context.issuer(), path), token, nonce)
+        return {"Authorization": f"DPoP {token}", "DPoP": proof}
 
 
 @contextmanager

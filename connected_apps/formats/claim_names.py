@@ -27,6 +27,8 @@ CLAIMS_BY_SCOPE = {
 STANDARD_CLAIMS = tuple(name for names in CLAIMS_BY_SCOPE.values() for name in names)
 
 SCOPE_BY_RESOURCE = "scope_by_resource"
+#: What introspection adds for a resource server that names itself.
+AT_RESOURCE = "at_resource"
 #: What makes a JWT a session JWT, to Stytch's SDKs.
 SESSION = "https://stytch.com/session"
 

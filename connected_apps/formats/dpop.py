@@ -1,11 +1,15 @@
 """A DPoP proof: a JWT in which the holder of a key vouches for one request (RFC 9449 4.3)."""
 
 import hashlib
+import time
+import uuid
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 
 from jwcrypto.common import base64url_encode
+from jwcrypto.jwk import JWK
+from jwcrypto.jwt import JWT
 
 from connected_apps.formats import jwts, public_keys, uris
 from connected_apps.formats.public_keys import ALGORITHMS, Invalid
@@ -20,6 +24,22 @@ class Proof(NamedTuple):
     jkt: str
     jti: str
     nonce: Any
+
+
+class Prover:
+    """A client's new key, and the proofs that it makes (RFC 9449 4.2)."""
+
+    def __init__(self) -> None:
+        self._jwk = JWK.generate(kty="EC", crv="P-256")
+        self.thumbprint: str = self._jwk.thumbprint()
+
+    def proof(self, method: str, url: str, token: str = "", nonce: str = "") -> str:
+        claims = {"jti": str(uuid.uuid4()), "iat": int(time.time()), "htm": method.upper()}
+        optional = {"htu": url.partition("?")[0], "ath": token and ath(token), "nonce": nonce}
+        header = {"typ": "dpop+jwt", "alg": "ES256", "jwk": self._jwk.export_public(as_dict=True)}
+        jwt = JWT(header, claims | {name: value for name, value in optional.items() if value})
+        jwt.make_signed_token(self._jwk)
+        return str(jwt.serialize())
 
 
 def read(

@@ -5,11 +5,16 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import quote, unquote
 
 from connected_apps.errors import ErrorType, Refusal
 
 #: One value, or several of which any will do.
 Acr = str | Sequence[str] | None
+
+# MCP clients copy only `scope` from a challenge to their next request, so a demand can be a scope.
+_MAX_AGE, _ACR = "connected_apps:max_age:", "connected_apps:acr:"
+_AS_SCOPE = re.compile(rf"(?<!\S)(?:{_MAX_AGE}([1-9][0-9]{{0,17}})|{_ACR}(\S+))(?!\S)")
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,20 @@ class StepUp:
             raise ValueError("An acr is a word with no quote, or a list of them.")
         return cls(max_age, values)
 
+    @classmethod
+    def in_scope(cls, scope: str) -> "StepUp":
+        """The strictest of the demands, since a client keeps the scopes of earlier challenges."""
+        found, values = _AS_SCOPE.findall(scope), list[str]()
+        for latest in ([*map(unquote, acr.split(","))] for _, acr in found if acr):
+            values = [value for value in latest if value in values] or latest
+        return cls(min((int(age) for age, _ in found if age), default=None), tuple(values))
+
+    def as_scopes(self) -> list[str]:
+        acr = ",".join(quote(value, safe=":/") for value in self.acr_values)
+        return [
+            f"{name}{value}" for name, value in ((_MAX_AGE, self.max_age), (_ACR, acr)) if value
+        ]
+
     def refusal(self, claims: Mapping[str, Any]) -> Refusal | None:
         if self.acr_values and claims.get("acr") not in self.acr_values:
             message = "This needs a stronger sign-in."
@@ -37,6 +56,11 @@ class StepUp:
         demands = {"acr_values": " ".join(self.acr_values), "max_age": str(self.max_age or "")}
         named = {name: value for name, value in demands.items() if value}
         return Refusal(ErrorType.insufficient_user_authentication, message, demands=named)
+
+
+def without_demands(scope: str) -> str:
+    """The scopes that can be granted."""
+    return _AS_SCOPE.sub("", scope)
 
 
 def _is_word(value: object) -> bool:

@@ -79,6 +79,11 @@ def resource_of(url: str) -> str:
     return canonical_resource(url if is_plain else url.partition("?")[0])
 
 
+def resource_metadata(url: str) -> str:
+    """Where a resource server describes itself (RFC 9728 3.1)."""
+    return f"{origin(url)}/.well-known/oauth-protected-resource{url.removeprefix(origin(url))}"
+
+
 def with_query(uri: str, parameters: dict[str, str]) -> str:
     """Add parameters, keeping the URI's own query byte for byte (RFC 6749 3.1.2)."""
     if not parameters:

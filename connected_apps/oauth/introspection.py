@@ -25,7 +25,8 @@ class IntrospectionView(ClientEndpoint):
 
     def post(self, request: Request, **kwargs: Any) -> Response:
         self.parameters.require("token")
-        return Response(introspect(self.token, self.caller, self._authorization_check()))
+        check, for_resource = self._authorization_check(), self.parameters.get("for_resource")
+        return Response(introspect(self.token, self.caller, check, for_resource))
 
     @cached_property
     def token(self) -> PresentedToken | None:
@@ -35,7 +36,8 @@ class IntrospectionView(ClientEndpoint):
     def find_caller(self, client_id: str) -> Caller | None:
         """The token's query has read its client, which is usually the caller."""
         with suppress(Refusal):  # `post` reports a bad token, once the caller is known.
-            access = self.token.access if self.token else None
+            token = None if self.parameters.get("for_resource") else self.token
+            access = token.access if token else None
             # With several resources, the answer depends on which of them the caller speaks for.
             if access and access.client.client_id == client_id and len(access.resource_urls) < 2:
                 return Caller(access.client, frozenset(), access.policy.version)

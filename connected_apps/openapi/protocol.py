@@ -49,6 +49,7 @@ _declare("grant_type", {"type": "string", "enum": list(map(str, GrantType))})
 _declare("jwks", shape())
 _declare("cnf", shape("jkt"))
 _declare("act", shape("sub"))
+_declare("at_resource", {"type": "object"})
 _declare("verdict", shape("authorized granting_scopes"))
 _CHECK = shape("organization_id resource_id action")
 _declare("authorization_check", {"anyOf": [_CHECK, {"type": "string"}]})
@@ -86,16 +87,17 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
         shape(
             "response_type",
             "redirect_uri scope state nonce resource organization_id dpop_jkt code_challenge "
-            f"code_challenge_method {_CLIENT}",
+            f"code_challenge_method request {_CLIENT}",
         ),
         shape("request_uri expires_in"),
     ),
     introspection.IntrospectionView: (
         "Ask whether a token is active.",
-        shape("token", f"token_type_hint authorization_check {_CLIENT}"),
+        shape("token", f"token_type_hint authorization_check for_resource {_CLIENT}"),
         shape(
             "active",
-            "aud cnf act verdict iss sub client_id scope token_type acr exp iat nbf auth_time",
+            "aud cnf act verdict iss sub client_id scope token_type acr exp iat nbf auth_time "
+            "at_resource",
         ),
     ),
     revocation.RevocationView: (

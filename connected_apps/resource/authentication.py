@@ -6,8 +6,9 @@ from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.request import Request
 
 from connected_apps.errors import Refusal
+from connected_apps.resource.challenges import challenge
 from connected_apps.resource.permissions import admits_machines, requirements_of, step_up_of
-from connected_apps.resource.requirements import Requirement, challenge
+from connected_apps.resource.requirements import Requirement
 from connected_apps.resource.token import Token, authenticate
 from connected_apps.toolkit.http import ToolkitAuthentication
 

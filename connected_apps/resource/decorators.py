@@ -9,7 +9,8 @@ from django.views.decorators.csrf import csrf_exempt
 
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats.step_up import Acr
-from connected_apps.resource.requirements import Requirement, challenge
+from connected_apps.resource.challenges import challenge
+from connected_apps.resource.requirements import Requirement
 from connected_apps.resource.token import authenticate
 from connected_apps.web import credentials
 

@@ -5,15 +5,12 @@ import hashlib
 import threading
 import time
 from typing import Any
-from urllib.parse import urlencode
 
 from django.views.decorators.debug import sensitive_variables
 
-from connected_apps import outbound
 from connected_apps.formats import pasted
-from connected_apps.resource import client_credentials
-from connected_apps.resource.client_credentials import Credential
-from connected_apps.resource.provider import Provider, read_argument, seconds_until
+from connected_apps.resource.provider import Provider
+from connected_apps.resource.service_client import Proofs, ProviderUnavailable, ServiceClient
 
 __all__ = ["ExchangeRefused", "Exchanger", "ProviderUnavailable"]
 
@@ -31,12 +28,11 @@ class ExchangeRefused(Exception):
         self.error = error
 
 
-class ProviderUnavailable(Exception):
-    """The provider gave no answer that could be used. Answer 503."""
-
-
 class Exchanger:
-    """Make one and keep it; threads can share it. Give a secret, or a private key: PEM or JWK."""
+    """Make one and keep it; threads can share it. Give a secret, or a private key: PEM or JWK.
+
+    With `dpop`, its tokens are bound to a key that only this object has.
+    """
 
     @sensitive_variables()
     def __init__(
@@ -47,17 +43,11 @@ class Exchanger:
         *,
         private_key: str | None = None,
         timeout: float = 5,
+        dpop: bool = False,
     ) -> None:
-        self._provider, self._timeout = Provider(issuer), timeout
-        self.client_id: str = read_argument("client_id", pasted.unwrap, client_id or "")
-        if not self.client_id or bool(client_secret) == bool(private_key):
-            raise ValueError("Give the client's id, and either its secret or its private key.")
-        self._credentials: list[Credential] = (
-            read_argument("client_secret", client_credentials.of_secret, client_secret)
-            if client_secret
-            else read_argument("private_key", client_credentials.of_key, private_key)
-        )
-        self._endpoint = ""
+        self._provider = Provider(issuer)
+        self._client = ServiceClient(self._provider, client_id, client_secret, private_key, timeout)
+        self.client_id, self._proofs = self._client.client_id, Proofs() if dpop else None
         self._cache: dict[tuple[bytes, str, str], tuple[str, float]] = {}
         self._lock = threading.Lock()
 
@@ -68,7 +58,7 @@ class Exchanger:
     @sensitive_variables()
     def exchange(self, token: str, resource: str, scope: str = "") -> str:
         """A token for `resource`, with the same member. It is kept until it is about to expire."""
-        key = hashlib.sha256(token.encode()).digest(), resource, scope
+        key = _key(token, resource, scope)
         known, good_until = self._cache.get(key, ("", 0))
         if time.time() < good_until:
             return known
@@ -84,8 +74,23 @@ class Exchanger:
     async def aexchange(self, token: str, resource: str, scope: str = "") -> str:
         return await asyncio.to_thread(self.exchange, token, resource, scope)
 
+    def forget(self, token: str, resource: str, scope: str = "") -> None:
+        """Drop the kept result of that exchange, because the API has refused it."""
+        with self._lock:
+            self._cache.pop(_key(token, resource, scope), None)
+
+    @sensitive_variables()
+    def headers(self, method: str, url: str, token: str) -> dict[str, str]:
+        """For one request with an exchanged token. With `dpop`, they include a new proof."""
+        if self._proofs is None:
+            return {"Authorization": f"Bearer {token}"}
+        return {"Authorization": f"DPoP {token}", "DPoP": self._proofs.make(method, url, token)}
+
+    def note_nonce(self, url: str, headers: Any) -> bool:
+        """Give it the headers of the API's answer. True if they have a nonce for the next proof."""
+        return self._proofs is not None and self._proofs.note_nonce(url, headers)
+
     def _ask(self, token: str, resource: str, scope: str) -> tuple[str, int]:
-        deadline = time.monotonic() + self._timeout
         try:
             fields = {
                 "grant_type": f"{_URN}grant-type:token-exchange",
@@ -97,36 +102,13 @@ class Exchanger:
         except pasted.Unreadable as fault:
             raise ExchangeRefused("invalid_request", str(fault)) from None
         try:
-            return self._with_each_credential(fields, deadline)
+            answer = self._client.post("token_endpoint", fields, self._proofs)
+            if "error" in answer:
+                raise ExchangeRefused(answer["error"], answer["error_description"])
+            return answer["access_token"], int(answer["expires_in"])
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise ProviderUnavailable(f"{self.issuer} gave no token: {error}") from None
 
-    def _with_each_credential(self, fields: dict[str, str], deadline: float) -> tuple[str, int]:
-        """Only the provider knows which is registered. The accepted one goes first next time."""
-        self._endpoint = self._endpoint or self._provider.url_of("token_endpoint", deadline)
-        reasons = []
-        for credential in (known := self._credentials):
-            status, answer = self._post(credential, fields, deadline)
-            if status != 200 and answer["error"] == "invalid_client":
-                reasons.append(answer["error_description"])
-                continue
-            self._credentials = [credential, *(each for each in known if each is not credential)]
-            if status != 200:
-                raise ExchangeRefused(answer["error"], answer["error_description"])
-            return answer["access_token"], int(answer["expires_in"])
-        raise ExchangeRefused("invalid_client", " ".join(dict.fromkeys(reasons)))
 
-    def _post(
-        self, credential: Credential, fields: dict[str, str], deadline: float
-    ) -> tuple[int, Any]:
-        headers, proof = credential.prove(self.client_id, self.issuer)
-        response = outbound.request(
-            "POST",
-            self._endpoint,
-            body=urlencode(fields | proof).encode(),
-            headers=headers | {"Content-Type": "application/x-www-form-urlencoded"},
-            timeout=seconds_until(deadline),
-        )
-        if response.status not in (200, 400, 401, 404):
-            raise OSError(f"The token endpoint answered with HTTP {response.status}.")
-        return response.status, response.json()
+def _key(token: str, resource: str, scope: str) -> tuple[bytes, str, str]:
+    return hashlib.sha256(token.encode()).digest(), resource, scope

@@ -66,7 +66,7 @@ class _ScopedSchema(OpenAPISchema):
         described = [a for a in operation.auth_callbacks if hasattr(a, "openapi_security_schema")]
         for auth, entry in zip(described, security, strict=False):
             if isinstance(auth, TokenAuth):
-                needed = auth.requirement.scopes_to_request(policy, policy.scopes)
+                needed = auth.requirement.scopes_to_request(policy.scopes)
                 entry[type(auth).__name__] = list(dict.fromkeys(needed))
         return security
 

@@ -9,7 +9,8 @@ from rest_framework.permissions import AND, OR, BasePermission, IsAuthenticated
 from rest_framework.request import Request
 
 from connected_apps.formats.step_up import StepUp
-from connected_apps.resource.requirements import Requirement, challenge
+from connected_apps.resource.challenges import challenge
+from connected_apps.resource.requirements import Requirement
 from connected_apps.resource.token import Token
 from connected_apps.toolkit.http import scopes_demanded_by
 

@@ -21,9 +21,7 @@ class _Extension(OpenApiAuthenticationExtension):
         needed, policy = requirements_of(request, auto_schema.view), scheme.policy()
         if any(each.denial for each in needed):
             return None
-        scopes = (
-            scope for each in needed for scope in each.scopes_to_request(policy, policy.scopes)
-        )
+        scopes = (scope for each in needed for scope in each.scopes_to_request(policy.scopes))
         return {self.name: list(dict.fromkeys(scopes))}
 
     def get_security_definition(self, auto_schema: Any) -> Any:

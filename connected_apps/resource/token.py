@@ -1,4 +1,4 @@
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from asgiref.sync import sync_to_async
@@ -58,6 +58,10 @@ class Token:
         return self._access.member
 
     @property
+    def is_machine(self) -> bool:
+        return self.member is None
+
+    @property
     def organization(self) -> Organization | None:
         return self.member.organization if self.member else None
 
@@ -82,6 +86,17 @@ class Token:
     def permits(self, resource_id: str, action: str) -> bool:
         """Whether both a scope of the token and a role of the member permit an action."""
         return bool(self._access.granting_scopes(resource_id, action))
+
+    def is_bound_to(self, url: str) -> bool:
+        """Whether the client asked for this resource server by name."""
+        return url in self._stored.granted.resource_urls
+
+    def policy_lacks(self, resource_id: str, action: str) -> str:
+        return self._access.policy.lacks(resource_id, action)
+
+    @cached_property
+    def grantable(self) -> Mapping[str, Collection[tuple[str, str]]]:
+        return self._access.grantable
 
     # The rest is what django-oauth-toolkit's permission classes ask of a token.
 

@@ -1,21 +1,27 @@
 """Verifying access tokens in a service that has neither our database nor Django settings."""
 
 import asyncio
+import re
 import time
 from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote
 
+from django.views.decorators.debug import sensitive_variables
+
 from connected_apps.formats import dpop, jwts, limits, pasted, uris
 from connected_apps.formats.challenges import challenge
-from connected_apps.formats.claim_names import SCOPE_BY_RESOURCE
+from connected_apps.formats.claim_names import AT_RESOURCE, SCOPE_BY_RESOURCE
 from connected_apps.formats.public_keys import Invalid, Key
 from connected_apps.formats.step_up import Acr, StepUp
 from connected_apps.resource import replay_caches
 from connected_apps.resource.provider import Provider, ProviderKeys, read_argument
 from connected_apps.resource.replay_caches import ReplayCache
+from connected_apps.resource.service_client import ProviderUnavailable, ServiceClient
 
-__all__ = ["InvalidToken", "KeysUnavailable", "Verifier"]
+__all__ = ["InvalidToken", "KeysUnavailable", "ProviderUnavailable", "Verifier"]
+
+_NOT_CLAIMS = {"active", "token_type", "request_id", "status_code"}
 
 
 class InvalidToken(Exception):
@@ -24,16 +30,18 @@ class InvalidToken(Exception):
     challenge = challenge(error="invalid_token")
 
 
-class KeysUnavailable(Exception):
+class KeysUnavailable(ProviderUnavailable):
     """The provider's keys could not be fetched. Answer 503."""
 
 
 class Verifier:
     """Make one and keep it; threads can share it.
 
-    It cannot see a revocation or a changed role. Introspect where that matters.
+    Given the service's own client, it asks the provider about each token, and so sees a revocation
+    or a changed role at once. Otherwise it checks the signature, which cannot show either.
     """
 
+    @sensitive_variables()
     def __init__(
         self,
         issuer: str,
@@ -47,8 +55,11 @@ class Verifier:
         require_dpop: bool = False,
         max_age: int | None = None,
         acr: Acr = None,
+        client_id: str | None = None,
+        client_secret: str | None = None,
+        private_key: str | None = None,
     ) -> None:
-        self._provider = Provider(issuer)
+        self._provider, self._client = Provider(issuer), None
         bare = read_argument("audience", pasted.audience, audience)
         if require_dpop and replay_cache is None:
             raise ValueError("DPoP needs a replay_cache that all of this service's workers share.")
@@ -61,6 +72,14 @@ class Verifier:
         self._audiences = (self.audience, uris.resource_of(bare), audience)
         self._typ, self._leeway = typ, leeway
         self._keys = ProviderKeys(self._provider, cache_seconds, timeout)
+        if (own := (client_id, client_secret, private_key)) != (None, None, None):
+            self._client = ServiceClient(self._provider, *own, timeout)
+            if not uris.is_secure_url(self.audience):
+                raise ValueError("To introspect, the audience has to be the resource server's URL.")
+
+    @property
+    def introspects(self) -> bool:
+        return self._client is not None
 
     @property
     def issuer(self) -> str:
@@ -68,7 +87,7 @@ class Verifier:
 
     def verify(self, token: str) -> dict[str, Any]:
         """A bearer token's claims. `scope` is what it is worth at this audience."""
-        claims = self._claims(token)
+        claims = self.claims_of(token)
         if "cnf" in claims:  # RFC 9449 7.2
             raise _dpop_refusal("It is bound to a key, and has to come with a DPoP proof.")
         if self._require_dpop:
@@ -98,7 +117,7 @@ class Verifier:
                 raise ValueError("The audience is no URL, so give the request's whole URL.")
             url = uris.origin(self.audience) + quote(url)
         try:
-            claims = self._claims(token := token.strip())
+            claims = self.claims_of(token := token.strip())
             proof = dpop.read(given.get("dpop", ""), method.upper(), [url], token)
             if claims.get("cnf") != {"jkt": proof.jkt}:
                 raise InvalidToken("It is not bound to the key of the DPoP proof.")
@@ -121,7 +140,28 @@ class Verifier:
     ) -> dict[str, Any]:
         return await asyncio.to_thread(self.verify_request, method, url, headers)
 
-    def _claims(self, token: str) -> dict[str, Any]:
+    @sensitive_variables()
+    def claims_of(self, token: str) -> dict[str, Any]:
+        """Whether the token is valid, whoever presents it. `verify` checks its binding too."""
+        return self._introspected(self._client, token) if self._client else self._signed(token)
+
+    def _introspected(self, client: ServiceClient, token: str) -> dict[str, Any]:
+        if not re.fullmatch(r"[\w.~+/=-]+", token, re.A) or len(token) > limits.TOKEN_LENGTH:
+            raise InvalidToken(f"It is not an access token.{_pasting_hint(token)}")
+        try:
+            fields = {"token": token, "for_resource": self.audience}
+            answer = client.post("introspection_endpoint", fields)
+            if "error" in answer:  # The fault is this service's, and the token may be good.
+                raise OSError(answer.get("error_description"))
+        except OSError as error:
+            raise ProviderUnavailable(f"{self.issuer} could not be asked: {error}") from None
+        if answer.get("active") is not True:
+            raise InvalidToken("It has expired, was revoked, or is not for this resource server.")
+        if AT_RESOURCE not in answer:  # So the provider has not checked the audience.
+            raise ProviderUnavailable(f"{self.issuer} runs an older release than this service.")
+        return {name: answer[name] for name in answer.keys() - _NOT_CLAIMS}
+
+    def _signed(self, token: str) -> dict[str, Any]:
         try:
             jwt = jwts.read(token, limits.TOKEN_LENGTH)
         except Invalid as fault:

@@ -15,6 +15,7 @@ from connected_apps.core.claims import identity
 from connected_apps.core.consent import callbacks, claims_request, id_token_hints, pkce
 from connected_apps.core.policy import rbac, resource_servers, scopes
 from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.formats import step_up
 from connected_apps.formats.grant_types import GrantType
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client, Grant
@@ -22,6 +23,12 @@ from connected_apps.models.granted import Granted
 from connected_apps.models.rbac import with_implied
 
 PROMPTS = ("none", "login", "consent", "select_account", "create")
+#: All that the checks read, besides `client_id` and `resource`.
+PARAMETERS = (
+    *("redirect_uri", "response_type", "response_mode", "scope", "state", "nonce", "dpop_jkt"),
+    *("code_challenge", "code_challenge_method", "organization_id", "prompt", "max_age", "claims"),
+    *("acr_values", "id_token_hint", "login_hint", "ui_locales"),
+)
 
 
 class Via(Flag):
@@ -91,6 +98,7 @@ def read(
         (_resource_and_scope, redirected | Via.DEVICE),  # RFC 8707 2.1, RFC 6749 3.3
         (_claims, redirected),  # OpenID Connect Core 5.5
         (_step_up, redirected | Via.DEVICE),  # RFC 9470 4
+        (_step_up_by_scope, redirected | Via.DEVICE),
         (_sign_in, redirected),  # OpenID Connect Core 3.1.2.1
         (_hinted_member, redirected),  # OpenID Connect Core 3.1.2.2
     ):
@@ -151,7 +159,8 @@ def _pkce(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequ
 def _resource_and_scope(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
     policy, strict = rbac.current_policy(), request.via in Via.API  # As Stytch's API is.
     servers = resource_servers.named(policy.version, given.resource_urls())
-    wanted = scopes.for_members(request.client, policy, given.get("scope"), servers, strict)
+    scope = step_up.without_demands(given.get("scope") or "")
+    wanted = scopes.for_members(request.client, policy, scope, servers, strict)
     return replace(request, wanted=wanted)
 
 
@@ -182,6 +191,18 @@ def _step_up(request: AuthorizationRequest, given: Parameters) -> AuthorizationR
         acr_values=acr_values,
         requires_acr=request.requires_acr or _is_step_up(request, acr_values),
     )
+
+
+def _step_up_by_scope(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
+    """The same demands, from a client that can only repeat the scopes of a challenge."""
+    demand = step_up.StepUp.in_scope(given.get("scope") or "")
+    ages = [age for age in (request.max_age, demand.max_age) if age is not None]
+    request = replace(request, max_age=min(ages, default=None))
+    if not (offered := [each for each in demand.acr_values if each in get_adapter().acr_values]):
+        return request
+    if request.requires_acr and not (offered := [a for a in offered if a in request.acr_values]):
+        raise bad_request("No acr fits both the scope and the request's other parameters.")
+    return replace(request, acr_values=tuple(offered), requires_acr=True)
 
 
 def _sign_in(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:

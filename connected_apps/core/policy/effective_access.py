@@ -89,6 +89,13 @@ class Access:
     def withheld_scopes(self) -> list[str]:
         return [scope for scope in self.granted.scopes if scope not in self.scopes]
 
+    @property
+    def grantable(self) -> dict[str, frozenset[Permission]]:
+        """The scopes that a new authorization could give here, each with its permissions."""
+        every = dict.fromkeys([*BUILT_IN_SCOPES, *self.policy.scopes, *self.client.scopes])
+        most = replace(self, granted=Granted(tuple(every), self.resource_urls))
+        return {scope: self.policy.scopes.get(scope, frozenset()) for scope in most.scopes}
+
     def covers(self, scope: str) -> bool:
         return self._implies(self.scopes, scope)
 

@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 from connected_apps.core.claims import audience, identity
 from connected_apps.core.keys import jose
+from connected_apps.core.policy import resource_servers
 from connected_apps.core.policy.effective_access import Access
 from connected_apps.core.storage.queries import Caller
 from connected_apps.core.tokens.presented import PresentedToken
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.formats.claim_names import SCOPE_BY_RESOURCE
+from connected_apps.formats.claim_names import AT_RESOURCE, SCOPE_BY_RESOURCE
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,15 @@ class AuthorizationCheck:
 
 
 def introspect(
-    token: PresentedToken | None, caller: Caller, check: AuthorizationCheck | None
+    token: PresentedToken | None,
+    caller: Caller,
+    check: AuthorizationCheck | None,
+    for_resource: str | None = None,
 ) -> jose.Claims:
-    if token is None or (access := _as_seen_by(caller, token)) is None:
+    """With `for_resource`, the answer is about that resource server alone, and says more."""
+    if for_resource:
+        caller = _speaking_for(caller, for_resource)
+    if token is None or (access := _as_seen_by(caller, token, not for_resource)) is None:
         return {"active": False}
     try:
         (token if access is token.access else replace(token, access=access)).check()
@@ -47,14 +54,35 @@ def introspect(
         **audience.scope_claims(access),
         **identity.organization(access.member),
         **({"verdict": check.verdict(access)} if check else {}),
+        **({AT_RESOURCE: _at_resource(access)} if for_resource else {}),
     }
 
 
-def _as_seen_by(caller: Caller, token: PresentedToken) -> Access | None:
+def _speaking_for(caller: Caller, value: str) -> Caller:
+    """An error, so that a server that is set up wrongly does not take every token for revoked."""
+    (server,) = resource_servers.named(caller.cache_version, [value], or_below=False)
+    if caller.client.is_public or server.url not in caller.introspects_for:
+        message = f"The resource server {server.url} does not list this client as one of its own."
+        raise Refusal(ErrorType.invalid_target, message)
+    return caller._replace(introspects_for=frozenset([server.url]))
+
+
+def _at_resource(access: Access) -> jose.Claims:
+    grantable = access.grantable
+    actions = [(name, each) for name, named in access.policy.actions.items() for each in named]
+    return {
+        "organization_id": access.member and access.member.organization_id,
+        "scopes": sorted({*access.scopes, *filter(access.covers, grantable)}),
+        "permissions": [each for each in actions if access.granting_scopes(*each)],
+        "grantable": {scope: sorted(permissions) for scope, permissions in grantable.items()},
+    }
+
+
+def _as_seen_by(caller: Caller, token: PresentedToken, sees_its_own: bool) -> Access | None:
     """A resource server learns what the token is worth there. None if the caller may not ask."""
     access = token.access
     # A public client proves nothing, so it cannot speak for a resource server.
     may_speak = token.is_for_apis and not caller.client.is_public
     if may_speak and (own := [u for u in access.resource_urls if u in caller.introspects_for]):
         return access.at(*own)
-    return access if access.client.id == caller.client.id else None
+    return access if sees_its_own and access.client.id == caller.client.id else None
