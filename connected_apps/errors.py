@@ -43,7 +43,9 @@ class ErrorType(Enum):
     unsupported_response_type = 400, "unsupported_response_type", (
         "The only response_type is code.")
     request_not_supported = 400, "request_not_supported", (
-        "Request objects are not supported. Send plain parameters.")
+        "Only a client that has public keys can send a request object. Send plain parameters.")
+    invalid_request_object = 400, "invalid_request_object", (
+        "The request object is malformed, has expired, or is not signed by the client.")
     request_uri_not_supported = 400, "request_uri_not_supported", (
         "A request_uri has to come from the pushed authorization request endpoint.")
     invalid_request_uri = 400, "invalid_request_uri", (

@@ -15,6 +15,7 @@ _LENGTHS = {
     "subject_token": limits.TOKEN_LENGTH,
     "client_assertion": limits.PROOF_LENGTH,
     "id_token_hint": limits.TOKEN_LENGTH,
+    "request": limits.PROOF_LENGTH,
     "token": limits.TOKEN_LENGTH,
     "scope": limits.SCOPES * (limits.NAME_LENGTH + len(" ")),
 }

@@ -65,7 +65,9 @@ class DiscoveryView(ProtocolEndpoint):
                 "authorization_response_iss_parameter_supported": True,
                 **({"acr_values_supported": acr_values} if acr_values else {}),
                 "claims_parameter_supported": True,
-                "request_parameter_supported": False,
+                # A host's own consent page reads plain parameters only.
+                "request_parameter_supported": not settings.AUTHORIZATION_ENDPOINT,
+                "request_object_signing_alg_values_supported": list(ALGORITHMS),
                 "request_uri_parameter_supported": False,
             }
         )

@@ -4,9 +4,11 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from connected_apps.conf import app_settings
-from connected_apps.core.consent import pushed_requests
+from connected_apps.core.consent import pushed_requests, request_objects
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats.parameters import Parameters
 from connected_apps.oauth.client_authentication import ClientEndpoint
+from connected_apps.web import client_ids
 
 
 class PushedAuthorizationView(ClientEndpoint):
@@ -19,6 +21,9 @@ class PushedAuthorizationView(ClientEndpoint):
     def post(self, request: Request, **kwargs: Any) -> Response:
         if not app_settings().takes_pushed_requests:
             raise Refusal(ErrorType.pushed_requests_not_enabled)
-        request_uri = pushed_requests.push(self.caller.client, self.parameters, self.dpop_jkt())
+        client, given = self.caller.client, self.parameters
+        signed = request_objects.read(client, given, client_ids.fetch_keys)  # RFC 9126 3
+        given = Parameters(signed) if signed else given
+        request_uri = pushed_requests.push(client, given, self.dpop_jkt())
         expires_in = int(pushed_requests.LIFETIME.total_seconds())
         return Response({"request_uri": request_uri, "expires_in": expires_in}, status=201)

@@ -2,9 +2,10 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from urllib.parse import urlencode
 
 from django.contrib.auth import logout
-from django.http import HttpResponse
+from django.http import HttpResponse, HttpResponseRedirect, QueryDict
 
 from connected_apps.adapter import get_adapter, session_id
 from connected_apps.core.consent import (
@@ -13,6 +14,7 @@ from connected_apps.core.consent import (
     callbacks,
     grants,
     pushed_requests,
+    request_objects,
     who_is_asked,
 )
 from connected_apps.core.consent.authorization_request import AuthorizationRequest, Via
@@ -25,7 +27,7 @@ from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats import uris
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Authorization, Member
-from connected_apps.pages import choices
+from connected_apps.pages import choices, links
 from connected_apps.pages.protocol import ProtocolPage
 from connected_apps.pages.sign_in import SignIn
 from connected_apps.web import client_ids, serving
@@ -42,6 +44,12 @@ class AuthorizePage(ProtocolPage):
             request_uri = parameters.get("request_uri") or ""
         if pushed_requests.is_pushed(request_uri):
             parameters = Parameters(pushed_requests.open(client, request_uri))
+        elif signed := request_objects.read(client, parameters, client_ids.fetch_keys):
+            # As plain parameters, because the object may expire while the member signs in.
+            plain = QueryDict(urlencode(signed, doseq=True))
+            return HttpResponseRedirect(links.to_same_page(self.request, plain), status=303)
+        else:
+            parameters = Parameters(self.request.GET, request_objects.way_back(parameters))
         self.callback = callbacks.read(client, parameters)
         with suppress(Refusal):
             self.silent = authorization_request.read_prompt(parameters) == {"none"}

@@ -1,6 +1,10 @@
 """The documented nginx recipe: TLS, and an issuer with a path."""
 
 import re
+import socket
+import ssl
+from contextlib import nullcontext
+from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect
@@ -56,6 +60,26 @@ def test_a_whole_session_leaves_no_query_in_the_log(site, folder):
     log = (folder / "app.log").read_text()
     assert "/oauth2/authorize" in log
     assert "?" not in log
+
+
+@pytest.mark.parametrize(
+    ("version", "cipher", "is_taken"),
+    [
+        ("TLSv1_3", "ALL", True),
+        ("TLSv1_2", "ECDHE-RSA-AES128-GCM-SHA256", True),
+        ("TLSv1_2", "ECDHE-RSA-AES128-SHA:AES128-GCM-SHA256", False),
+    ],
+)
+def test_only_the_ciphers_of_fapi_are_taken(nginx, folder, version, cipher, is_taken):
+    context = ssl.create_default_context(cafile=folder / "site.crt")
+    context.minimum_version = context.maximum_version = ssl.TLSVersion[version]
+    context.set_ciphers(cipher)
+
+    with (
+        socket.create_connection(("127.0.0.1", urlsplit(nginx[0]).port), 10) as link,
+        nullcontext() if is_taken else pytest.raises(ssl.SSLError, match="HANDSHAKE_FAILURE"),
+    ):
+        assert context.wrap_socket(link, server_hostname="127.0.0.1").cipher()
 
 
 def test_a_long_state(site):

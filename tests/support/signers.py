@@ -22,6 +22,10 @@ def b64(value):
     return base64.urlsafe_b64encode(raw).rstrip(b"=").decode()
 
 
+def unsigned(**claims):
+    return f"{b64({'alg': 'none'})}.{b64(claims)}."
+
+
 def present(values):
     return {name: value for name, value in values.items() if value is not None}
 

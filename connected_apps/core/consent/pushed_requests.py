@@ -17,12 +17,6 @@ from connected_apps.models import Client
 LIFETIME = timedelta(seconds=90)
 
 _PREFIX = "urn:ietf:params:oauth:request_uri:"
-# By name, so that the client's credentials are not stored.
-_KEPT = (
-    "redirect_uri response_type response_mode scope state nonce code_challenge "
-    "code_challenge_method dpop_jkt organization_id prompt max_age claims acr_values "
-    "id_token_hint login_hint ui_locales"
-)
 
 
 def push(client: Client, given: Parameters, dpop_jkt: str) -> str:
@@ -37,7 +31,8 @@ def push(client: Client, given: Parameters, dpop_jkt: str) -> str:
     asked = authorization_request.read(client, given, Via.PUSH)
     if dpop_jkt and asked.dpop_jkt not in ("", dpop_jkt):  # RFC 9449 10.1
         raise Refusal(ErrorType.invalid_dpop_proof, "The dpop_jkt is not the DPoP proof's key.")
-    kept: dict[str, Any] = given.pick(*_KEPT.split())
+    # By name, so that the client's credentials are not stored.
+    kept: dict[str, Any] = given.pick(*authorization_request.PARAMETERS)
     kept |= {"resource": given.resource_urls()} | ({"dpop_jkt": dpop_jkt} if dpop_jkt else {})
     return stored_requests.store(json.dumps(kept), prefix=_PREFIX, lifetime=LIFETIME, by=client.id)
 
