@@ -12,11 +12,11 @@ from connected_apps.conf import app_settings
 from connected_apps.core.keys import keyring
 from connected_apps.resource.verifier import InvalidToken, KeysUnavailable, Verifier
 from connected_apps.testing import access_token
-from tests.conformance.test_basic_and_form_post import unsigned
 from tests.support.app import verify
 from tests.support.factories import ResourceServerFactory
 from tests.support.processes import ROOT, free_port
 from tests.support.races import at_once
+from tests.support.signers import unsigned
 
 API = "https://api.example"
 

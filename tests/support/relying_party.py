@@ -8,7 +8,7 @@ LOGOUT_URI = "https://app.example/signed-out"
 
 
 class RelyingParty(App):
-    """Behaves as the conformance suite does: no PKCE, and the same checks on every flow."""
+    """An OpenID Connect client with no PKCE, and the same checks on every flow."""
 
     def __init__(self, member, response_mode=None):
         super().__init__(UserAgent(), post_logout_redirect_uris=[LOGOUT_URI])

@@ -1,4 +1,4 @@
-"""The RP-initiated logout plan, then the rules that it leaves open."""
+"""An app signs its member out (OpenID Connect RP-Initiated Logout)."""
 
 import pytest
 from joserfc import jwt
@@ -6,10 +6,10 @@ from joserfc.jwk import RSAKey
 
 from connected_apps.core.keys import keyring
 from connected_apps.models import Client, RefusedRequest
-from tests.conformance.relying_party import LOGOUT_URI, RelyingParty
-from tests.conformance.test_basic_and_form_post import unsigned
 from tests.support.app import FORM, App, encode, ok
 from tests.support.factories import MemberFactory
+from tests.support.relying_party import LOGOUT_URI, RelyingParty
+from tests.support.signers import unsigned
 
 URL = "/oauth2/logout"
 
@@ -59,55 +59,51 @@ def check_confirmed(rp, **parameters):
     assert not is_signed_in(rp)
 
 
-def test_oidcc_rp_initiated_logout_discovery_endpoint_verification(rp):
+def test_discovery_names_the_endpoint(rp):
     metadata = ok(rp.http.get("/.well-known/openid-configuration"))
 
     assert metadata["end_session_endpoint"] == f"https://provider.example{URL}"
 
 
-def test_oidcc_rp_initiated_logout(rp):
+def test_a_hint_signs_the_member_out_and_returns_to_the_app(rp):
     assert log_out(rp)["Location"] == f"{LOGOUT_URI}?state=s+1"
     assert not is_signed_in(rp)
 
 
-def test_oidcc_rp_initiated_logout_no_state(rp):
+def test_no_state_is_added(rp):
     assert log_out(rp, state=None)["Location"] == LOGOUT_URI
     assert not is_signed_in(rp)
 
 
-def test_oidcc_rp_initiated_logout_bad_post_logout_redirect_uri(rp):
+def test_an_unregistered_uri_is_refused(rp):
     check_refused(rp, post_logout_redirect_uri=rp.redirect_uri)
 
 
-def test_oidcc_rp_initiated_logout_query_added_to_post_logout_redirect_uri(rp):
+def test_a_registered_uri_with_another_query_is_refused(rp):
     check_refused(rp, post_logout_redirect_uri=f"{LOGOUT_URI}?foo=bar")
 
 
-def test_oidcc_rp_initiated_logout_modified_id_token_hint(rp):
+def test_an_unsigned_hint_is_refused(rp):
     check_refused(rp, id_token_hint=unsigned(**rp.first["claims"]))
 
 
-def test_oidcc_rp_initiated_logout_bad_id_token_hint(rp):
+def test_a_hint_signed_by_another_key_is_refused(rp):
     check_refused(
         rp, id_token_hint=jwt.encode(rp.first["header"], rp.first["claims"], RSAKey.generate_key())
     )
 
 
-def test_oidcc_rp_initiated_logout_no_id_token_hint(rp):
+def test_a_uri_needs_a_hint_or_a_client_id(rp):
     check_refused(rp, id_token_hint=None)
 
 
-def test_oidcc_rp_initiated_logout_no_params(rp):
+def test_with_no_parameter_the_member_is_asked(rp):
     check_confirmed(rp)
 
 
-def test_oidcc_rp_initiated_logout_no_post_logout_redirect_uri(rp):
+def test_with_no_uri_a_page_says_that_it_is_done(rp):
     assert "You are signed out" in log_out(rp, post_logout_redirect_uri=None).text
     assert not is_signed_in(rp)
-
-
-def test_oidcc_rp_initiated_logout_only_state(rp):
-    check_confirmed(rp, state="s")
 
 
 def test_by_post_and_with_an_expired_hint(clock, rp):

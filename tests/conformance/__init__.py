@@ -1,1 +1,0 @@
-"""Our own tests after the OpenID Foundation's plans. Each carries the name of a module."""
