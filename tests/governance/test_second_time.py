@@ -106,6 +106,18 @@ class TestOutdatedPages:
         assert "Check them again" in text(portal.submit(question, confirmed="1"))
         assert public_app.is_active(token)
 
+    def test_back_onto_a_confirmation_repeats_no_stale_news(self, acme, app, portal, second):
+        portal.get(portal.root + "policy/")
+        question = portal.press("policy/", "block", client_id=app.id)
+        for _press in range(2):
+            assert "Notes is blocked" in after(portal, portal.submit(question, confirmed="0"))
+        second.press(f"apps/{app.id}/", "unblock")
+
+        said = after(portal, portal.submit(question, confirmed="0"))
+
+        assert ("is blocked" in said, "was sent before" in said) == (False, True)
+        assert not app_rules.rule_for(acme, app.model).is_blocked
+
     def test_an_old_card_does_not_lift_a_block(self, acme, app, portal, second):
         asked, shown = request_for(acme, app, READ), stamp(portal, "requests/")
         second.confirm(f"apps/{app.id}/", "block")

@@ -6,6 +6,7 @@ from django.core.paginator import Page, Paginator
 from django.db import transaction
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import reverse
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from connected_apps.conf import app_settings
@@ -13,7 +14,7 @@ from connected_apps.core.events import context
 from connected_apps.core.governance import access_requests, activity, admins
 from connected_apps.core.storage import db
 from connected_apps.errors import Refusal, bad_request
-from connected_apps.models import Client, Organization
+from connected_apps.models import AuditEvent, Client, Organization
 from connected_apps.pages import links
 from connected_apps.pages.base import MemberPage
 from connected_apps.pages.portal.actions import GONE, Action, Effects, Gone
@@ -71,6 +72,8 @@ class PortalPage(MemberPage):
             raise Http404 from None
         if status == 303:
             self.say(page["message"], is_done=form.is_done)
+            if (current := context.current()) and current.action:
+                context.note_action(timezone.now().isoformat())
             return self.go_to(*form.then)
         context.note_action("")  # It was rolled back.
         self.sent, self.subject = form.merged() if status == 409 else form, self.find(**path)
@@ -78,6 +81,14 @@ class PortalPage(MemberPage):
             self.is_kept_for_back = True
             return self.show_tab("confirm", status=status, **page)
         return self.show_tab(self.template, status=status, **page, **self.context())
+
+    def still_holds(self, action: str) -> bool:
+        """Back returns to a confirmation, whose first answer a later change may have undone."""
+        if "confirmed" not in self.request.POST:
+            return True
+        own = Organization.objects.filter(slug=self.kwargs["slug"]).values("pk")
+        later = AuditEvent.objects.filter(organization_id__in=own, created_at__gt=action)
+        return not later.exclude(kind="token.exchanged").exists()
 
     def _run(self, form: Action) -> tuple[int, dict[str, Any]]:
         """Check, act, and undo the act unless the admin has agreed to all of its effects."""
