@@ -118,6 +118,16 @@ class TestOutdatedPages:
         assert ("is blocked" in said, "was sent before" in said) == (False, True)
         assert not app_rules.rule_for(acme, app.model).is_blocked
 
+    def test_a_first_limit_keeps_its_ticks(self, app, portal, second):
+        app.tokens()
+        page = f"apps/{app.id}/"
+        shown = stamp(portal, page)
+        second.press(page, "approve")
+
+        answer = portal.press(page, "cap", limit="ticked", scope=[READ], **shown)
+
+        assert (answer.status_code, Form(answer.text).fields.get("scope")) == (409, READ)
+
     def test_an_old_card_does_not_lift_a_block(self, acme, app, portal, second):
         asked, shown = request_for(acme, app, READ), stamp(portal, "requests/")
         second.confirm(f"apps/{app.id}/", "block")

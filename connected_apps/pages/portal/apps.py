@@ -102,9 +102,9 @@ class AppPage(PortalPage):
         if not organization.allows(client, listed=True):
             declined = declined.none()
         self.note_former_names([client])
-        limit = self.form("cap")
+        limit: Any = self.form("cap")
         if used and limit.initial["limit"] == "none":  # A new limit starts from what is in use.
-            limit.initial["scope"] = used[0].scopes
+            limit.suggested = used[0].scopes
         return {
             "client": client,
             "app": used[0] if used else None,

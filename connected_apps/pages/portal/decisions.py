@@ -97,6 +97,8 @@ class Limit(AppAction):
     scope = ScopesField()
     #: The scopes that cannot be unticked here.
     fixed: Sequence[str] = ()
+    #: Ticked at first. They are not among the present values, which `merged` compares.
+    suggested: Sequence[str] = ()
 
     def present_values(self) -> dict[str, Any]:
         cap = self.present.rule.cap
@@ -109,6 +111,7 @@ class Limit(AppAction):
     @property
     def scopes(self) -> list[dict[str, Any]]:
         policy, ticked = self.policy, {*(self["scope"].value() or ()), *self.fixed}
+        ticked.update(() if self.is_bound else self.suggested)
         return [
             {
                 "name": name,
