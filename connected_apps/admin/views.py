@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from django.contrib import admin, messages
 from django.contrib.admin.utils import quote, unquote
-from django.core.exceptions import ValidationError
+from django.core.exceptions import ObjectDoesNotExist, ValidationError
 from django.db.models import Model
 from django.http import HttpRequest, HttpResponseBadRequest, HttpResponseRedirect
 from django.http.response import HttpResponseBase
@@ -16,6 +16,7 @@ from django.urls import NoReverseMatch, URLPattern, reverse
 from django.utils.html import conditional_escape
 from django.utils.safestring import mark_safe
 from django.utils.text import capfirst
+from django.utils.translation import gettext as _
 from django.views.decorators.debug import sensitive_post_parameters, sensitive_variables
 
 from connected_apps.admin import themes
@@ -109,7 +110,11 @@ class ViewsAdmin(ModelAdmin):
             request_context.note_action("")  # It was rolled back.
             texts = error.messages if isinstance(error, ValidationError) else [str(error)]
             self.message_user(request, " ".join(texts), messages.ERROR)
-            return HttpResponseRedirect(self._way_back(object_id))
+        except ObjectDoesNotExist:  # It went with a row that we had not locked.
+            request_context.note_action("")
+            text = _("Something that this needs has just been deleted, so nothing was done.")
+            self.message_user(request, text, messages.WARNING)
+        return HttpResponseRedirect(self._way_back(object_id))
 
     def _way_back(self, object_id: str | None) -> str:
         """The object's page, or the list if the object is gone."""

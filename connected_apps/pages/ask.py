@@ -3,6 +3,7 @@
 from typing import Any
 
 from django import forms
+from django.core.exceptions import ObjectDoesNotExist
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.shortcuts import get_object_or_404
 from django.utils.translation import gettext as _
@@ -79,7 +80,7 @@ class AskPage(MemberPage):
     def post(self, request: HttpRequest, member_id: str, client_id: str) -> HttpResponse:
         try:
             return self.get(request, member_id, client_id)
-        except Http404:  # The page was there when it was opened.
+        except (Http404, ObjectDoesNotExist):  # The page was there when it was opened.
             return self.show_advice(self.not_found, status=410)
 
     def _ask(self, access: MemberAccess, typed: dict[str, Any]) -> HttpResponse:

@@ -11,14 +11,22 @@ from django.utils.html import strip_tags
 from connected_apps.core.directory import organizations
 from connected_apps.core.governance import access_requests, app_rules
 from connected_apps.formats.public_keys import thumbprint
-from connected_apps.models import AccessRequest, AuditEvent, Client, Organization, TrustedIssuer
+from connected_apps.models import (
+    AccessRequest,
+    AuditEvent,
+    Client,
+    Member,
+    Organization,
+    TrustedIssuer,
+)
 from connected_apps.testing import access_token
 from tests.governance.test_requests import ask
 from tests.races.conftest import lanes  # noqa: F401
 from tests.support.app import App, ok
-from tests.support.factories import MemberFactory
+from tests.support.console import Console
+from tests.support.factories import MemberFactory, UserFactory
 from tests.support.portal import Portal, ask_link
-from tests.support.races import every_interruption
+from tests.support.races import every_interruption, is_write
 from tests.support.signers import IDP, Signer
 from tests.support.user_agent import Form
 
@@ -185,6 +193,25 @@ class TestOutdatedPages:
             assert app_rules.present(acme, app.model).rule.cap == [won]
             assert AuditEvent.objects.filter(client_id=app.id, kind="app.approved").count() == 1
         assert winners == {READ, WRITE}
+
+    @pytest.mark.parametrize("where", ["portal", "console", "ask"])
+    def test_the_member_who_asks_goes(self, transactional_db, lanes, acme, app, portal, where):  # noqa: F811
+        console = Console(UserFactory(is_staff=True, is_superuser=True))
+
+        def prepare():
+            acme.allowed_clients.clear()
+            asked = request_for(acme, app, READ)
+            ask_page = f"/oauth2/ask/{asked.member_id}/{app.id}?scope={WRITE}"
+            press = {
+                "portal": partial(portal.press, "requests/", "decline", request=asked.id),
+                "console": partial(console.operate, asked, "decline"),
+                "ask": partial(Console(asked.member.user).post, ask_page),
+            }
+            return press[where], Member.objects.filter(pk=asked.member_id).delete
+
+        matters = is_write if where == "ask" else bool  # Its first reads would end the walk.
+        for answer, _deleted, statement in every_interruption(lanes, prepare, matters):
+            assert answer.status_code in (302, 303, 410), statement
 
 
 class TestWhatIsSaid:

@@ -1,7 +1,7 @@
 from contextlib import nullcontext
 from typing import Any
 
-from django.core.exceptions import ValidationError
+from django.core.exceptions import ObjectDoesNotExist, ValidationError
 from django.core.paginator import Page, Paginator
 from django.db import transaction
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
@@ -70,6 +70,9 @@ class PortalPage(MemberPage):
                 status, page = self._run(form := kind(self.organization, subject, request.POST))
         except Organization.DoesNotExist:
             raise Http404 from None
+        except ObjectDoesNotExist:  # A member or an app is deleted without that lock.
+            context.note_action("")
+            raise Gone from None
         if status == 303:
             self.say(page["message"], is_done=form.is_done)
             if (current := context.current()) and current.action:
