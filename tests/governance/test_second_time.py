@@ -372,6 +372,14 @@ class TestWaysOn:
         assert "approved in part" in page
         assert ("Read your" in page, "Create and delete" in page) == (False, True)
 
+    def test_the_page_of_a_deleted_member_leads_back_to_the_portal(self, portal, member):
+        path = f"{portal.root}members/{member.id}/"
+        member.delete()
+
+        page = portal.get(path)
+
+        assert (page.status_code, f'href="{portal.root}members/"' in page.text) == (404, True)
+
     def test_an_ended_session_is_named(self, app, portal, boss):
         del portal.cookies["sessionid"]
         portal.press("policy/", "block", client_id=app.id)

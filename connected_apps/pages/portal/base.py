@@ -46,7 +46,7 @@ class PortalPage(MemberPage):
             return super().handle_signed_in(request, *args, **kwargs)
         except Gone:
             if request.method != "POST":
-                raise Http404 from None
+                return self.show_tab("gone", status=404)
         self.say(GONE, is_done=False)
         return self.go_to(*(() if self.subject else (_TABS.get(self.tab, f"portal-{self.tab}"),)))
 
