@@ -136,6 +136,18 @@ class TestOutdatedPages:
 
         assert (answer.status_code, Form(answer.text).fields.get("scope")) == (409, READ)
 
+    def test_a_new_url_is_not_dropped_in_silence(self, acme, portal, member, configure):
+        configure(PORTAL_TRUSTED_ISSUERS=True)
+        issuer = acme.trusted_issuers.create(issuer=IDP, jwks=Signer().jwks)
+        page = f"identity-providers/{issuer.id}/"
+        shown = stamp(portal, page)
+        portal.press(page, "link", email=member.user.email, subject="ada")
+
+        answer = portal.press(page, "save", issuer="https://new.example", **shown)
+
+        assert "in use by now" in text(answer)
+        assert TrustedIssuer.objects.values_list("issuer", "is_active").get() == (IDP, True)
+
     def test_an_old_card_does_not_lift_a_block(self, acme, app, portal, second):
         asked, shown = request_for(acme, app, READ), stamp(portal, "requests/")
         second.confirm(f"apps/{app.id}/", "block")

@@ -107,6 +107,19 @@ class ChangeIssuer(_IssuerAction, AddIssuer):
         if self.subject.jwks:
             self.fields["jwks"].label = _("Or paste keys to replace the present ones")
 
+    def clean(self) -> Any:
+        """A page from before its first use has these fields open, and Django would ignore them."""
+        for name in _NAMES:
+            typed = self.data.get(name, self.initial[name]).strip()
+            if self.fields[name].disabled and typed != self.initial[name]:
+                raise forms.ValidationError(
+                    _(
+                        "Nothing was changed. This identity provider is in use by now, so its "
+                        "issuer URL and its tenant cannot be changed."
+                    )
+                )
+        super().clean()
+
     @property
     def question(self) -> Any:
         if self.cleaned_data["is_active"]:
