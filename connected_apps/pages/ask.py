@@ -9,6 +9,7 @@ from django.shortcuts import get_object_or_404
 from django.utils.translation import gettext as _
 
 from connected_apps.adapter import get_adapter
+from connected_apps.core.consent import who_is_asked
 from connected_apps.core.governance import access_requests, admins
 from connected_apps.core.policy import rbac, scopes
 from connected_apps.core.policy.effective_access import MemberAccess
@@ -68,6 +69,7 @@ class AskPage(MemberPage):
             return self.show("ask", is_allowed=True, **page)
         earlier = None if form.offered else access_requests.earlier_request(access)
         page["is_approved_in_part"] = access_requests.was_approved_in_part(access)
+        page["can_connect"] = who_is_asked.can_approve(access)
         if form.is_valid() and not earlier:
             return self._ask(access, form.cleaned_data)
         if page["is_approved_in_part"] and not earlier:

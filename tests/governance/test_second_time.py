@@ -381,8 +381,19 @@ class TestWaysOn:
 
         page = text(app.agent.get(sent))
 
-        assert "approved in part" in page
+        assert "allows this app in part" in page
+        assert "You can connect the app now" in page
         assert ("Read your" in page, "Create and delete" in page) == (False, True)
+
+    def test_the_ask_page_after_a_limit_has_undone_an_approval(self, acme, app, portal, member):
+        asked = access_requests.ask(member, app.model, [WRITE], "")
+        portal.press("requests/", "approve", request=asked.id, scope=[WRITE])
+        portal.press(f"apps/{app.id}/", "cap", scope=[READ])
+
+        page = text(app.agent.get(f"/oauth2/ask/{member.id}/{app.id}?scope={WRITE}"))
+
+        assert ("approved in part" in page, "connect it again" in page) == (False, False)
+        assert "you can ask for it again" in page
 
     def test_the_page_of_a_deleted_member_leads_back_to_the_portal(self, portal, member):
         path = f"{portal.root}members/{member.id}/"
