@@ -43,7 +43,7 @@ def endpoints() -> list[tuple[Any, str]]:
 
 class OverviewAdmin(SinglePageAdmin):
     def show(self, request: HttpRequest) -> TemplateResponse:
-        failing_endpoints = failing().order_by("created_at")
+        failing_endpoints = failing().order_by("-is_active", "created_at")
         return self.page(
             request,
             "overview",

@@ -54,6 +54,14 @@ def test_a_failing_webhook_is_on_the_overview_and_a_filter_finds_it(console):
     assert "hooks.example" not in console.page("overview/").text
 
 
+def test_an_endpoint_that_its_receiver_disabled_is_on_the_overview(console):
+    endpoints.create(endpoint := WebhookEndpoint(url="https://hooks.example"))
+
+    attempts.record(endpoints.send_test(endpoint), attempts.Outcome(http_status=410))
+
+    assert "hooks.example</bdi></a> (disabled)" in console.page("overview/").text
+
+
 def inspect(console, token):
     return console.post(f"{ROOT}/tokeninspector/", {"token": token})
 

@@ -65,8 +65,9 @@ def with_latest_status(endpoints: QuerySet[Any]) -> QuerySet[Any]:
 
 
 def failing() -> QuerySet[WebhookEndpoint]:
-    enabled = with_latest_status(WebhookEndpoint.objects.filter(is_active=True))
-    return enabled.filter(latest__in=[Delivery.Status.PENDING, Delivery.Status.FAILED])
+    """Disabled ones too, since an answer of 410 disables an endpoint and tells nobody."""
+    every = with_latest_status(WebhookEndpoint.objects.all())
+    return every.filter(latest__in=[Delivery.Status.PENDING, Delivery.Status.FAILED])
 
 
 def _new_secret() -> str:
