@@ -75,6 +75,17 @@ class AppRuleAdmin(UnlistedAdmin):
         app_rules.decide(obj.organization, obj.client, blocked=False, cap=None)
 
 
+def _approval_warning(asked: AccessRequest) -> str:
+    organization, client = asked.member.organization, asked.client
+    rule = app_rules.rule_for(organization, client)
+    sentences = [_("Every member of %(organization)s will be able to connect %(app)s.")]
+    if rule.is_blocked:
+        sentences.append(_("The app is blocked now. Approving it lifts that block."))
+    if rule.cap is not None:
+        sentences.append(_("Its limit gains the scopes that were asked for."))
+    return " ".join(map(str, sentences)) % {"organization": organization, "app": client}
+
+
 class AccessRequestAdmin(OperationsAdmin, ReadOnlyAdmin):
     is_cascaded = True
     object_panels = "connected_apps/admin/access_request.html"
@@ -97,14 +108,15 @@ class AccessRequestAdmin(OperationsAdmin, ReadOnlyAdmin):
     @operation(
         "decide_accessrequest",
         _("Approve"),
-        warning=lambda asked: _(
-            "Every member of the organization will be able to connect the app."
-        ),
+        warning=_approval_warning,
+        rests_on=_approval_warning,
         is_moot=lambda asked: not asked.is_waiting,
     )
     def approve(self, request: HttpRequest, asked: AccessRequest) -> Any:
         if not access_requests.approve(asked):
             return _("The request was approved already.")
+        if app_rules.rule_for(asked.member.organization, asked.client).cap is not None:
+            return _("The app is approved, and its limit has the scopes that were asked for.")
         return _("The app is approved. To limit its scopes, add an app rule.")
 
     @operation("decide_accessrequest", _("Decline"), is_moot=lambda asked: not asked.is_waiting)

@@ -5,7 +5,9 @@ import pytest
 from connected_apps.core.clients import client_secrets, lifecycle
 from connected_apps.core.deliveries import endpoints
 from connected_apps.core.events import changes
+from connected_apps.core.governance import access_requests, app_rules
 from connected_apps.models import (
+    AppRule,
     AuditEvent,
     Client,
     Delivery,
@@ -239,3 +241,16 @@ def test_an_object_that_is_gone_gives_a_message_and_its_list(console, app):
         assert answer.wsgi_request.path == f"{ROOT}/client/"
         assert "no longer exists. Your code deleted the client Notes" in said(answer)
     assert "no longer in this list" in said(console.act(listing, "delete_selected", app.model))
+
+
+def test_approving_a_request_says_what_else_it_changes(console, app, member):
+    app_rules.decide(member.organization, app.model, cap=[])
+    asked = access_requests.ask(member, app.model, ["read:documents"], "")
+    question = console.press(console.page(url(asked)), "Approve")
+    AppRule.objects.update(is_blocked=True)
+
+    again = console.confirm(question)
+
+    assert AppRule.objects.get().is_blocked
+    assert "connect Notes. The app is blocked now. Approving it lifts that block." in again.text
+    assert "its limit has the scopes" in said(console.confirm(again))
