@@ -71,6 +71,12 @@ class AppRuleAdmin(UnlistedAdmin):
         pair = obj.organization, obj.client
         obj.pk = app_rules.decide(*pair, blocked=obj.is_blocked, cap=obj.cap).rule.pk
 
+    def response_change(self, request: HttpRequest, obj: AppRule) -> Any:
+        if AppRule.objects.filter(pk=obj.pk).exists():
+            return super().response_change(request, obj)
+        self.message_user(request, _("The app has no block and no limit now, so its rule is gone."))
+        return self.response_post_save_change(request, obj)
+
     def delete(self, obj: AppRule) -> None:
         app_rules.decide(obj.organization, obj.client, blocked=False, cap=None)
 

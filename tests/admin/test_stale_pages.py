@@ -254,3 +254,11 @@ def test_approving_a_request_says_what_else_it_changes(console, app, member):
     assert AppRule.objects.get().is_blocked
     assert "connect Notes. The app is blocked now. Approving it lifts that block." in again.text
     assert "its limit has the scopes" in said(console.confirm(again))
+
+
+def test_a_rule_that_is_emptied_is_not_offered_for_editing(console, app, member):
+    rule = app_rules.decide(member.organization, app.model, blocked=True).rule
+
+    answer = console.fill(url(rule), is_blocked=False, _continue="1")
+
+    assert said(console.page(answer["Location"])).endswith("so its rule is gone.")
