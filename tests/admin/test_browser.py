@@ -143,3 +143,23 @@ def test_a_member_revokes_on_a_phone_by_keyboard(issuer, app, member, page):
 
     expect(page.get_by_role("status")).to_contain_text("Notes no longer has access in Acme")
     assert app.call(token).status_code == 401
+
+
+def test_back_onto_a_confirmation_opens_the_objects_page(admin_page, issuer, app):
+    page = admin_page
+    page.goto(issuer + url(app.model))
+    for _step in ("ask", "confirm"):
+        with page.expect_navigation():
+            page.get_by_role("button", name="Disable").click()
+
+    page.go_back()
+
+    expect(page.get_by_role("button", name="Enable")).to_be_visible()
+
+
+def test_the_audit_log_can_be_read_on_a_phone(admin_page, issuer, app):
+    app.tokens()
+    admin_page.set_viewport_size({"width": 390, "height": 800})
+    admin_page.goto(f"{issuer}{ROOT}/auditevent/")
+
+    assert admin_page.locator("td.field-what").first.bounding_box()["width"] > 150

@@ -13,10 +13,11 @@ document.addEventListener("click", async (event) => {
   setTimeout(() => (button.textContent = button.dataset.label), 1500);
 });
 
-// Reloading a page that shows a new secret would post its form again, and make another.
+// This makes the answer to a form a GET in the history, so that Back and a reload open a page
+// instead of the browser's offer to send the form again. A page with a secret names another URL.
 document.addEventListener("DOMContentLoaded", () => {
   const shownOnce = document.querySelector("[data-shown-once]");
-  if (shownOnce) history.replaceState(null, "", shownOnce.dataset.shownOnce);
+  history.replaceState(history.state, "", shownOnce?.dataset.shownOnce ?? location.href);
 });
 
 // A trial's tokens end when the admin leaves its page other than by one of its buttons.
