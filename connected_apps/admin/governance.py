@@ -83,7 +83,7 @@ class AppRuleAdmin(UnlistedAdmin):
 
 def _approval_warning(asked: AccessRequest) -> str:
     organization, client = asked.member.organization, asked.client
-    rule = app_rules.rule_for(organization, client)
+    rule = app_rules.present(organization, client).rule
     sentences = [_("Every member of %(organization)s will be able to connect %(app)s.")]
     if rule.is_blocked:
         sentences.append(_("The app is blocked now. Approving it lifts that block."))
@@ -121,7 +121,7 @@ class AccessRequestAdmin(OperationsAdmin, ReadOnlyAdmin):
     def approve(self, request: HttpRequest, asked: AccessRequest) -> Any:
         if not access_requests.approve(asked):
             return _("The request was approved already.")
-        if app_rules.rule_for(asked.member.organization, asked.client).cap is not None:
+        if app_rules.present(asked.member.organization, asked.client).rule.cap is not None:
             return _("The app is approved, and its limit has the scopes that were asked for.")
         return _("The app is approved. To limit its scopes, add an app rule.")
 

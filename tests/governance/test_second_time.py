@@ -124,7 +124,7 @@ class TestOutdatedPages:
         said = after(portal, portal.submit(question, confirmed="0"))
 
         assert ("is blocked" in said, "was sent before" in said) == (False, True)
-        assert not app_rules.rule_for(acme, app.model).is_blocked
+        assert not app_rules.present(acme, app.model).rule.is_blocked
 
     def test_a_first_limit_keeps_its_ticks(self, app, portal, second):
         app.tokens()

@@ -83,13 +83,14 @@ def every_interruption(lanes, prepare, matters=lambda sql: True):
     place = 1
     while True:
         statements, results, was_blocked = _interrupt(lanes, *prepare(), place, matters)
-        if results:
-            yield *results, statements[place - 1]
+        # Only a run with no pause shows the end. A call that was paused may be refused early.
+        if not results:
+            return
+        yield *results, statements[place - 1]
         # A call that waits for a lock would wait as well at any later place in that transaction.
         if was_blocked and "COMMIT" in statements[place - 1 :]:
             place = statements.index("COMMIT", place - 1) + 1
-        if (place := place + 1) > len(statements):
-            return
+        place += 1
 
 
 def _interrupt(lanes, first, second, place, matters):
