@@ -96,7 +96,7 @@ _BY_TYPE = {
         _("Ask your organization's administrator to restore your membership."),
     ),
     ErrorType.token_revoked: Advice(
-        _("Your membership or this app has just been deleted"),
+        _("Something that this needs has just been deleted"),
         _("Nothing was shared. Go back to the app and start again from there."),
     ),
     ErrorType.connected_app_not_allowed_for_org: Advice(
