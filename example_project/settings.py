@@ -32,6 +32,7 @@ CONNECTED_APPS = {
     "PRODUCT_NAME": "Example Docs",
     "PRODUCT_LOGO": "demo/logo.svg",
     "PRODUCT_COLOR": "#0f766e",
+    "CLIENT_ID_METADATA_DOCUMENTS": True,
     "DYNAMIC_REGISTRATION": True,
 }
 
@@ -79,7 +80,7 @@ WHITENOISE_USE_FINDERS = True  # No collectstatic step.
 DATABASES = {
     "default": dj_database_url.parse(
         os.environ.get("DATABASE_URL") or f"sqlite:///{BASE_DIR / 'db.sqlite3'}",
-        conn_max_age=600,  # This project runs under WSGI. Under ASGI it should be 0.
+        conn_max_age=600,  # For WSGI. asgi.py sets it to 0.
     )
 }
 if DATABASES["default"]["ENGINE"].endswith("sqlite3"):
@@ -109,5 +110,6 @@ LOGGING = {
         "django": {"handlers": [], "level": "INFO"},
         "django.request": {"level": "ERROR"},
         "django.server": {"handlers": ["console"], "filters": ["without_query"], "level": "INFO"},
+        "uvicorn.access": {"filters": ["without_query"], "level": "INFO"},
     },
 }

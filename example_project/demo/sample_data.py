@@ -40,6 +40,7 @@ def load() -> dict[str, Any]:
                 Document.objects.create(organization=organization, title=title)
 
     site, mcp_server = settings.ISSUER, load_mcp_server(MCP_URL)
+    mounted = _resource_server(f"{site}/mcp", "Example Docs for agents")
     _client(SAMPLE_APP_ID, "Sample app", Client.Type.THIRD_PARTY_PUBLIC, f"{site}/")
     redirect_uri = f"{site}/callback"
     secret = _client(SERVER_APP_ID, "Server app", Client.Type.THIRD_PARTY, redirect_uri)
@@ -62,20 +63,25 @@ def load() -> dict[str, Any]:
             "redirect_uri": redirect_uri,
         },
         "mcp_server": mcp_server,
+        "mcp_url": mounted.url,
     }
 
 
 def load_mcp_server(url: str) -> dict[str, str | None]:
     """Returns the credentials with which it exchanges an agent's token for one for the API."""
     secret = _client(MCP_CLIENT_ID, "Example MCP server", Client.Type.MACHINE)
-    servers = ResourceServer.objects
-    server, _ = servers.get_or_create(url=url, defaults={"name": "Example MCP server"})
-    site = ResourceServer(url="://".join(urlsplit(str(settings.CONNECTED_APPS["ISSUER"]))[:2]))
-    site.clean()  # This spells the URL as it is stored.
-    api, _ = servers.get_or_create(url=site.url, defaults={"name": "Example Docs"})
+    server = _resource_server(url, "Example MCP server")
+    site = "://".join(urlsplit(str(settings.CONNECTED_APPS["ISSUER"]))[:2])
+    api = _resource_server(site, "Example Docs")
     server.introspection_clients.add(Client.objects.get(id=MCP_CLIENT_ID))
     server.exchange_targets.add(api)
     return {"client_id": MCP_CLIENT_ID, "client_secret": secret}
+
+
+def _resource_server(url: str, name: str) -> ResourceServer:
+    spelt = ResourceServer(url=url)
+    spelt.clean()  # This spells the URL as it is stored.
+    return ResourceServer.objects.get_or_create(url=spelt.url, defaults={"name": name})[0]
 
 
 def load_policy() -> None:

@@ -1,44 +1,61 @@
-"""The official MCP client: URL, and then an issuer, a client's id and secret and an IdP, or none.
+"""The official Python client. Its one argument is JSON: `url`, and how it connects and signs in.
 
-For each line that it reads, it calls that tool and prints the answer.
+For each line that it reads, it calls that tool and prints the answer. To have the member sign in,
+it prints {"open": URL}, and waits for a browser to follow that link to its end.
 """
 
 import asyncio
 import json
 import sys
+import time
+import uuid
 
 import httpx2
-from mcp import ClientSession
-from mcp.client.auth import OAuthClientProvider
-from mcp.client.auth.extensions.identity_assertion import IdentityAssertionOAuthProvider
-from mcp.client.streamable_http import streamable_http_client
-from mcp.shared.auth import OAuthClientMetadata
-from mcp_session import Storage, open_browser, wait_for_callback
+import jwt
+from mcp import Client
+from mcp.client import oauth
+
+
+def say(**message):
+    print(json.dumps(message), flush=True)
+
+
+async def open_url(url):
+    say(open=url)
+
+
+def consented(url, document=None):
+    return oauth.BrowserAuth("Agent", client_metadata_url=document, open_url=open_url)
 
 
 def managed(url, issuer, client_id, secret, idp):
-    async def ask_idp(audience, resource):
-        return httpx2.post(idp, json={"aud": audience, "resource": resource}).text
+    async def ask_idp(context):
+        return httpx2.post(idp, json={"aud": context.issuer, "resource": context.resource}).text
 
-    return IdentityAssertionOAuthProvider(url, Storage(), client_id, secret, issuer, ask_idp)
-
-
-def consented(url):
-    metadata = OAuthClientMetadata(client_name="Agent", redirect_uris=["http://localhost:3030/cb"])
-    return OAuthClientProvider(url, metadata, Storage(), open_browser, wait_for_callback)
-
-
-async def main(url, *enterprise):
-    auth = managed(url, *enterprise) if enterprise else consented(url)
-    async with (
-        httpx2.AsyncClient(auth=auth, timeout=30) as http,
-        streamable_http_client(url, http_client=http) as (reader, writer, *_),
-        ClientSession(reader, writer) as session,
-    ):
-        await session.initialize()
-        for line in sys.stdin:
-            result = await session.call_tool(*json.loads(line))
-            print(json.dumps(result.content[0].text), flush=True)
+    client = oauth.RegisteredClient(issuer=issuer, client_id=client_id, client_secret=secret)
+    grant = oauth.jwt_bearer(ask_idp)
+    settings = oauth.ServerSettings(client=client, issuer=issuer, grant=grant, scopes=[])
+    app = oauth.OAuthApp("Agent", store=oauth.InMemoryOAuthStore(), server_settings={url: settings})
+    return app.auth(url, user_id="employee")
 
 
-asyncio.run(main(*sys.argv[1:]))
+def machine(url, issuer, client_id, pem):
+    async def sign(audience):
+        claims = {"iss": client_id, "sub": client_id, "aud": audience, "jti": str(uuid.uuid4())}
+        return jwt.encode(claims | {"exp": int(time.time()) + 60}, pem, "RS256")
+
+    known = {"issuer": issuer, "client_id": client_id, "assertion_provider": sign}
+    return oauth.ClientCredentialsAuth(url, scopes=[], **known)
+
+
+async def main(url, mode="auto", way="consented", **details):
+    auth = {"consented": consented, "managed": managed, "machine": machine}[way](url, **details)
+    async with Client(url, mode=mode, auth=auth) as client:
+        while line := await asyncio.to_thread(sys.stdin.readline):
+            try:
+                say(text=(await client.call_tool(*json.loads(line))).content[0].text)
+            except Exception as error:
+                say(text=f"Failed: {error!r}")
+
+
+asyncio.run(main(**json.loads(sys.argv[1])))

@@ -2,9 +2,7 @@
 
 import json
 import subprocess
-import sys
 import threading
-from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import ModuleType
 
@@ -18,28 +16,15 @@ from connected_apps.core.tokens import usage
 from connected_apps.models import Grant, LinkedSubject, TrustedIssuer
 from connected_apps.resource.decorators import token_required
 from connected_apps.testing import access_token
+from tests.support.agents import mcp_agent
 from tests.support.app import REDIRECT_URI, App
 from tests.support.factories import ResourceServerFactory
 from tests.support.live import approve
-from tests.support.processes import ROOT
 from tests.support.programs import NODE_FOLDER
 from tests.support.signers import Signer
 from tests.support.user_agent import query_of
 
 PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
-
-
-@contextmanager
-def mcp_agent(*arguments):
-    command = [sys.executable, ROOT / "tests/interop/mcp_agent.py", *arguments]
-    with subprocess.Popen(command, **PIPES) as process:
-
-        def call(tool, **values):
-            print(json.dumps([tool, values]), file=process.stdin)
-            return json.loads(process.stdout.readline())
-
-        process.call = call
-        yield process
 
 
 @pytest.fixture
@@ -67,11 +52,8 @@ def idp():
         server.shutdown()
 
 
-def test_the_mcp_server_calls_the_api_until_the_grant_is_revoked(mcp_url, member):
-    with mcp_agent(mcp_url) as agent:
-        back = approve(agent.stdout.readline().strip(), member.user)
-        print(json.dumps(query_of(back)), file=agent.stdin)
-
+def test_the_mcp_server_calls_the_api_and_sends_a_revoked_agent_to_reconnect(mcp_url, member):
+    with mcp_agent(mcp_url, member.user) as agent:
         agent.call("add_document", title="Minutes")
         assert all("Minutes" in agent.call("list_documents") for _ in range(2))
         assert member.organization.documents.get().title == "Minutes"
@@ -79,8 +61,9 @@ def test_the_mcp_server_calls_the_api_until_the_grant_is_revoked(mcp_url, member
 
         grants.revoke(Grant.objects.get())
 
-        assert "answered 401" in agent.call("list_documents")
         assert not usage.live_access_tokens().exists()
+        assert "Minutes" in agent.call("list_documents")
+        assert len(agent.opened) == 2
 
 
 def test_mcp_connects_through_an_identity_provider_with_no_page(mcp_url, issuer, member, idp):
@@ -92,12 +75,13 @@ def test_mcp_connects_through_an_identity_provider_with_no_page(mcp_url, issuer,
     LinkedSubject.objects.create(trusted_issuer=trusted, member=member, subject="employee-1")
     member.organization.documents.create(title="Roadmap")
 
-    with mcp_agent(mcp_url, issuer, app.id, app.secret, idp.url) as agent:
+    own = {"issuer": issuer, "client_id": app.id, "secret": app.secret, "idp": idp.url}
+
+    with mcp_agent(mcp_url, way="managed", **own) as agent:
         assert "Roadmap" in agent.call("list_documents")
         TrustedIssuer.objects.update(is_active=False)
 
-        assert "answered 401" in agent.call("list_documents")
-        assert "no longer trusts" in agent.call("add_document", title="x")
+        assert "invalid_grant" in agent.call("list_documents")
 
 
 def test_openid_client_exchanges_and_steps_up(node, issuer, member, settings):

@@ -1,19 +1,17 @@
 """Unmodified clients that have a key and no secret."""
 
 import json
-import os
 import subprocess
-import sys
 
 import pytest
 import requests
 from authlib.integrations.requests_client import OAuth2Session
 from authlib.oauth2.rfc7523 import PrivateKeyJWT
 
-from tests.interop.test_mcp import LINES
+from connected_apps.models import AccessToken
+from tests.support.agents import mcp_agent
 from tests.support.app import EVERYTHING, REDIRECT_URI, App, verify
 from tests.support.live import approve
-from tests.support.processes import ROOT
 from tests.support.programs import NODE_FOLDER
 from tests.support.signers import Signer
 from tests.support.user_agent import query_of
@@ -98,15 +96,10 @@ def test_authlib_signs_wherever_it_would_send_a_secret(issuer, member, signer, p
     assert session.get(f"{issuer}/api/documents/").status_code == 401
 
 
-@pytest.mark.parametrize("line", LINES)
-def test_mcp_signs_as_a_machine(mcp_url, issuer, machine, pem, line):
-    output = subprocess.check_output(
-        [sys.executable, ROOT / "tests/interop/mcp_machine.py", mcp_url, issuer, machine.id, pem],
-        env={**os.environ, "PYTHONPATH": LINES[line]},
-        timeout=60,
-    )
+def test_mcp_signs_as_a_machine(mcp_url, issuer, machine, pem):
+    own = {"issuer": issuer, "client_id": machine.id, "pem": pem}
 
-    report = json.loads(output)
-    assert report["version"].startswith(line)
-    assert "list_documents" in report["tools"]
-    assert verify(report["token"]).claims["sub"] == machine.id
+    with mcp_agent(mcp_url, way="machine", **own) as agent:
+        assert "needs a member's token" in agent.call("list_documents")
+
+    assert AccessToken.objects.get(client=machine.id).granted.resource_urls == (mcp_url,)

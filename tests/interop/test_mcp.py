@@ -1,4 +1,4 @@
-"""The official MCP client against the example server, knowing only that server's URL."""
+"""The SDK's older client classes against the example server, knowing only that server's URL."""
 
 import json
 import os

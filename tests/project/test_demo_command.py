@@ -41,6 +41,7 @@ def test_running_again_renews_the_credentials_and_keeps_the_data(client):
         "member",
         "client",
         "mcp_server",
+        "mcp_url",
     ]
     assert (works(first), works(second)) == ([False] * 3, [True] * 3)
     assert first["member"]["member_id"] == second["member"]["member_id"]

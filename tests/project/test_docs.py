@@ -69,17 +69,14 @@ def test_every_setting_limit_and_check_is_documented():
 @pytest.mark.parametrize(
     ("page", "blocks", "source"),
     [
-        ("mcp.md", 1, "mcp_server.py"),
-        ("delegation.md", 1, "mcp_server.py"),
-        ("protect-your-api.md", 2, "documents/views.py"),
+        ("mcp.md", slice(1, 2), "mcp_server.py"),
+        ("protect-your-api.md", slice(2), "documents/views.py"),
     ],
 )
 def test_a_guides_code_is_the_tested_example(page, blocks, source):
     example = read(ROOT / "example_project" / source).splitlines()
 
-    code = "".join(
-        re.findall(r"```python\n(.*?)```", read(DOCS / page), re.S)[:blocks]
-    ).splitlines()
+    code = "".join(re.findall(r"```python\n(.*?)```", read(DOCS / page), re.S)[blocks]).splitlines()
 
     assert len(code) > 10
     assert [line for line in code if line not in example] == []

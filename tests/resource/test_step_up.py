@@ -144,3 +144,33 @@ def test_a_hosts_own_consent_page_says_how_the_member_signed_in(api, app, member
 
     tokens = ok(app.exchange(answer["authorization_code"], code_verifier=None))
     assert how.items() <= verify(tokens["access_token"]).claims.items()
+
+
+class TestAsAScope:
+    def asks(self, app, demands, **more):
+        """What the member is sent to the login page for, or None."""
+        url = app.authorize(scope=f"openid {demands}", **more).get("Location", "")
+        return query_of(url).get("acr_values", "a sign-in") if "/login/" in url else None
+
+    def test_the_lowest_age_counts(self, clock, app):
+        clock.shift(600)
+
+        assert self.asks(app, "connected_apps:max_age:900") is None
+        assert self.asks(app, "connected_apps:max_age:300 connected_apps:max_age:900")
+        assert self.asks(app, "connected_apps:max_age:300", max_age=900)
+        assert self.asks(app, "connected_apps:max_age:900", max_age=300)
+
+    def test_an_acr_is_enforced_even_beside_openid(self, app):
+        assert self.asks(app, "connected_apps:acr:1,2") is None
+        assert self.asks(app, "connected_apps:acr:2 connected_apps:acr:1,2") == "2"
+        assert self.asks(app, "connected_apps:acr:1 connected_apps:acr:%32") == "2"
+
+    def test_it_cannot_weaken_the_parameter(self, app):
+        answer = callback(app.authorize(scope="email connected_apps:acr:1", acr_values="2"))
+
+        assert answer["error"] == "invalid_request"
+
+    def test_it_is_never_granted(self, app):
+        scope = "read:documents connected_apps:max_age:300"
+
+        assert app.tokens(scope=scope)["scope"] == "read:documents"

@@ -9,10 +9,17 @@ from joserfc import jwt
 from joserfc.jwk import OctKey, RSAKey
 
 from connected_apps.conf import app_settings
+from connected_apps.core.consent import grants
 from connected_apps.core.keys import keyring
-from connected_apps.resource.verifier import InvalidToken, KeysUnavailable, Verifier
+from connected_apps.models import Grant, ResourceServer
+from connected_apps.resource.verifier import (
+    InvalidToken,
+    KeysUnavailable,
+    ProviderUnavailable,
+    Verifier,
+)
 from connected_apps.testing import access_token
-from tests.support.app import verify
+from tests.support.app import App, ok, refusal, verify
 from tests.support.factories import ResourceServerFactory
 from tests.support.processes import ROOT, free_port
 from tests.support.races import at_once
@@ -163,3 +170,71 @@ def test_threads_that_arrive_together_after_a_long_rest_all_get_in(verifier, min
 
     assert all(at_once(*[lambda: verifier.verify(token)] * 4))
     assert len(fetches) == 2
+
+
+class TestIntrospecting:
+    @pytest.fixture
+    def service(self, mint):
+        service = App(type="m2m", redirect_uris=[], scopes=["read:documents"])
+        ResourceServer.objects.get().introspection_clients.add(service.id)
+        return service
+
+    @pytest.fixture
+    def verifier(self, issuer, service):
+        return Verifier(issuer, API, client_id=service.id, client_secret=service.secret)
+
+    def test_it_sees_a_lost_role_and_a_revocation_at_once(self, verifier, mint, member):
+        token = mint()
+        assert "write:documents" in verifier.verify(token)["scope"]
+
+        member.roles.set(["viewer"])
+        claims = asyncio.run(verifier.averify(token))
+        assert (claims["sub"], "write:documents" in claims["scope"]) == (member.id, False)
+        assert claims["at_resource"]["permissions"] == [["documents", "read"]]
+        assert "write:documents" not in claims["at_resource"]["grantable"]
+
+        grants.revoke(Grant.objects.get())
+        with pytest.raises(InvalidToken, match="was revoked"):
+            verifier.verify(token)
+
+    def test_not_even_the_services_own_token_counts_at_another_audience(self, verifier, service):
+        own, bound = (ok(service.own_tokens(resource=url))["access_token"] for url in (None, API))
+
+        assert verifier.verify(bound)["sub"] == service.id
+        with pytest.raises(InvalidToken):
+            verifier.verify(own)
+
+    def test_a_token_is_worth_what_this_server_accepts(self, verifier, service, member):
+        other = ResourceServerFactory()
+        other.introspection_clients.add(service.id)
+        ResourceServer.objects.filter(url=API).update(limits_scopes=True)
+
+        claims = verifier.verify(access_token(member, resources=[API, other.url]))
+
+        assert (claims["scope"], claims["at_resource"]["permissions"]) == (
+            "openid email profile",
+            [],
+        )
+
+    def test_an_app_cannot_ask_what_its_member_could_grant(self, verifier, app):
+        answer = app.introspect(app.tokens(resource=API)["access_token"], for_resource=API)
+
+        assert refusal(answer)[:2] == (400, "invalid_target")
+
+    def test_an_outage_is_not_taken_for_a_bad_token(self, verifier, mint, settings):
+        settings.ROOT_URLCONF = "django.contrib.auth.urls"
+
+        with pytest.raises(ProviderUnavailable):
+            verifier.verify(mint())
+
+    @pytest.mark.parametrize(
+        ("audience", "own"),
+        [
+            (API, {"client_id": "id"}),
+            (API, {"client_secret": ""}),
+            ("project-1", {"client_id": "id", "client_secret": "s"}),
+        ],
+    )
+    def test_half_a_client_is_refused_rather_than_ignored(self, audience, own):
+        with pytest.raises(ValueError, match=r"client's id|resource server's URL"):
+            Verifier("https://provider.example", audience, **own)

@@ -13,7 +13,8 @@ def approve(url, user, session=None, **fields):
     session = session or requests.Session()
     response = session.get(url, timeout=10)
     if "/login/" in urlsplit(response.url).path:
-        login = {**Form(response.text).fields, "username": user.username, "password": PASSWORD}
+        password = getattr(user, "typed_password", PASSWORD)
+        login = {**Form(response.text).fields, "username": user.username, "password": password}
         back = session.post(response.url, login, allow_redirects=False, timeout=10)
         response = session.get(urljoin(url, back.headers["Location"]), allow_redirects=False)
     assert response.status_code == 200, response.text

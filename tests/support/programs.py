@@ -21,6 +21,6 @@ NODE_FOLDER = Path(__file__).parents[1] / "interop/node"
 def install_node_modules():
     with (NODE_FOLDER / "package.json").open() as file:
         locks.lock(file, locks.LOCK_EX)  # Tests run in several processes.
-        if not (NODE_FOLDER / "node_modules/axe-core").exists():
+        if not (NODE_FOLDER / "node_modules/@modelcontextprotocol/client").exists():
             command = [require("npm"), "ci", "--ignore-scripts"]
             subprocess.run(command, cwd=NODE_FOLDER, check=True, timeout=300)

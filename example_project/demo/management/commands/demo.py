@@ -7,7 +7,6 @@ from urllib.parse import urlsplit
 
 from django.conf import settings
 from django.core.management import BaseCommand, CommandError, CommandParser, call_command
-from django.core.servers.basehttp import get_internal_wsgi_application, run
 
 from example_project.demo import sample_data
 
@@ -17,6 +16,10 @@ Open {issuer}/ and press Connect.
   Sign in as     {member[username]} / {member[password]}
   Admin          {admin[username]} / {admin[password]}   at {issuer}/admin/
 
+For an AI agent, or any other MCP client:
+
+  MCP server     {mcp_url}
+
 For your own client:
 
   Discovery      {issuer}/.well-known/openid-configuration
@@ -25,7 +28,7 @@ For your own client:
   redirect_uri   {client[redirect_uri]}
   Project        {project_id} / {project_secret}
 
-For the example MCP server:
+For the example MCP server that runs as a service of its own:
 
   MCP_CLIENT_ID={mcp_server[client_id]} MCP_CLIENT_SECRET={mcp_server[client_secret]}
 
@@ -53,10 +56,13 @@ class Command(BaseCommand):
         if not options["no_serve"]:
             sender = partial(call_command, "connected_apps_deliver", watch=True)
             threading.Thread(target=sender, daemon=True).start()
-            try:
-                run(host, port, get_internal_wsgi_application(), ipv6=":" in host, threading=True)
-            except KeyboardInterrupt:
-                return
+            _serve(host, port)
+
+
+def _serve(host: str, port: int) -> None:
+    import uvicorn  # Here, so that --no-serve works without it.
+
+    uvicorn.run("example_project.asgi:application", host=host, port=port, log_config=None)
 
 
 def _address() -> tuple[str, int]:

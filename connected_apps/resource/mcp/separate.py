@@ -1,0 +1,109 @@
+"""An MCP server in a service of its own, which has neither our database nor Django settings."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from django.views.decorators.debug import sensitive_variables
+from mcp.server.auth.routes import cors_middleware
+from starlette.datastructures import Headers
+from starlette.requests import Request
+from starlette.responses import JSONResponse
+from starlette.routing import Route, Router
+from starlette.types import ASGIApp, Scope
+
+from connected_apps.conf import AppSettings
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats import challenges, uris
+from connected_apps.formats.claim_names import AT_RESOURCE
+from connected_apps.resource.mcp.calls import Rejected, Site, Unavailable, answer_to
+from connected_apps.resource.requirements import Requirement
+from connected_apps.resource.verifier import InvalidToken, ProviderUnavailable, Verifier
+
+
+class RemoteToken:
+    """What `current_token` gives in a separate service."""
+
+    def __init__(self, claims: dict[str, Any], *, is_introspected: bool) -> None:
+        self.claims, self.client_id = claims, claims["client_id"]
+        self.scopes = tuple(claims["scope"].split())
+        self.is_machine = claims["sub"] == self.client_id  # RFC 9068 2.2
+        self.member_id = None if self.is_machine else claims["sub"]
+        # A claim template could have put this name into a JWT.
+        self._live: Any = claims[AT_RESOURCE] if is_introspected else None
+        organization = self._live or claims.get(AppSettings.ORGANIZATION_CLAIM, {})
+        self.organization_id = organization.get("organization_id")
+        self.grantable = self._live and {
+            scope: {*map(tuple, permissions)}
+            for scope, permissions in self._live["grantable"].items()
+        }
+
+    def allow_scopes(self, scopes: Iterable[str]) -> bool:
+        return {*scopes} <= {*(self._live["scopes"] if self._live else self.scopes)}
+
+    def permits(self, resource_id: str, action: str) -> bool:
+        """Whether both a scope and a role permit an action. A signature alone permits none."""
+        return bool(self._live) and [resource_id, action] in self._live["permissions"]
+
+    def policy_lacks(self, resource_id: str, action: str) -> str:
+        return ""  # Only the provider has the policy.
+
+
+class Separate(Site):
+    def __init__(self, verifier: Verifier) -> None:
+        if not uris.is_secure_url(verifier.audience):
+            raise ValueError("The Verifier's audience has to be the MCP server's URL.")
+        self._verifier, self.url = verifier, verifier.audience
+        self.sees_revocation = verifier.introspects
+        self.paths = (unquote(urlsplit(self.url).path).rstrip("/"),)
+
+    @sensitive_variables()
+    def authenticate(self, scope: Scope, first_scopes: Sequence[str]) -> RemoteToken:
+        headers = Headers(scope=scope)
+        # As WSGI does, so that a repeated header is refused, and not read in two ways.
+        joined = {name: ",".join(headers.getlist(name)) for name in ("authorization", "dpop")}
+        try:
+            claims = self._verifier.verify_request(scope["method"], self.url, joined)
+        except ProviderUnavailable as outage:
+            raise Unavailable(str(outage)) from None
+        except InvalidToken as fault:
+            raise Rejected(self._answer_to(fault, first_scopes)) from None
+        return RemoteToken(claims, is_introspected=self.sees_revocation)
+
+    def _answer_to(self, fault: InvalidToken, first_scopes: Sequence[str]) -> JSONResponse:
+        said = challenges.attributes_of(fault.challenge)
+        said |= {"scope": " ".join(first_scopes)}
+        said |= {"resource_metadata": uris.resource_metadata(self.url)}
+        header = challenges.challenge(None, is_dpop=fault.challenge.startswith("DPoP"), **said)
+        kind = ErrorType.invalid_token if "error" in said else ErrorType.missing_token
+        return answer_to(Refusal(kind, str(fault)), header)
+
+    @sensitive_variables()
+    def is_live(self, text: str) -> bool:
+        try:
+            self._verifier.claims_of(text)
+        except ProviderUnavailable as outage:
+            raise Unavailable(str(outage)) from None
+        except InvalidToken:
+            return False
+        return True
+
+    def faults(self, declared: dict[str, Requirement]) -> list[str]:
+        if self.sees_revocation:
+            self.is_live("none")  # The provider says if it does not know this client or this URL.
+        elif names := [name for name, needed in declared.items() if needed.permission]:
+            raise ValueError(f"The {names[0]} needs a permission, which no signature can show.")
+        return []
+
+    def application_for_other_paths(self, scopes: Sequence[str]) -> ASGIApp:
+        async def metadata(request: Request) -> JSONResponse:
+            """RFC 9728 2"""
+            document = {
+                "resource": self.url,
+                "authorization_servers": [self._verifier.issuer],
+                "bearer_methods_supported": ["header"],
+            }
+            return JSONResponse(document | ({"scopes_supported": [*scopes]} if scopes else {}))
+
+        path, methods = unquote(urlsplit(uris.resource_metadata(self.url)).path), ["GET", "OPTIONS"]
+        return Router([Route(path, cors_middleware(metadata, methods), methods=methods)])

@@ -1,0 +1,113 @@
+"""What a tool says that it needs, and finding the tools that say nothing."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from typing import Any, TypeVar
+
+from asgiref.sync import ThreadSensitiveContext, sync_to_async
+from django.db import connections
+
+from connected_apps.formats.step_up import Acr, StepUp
+from connected_apps.resource.mcp.calls import current_call
+from connected_apps.resource.requirements import Requirement
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def needs(
+    *scopes: str,
+    permission: tuple[str, str] | None = None,
+    allow_machine_tokens: bool = False,
+    max_age: int | None = None,
+    acr: Acr = None,
+) -> Callable[[_Function], _Function]:
+    """Let a tool, a resource or a prompt run only for a token that has all of this.
+
+    Put it below the server's own decorator. With no argument, any member's token will do.
+    """
+    if not all(isinstance(scope, str) for scope in scopes):
+        raise TypeError('Call it with what the tool needs, such as @needs("read:documents").')
+    if permission is not None and not (isinstance(permission, tuple) and len(permission) == 2):
+        raise TypeError('A permission is a resource and an action, such as ("documents", "read").')
+    names = [name for scope in scopes for name in scope.split()]
+    needed = Requirement(names, permission, allow_machine_tokens, step_up=StepUp.of(max_age, acr))
+
+    def decorate(function: Any) -> Any:
+        if not inspect.isroutine(function):
+            raise TypeError("@needs goes directly on a function, below the server's decorator.")
+
+        def sync_tool(*args: Any, **kwargs: Any) -> Any:
+            with _admitted(needed) as owns_connections:
+                try:
+                    return function(*args, **kwargs)
+                finally:
+                    if owns_connections:
+                        connections.close_all()
+
+        async def async_tool(*args: Any, **kwargs: Any) -> Any:
+            with _admitted(needed) as owns_connections:
+                if not owns_connections:
+                    return await function(*args, **kwargs)
+                async with ThreadSensitiveContext():  # As for a view: a thread for its queries.
+                    try:
+                        return await function(*args, **kwargs)
+                    finally:
+                        await sync_to_async(connections.close_all)()
+
+        is_async = inspect.iscoroutinefunction(function)
+        wrapper: Any = wraps(function)(async_tool if is_async else sync_tool)
+        wrapper.token_requirement = needed
+        vars(function)["has_needs_above"] = True  # In case the server has registered it already.
+        return wrapper
+
+    return decorate
+
+
+@contextmanager
+def _admitted(needed: Requirement) -> Iterator[bool]:
+    """Yields whether this function has to close the database connections that it opens."""
+    call = current_call()
+    call.demand(needed)
+    was_in_tool, call.is_in_tool = call.is_in_tool, True
+    try:
+        yield call.site.has_database and not was_in_tool
+    finally:
+        call.is_in_tool = was_in_tool
+
+
+async def requirements_of(server: Any) -> dict[str, Requirement | None]:
+    """{"tool x": what it needs}. Raises TypeError for a `needs` that has no effect."""
+    found = {}
+    for kind, each in await _parts_of(server):
+        name, function = f"{kind} {each.name}", getattr(each, "fn", None)
+        found[name] = getattr(function, "token_requirement", None)
+        if found[name] is None and hasattr(function, "has_needs_above"):
+            raise TypeError(
+                f"The {name} is not protected. Put @needs below the server's decorator."
+            )
+    return found
+
+
+async def _parts_of(server: Any) -> list[tuple[str, Any]]:
+    if hasattr(server, "http_app"):  # fastmcp
+        listings = {
+            "tool": [server.list_tools],
+            "resource": [server.list_resources, server.list_resource_templates],
+            "prompt": [server.list_prompts],
+        }
+        return [
+            (kind, each)
+            for kind, methods in listings.items()
+            for method in methods
+            for each in await method(run_middleware=False)
+        ]
+    # The SDK's public listings leave the functions out.
+    resources = server._resource_manager
+    parts = {
+        "tool": server._tool_manager.list_tools(),
+        "resource": [*resources.list_resources(), *resources.list_templates()],
+        "prompt": server._prompt_manager.list_prompts(),
+    }
+    return [(kind, each) for kind, listed in parts.items() for each in listed]
