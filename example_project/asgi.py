@@ -14,4 +14,4 @@ site = ASGIStaticFilesHandler(get_asgi_application())
 from connected_apps.resource.mcp import mount  # noqa: E402
 from example_project.documents.tools import server  # noqa: E402
 
-application = mount(server, site, "/mcp", scopes=["read:documents"])
+application = mount(server, site, "/mcp")

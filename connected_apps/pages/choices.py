@@ -92,7 +92,7 @@ def form_context(
     posted = [c for c in available if c.access.member.id == (sent or request.POST).get("member_id")]
     # On a return visit, Allow should not share another organization's data.
     connected = sorted((c for c in available if c.grant), key=attrgetter("grant.updated_at"))
-    preselected = next(iter(posted or connected[::-1] or available), None)
+    preselected = next(iter(posted or connected[::-1] or _likeliest_first(asked, available)), None)
     is_outdated = _is_outdated(request, asked, options)
     return {
         "status": 200 if preselected else 403,
@@ -109,6 +109,16 @@ def form_context(
         "has_lost_choice": is_outdated and not posted,
         "nothing_ticked": request.POST.get("decision") == "allow" and not is_outdated,
     }
+
+
+def _likeliest_first(asked: AuthorizationRequest, available: list[Choice]) -> list[Choice]:
+    """An agent may register anew to ask for more, and should stay in the same organization."""
+    by_member, urls = {c.access.member.id: c for c in available}, {*asked.wanted.resource_urls}
+    if urls and len(available) > 1:
+        for grant in grants.consented().filter(member__in=by_member).order_by("-updated_at")[:50]:
+            if urls & grant.scopes_by_resource.keys():
+                return [by_member[grant.member_id]]
+    return available
 
 
 def keep_ticks(request: HttpRequest, client: Client) -> None:

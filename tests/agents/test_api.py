@@ -30,7 +30,8 @@ def start(site, server, settings):
     """Serves a tool that makes any call. `before` runs once the agent's token has been accepted."""
     refund = token_required("read:documents", max_age=300)(lambda request: HttpResponse(status=204))
     settings.ROOT_URLCONF = urls = ModuleType("urls")
-    urls.urlpatterns = [path("refund", refund), path("", include("example_project.urls"))]
+    huge = path("huge", lambda request: HttpResponse(b"x" * 2**23))
+    urls.urlpatterns = [huge, path("refund", refund), path("", include("example_project.urls"))]
     site.api_row = ResourceServerFactory(url=site.issuer)
     site.row.exchange_targets.add(site.api_row)
 
@@ -88,7 +89,8 @@ def test_what_no_new_token_would_mend_is_the_tools_error(site, start, member):
 
     assert "HTTP 400" in error(title="")
     assert "HTTP 403" in error(title="Minutes", scope="read:documents")
-    assert "no usable answer" in error(path="/")
+    assert "no usable answer" in error(path="/huge")
+    assert "<html" in text_of(site.call(token, "ask", path="/"))
     for path_ in ("/api/../admin/", "/api/%2e%2e/admin/", ".evil.example/", "@evil.example"):
         assert "has to start with a slash" in error(path=path_)
     member.roles.set(["viewer"])

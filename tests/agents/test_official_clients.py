@@ -5,6 +5,7 @@ import pytest
 from connected_apps.core.clients import metadata_documents
 from connected_apps.core.consent import grants
 from connected_apps.models import Grant
+from tests.agents.conftest import only
 from tests.support.agents import mcp_agent
 from tests.support.factories import MemberFactory
 from tests.support.user_agent import query_of
@@ -62,3 +63,15 @@ def test_an_agents_day(served, server, member, document, clock, language, mode):
         assert "would not change that" in agent.call("create")
         assert len(agent.opened) == 5
     assert server.ran.count("create") == 1
+
+
+@only("mounted")
+def test_an_agent_that_registers_anew_to_step_up_stays_in_its_organization(served, member, clock):
+    other = MemberFactory(user=member.user, roles=["editor"], organization__name="Globex")
+
+    with mcp_agent(served.url, member.user) as agent:
+        assert agent.call("read", choose={"member_id": other.id}) == f"read for {other.id}"
+        clock.shift(600)
+
+        assert agent.call("refund") == f"refund for {other.id}"
+    assert len({query_of(url)["client_id"] for url in agent.opened}) == 2

@@ -44,6 +44,7 @@ def test_only_a_live_token_for_this_server_is_taken(served, server, member):
         model.objects.exclude(pk=served.client.id).update(is_active=False)
         assert is_refused(good)
         model.objects.update(is_active=True)
+    assert served.call(None, "read", {"Content-Type": "a/b; c*=nothing''%FF"}).status_code == 401
     assert not server.ran
     assert text_of(served.call(good, "read")) == f"read for {member.id}"
     grants.revoke(Grant.objects.get())

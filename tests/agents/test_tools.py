@@ -5,7 +5,7 @@ import time
 
 import pytest
 from django.db import connections
-from mcp.server.mcpserver.exceptions import ToolError
+from mcp.server.mcpserver.exceptions import ResourceError, ToolError
 from mcp.server.streamable_http import EventStore
 
 from connected_apps.adapter import Authentication
@@ -15,6 +15,7 @@ from connected_apps.testing import machine_token
 from tests.agents.conftest import only
 from tests.agents.sites import challenge_of, text_of
 from tests.support.app import App
+from tests.support.factories import MemberFactory
 
 
 @pytest.mark.parametrize("tool", ["write", "create"])
@@ -83,6 +84,22 @@ def test_a_machine_gets_only_the_tools_that_admit_it(served):
     assert "a member's token" in text_of(served.call(token, "read"), is_error=True)
 
 
+def test_a_tool_that_goes_on_after_a_refusal_is_not_called_again(site, server, member):
+    extra = needs("write:documents")(lambda: "with the extra")
+
+    @server.tool()
+    @needs("read:documents")
+    def report() -> str:
+        try:
+            return extra()
+        except ToolError:
+            return "without it"
+
+    assert site.serve(server)
+
+    assert text_of(site.call(site.token(member, "read:documents"), "report")) == "without it"
+
+
 def test_a_resource_and_a_prompt_can_have_needs_too(site, server, member):
     @server.resource("docs://plan")
     @needs("write:documents")
@@ -103,6 +120,29 @@ def test_a_resource_and_a_prompt_can_have_needs_too(site, server, member):
 
     assert [a.status_code for a in answers(site.token(member, "read:documents"))] == [403, 403]
     assert all("result" in answer.json() for answer in answers(site.token(member)))
+
+
+@only("mounted")
+def test_an_agent_can_watch_only_what_it_can_read(site, server, member):
+    @server.resource("docs://{slug}/plan")
+    @needs("read:documents")
+    def plan(slug: str) -> str:
+        if slug != current_token().organization.slug:
+            raise ResourceError("There is no such plan.")
+        return "The plan"
+
+    def first_message(token, *uris):
+        asked = {"notifications": {"resourceSubscriptions": uris}}
+        with site.post(token, "subscriptions/listen", **asked) as stream:
+            return next(stream.iter_content(None)).decode()
+
+    assert site.serve(server)
+    token, own = site.token(member), "docs://acme/plan"
+
+    assert '"error"' in first_message(site.token(MemberFactory(roles=["editor"])), own)
+    assert '"error"' in first_message(site.token(member, "email"), own)
+    assert '"error"' in first_message(token, *[own] * 101)
+    assert "acknowledged" in first_message(token, own)
 
 
 @only("mounted")
@@ -165,13 +205,16 @@ def test_a_stream_that_can_be_resumed_gets_the_challenge_too(site, server, membe
 
 
 class TestAtTheStart:
-    def test_a_tool_that_declares_nothing_is_reported(self, site, server, caplog):
+    def test_a_tool_that_declares_nothing_is_reported(self, site, server, caplog, configure):
+        configure(ADAPTER="tests.support.profiles.TwoLevelAdapter")
         server.tool(name="forgotten")(lambda: "")
+        server.completion()(lambda ref, argument, context: None)
 
         assert site.serve(server)
 
-        (warning,) = (r.getMessage() for r in caplog.records if r.name == "connected_apps")
-        assert "The tool forgotten has no @needs" in warning
+        tool, completion = (r.getMessage() for r in caplog.records if r.name == "connected_apps")
+        assert "The tool forgotten has no @needs" in tool
+        assert "The completion handler has no @needs" in completion
 
     @only("mounted")
     def test_a_need_that_no_token_could_meet_is_reported(self, site, server, caplog):
@@ -183,6 +226,7 @@ class TestAtTheStart:
 
         assert "The tool typo refuses every token. The policy has no scope raed." in caplog.text
         assert "has no action eat" in caplog.text
+        assert "The tool close refuses every token. It demands an acr" in caplog.text
         assert "does not accept the scope read:documents" in caplog.text
 
     @only("mounted")

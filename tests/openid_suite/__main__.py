@@ -20,7 +20,6 @@ from tests.support import chromium
 from tests.support.processes import ROOT
 
 OUTPUT = ROOT / "build/openid-suite"
-_COLUMNS = ("PASSED", "WARNING", "REVIEW", "SKIPPED", "FAILED")
 
 
 def main():
@@ -37,14 +36,20 @@ def main():
     with ProcessPoolExecutor(options.jobs) as pool:
         counts = list(pool.map(partial(_run, suite, options.module), plans))
 
-    print(f"\n{f'Suite {suite.version()}':24}", *(f"{name:>8}" for name in _COLUMNS))
+    print(f"\n{f'Suite {suite.version()}':24}", *(f"{name:>8}" for name in modules.RESULTS))
     for plan, count in zip(plans, counts, strict=True):
-        print(f"{plan.name:24}", *(f"{count[name]:8}" for name in _COLUMNS))
+        print(f"{plan.name:24}", *(f"{count[name]:8}" for name in modules.RESULTS))
     print(f"\nThe screenshots to review are in {OUTPUT}.")
-    total = sum(counts, Counter())
-    if not total:
+    if not (total := sum(counts, Counter())):
         sys.exit(f"No module has {options.module!r} in its name.")
-    sys.exit(1 if total["FAILED"] else 0)
+    if total["FAILED"]:
+        sys.exit(f"{total['FAILED']} modules failed.")
+    # So that a new warning, or a module that is now skipped, cannot pass unnoticed.
+    table = (ROOT / "docs/conformance.md").read_text(encoding="utf-8")
+    for plan, count in zip(plans, counts, strict=True):
+        row = " | ".join([f"`{plan.name}`", *(str(count[name]) for name in modules.RESULTS[:-1])])
+        if not options.module and f"| {row} |" not in table:
+            sys.exit(f"docs/conformance.md has other figures for {plan.name}.")
 
 
 def _connect(url, refuse):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from playwright.sync_api import Error
 
+RESULTS = ("PASSED", "WARNING", "REVIEW", "SKIPPED", "FAILED")
 _MOST_SECONDS = 400
 #: What the descriptions of two modules tell the person to do on their first visits.
 _INSTRUCTIONS = {
@@ -21,7 +22,7 @@ _WANTED_PAGES = {
 
 @dataclass
 class Outcome:
-    #: PASSED, WARNING, REVIEW, SKIPPED or FAILED
+    #: One of RESULTS.
     result: str
     run: str
     notes: list = field(default_factory=list)
@@ -43,7 +44,7 @@ def run(suite, plan_id, module, member, screenshot):
         for entry in suite.log(id)
         if entry.get("result") in ("FAILURE", "WARNING", "SKIPPED")
     ]
-    is_sound = info["status"] == "FINISHED" and info["result"] != "UNKNOWN" and not fault
+    is_sound = info["status"] == "FINISHED" and info["result"] in RESULTS and not fault
     notes = list(dict.fromkeys(filter(None, [fault, *notes])))
     return Outcome(info["result"] if is_sound else "FAILED", id, notes)
 

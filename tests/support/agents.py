@@ -18,13 +18,14 @@ class Agent:
         #: The authorization requests that the member has been sent to.
         self.opened = []
 
-    def call(self, tool, **values):
+    def call(self, tool, choose=None, **values):
+        """`choose` has the fields that the member changes on a consent page."""
         print(json.dumps([tool, values]), file=self._process.stdin, flush=True)
         while url := (message := json.loads(self._process.stdout.readline())).get("open"):
             if "/authorize" not in url:  # The Python client's own page leads on.
                 url = requests.get(url, allow_redirects=False, timeout=10).headers["Location"]
             self.opened.append(url)
-            requests.get(approve(url, self._user, self._browser), timeout=10)
+            requests.get(approve(url, self._user, self._browser, **choose or {}), timeout=10)
         return message["text"]
 
 

@@ -1,12 +1,13 @@
 """Calling the host's API from a tool, with a token that is exchanged for the agent's."""
 
-import asyncio
 import json as jsonlib
 import logging
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NoReturn
 from urllib.parse import quote, unquote, urlencode
 
+from anyio import to_thread
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps import outbound
@@ -51,14 +52,14 @@ class Api:
         params: Mapping[str, Any] | None = None,
         scope: str = "",
     ) -> Any:
-        """Returns the API's JSON, or None for an empty answer. `scope` narrows the new token."""
+        """Returns the API's JSON, or else its text, or None. `scope` narrows the new token."""
         call, url = calls.current_call(), self._url_of(path, params)
         call.demand(Requirement(scope.split()))
         body = b"" if json is None else jsonlib.dumps(json).encode()
         try:
             answer = self._send(call, method.upper(), url, body, scope)
             if 200 <= answer.status < 300:
-                return answer.json() if answer.body else None
+                return _content_of(answer)
             _pass_back(call, answer)
         except ExchangeRefused as refusal:
             _pass_back_refusal(call, refusal)
@@ -69,7 +70,8 @@ class Api:
             ) from None
 
     async def acall(self, method: str, path: str, **options: Any) -> Any:
-        return await asyncio.to_thread(self.call, method, path, **options)
+        # In the threads of the SDK's own tools, so that a slow API holds up no check of a token.
+        return await to_thread.run_sync(partial(self.call, method, path, **options))
 
     def _url_of(self, path: str, params: Mapping[str, Any] | None) -> str:
         """An agent's text in the path must not lead to another view, or to another host."""
@@ -102,6 +104,12 @@ def _exchanged(call: Call, exchanger: Exchanger, url: str, scope: str) -> str:
         return exchanger.exchange(call.text, url, scope)
     except ProviderUnavailable as outage:
         _give_up(call, outage)
+
+
+def _content_of(answer: outbound.Response) -> Any:
+    if answer.body and answer.headers.get_content_type().endswith("json"):
+        return answer.json()
+    return answer.body.decode(errors="replace") or None
 
 
 def _challenge_of(answer: outbound.Response) -> dict[str, str]:

@@ -15,7 +15,7 @@ from starlette.datastructures import Headers
 from starlette.types import Receive, Scope, Send
 
 from connected_apps.formats import uris
-from connected_apps.resource.mcp import answers, calls, tools
+from connected_apps.resource.mcp import answers, calls, subscriptions, tools
 from connected_apps.resource.mcp.calls import Call, Rejected, Site, Unavailable
 
 logger = logging.getLogger("connected_apps")
@@ -107,6 +107,7 @@ class Gate:
 def _application_of(server: Any, path: str, url: str, options: dict[str, Any]) -> Any:
     if getattr(server, "auth", None) or getattr(getattr(server, "settings", None), "auth", None):
         raise ValueError("Make the MCP server with no auth argument. We check its tokens.")
+    subscriptions.guard(server)
     if hasattr(server, "http_app"):  # fastmcp
         return server.http_app(path=path, transport="http", **options)
     # The SDK's default admits only the Host localhost. Here the token protects every request.

@@ -12,6 +12,7 @@ from django.views.decorators.debug import sensitive_variables
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Scope
 
+from connected_apps.adapter import get_adapter
 from connected_apps.core.events import context
 from connected_apps.core.policy import rbac, resource_servers, scopes
 from connected_apps.core.tokens import lookup
@@ -38,7 +39,9 @@ class Mounted(Site):
 
     @sensitive_variables()
     def authenticate(self, scope: Scope, first_scopes: Sequence[str]) -> Token:
-        request = ASGIRequest(scope, io.BytesIO())
+        # Django raises for a malformed query or Content-Type, and the check reads neither.
+        headers = [pair for pair in scope["headers"] if pair[0] != b"content-type"]
+        request = ASGIRequest({**scope, "headers": headers, "query_string": b""}, io.BytesIO())
         try:
             with _using_the_database():
                 return self._token_of(request, first_scopes)
@@ -83,6 +86,8 @@ class Mounted(Site):
             faults = [policy.lacks(*needed.permission)] if needed.permission else []
             if not needed.allow_machine_tokens:  # A machine's scopes need no definition.
                 faults += [_fault_of(scope, policy, server) for scope in needed.scopes]
+            if (acr := needed.step_up.acr_values) and {*acr}.isdisjoint(get_adapter().acr_values):
+                faults.append("It demands an acr that your adapter's acr_values does not list.")
             found += [f"The {name} refuses every token. {fault}" for fault in faults if fault]
         return found
 

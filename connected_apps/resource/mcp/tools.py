@@ -73,6 +73,8 @@ def _admitted(needed: Requirement) -> Iterator[bool]:
     was_in_tool, call.is_in_tool = call.is_in_tool, True
     try:
         yield call.site.has_database and not was_in_tool
+        if not was_in_tool:  # It has finished in spite of any challenge, and must not run again.
+            call.answer = None
     finally:
         call.is_in_tool = was_in_tool
 
@@ -80,14 +82,23 @@ def _admitted(needed: Requirement) -> Iterator[bool]:
 async def requirements_of(server: Any) -> dict[str, Requirement | None]:
     """{"tool x": what it needs}. Raises TypeError for a `needs` that has no effect."""
     found = {}
-    for kind, each in await _parts_of(server):
-        name, function = f"{kind} {each.name}", getattr(each, "fn", None)
+    functions = {f"{kind} {x.name}": getattr(x, "fn", None) for kind, x in await _parts_of(server)}
+    for name, function in (functions | _completion_of(server)).items():
         found[name] = getattr(function, "token_requirement", None)
         if found[name] is None and hasattr(function, "has_needs_above"):
             raise TypeError(
                 f"The {name} is not protected. Put @needs below the server's decorator."
             )
     return found
+
+
+def _completion_of(server: Any) -> dict[str, Any]:
+    if hasattr(server, "http_app"):  # fastmcp
+        function = getattr(server, "_completion_handler", None)
+    else:
+        entry = server._lowlevel_server.get_request_handler("completion/complete")
+        function = entry and inspect.getclosurevars(entry.handler).nonlocals.get("func", entry)
+    return {"completion handler": function} if function else {}
 
 
 async def _parts_of(server: Any) -> list[tuple[str, Any]]:
