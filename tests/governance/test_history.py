@@ -107,7 +107,9 @@ def test_an_exchange_reads_the_names_in_its_insert(app):
     with CaptureQueriesContext(connection) as queries:
         ok(relay.trade(token))
 
-    assert [each["sql"][:6] for each in queries if " AS name FROM" in _bare(each)] == ["INSERT"]
+    # MariaDB's insert would lock those rows, so there a query of its own reads them.
+    reader = "SELECT" if connection.vendor == "mysql" else "INSERT"
+    assert [each["sql"][:6] for each in queries if " AS name FROM" in _bare(each)] == [reader]
     assert AuditEvent.objects.get(kind="token.exchanged").names["client"] == "Notes"
 
 

@@ -32,6 +32,7 @@ from tests.support.user_agent import UserAgent
         ("session_exchange", "user_made_staff"),
         ("exchange_by_the_app", "app_blocked"),
         ("exchange_by_the_app", "member_deleted"),
+        ("exchange_of_the_apps_token", "client_deleted"),
         ("consent_page", "member_relinked"),
         ("consent_by_api", "signed_out"),
         ("consent_by_api", "user_deleted"),

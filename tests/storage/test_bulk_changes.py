@@ -5,6 +5,7 @@ from datetime import timedelta
 import pytest
 from django.contrib.auth.models import User
 from django.contrib.sessions.models import Session
+from django.db import connection
 from django.utils import timezone
 
 from connected_apps import signals
@@ -95,7 +96,8 @@ def test_the_models_own_delete(app, member, doomed, django_assert_max_num_querie
 
 
 def test_deleting_many_users(app, django_assert_max_num_queries):
-    with django_assert_max_num_queries(5 * MANY):
+    reads_names = connection.vendor == "mysql"  # For each member's audit event.
+    with django_assert_max_num_queries((5 + reads_names) * MANY):
         User.objects.all().delete()
 
     assert count("grant.revoked") == count("member_session.revoked") == MANY

@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from connected_apps import signals
 from connected_apps.core.events import context, outbox
-from connected_apps.core.storage import db
+from connected_apps.core.storage import db, locks
 from connected_apps.models import AuditEvent, Client, Grant, LinkedSubject, Member, Organization
 from connected_apps.models.clients import OPTIONS
 from connected_apps.models.rbac import PolicyEntry
@@ -128,7 +128,8 @@ def _complete_names(events: list[AuditEvent]) -> None:
         unnamed = [each for each in events if _id_in(each, key) and key not in each.names]
         if not unnamed:
             continue
-        if len(events) == 1 and events[0].names.keys() <= _NAMED.keys():
+        is_plain = len(events) == 1 and events[0].names.keys() <= _NAMED.keys()
+        if is_plain and not locks.are_taken_by_subqueries():
             # The insert itself reads the names, so the token endpoint pays no query for them.
             rows = {k: m.objects.filter(pk=_id_in(events[0], k)) for k, m in _NAMED.items()}
             wanted = {k: Subquery(rows[k].values("name")) for k in rows if _id_in(events[0], k)}

@@ -95,6 +95,11 @@ def before_inserting_tokens(client_id: str) -> None:
         share(Client, [client_id])
 
 
+def are_taken_by_subqueries() -> bool:
+    """MariaDB shares each row that an INSERT's values are read from, and so out of order."""
+    return bool(_connection(Client).vendor == "mysql")
+
+
 def _lock(model: Any, key: Any) -> bool:
     """A write that changes nothing, which unlike SELECT FOR UPDATE works on SQLite too."""
     column = next(field.name for field in model._meta.concrete_fields if not field.primary_key)
