@@ -150,6 +150,7 @@ def test_a_page_of_another_origin_is_refused(served, member):
     answer = served.call(served.token(member), "read", {"Origin": "https://other.example"})
 
     assert answer.status_code == 403
+    assert text_of(served.call(served.token(member), "read", {"Host": "behind-a-proxy:8000"}))
 
 
 @only("mounted")

@@ -108,10 +108,12 @@ def _application_of(server: Any, path: str, url: str, options: dict[str, Any]) -
     if getattr(server, "auth", None) or getattr(getattr(server, "settings", None), "auth", None):
         raise ValueError("Make the MCP server with no auth argument. We check its tokens.")
     subscriptions.guard(server)
+    # MCP demands a check of the Origin. The Host needs none, since every request has a token.
+    origins = [uris.origin(url)]
     if hasattr(server, "http_app"):  # fastmcp
-        return server.http_app(path=path, transport="http", **options)
-    # The SDK's default admits only the Host localhost. Here the token protects every request.
-    security = TransportSecuritySettings(validate_host=False, allowed_origins=[uris.origin(url)])
+        guard = {"host_origin_protection": True, "allowed_hosts": ["*"], "allowed_origins": origins}
+        return server.http_app(path=path, transport="http", **guard | options)
+    security = TransportSecuritySettings(validate_host=False, allowed_origins=origins)
     options = {"transport_security": security, **options}
     return server.streamable_http_app(streamable_http_path=path, **options)
 
