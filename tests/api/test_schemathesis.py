@@ -83,7 +83,8 @@ def test_no_server_error_and_no_response_outside_the_schema(
         "--seed",
         "1",
         "--max-examples",
-        "20" if THOROUGH else "8",
+        # Few random bodies make a valid introspection, and the protocol has few routes.
+        "24" if THOROUGH or surface == "protocol" else "8",
         "--phases",
         "coverage,fuzzing" if THOROUGH else "fuzzing",
     ]
