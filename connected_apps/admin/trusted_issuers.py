@@ -8,20 +8,18 @@ from connected_apps.admin import lists
 from connected_apps.admin.base import ConsoleAdmin, UnlistedAdmin
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import trusted_issuers
-from connected_apps.models import LinkedSubject, Scope, TrustedIssuer
-from connected_apps.web.forms import KeySetField
+from connected_apps.models import LinkedSubject, TrustedIssuer
+from connected_apps.web.forms import KeySetField, ScopesField
 
 
 class TrustedIssuerForm(forms.ModelForm):  # type: ignore[type-arg]
     jwks = KeySetField(
         label=_("Public keys"), required=False, help_text=_("A JWKS, a JWK or a PEM public key.")
     )
-    requestable_scopes = forms.MultipleChoiceField(
+    requestable_scopes = ScopesField(
         label=_("Requestable scopes"),
         help_text=TrustedIssuer._meta.get_field("requestable_scopes").help_text,
-        choices=lambda: Scope.objects.order_by("pk").values_list("pk", "pk"),
-        required=False,
-        widget=forms.CheckboxSelectMultiple,
+        in_words=False,
     )
 
 
