@@ -46,6 +46,7 @@ _declare(
 )
 _declare("error_type", {"type": "string", "enum": sorted(ErrorType.__members__)})
 _declare("grant_type", {"type": "string", "enum": list(map(str, GrantType))})
+_declare("token", {"type": "string", "minLength": 1})
 _declare("jwks", shape())
 _declare("cnf", shape("jkt"))
 _declare("act", shape("sub"))

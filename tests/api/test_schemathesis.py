@@ -61,6 +61,10 @@ def test_no_server_error_and_no_response_outside_the_schema(
         'exclude-path-regex = "^/v1/m2m/"\n'
         'exclude-method = "DELETE"\n'
         f"parameters = {{ {parameters} }}\n"
+        # Hardly any random body is a valid introspection, unless it keeps to the schema.
+        "[[operations]]\n"
+        'include-path-regex = "introspect"\n'
+        f'generation.mode = "{"all" if THOROUGH else "positive"}"\n'
         "[[operations]]\n"
         'include-path-regex = "userinfo"\n'
         f"headers = {{ Authorization = {json.dumps(f'Bearer {token}')} }}\n"
@@ -83,8 +87,7 @@ def test_no_server_error_and_no_response_outside_the_schema(
         "--seed",
         "1",
         "--max-examples",
-        # Few random bodies make a valid introspection, and the protocol has few routes.
-        "24" if THOROUGH or surface == "protocol" else "8",
+        "20" if THOROUGH or surface == "protocol" else "8",
         "--phases",
         "coverage,fuzzing" if THOROUGH else "fuzzing",
     ]
