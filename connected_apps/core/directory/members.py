@@ -155,9 +155,10 @@ def before_deletion(instance: Member, origin: Any, **kwargs: Any) -> None:
         for ids in db.chunks([instance.pk, *(grant.member_id for grant in doomed)]):
             tenants.hold_memberships(ids)
     grants.end_before_deletion(doomed)
+    if model or deletions.model_of(origin) is Member:
+        locks.take_keys(Member, [instance.pk])  # Django would lock the rows below it first.
     if model:
         # Django has not seen a grant that was given since it looked.
-        locks.take_keys(Member, [instance.pk])
         grants.purge(instance.grants.filter(revoked_at=None))
         cause = "user" if issubclass(model, get_user_model()) else model._meta.label
         audit.record("member.deleted", instance, cause=f"{cause} deleted")
