@@ -45,6 +45,7 @@ nav:
       - admin.md
       - python.md
       - portal.md
+      - personal-tokens.md
       - Guide for partners: partners.md
       - mcp.md
       - delegation.md

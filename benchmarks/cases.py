@@ -129,9 +129,11 @@ def trivial_view(demo: dict[str, Any]) -> Cases:
     """The same requests to the same view, without our authenticator and with it."""
     member = _member(demo)
     bearers = [(f"Bearer {access_token(member, _SCOPE)}", "") for _ in range(_TOKENS)]
+    personal = [(f"Bearer {personal_token(member, 'read:documents')}", "") for _ in range(50)]
     return {
         "None": Case("ours", "/api/open/", lambda: bearers, '"token":false', "GET"),
         "Ours": Case("ours", "/api/authenticated/", lambda: bearers, '"token":true', "GET"),
+        "Personal": Case("ours", "/api/authenticated/", lambda: personal, '"token":true', "GET"),
     }
 
 

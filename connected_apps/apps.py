@@ -41,6 +41,7 @@ class ConnectedAppsConfig(AppConfig):
         post_save.connect(revocation.server_saved, sender=model("ResourceServer"))
         signals.access_requested.connect(mail.send_soon)
         signals.access_decided.connect(mail.send_soon)
+        audit.REACTIONS["personal_token.created"] = mail.send_soon
         for follow_settings in (receivers.connect, stores.install):
             follow_settings()
             setting_changed.connect(follow_settings)

@@ -43,6 +43,7 @@ class AppSettings:
     PUSHED_AUTHORIZATION_REQUESTS: bool | None = None
     STRICT_ACR_VALUES: bool = False
     PORTAL_TRUSTED_ISSUERS: bool = False
+    PERSONAL_TOKENS: bool = False
     SESSION_EXCHANGE: bool = False
     DELIVERY_TASK: str | None = None
     DELIVERY_TIMEOUT_SECONDS: int = 15

@@ -182,6 +182,16 @@ class ErrorType(Enum):
         "The organization allows this app already, with no limit.")
     organization_allows_no_apps = 400, "invalid_request", (
         "The organization allows no apps of this kind. Change its policy first.")
+    personal_tokens_not_enabled = 400, "invalid_request", (
+        "This site has not turned personal tokens and service accounts on.")
+    personal_tokens_not_allowed = 403, "access_denied", (
+        "The organization does not allow personal tokens.")
+    personal_token_not_found = 404, "invalid_request", (
+        "The owner has no live personal token or key with this id.")
+    personal_token_not_replaceable = 400, "invalid_request", (
+        "The token has ended, or was replaced already.")
+    service_account_not_found = 404, "invalid_request", (
+        "The organization has no service account with this id.")
     webhook_not_found = 404, "invalid_request", (
         "No webhook endpoint has this id.")
     delivery_not_found = 404, "invalid_request", (

@@ -12,16 +12,18 @@ from connected_apps.adapter import Authentication
 from connected_apps.conf import app_settings
 from connected_apps.core.consent import approval, who_is_asked
 from connected_apps.core.consent.authorization_request import AuthorizationRequest, Via
+from connected_apps.core.directory import organization_roles
 from connected_apps.core.events import context
 from connected_apps.core.flows import grant_types
 from connected_apps.core.flows.token_request import TokenRequest
-from connected_apps.core.policy import rbac, resource_servers, scopes
+from connected_apps.core.personal import making, service_accounts
+from connected_apps.core.policy import personal_access, rbac, resource_servers, scopes
 from connected_apps.core.tokens import possession
 from connected_apps.core.tokens.minting import Issuance
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import dpop
 from connected_apps.formats.parameters import Parameters
-from connected_apps.models import Client, Member
+from connected_apps.models import Client, Member, Organization, ServiceAccount
 from connected_apps.shortcuts import create_client
 from connected_apps.shortcuts import load_policy as load_policy
 
@@ -105,6 +107,33 @@ def machine_token(
     return str(response["access_token"])
 
 
+@_as_value_error()
+def personal_token(member: Member, scope: str | None = None, *, days: int | None = None) -> str:
+    """A real personal token. With no `scope`, it has all that the member's roles allow.
+
+    Raises ValueError if no such token could be made.
+    """
+    return _made_for(member, scope, days)
+
+
+@_as_value_error()
+def service_account_key(
+    organization: Organization, roles: Sequence[str], scope: str | None = None
+) -> str:
+    """A real key of a new service account with these roles. Raises ValueError as above."""
+    account = ServiceAccount(organization=organization)
+    account.name = f"Test {account.pk}"
+    service_accounts.save(account, by=None, **organization_roles.by_name(account, roles))
+    return _made_for(account, scope, None)
+
+
+def _made_for(owner: making.Owner, scope: str | None, days: int | None) -> str:
+    wanted = personal_access.most_of(owner).scopes if scope is None else scope.split()
+    return making.make(owner, "Test token", wanted, days, sends_mail=False)[1]
+
+
+apersonal_token = sync_to_async(personal_token)
+aservice_account_key = sync_to_async(service_account_key)
 aaccess_token = sync_to_async(access_token)
 amachine_token = sync_to_async(machine_token)
 aload_policy = sync_to_async(load_policy)

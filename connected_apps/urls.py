@@ -14,6 +14,7 @@ from connected_apps.oauth.resource_metadata import ResourceMetadataView
 from connected_apps.oauth.revocation import RevocationView
 from connected_apps.oauth.token import TokenView
 from connected_apps.oauth.userinfo import UserInfoView
+from connected_apps.oauth.whoami import WhoAmIView
 from connected_apps.pages import colors
 from connected_apps.pages.ask import AskPage
 from connected_apps.pages.authorize import AuthorizePage
@@ -21,6 +22,7 @@ from connected_apps.pages.connected_apps import ConnectedAppsPage
 from connected_apps.pages.device import DevicePage
 from connected_apps.pages.errors import ErrorReferencePage
 from connected_apps.pages.logout import LogoutPage
+from connected_apps.pages.personal_tokens import PersonalTokensPage
 from connected_apps.pages.sign_in_link import SignInLinkPage
 from connected_apps.web import prefix
 
@@ -55,6 +57,7 @@ protocol = [
     path("oauth2/introspect", IntrospectionView.as_view(), name="introspect"),
     path("oauth2/revoke", RevocationView.as_view(), name="revoke"),
     path("oauth2/userinfo", UserInfoView.as_view(), name="userinfo"),
+    path("oauth2/whoami", WhoAmIView.as_view(), name="whoami"),
     path(
         "oauth2/device_authorization",
         DeviceAuthorizationView.as_view(),
@@ -76,6 +79,7 @@ pages: list[Any] = [
     path("oauth2/logout", LogoutPage.as_view(), name="logout"),
     path("oauth2/sign-in", SignInLinkPage.as_view(), name="sign-in-link"),
     path("oauth2/connected-apps", ConnectedAppsPage.as_view(), name="connected-apps"),
+    path("oauth2/tokens/", PersonalTokensPage.as_view(), name="personal-tokens"),
     path("oauth2/errors", ErrorReferencePage.as_view(), name="errors"),
     path("oauth2/ask/<str:member_id>/<str:client_id>", AskPage.as_view(), name="ask"),
     path("oauth2/organizations/<str:slug>/", include("connected_apps.pages.portal.urls")),

@@ -34,6 +34,7 @@ CONNECTED_APPS = {
     "PRODUCT_COLOR": "#0f766e",
     "CLIENT_ID_METADATA_DOCUMENTS": True,
     "DYNAMIC_REGISTRATION": True,
+    "PERSONAL_TOKENS": True,
 }
 
 EMAIL_BACKEND = "django.core.mail.backends.console.EmailBackend"

@@ -7,11 +7,14 @@ from django.contrib.admin import AdminSite
 from django.utils.translation import gettext_lazy as _
 
 _GROUPS = [
-    (_("Connected apps"), "Overview Client Grant MemberSession TokenInspector AuditEvent"),
+    (
+        _("Connected apps"),
+        "Overview Client Grant PersonalToken MemberSession TokenInspector AuditEvent",
+    ),
     (_("Connected apps: access"), "Resource Role Scope ResourceServer"),
     (
         _("Connected apps: people"),
-        "Organization Member AccessRequest CustomAttribute TrustedIssuer",
+        "Organization Member ServiceAccount AccessRequest CustomAttribute TrustedIssuer",
     ),
     (_("Connected apps: keys"), "SigningKey ApiKey"),
     (_("Connected apps: webhooks"), "WebhookEndpoint Delivery"),

@@ -8,6 +8,7 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin import lists
 from connected_apps.admin.base import ConsoleAdmin
+from connected_apps.conf import app_settings
 from connected_apps.core.directory import organizations
 from connected_apps.models import Member
 
@@ -54,6 +55,14 @@ class OrganizationAdmin(ConsoleAdmin):
     update = staticmethod(organizations.save)
     delete = staticmethod(organizations.delete)
     member_count = lists.column(_("members"), "member_count")
+
+    def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
+        fieldsets: list[Any] = list(self.fieldsets or ())
+        if app_settings().PERSONAL_TOKENS:
+            note = _("Saving a stricter choice ends or shortens existing tokens, for good.")
+            fields = sorted(organizations.TOKEN_POLICY_FIELDS, reverse=True)
+            fieldsets.insert(2, (_("Personal tokens"), {"description": note, "fields": fields}))
+        return fieldsets
 
     def get_form(self, request: HttpRequest, obj: Any = None, *args: Any, **kwargs: Any) -> Any:
         if obj and obj.tenant_key is not None:

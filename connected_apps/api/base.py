@@ -23,6 +23,8 @@ from connected_apps.models import (
     Member,
     MemberSession,
     Organization,
+    PersonalToken,
+    ServiceAccount,
     TrustedIssuer,
     WebhookEndpoint,
 )
@@ -39,6 +41,8 @@ _NOT_FOUND: dict[Any, ErrorType] = {
     MemberSession: ErrorType.session_not_found,
     Member: ErrorType.member_not_found,
     Organization: ErrorType.organization_not_found,
+    PersonalToken: ErrorType.personal_token_not_found,
+    ServiceAccount: ErrorType.service_account_not_found,
     TrustedIssuer: ErrorType.trusted_issuer_not_found,
     WebhookEndpoint: ErrorType.webhook_not_found,
 }

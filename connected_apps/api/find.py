@@ -6,7 +6,7 @@ The base view turns a model's DoesNotExist into that model's error.
 from django.db.models import Q, QuerySet
 
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import Client, Member, Organization, TrustedIssuer
+from connected_apps.models import Client, Member, Organization, ServiceAccount, TrustedIssuer
 
 
 def organization(name: str) -> Organization:
@@ -52,3 +52,7 @@ def machine_client(client_id: str) -> Client:
 
 def trusted_issuer(organization_name: str, id: str) -> TrustedIssuer:
     return organization(organization_name).trusted_issuers.get(id=id)
+
+
+def service_account(organization_name: str, id: str) -> ServiceAccount:
+    return organization(organization_name).service_accounts.get(id=id)

@@ -68,19 +68,21 @@ def condition(data: dict[str, Any], filters: Mapping[str, Filter], unknown: Erro
     return reduce(operator.or_ if query["operator"] == "OR" else operator.and_, conditions, Q())
 
 
-def page(name: str, rows: QuerySet[Any], data: dict[str, Any]) -> dict[str, Any]:
+def page(
+    name: str, rows: QuerySet[Any], data: dict[str, Any], by: str = "created_at"
+) -> dict[str, Any]:
     """A cursor is the place of the last row, so inserts and deletes shift nothing."""
     salt, limit = f"connected_apps.cursor.{name}", data["limit"]
-    remaining = rows.order_by("created_at", "id")
+    remaining = rows.order_by(by, "id")
     if data.get("cursor"):
         try:
             time, id = signing.loads(data["cursor"], salt=salt)
         except signing.BadSignature:
             raise bad_request("The cursor is not one that this search returned.") from None
         after = datetime.fromisoformat(time)
-        remaining = remaining.filter(Q(created_at__gt=after) | Q(created_at=after, id__gt=id))
+        remaining = remaining.filter(Q((f"{by}__gt", after)) | Q((by, after), id__gt=id))
     found, cursor = list(remaining[: limit + 1]), None
     if len(found) > limit:
         last = found[limit - 1]
-        cursor = signing.dumps([last.created_at.isoformat(), last.id], salt=salt)
+        cursor = signing.dumps([getattr(last, by).isoformat(), last.id], salt=salt)
     return {name: found[:limit], "results_metadata": {"total": rows.count(), "next_cursor": cursor}}

@@ -1,22 +1,28 @@
 """Taking over a refresh token that another provider issued, so that its app need not reconnect."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
 from django.utils import timezone
+from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.adapter import Authentication
 from connected_apps.core.consent import approval, grants, who_is_asked
 from connected_apps.core.consent.authorization_request import AuthorizationRequest
 from connected_apps.core.directory import members
+from connected_apps.core.events import audit
+from connected_apps.core.keys import secrets
+from connected_apps.core.personal import ending, making
 from connected_apps.core.policy import rbac, resource_servers, scopes
 from connected_apps.core.storage import db
 from connected_apps.core.tokens import lookup
 from connected_apps.core.tokens.minting import REFRESH_TOKEN_LIFETIME
 from connected_apps.core.tokens.refresh_tokens import PresentedRefreshToken
 from connected_apps.errors import bad_request
-from connected_apps.models import Client, RefreshToken
+from connected_apps.formats import personal_tokens
+from connected_apps.models import Client, Member, PersonalToken, RefreshToken
 from connected_apps.models.rbac import OFFLINE_ACCESS
 
 
@@ -40,7 +46,8 @@ def adopt(token: ForeignToken) -> bool:
     client, policy = Client.objects.filter(id=token.client_id).first(), rbac.current_policy()
     if client is None or client.is_machine:
         raise bad_request("Its application was not imported as a client that acts for members.")
-    if lookup.kind_of(token.text) is not PresentedRefreshToken:
+    is_found = personal_tokens.is_adopted(token.text)  # `any_token` tries both kinds.
+    if not is_found and lookup.kind_of(token.text) is not PresentedRefreshToken:
         raise bad_request("It has a dot, or would be taken for another kind of token.")
     if not token.scopes:
         raise bad_request("It has no scope.")
@@ -71,3 +78,33 @@ def adopt(token: ForeignToken) -> bool:
             expires_at=min(latest, token.expires_at or latest),
         )
     return True
+
+
+@sensitive_variables()
+def adopt_authtoken(text: str, user: Any, wanted: Sequence[str], days: int) -> PersonalToken | None:
+    """Make a personal token of a token of DRF's authtoken. None if it is here already.
+
+    Raises Refusal or ValidationError, with the reason, if it cannot be adopted.
+    """
+    if not personal_tokens.is_adopted(text):
+        raise bad_request("It is not 40 hexadecimal digits, as the tokens that DRF makes are.")
+    if PersonalToken.objects.filter(digest=secrets.digest(text)).exists():
+        return None
+    with db.atomic():
+        # Suspended ones count: the token may have been meant for any of the user's organizations.
+        own = [each for each in members.memberships(user) if each.status != Member.Status.DELETED]
+        if len(own) != 1:
+            slugs = ", ".join(sorted(each.organization.slug for each in own))
+            which = f"several organizations ({slugs})" if own else "no organization"
+            raise bad_request(f"Its user is a member of {which}.")
+        with making.held(own[0]) as access:
+            if not (allowed := [scope for scope in wanted if scope in access.scopes]):
+                raise bad_request("The member's roles allow none of the scopes.")
+            if PersonalToken.objects.filter(digest=secrets.digest(text)).exists():
+                return None  # A second run of the command was first.
+            days = min(days, making.longest_days(access.owner))
+            token = making.row_for(access, text, "API token", allowed, days)
+            token.is_adopted = True
+            token.save(force_insert=True)
+            audit.record_all([ending.event("created", token, scopes=allowed, is_adopted=True)])
+    return token

@@ -28,6 +28,7 @@ from connected_apps.models import (
     DeviceCode,
     Grant,
     MemberSession,
+    PersonalToken,
     RefusedRequest,
     SentForm,
     SpentId,
@@ -37,6 +38,7 @@ from connected_apps.models.tokens import Token
 
 # Meanwhile a client that presents one, and the token inspector, are told that it has expired.
 KEPT_AFTER_EXPIRY = timedelta(days=1)
+PERSONAL_TOKENS_KEPT = timedelta(days=30)  # A monthly job is still told that it has expired.
 REFUSALS_KEPT = timedelta(days=30)
 DELIVERIES_KEPT = timedelta(days=30)
 CLIENT_SESSIONS_KEPT = timedelta(days=90)
@@ -58,6 +60,9 @@ def steps() -> dict[str, QuerySet[Any]]:
     tokens = {str(m._meta.verbose_name_plural): m.objects for m in kinds}
     found: dict[str, QuerySet[Any]] = {
         **{name: rows.filter(expires_at__lt=cutoff) for name, rows in tokens.items()},
+        "personal tokens and keys": PersonalToken.objects.filter(
+            expires_at__lt=now - PERSONAL_TOKENS_KEPT, is_adopted=False
+        ),
         "member sessions": MemberSession.objects.filter(expires_at__lt=now),
         "device codes": DeviceCode.objects.filter(expires_at__lt=cutoff),
         # A spent code stays while there is a token that its replay should end.

@@ -49,6 +49,11 @@ OF_AN_ORGANIZATION = {
     "member.created": _("{actor} added {member} to the organization"),
     "member.updated": BY_VERB["updated"],
     "member.deleted": _("{actor} deleted the member with the ID {object}"),
+    "personal_token.created": _(
+        "{actor} made the personal token “{object}” for {member}, allowing {scopes}"
+    ),
+    "personal_token.revoked": _("{actor} revoked the personal token “{object}” of {member}"),
+    **_usual("service_account"),
     **_usual("organization"),
     **_usual("organization_role"),
     **_usual("trusted_issuer"),
@@ -91,7 +96,19 @@ SENTENCES = FOR_WEBHOOKS | _ONLY_IN_ACTIVITY | _ONLY_IN_THE_LOG
 
 #: {case: {type: the sentence to use in that case}}. core/events/sentences.py finds the cases.
 IN_CASE = {
+    "of_a_service_account": {
+        "personal_token.created": _(
+            "{actor} made the key “{object}” for the service account {account}, allowing {scopes}"
+        ),
+        "personal_token.revoked": _(
+            "{actor} revoked the key “{object}” of the service account {account}"
+        ),
+    },
     "by_the_member": {
+        "personal_token.created": _(
+            "{member} made the personal token “{object}”, allowing {scopes}"
+        ),
+        "personal_token.revoked": _("{member} revoked their personal token “{object}”"),
         "grant.created": _("{member} connected {client}, allowing {scopes}"),
         "grant.extended": _("{member} gave {client} more access, allowing {scopes}"),
         "grant.narrowed": _("{member} took {scopes} from {client}"),

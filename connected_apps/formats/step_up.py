@@ -8,6 +8,7 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats import personal_tokens
 
 #: One value, or several of which any will do.
 Acr = str | Sequence[str] | None
@@ -52,6 +53,8 @@ class StepUp:
             message = f"This needs a sign-in within the last {self.max_age} seconds."
         else:
             return None
+        if claims.get("client_id") in personal_tokens.CLIENTS:
+            message += " A personal token or a key has no sign-in, and cannot be used here."
         # Both, or a client that met one would be sent back for the other.
         demands = {"acr_values": " ".join(self.acr_values), "max_age": str(self.max_age or "")}
         named = {name: value for name, value in demands.items() if value}

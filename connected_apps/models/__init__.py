@@ -16,6 +16,7 @@ from connected_apps.models.keys import SigningKey as SigningKey
 from connected_apps.models.members import Member as Member
 from connected_apps.models.organization_roles import OrganizationRole as OrganizationRole
 from connected_apps.models.organizations import Organization as Organization
+from connected_apps.models.personal_tokens import PersonalToken as PersonalToken
 from connected_apps.models.rbac import Resource as Resource
 from connected_apps.models.rbac import Role as Role
 from connected_apps.models.rbac import Scope as Scope
@@ -23,6 +24,7 @@ from connected_apps.models.refused_requests import RefusedRequest as RefusedRequ
 from connected_apps.models.resource_servers import DeletedResourceServer as DeletedResourceServer
 from connected_apps.models.resource_servers import ResourceServer as ResourceServer
 from connected_apps.models.sent_forms import SentForm as SentForm
+from connected_apps.models.service_accounts import ServiceAccount as ServiceAccount
 from connected_apps.models.sessions import ClientSession as ClientSession
 from connected_apps.models.sessions import MemberSession as MemberSession
 from connected_apps.models.spent_ids import SpentId as SpentId

@@ -1,6 +1,7 @@
 from typing import Any
 
 from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
@@ -66,6 +67,15 @@ class Organization(Model):
         related_name="listing_organizations",
         blank=True,
         limit_choices_to=~Q(type="m2m"),
+    )
+    personal_tokens_allowed = models.BooleanField(
+        _("members may make personal tokens"), default=True, db_default=True
+    )
+    personal_token_max_days = models.PositiveSmallIntegerField(
+        _("longest lifetime of a personal token in days"),
+        null=True,
+        blank=True,
+        validators=[MinValueValidator(1), MaxValueValidator(limits.PERSONAL_TOKEN_DAYS)],
     )
     created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
     updated_at = models.DateTimeField(_("updated"), auto_now=True)

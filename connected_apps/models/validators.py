@@ -1,6 +1,7 @@
 """Field validators. Migrations name them, so they stay importable from here."""
 
 import json
+import unicodedata
 
 from django.core.exceptions import ValidationError
 from django.core.validators import EmailValidator, RegexValidator
@@ -72,3 +73,9 @@ def _depth(value: object) -> int:
     if not isinstance(value, dict | list):
         return 0
     return 1 + max(map(_depth, value.values() if isinstance(value, dict) else value), default=0)
+
+
+def validate_one_line(text: str) -> None:
+    """For a name that goes into the subject of a mail, and into the audit log."""
+    if any(unicodedata.category(each) in ("Cc", "Cs", "Zl", "Zp") for each in text):
+        raise ValidationError(_("A name is one line, with no control characters."))

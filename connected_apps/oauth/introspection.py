@@ -37,7 +37,7 @@ class IntrospectionView(ClientEndpoint):
         """The token's query has read its client, which is usually the caller."""
         with suppress(Refusal):  # `post` reports a bad token, once the caller is known.
             token = None if self.parameters.get("for_resource") else self.token
-            access = token.access if token else None
+            access = token.access if token and token.is_an_apps else None
             # With several resources, the answer depends on which of them the caller speaks for.
             if access and access.client.client_id == client_id and len(access.resource_urls) < 2:
                 return Caller(access.client, frozenset(), access.policy.version)

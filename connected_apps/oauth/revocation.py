@@ -10,6 +10,11 @@ from connected_apps.oauth.client_authentication import ClientEndpoint
 class RevocationView(ClientEndpoint):
     """RFC 7009"""
 
+    def check_permissions(self, request: Request) -> None:
+        """Holding a personal token or a key is enough to revoke it, so `post` checks the client."""
+
     def post(self, request: Request, **kwargs: Any) -> Response:
-        revocation.revoke(self.parameters.require("token"), self.caller.client)
+        if not revocation.revoke_for_its_holder(self.parameters.get("token") or ""):
+            super().check_permissions(request)
+            revocation.revoke(self.parameters.require("token"), self.caller.client)
         return Response({})

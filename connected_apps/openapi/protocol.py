@@ -16,6 +16,7 @@ from connected_apps.oauth import (
     revocation,
     token,
     userinfo,
+    whoami,
 )
 
 Schema = dict[str, Any]
@@ -107,6 +108,11 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
         shape(),
     ),
     userinfo.UserInfoView: ("Get the member's claims.", shape("", "access_token"), shape("sub")),
+    whoami.WhoAmIView: (
+        "Describe the personal token or the key that is sent.",
+        None,
+        shape("name token_type jti sub client_id scope exp"),
+    ),
     device_authorization.DeviceAuthorizationView: (
         "Start the device grant.",
         shape("", f"scope resource organization_id {_CLIENT}"),

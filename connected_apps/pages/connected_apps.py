@@ -7,6 +7,7 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils.translation import gettext as _
 
 from connected_apps.adapter import get_adapter
+from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants
 from connected_apps.core.governance import admins, connections
 from connected_apps.core.governance.connections import Connection
@@ -26,6 +27,7 @@ class ConnectedAppsPage(MemberPage):
                 {**wording.of_connection(each), "ask_url": _ask_url(each)}
                 for each in connections.describe(live)
             ],
+            has_tokens=app_settings().PERSONAL_TOKENS,
             governed=[member.organization for member in own if admins.governs(member)],
         )
 

@@ -2,13 +2,13 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from rest_framework.exceptions import AuthenticationFailed
+from rest_framework.exceptions import AuthenticationFailed, PermissionDenied
 from rest_framework.request import Request
 
 from connected_apps.errors import Refusal
 from connected_apps.resource.challenges import challenge
-from connected_apps.resource.permissions import admits_machines, requirements_of, step_up_of
-from connected_apps.resource.requirements import Requirement
+from connected_apps.resource.permissions import requirement_at, requirements_of, step_up_of
+from connected_apps.resource.requirements import NO_SERVICE_ACCOUNTS
 from connected_apps.resource.token import Token, authenticate
 from connected_apps.toolkit.http import ToolkitAuthentication
 
@@ -33,6 +33,9 @@ class AccessTokenAuthentication(ToolkitAuthentication):
             request._connected_apps_refusal = refusal  # type: ignore[attr-defined]
             getattr(_view(request), "headers", {}).update(refusal.headers)
             raise AuthenticationFailed(refusal.message, refusal.error_type.error) from None
+        # Here too, since a host's own permission class may take any memberless token for a machine.
+        if token and token.is_service_account and not _suffices(request, token, ()):
+            raise PermissionDenied(NO_SERVICE_ACCOUNTS, "insufficient_scope")
         if token:
             token.suffices = partial(_suffices, request, token)
         return None if token is None else (token.user, token)
@@ -48,7 +51,7 @@ class AccessTokenAuthentication(ToolkitAuthentication):
 def _suffices(request: Request, token: Token, scopes: Sequence[str]) -> bool:
     """The toolkit's permission classes know neither machine tokens nor challenges."""
     view = _view(request)
-    requirement = Requirement(scopes, None, admits_machines(view))
+    requirement = requirement_at(view, scopes)
     if (refusal := requirement.refusal(token)) and view:
         view.headers["WWW-Authenticate"] = challenge(request._request, [requirement], refusal)
     return refusal is None

@@ -25,6 +25,7 @@ def token_required(
     allow_machine_tokens: bool = False,
     max_age: int | None = None,
     acr: Acr = None,
+    allow_service_accounts: bool = False,
 ) -> Callable[[_View], _View]:
     """Let a sync or async view run only for a token with these scopes and this permission.
 
@@ -32,7 +33,9 @@ def token_required(
     It sets `request.auth` and `request.user`. No cookie is trusted, so no CSRF token is needed.
     On a class, apply it to `dispatch` with `method_decorator`.
     """
-    requirement = Requirement.named(scopes, permission, allow_machine_tokens, max_age, acr)
+    requirement = Requirement.named(
+        scopes, permission, allow_machine_tokens, max_age, acr, allow_service_accounts
+    )
 
     def decorate(view: Any) -> Any:
         def sync_view(request: HttpRequest, *args: Any, **kwargs: Any) -> Any:

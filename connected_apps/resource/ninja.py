@@ -32,8 +32,11 @@ class TokenAuth:
         allow_machine_tokens: bool = False,
         max_age: int | None = None,
         acr: Acr = None,
+        allow_service_accounts: bool = False,
     ) -> None:
-        self.requirement = Requirement.named(scopes, permission, allow_machine_tokens, max_age, acr)
+        self.requirement = Requirement.named(
+            scopes, permission, allow_machine_tokens, max_age, acr, allow_service_accounts
+        )
 
     def __call__(self, request: Any) -> Token | None:
         if "SERVER_NAME" not in request.META:

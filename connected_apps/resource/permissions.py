@@ -1,7 +1,7 @@
 """A machine client's token belongs to no organization. Each class refuses it unless the view
 sets `allow_machine_tokens = True`."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
@@ -10,7 +10,7 @@ from rest_framework.request import Request
 
 from connected_apps.formats.step_up import StepUp
 from connected_apps.resource.challenges import challenge
-from connected_apps.resource.requirements import Requirement
+from connected_apps.resource.requirements import Permission, Requirement
 from connected_apps.resource.token import Token
 from connected_apps.toolkit.http import scopes_demanded_by
 
@@ -53,9 +53,7 @@ class TokenHasScope(TokenPermission):
 
     def requirement(self, request: Request, view: Any) -> Requirement:
         scopes = _declared(view, "required_scopes")
-        return Requirement(
-            scopes.split() if isinstance(scopes, str) else scopes, None, admits_machines(view)
-        )
+        return requirement_at(view, scopes.split() if isinstance(scopes, str) else scopes)
 
 
 class TokenHasPermission(TokenPermission):
@@ -79,7 +77,7 @@ class TokenHasPermission(TokenPermission):
             return Requirement(
                 denial=f"No token may use {extra_action(view, method) or method} here."
             )
-        return Requirement((), (resource, action), admits_machines(view))
+        return requirement_at(view, (), (resource, action))
 
 
 class _OrAuthenticated(TokenPermission):
@@ -134,8 +132,16 @@ def step_up_of(view: Any, method: str) -> StepUp:
     return StepUp.of(max_age, acr)
 
 
-def admits_machines(view: Any) -> bool:
-    return getattr(view, "allow_machine_tokens", False)
+def requirement_at(
+    view: Any, scopes: Sequence[str] = (), permission: Permission | None = None
+) -> Requirement:
+    """With the callers that the view admits besides members."""
+    return Requirement(
+        scopes,
+        permission,
+        getattr(view, "allow_machine_tokens", False),
+        allow_service_accounts=getattr(view, "allow_service_accounts", False),
+    )
 
 
 def _action(view: Any, method: str) -> str | None:

@@ -10,6 +10,7 @@ from connected_apps.formats.step_up import Acr, StepUp
 
 logger = logging.getLogger("connected_apps")
 
+NO_SERVICE_ACCOUNTS = "This does not accept the key of a service account."
 #: (resource id, action)
 Permission = tuple[str, str]
 
@@ -21,6 +22,9 @@ class CheckedToken(Protocol):
 
     @property
     def is_machine(self) -> bool: ...
+
+    @property
+    def is_service_account(self) -> bool: ...
 
     def allow_scopes(self, scopes: Iterable[str]) -> bool: ...
 
@@ -37,6 +41,7 @@ class Requirement:
     #: Why no token will do, if none will.
     denial: str = ""
     step_up: StepUp = field(default_factory=StepUp)
+    allow_service_accounts: bool = False
 
     @classmethod
     def named(
@@ -46,16 +51,20 @@ class Requirement:
         allow_machine_tokens: bool,
         max_age: int | None,
         acr: Acr,
+        allow_service_accounts: bool,
     ) -> "Requirement":
         if not (scopes or permission) or not all(isinstance(scope, str) for scope in scopes):
             raise TypeError('Name what the view needs, such as the scope "read:documents".')
-        return cls(scopes, permission, allow_machine_tokens, step_up=StepUp.of(max_age, acr))
+        step_up = StepUp.of(max_age, acr)
+        return cls(scopes, permission, allow_machine_tokens, "", step_up, allow_service_accounts)
 
     def refusal(self, token: CheckedToken) -> Refusal | None:
         if self.denial:
             message = self.denial
         elif token.is_machine and not self.allow_machine_tokens:
             message = "This needs a member's token."
+        elif token.is_service_account and not self.allow_service_accounts:
+            message = NO_SERVICE_ACCOUNTS
         elif not token.allow_scopes(self.scopes):
             message = f"This needs the scope {' '.join(self.scopes)}."
         elif self.permission and not token.permits(*self.permission):

@@ -14,12 +14,12 @@ from connected_apps.core.policy.effective_access import Access
 from connected_apps.core.tokens import lookup
 from connected_apps.core.tokens.presented import PresentedToken
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import Client, Grant, Member, Organization
+from connected_apps.models import Client, Grant, Member, Organization, PersonalToken, ServiceAccount
 from connected_apps.web import credentials, origins, serving
 
 
 class Token:
-    """`request.auth`: an access token that passed the live checks for this request."""
+    """`request.auth`: an access token, a personal token or a key that passed the live check."""
 
     def __init__(self, presented: PresentedToken, access: Access) -> None:
         self.claims = presented.claims()
@@ -29,6 +29,7 @@ class Token:
 
     @property
     def client(self) -> Client:
+        """For a personal token or a key, a third party's client that is not in the database."""
         return self._access.client
 
     @property
@@ -45,7 +46,7 @@ class Token:
 
     @property
     def grant(self) -> Grant | None:
-        """The grant whose revocation ends this token. None for a machine client's token."""
+        """The grant whose revocation ends this token. None if no member gave it to an app."""
         if (family := self._stored.authorization) is None:
             return None
         grant: Grant = family.grant
@@ -54,16 +55,30 @@ class Token:
 
     @property
     def member(self) -> Member | None:
-        """None for a machine client's token."""
+        """None for a machine client's token, and for a key."""
         return self._access.member
 
     @property
+    def personal_token(self) -> PersonalToken | None:
+        """The row of a personal token or a key. None for an app's token."""
+        return self._stored if isinstance(self._stored, PersonalToken) else None
+
+    @property
+    def service_account(self) -> ServiceAccount | None:
+        return self.personal_token.service_account if self.personal_token else None
+
+    @property
+    def is_service_account(self) -> bool:
+        return self.service_account is not None
+
+    @property
     def is_machine(self) -> bool:
-        return self.member is None
+        """A machine client is the site's own service. A customer's key must not pass for that."""
+        return self.organization is None
 
     @property
     def organization(self) -> Organization | None:
-        return self.member.organization if self.member else None
+        return self._access.organization
 
     @cached_property
     def tenant(self) -> Any:
@@ -75,7 +90,7 @@ class Token:
 
     @property
     def user(self) -> Any:
-        """The member's user. Anonymous for a machine client, or a member who has none."""
+        """The member's user. Anonymous for a machine client, a key, or a member who has none."""
         return (self.member and self.member.user) or AnonymousUser()
 
     @property
@@ -88,8 +103,8 @@ class Token:
         return bool(self._access.granting_scopes(resource_id, action))
 
     def is_bound_to(self, url: str) -> bool:
-        """Whether the client asked for this resource server by name."""
-        return url in self._stored.granted.resource_urls
+        """Whether it was issued for this resource server. A personal token is for them all."""
+        return bool(self.personal_token) or url in self._stored.granted.resource_urls
 
     def policy_lacks(self, resource_id: str, action: str) -> str:
         return self._access.policy.lacks(resource_id, action)
@@ -124,11 +139,14 @@ def authenticate(request: HttpRequest) -> Token | None:
         if not kind.may_be_ours(text):
             return None
         if (found := kind.find(text)) is None:
-            raise Refusal(ErrorType.invalid_token)
+            if refusal := kind.refusal_if_unknown(text):
+                raise refusal
+            return None
         found.check_at_api()
         access = _at_this_view(request, found.access, is_bound=bool(found.stored.dpop_jkt))
         credentials.check_possession(request, found, serving.request_urls)
-    return Token(found, access)
+        found.note_use()
+        return Token(found, access)
 
 
 def _at_this_view(request: HttpRequest, access: Access, *, is_bound: bool) -> Access:

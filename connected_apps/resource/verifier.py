@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from django.views.decorators.debug import sensitive_variables
 
-from connected_apps.formats import dpop, jwts, limits, pasted, uris
+from connected_apps.formats import dpop, jwts, limits, pasted, personal_tokens, uris
 from connected_apps.formats.challenges import challenge
 from connected_apps.formats.claim_names import AT_RESOURCE, SCOPE_BY_RESOURCE
 from connected_apps.formats.public_keys import Invalid, Key
@@ -104,7 +104,8 @@ class Verifier:
         """The same for a Bearer or a DPoP request. A bare path is taken to be at the audience."""
         given = {name.lower(): value for name, value in headers.items()}
         scheme, _, token = given.get("authorization", "").strip().partition(" ")
-        if scheme.lower() == "bearer":
+        # Scripts that were written for DRF's authtoken say Token.
+        if scheme.lower() == "bearer" or (scheme.lower() == "token" and self.introspects):
             return self.verify(token.strip())
         if scheme.lower() != "dpop":
             missing = InvalidToken("The request has no access token.")
@@ -148,6 +149,8 @@ class Verifier:
     def _introspected(self, client: ServiceClient, token: str) -> dict[str, Any]:
         if not re.fullmatch(r"[\w.~+/=-]+", token, re.A) or len(token) > limits.TOKEN_LENGTH:
             raise InvalidToken(f"It is not an access token.{_pasting_hint(token)}")
+        if re.match(personal_tokens.START, token) and (fault := personal_tokens.fault(token)):
+            raise InvalidToken(fault)
         try:
             fields = {"token": token, "for_resource": self.audience}
             answer = client.post("introspection_endpoint", fields)
@@ -162,6 +165,8 @@ class Verifier:
         return {name: answer[name] for name in answer.keys() - _NOT_CLAIMS}
 
     def _signed(self, token: str) -> dict[str, Any]:
+        if re.fullmatch(personal_tokens.PATTERN, token):
+            raise InvalidToken("This service checks signatures, and a personal token has none.")
         try:
             jwt = jwts.read(token, limits.TOKEN_LENGTH)
         except Invalid as fault:

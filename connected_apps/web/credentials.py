@@ -1,5 +1,6 @@
 """The Authorization header."""
 
+import re
 from collections.abc import Callable, Sequence
 from types import SimpleNamespace
 from typing import Any
@@ -9,10 +10,11 @@ from rest_framework.authentication import BasicAuthentication
 from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.request import Request
 
+from connected_apps.conf import app_settings
 from connected_apps.core.tokens import possession
 from connected_apps.core.tokens.presented import PresentedToken
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.formats import challenges
+from connected_apps.formats import challenges, personal_tokens
 
 BASIC_CHALLENGE = {"WWW-Authenticate": 'Basic realm="connected_apps"'}
 _ABOUT_BINDING = (ErrorType.token_binding_mismatch, ErrorType.token_not_bound)
@@ -43,6 +45,8 @@ def bearer(request: Any) -> str | None:
 
 def access_token(request: Any) -> str | None:
     scheme, token = _split(request)
+    if scheme == "token" and app_settings().PERSONAL_TOKENS:  # As scripts send DRF's authtoken.
+        return token if re.match(personal_tokens.START, token) else None
     return token if scheme in ("bearer", "dpop") else None
 
 

@@ -1,6 +1,6 @@
-"""Mails about a request for access.
+"""Mails about a request for access, a personal token or a key.
 
-A request's row says that a mail is owed. A thread sends it after the commit, so no response waits
+Its row says that a mail is owed. A thread sends the mail after the commit, so no response waits
 for the mail server. What a failure or a restart leaves owed goes out with the next mail, or with
 the next run of connected_apps_cleanup.
 """
@@ -27,7 +27,7 @@ from connected_apps.core.governance import access_requests, admins, app_rules
 from connected_apps.core.policy import rbac
 from connected_apps.core.policy.effective_access import is_active
 from connected_apps.core.storage import background
-from connected_apps.models import AccessRequest, Member
+from connected_apps.models import AccessRequest, Member, Organization, PersonalToken
 from connected_apps.models.rbac import with_implied
 from connected_apps.models.validators import validate_email
 from connected_apps.web import serving
@@ -43,8 +43,8 @@ _TEST_BACKEND = "django.core.mail.backends.locmem.EmailBackend"
 _worker, _is_queued = background.Worker("mail"), threading.Event()
 
 
-def send_soon(**kwargs: Any) -> None:
-    """A receiver of the signals that follow a request and its answer."""
+def send_soon(*args: Any, **kwargs: Any) -> None:
+    """A receiver of the signals and the events after which a mail is owed."""
     if _is_queued.is_set():  # That job will find this mail too.
         return
     if _is_awaited_by_a_test():
@@ -56,18 +56,19 @@ def send_soon(**kwargs: Any) -> None:
 
 def send_owed() -> int:
     """Returns how many were dealt with. Any number of processes may call it at once."""
+    return sum(map(_send_all, _owed()))
+
+
+def _send_all(rows: QuerySet[Any]) -> int:
     sent = failures = 0
     # Untried mail comes first, so that mail which keeps failing cannot hold it up.
-    owed = _owed().order_by("mail_failures", "mail_due_at")
-    while batch := list(
-        owed.select_related("client", "member__organization", "member__user")[:100]
-    ):
-        for request in batch:
-            row, until = AccessRequest.objects.filter(pk=request.pk), timezone.now() + RETRY
-            if not row.filter(mail_due_at=request.mail_due_at).update(mail_due_at=until):
+    while batch := list(rows.order_by("mail_failures", "mail_due_at")[:100]):
+        for subject in batch:
+            row, until = rows.model.objects.filter(pk=subject.pk), timezone.now() + RETRY
+            if not row.filter(mail_due_at=subject.mail_due_at).update(mail_due_at=until):
                 continue  # Another process has claimed it.
             claimed = row.filter(mail_due_at=until)  # An answer meanwhile is owed a new mail.
-            if _attempt(request):
+            if _attempt(subject):
                 claimed.update(mail_due_at=None)
                 sent, failures = sent + 1, 0
             else:
@@ -77,23 +78,31 @@ def send_owed() -> int:
     return sent
 
 
-def _attempt(request: AccessRequest) -> bool:
+def _attempt(subject: AccessRequest | PersonalToken) -> bool:
     """Whether the mail is dealt with: it was sent, or its recipients were refused for good."""
     try:
-        with translation.override(request.language or settings.LANGUAGE_CODE):
-            _tell_admins(request) if request.status == "pending" else _tell_member(request)
+        with translation.override(subject.language or settings.LANGUAGE_CODE):
+            if isinstance(subject, PersonalToken):
+                _tell_owner(subject)
+            else:
+                _tell_admins(subject) if subject.status == "pending" else _tell_member(subject)
     except Exception as error:  # Each mail backend has exceptions of its own.
         refused = error.recipients.values() if isinstance(error, SMTPRecipientsRefused) else ()
         is_final = bool(refused) and all(code >= 500 for code, _ in refused)  # RFC 5321 4.2.1
         outcome = "is given up" if is_final else "stays owed"
-        logger.exception("The mail about %s was not sent, and %s.", request.pk, outcome)
+        logger.exception("The mail about %s was not sent, and %s.", subject.pk, outcome)
         return is_final
     return True
 
 
-def _owed() -> QuerySet[AccessRequest]:
-    owed = AccessRequest.objects.filter(mail_due_at__lte=timezone.now())
-    return owed.exclude(status=AccessRequest.Status.PENDING, expires_at__lte=timezone.now())
+def _owed() -> list[QuerySet[Any]]:
+    now, member = timezone.now(), ("member__organization", "member__user")
+    requests = AccessRequest.objects.filter(mail_due_at__lte=now).select_related("client", *member)
+    owed: list[QuerySet[Any]] = [requests.exclude(status="pending", expires_at__lte=now)]
+    if app_settings().PERSONAL_TOKENS:
+        tokens = PersonalToken.objects.filter(mail_due_at__lte=now)
+        owed.append(tokens.select_related("organization", "service_account", *member))
+    return owed
 
 
 def _is_awaited_by_a_test() -> bool:
@@ -102,7 +111,7 @@ def _is_awaited_by_a_test() -> bool:
         return False
     with warnings.catch_warnings(action="ignore"):  # Django 6.1 replaces it with MAILERS.
         is_in_memory = getattr(settings, "EMAIL_BACKEND", _TEST_BACKEND) == _TEST_BACKEND
-    return is_in_memory and not _owed()[background.FEW :].exists()
+    return is_in_memory and not any(rows[background.FEW :].exists() for rows in _owed())
 
 
 def _run_queued(caller: context.Context) -> None:
@@ -113,14 +122,13 @@ def _run_queued(caller: context.Context) -> None:
 
 def _tell_admins(request: AccessRequest) -> None:
     organization = request.member.organization
-    found = admins.of(organization).select_related("organization", "user").order_by("created_at")
     url = serving.public_url("portal-requests", organization.slug)
     policy, asked = (
         rbac.current_policy(),
         with_implied(request.scopes, request.client.stays_connected),
     )
     scopes = [policy.describe(scope, of_others=True) for scope in asked]
-    _send("requested", request, found[:_MOST_RECIPIENTS], scopes, url=url)
+    _send_about_request("requested", request, _admins_of(organization), scopes, url=url)
 
 
 def _tell_member(request: AccessRequest) -> None:
@@ -129,24 +137,48 @@ def _tell_member(request: AccessRequest) -> None:
     asked = access_requests.scopes_wanted(request, (), policy)
     left_out = [policy.describe(name) for name in asked if cap is not None and name not in cap]
     more = {"is_capped": cap is not None, "left_out": left_out, "is_allowed": decision.is_allowed}
-    _send("decided", request, [request.member], map(policy.describe, cap or ()), **more)
+    _send_about_request(
+        "decided", request, [request.member], map(policy.describe, cap or ()), **more
+    )
 
 
-def _send(
+def _tell_owner(token: PersonalToken) -> None:
+    """A service account gets no mail, so its organization's admins hear of a key."""
+    if token.is_reminded and (token.replaced_at or not token.is_live):
+        return
+    to, url = [token.member], serving.public_url("personal-tokens")
+    if token.service_account:
+        to, slug = _admins_of(token.organization), token.organization.slug
+        url = serving.public_url("portal-service-account", slug, token.service_account.pk)
+    describe = partial(rbac.current_policy().describe, of_others=not token.member)
+    name = "token_expires" if token.is_reminded else "token_made"
+    values = {"token": token, "url": url, "scopes": list(map(describe, token.granted.scopes))}
+    _send(name, filter(None, to), organization=token.organization, **values)
+
+
+def _admins_of(organization: Organization) -> list[Any]:
+    found = admins.of(organization).select_related("organization", "user").order_by("created_at")
+    return list(found[:_MOST_RECIPIENTS])
+
+
+def _send_about_request(
     name: str, request: AccessRequest, to: Iterable[Member], scopes: Iterable[str], **more: Any
 ) -> None:
-    addresses = {each.effective_email for each in to if each.effective_email and is_active(each)}
     values = {
         "access_request": request,
         "member": request.member,
         "client": request.client,
         "organization": request.member.organization,
-        "product_name": app_settings().PRODUCT_NAME,
         "scopes": list(scopes),
-        **more,
     }
+    _send(f"access_{name}", to, **values, **more)
+
+
+def _send(name: str, to: Iterable[Member], **values: Any) -> None:
+    addresses = {each.effective_email for each in to if each.effective_email and is_active(each)}
+    values["product_name"] = app_settings().PRODUCT_NAME
     subject, body = (
-        render_to_string(f"connected_apps/mail/access_{name}{part}.txt", values)
+        render_to_string(f"connected_apps/mail/{name}{part}.txt", values)
         for part in ("_subject", "")
     )
     valid = sorted(filter(_is_valid, addresses))  # One that is not would stop the mail to all.

@@ -21,6 +21,7 @@ class DocumentList(generics.ListCreateAPIView[Document]):
     permission_classes = [TokenHasPermission]
     rbac_resource = "documents"
     rbac_actions = {"GET": "read", "POST": "create"}
+    allow_service_accounts = True  # It reads the organization, and never the user.
     renderer_classes = [renderers.JSONRenderer]
     serializer_class = DocumentSerializer
     request: Any

@@ -8,9 +8,9 @@ from django.core.cache.backends.locmem import LocMemCache
 
 from connected_apps.core.consent import grants
 from connected_apps.models import Client, Grant, Member, Organization, ResourceServer
-from connected_apps.resource.mcp import mount, protect
+from connected_apps.resource.mcp import mount, needs, protect
 from connected_apps.resource.verifier import Verifier
-from connected_apps.testing import DPoPKey
+from connected_apps.testing import DPoPKey, personal_token, service_account_key
 from tests.agents.conftest import new_server, only
 from tests.agents.sites import challenge_of, text_of
 from tests.support.app import ok
@@ -164,3 +164,24 @@ def test_arguments_that_cannot_work_are_refused_at_once(site):
         mount(new_server(), None, "https://example.com/mcp")
     with pytest.raises(ValueError, match="the MCP server's URL"):
         protect(new_server(), Verifier(site.issuer, "project-1"), signatures_only=True)
+
+
+def test_a_personal_token_works_and_a_key_only_where_it_is_allowed(site, server, member):
+    token = personal_token(member, "read:documents")
+    key = service_account_key(member.organization, ["viewer"])
+    server.tool(name="report")(needs("read:documents", allow_service_accounts=True)(lambda: "ok"))
+    assert site.serve(server)
+
+    assert text_of(site.call(token, "read")) == f"read for {member.id}"
+    assert "Authorizing again would not" in site.call(token, "write").text
+    assert "service account" in site.call(key, "count").text
+    assert text_of(site.call(key, "report")) == "ok"
+    ok(requests.post(f"{site.issuer}/v1/oauth2/revoke", {"token": token}, timeout=10))
+    assert site.call(token, "read").status_code == 401
+    assert server.ran == ["read"]
+
+
+def test_a_server_with_no_tool_for_keys_refuses_them(served, member):
+    key = service_account_key(member.organization, ["viewer"])
+
+    assert challenge_of(served.call(key, "read"))[0] == 403

@@ -13,7 +13,7 @@ from connected_apps.core.policy import rbac
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.formats import claim_names
 from connected_apps.formats.claim_names import CLAIMS_BY_SCOPE, STANDARD_CLAIMS
-from connected_apps.models import CustomAttribute, Member
+from connected_apps.models import CustomAttribute, Member, Organization
 from connected_apps.models.profile import VERIFIABLE
 
 _STATE_CLAIMS = ("is_verified", "is_anonymous", "can_reauthenticate")
@@ -27,7 +27,7 @@ def released(access: MemberAccess, *, with_attributes: bool = False) -> Claims:
     for scope in access.scopes:
         claims |= {name: values[name] for name in _released(scope) if name in values}
     if "profile" in access.scopes:
-        claims |= organization(member, with_name=True) | _state(access, values)
+        claims |= organization(member.organization, with_name=True) | _state(access, values)
         if with_attributes:
             claims |= _custom_attributes(access, supplied.get("custom_attributes", {}))
     return claims
@@ -52,13 +52,13 @@ def supported() -> list[str]:
     ]
 
 
-def organization(member: Member | None, *, with_name: bool = False) -> Claims:
+def organization(of: Organization | None, *, with_name: bool = False) -> Claims:
     """The name is for an app to show. Access tokens and introspection keep Stytch's two keys."""
-    if member is None:
+    if of is None:
         return {}
-    value = {"organization_id": member.organization.id, "slug": member.organization.slug}
+    value = {"organization_id": of.id, "slug": of.slug}
     if with_name:
-        value["name"] = member.organization.name
+        value["name"] = of.name
     return {app_settings().ORGANIZATION_CLAIM: value}
 
 

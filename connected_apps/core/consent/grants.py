@@ -151,11 +151,6 @@ def revoke_of_client(client: Client, organization: Organization | None = None) -
     return count
 
 
-def revoke_of_member(member: Member) -> int:
-    with db.locked(member):
-        return revoke_all(member.grants.all())
-
-
 def exchanged_tokens(organization: Organization | None) -> QuerySet[AccessToken]:
     tokens = AccessToken.objects.filter(exchanged_from__isnull=False, revoked_at=None)
     if organization is None:

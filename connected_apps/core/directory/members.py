@@ -18,9 +18,10 @@ from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import organization_roles, organizations, tenants
 from connected_apps.core.events import audit, changes
+from connected_apps.core.personal import ending
 from connected_apps.core.storage import db, deletions, host_rows, locks
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import Grant, Member, Organization, Role
+from connected_apps.models import Grant, Member, Organization, PersonalToken, Role
 from connected_apps.models.profile import VERIFIABLE, canonical_email
 
 
@@ -78,6 +79,7 @@ def update_all(updates: Sequence[tuple[Member, dict[str, Any]]]) -> None:
     removed = [m for m, changed in updates if changed.get("status") == Member.Status.DELETED]
     Member.organization_roles.through.objects.filter(member__in=removed).delete()
     grants.revoke_all(Grant.objects.filter(member__in=removed))
+    ending.revoke_all(PersonalToken.objects.filter(member__in=removed))
 
 
 def _give_roles(holders: Sequence[tuple[Member, list[str]]]) -> None:
@@ -111,7 +113,15 @@ def save_as_given(member: Member, **values: Any) -> None:
             changes.save(member, vouched)
         removed = "status" in changed and member.status == Member.Status.DELETED
         if removed or (was_linked and "user" in changed):
-            grants.revoke_all(member.grants.all())
+            end_access(member)
+
+
+def end_access(member: Member) -> tuple[int, int]:
+    """Revoke their grants and their personal tokens. Returns how many of each were live."""
+    with db.atomic():
+        locks.take(member)
+        ended = grants.revoke_all(member.grants.all())
+        return ended, ending.revoke_all(member.personal_tokens.all())
 
 
 def delete(member: Member) -> None:
@@ -120,6 +130,7 @@ def delete(member: Member) -> None:
             tenants.refuse_if_mirrored(member.organization, member.user_id)
         host_rows.check_unprotected(member)
         grants.purge(member.grants.all())
+        ending.revoke_all(member.personal_tokens.all())
         changes.delete(member)
 
 
@@ -160,6 +171,8 @@ def before_deletion(instance: Member, origin: Any, **kwargs: Any) -> None:
     if model:
         # Django has not seen a grant that was given since it looked.
         grants.purge(instance.grants.filter(revoked_at=None))
+        if ending.revoke_all(tokens := instance.personal_tokens.all()):
+            host_rows.left_alone(tokens).delete()
         cause = "user" if issubclass(model, get_user_model()) else model._meta.label
         audit.record("member.deleted", instance, cause=f"{cause} deleted")
 

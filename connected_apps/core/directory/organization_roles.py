@@ -8,7 +8,7 @@ from django.core.exceptions import ValidationError
 from connected_apps.core.events import changes
 from connected_apps.core.policy import policy_file
 from connected_apps.core.storage import db
-from connected_apps.models import Member, Organization, OrganizationRole, Role
+from connected_apps.models import Member, Organization, OrganizationRole, Role, ServiceAccount
 
 
 def replace_all(organization: Organization, roles: Any) -> None:
@@ -30,8 +30,8 @@ def replace_all(organization: Organization, roles: Any) -> None:
                 raise ValidationError(f"{place}: {' '.join(error.messages)}") from None
 
 
-def by_name(member: Member, names: Iterable[Any]) -> dict[str, list[Any]]:
-    """A member's two kinds of role, from one list.
+def by_name(member: Member | ServiceAccount, names: Iterable[Any]) -> dict[str, list[Any]]:
+    """A member's or a service account's two kinds of role, from one list.
 
     A name that both have is the project's, but a holder of the other is not promoted by that.
     """

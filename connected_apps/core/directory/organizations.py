@@ -9,11 +9,13 @@ from django.utils.translation import gettext as _
 from connected_apps.core.consent import answers, grants
 from connected_apps.core.directory import tenants
 from connected_apps.core.events import audit, changes
+from connected_apps.core.personal import ending
 from connected_apps.core.storage import db, host_rows, locks
 from connected_apps.errors import as_validation_error
 from connected_apps.models import AppRule, Client, Grant, Organization
 
 _POLICY_FIELDS = {"first_party_apps", "third_party_apps", "allowed_clients"}
+TOKEN_POLICY_FIELDS = {"personal_tokens_allowed", "personal_token_max_days"}
 #: The management API has routes of these names where others have an organization's slug.
 ROUTE_NAMES = ("search", "members")
 
@@ -33,6 +35,8 @@ def save(organization: Organization, **values: Any) -> None:
         if _POLICY_FIELDS.intersection(changed):
             enforce_policy(organization)
             answers.follow_policy(organization)
+        if TOKEN_POLICY_FIELDS.intersection(changed):
+            ending.enforce_policy(organization)
         if "is_active" in values and "mirrored" not in values:  # No longer the mirror's doing.
             if organization.is_active:
                 tenants.check_active(organization)
@@ -83,6 +87,8 @@ def delete(organization: Organization) -> None:
         host_rows.check_unprotected(organization)
         locks.take_all(organization.members.all())
         grants.purge(Grant.objects.filter(member__organization=organization))
+        locks.take_all(organization.service_accounts.all())
+        ending.revoke_all(organization.personal_tokens.all())
         changes.delete(organization)
 
 

@@ -19,7 +19,8 @@ _LOGGED = {
     "customattribute": "type visibility is_top_level",
     "member": "organization user status roles organization_roles email_verified "
     "phone_number_verified",
-    "organization": "slug external_id is_active first_party_apps third_party_apps allowed_clients",
+    "organization": "slug external_id is_active first_party_apps third_party_apps allowed_clients "
+    "personal_tokens_allowed personal_token_max_days",
     "resource": "actions",
     "resourceserver": "url scopes limits_scopes only_this_audience introspection_clients "
     "dpop_bound_access_tokens_required exchange_targets",
@@ -29,6 +30,7 @@ _LOGGED = {
     "linkedsubject": "trusted_issuer member",
     "role": "permissions",
     "scope": "permissions",
+    "serviceaccount": "organization roles organization_roles",
     "webhookendpoint": "organization event_types is_active",
 }
 #: Every event keeps the names of these two.

@@ -8,6 +8,7 @@ from functools import reduce
 from typing import Any
 
 from django.db.models import Q, QuerySet
+from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps import models
@@ -16,7 +17,7 @@ from connected_apps import models
 class Fate(Enum):
     #: Objects that admins manage. Each deletion is audited, and staff need its permission.
     DELETED = auto()
-    #: Grants, which `grants.purge` revokes and audits.
+    #: Grants, personal tokens and keys, each of which is revoked and audited first.
     REVOKED = auto()
     #: Records of traffic, which come and go by themselves.
     DISCARDED = auto()
@@ -49,6 +50,10 @@ def of(objects: Sequence[Any]) -> list[Consequence]:
             find(Fate.DISCARDED, models.MemberSession.objects, f"authorization__grant__{path}"),
         ]
 
+    def personal(path: str) -> Consequence:
+        live = models.PersonalToken.objects.filter(revoked_at=None, expires_at__gt=timezone.now())
+        return find(Fate.REVOKED, live, path, _("active personal tokens and keys"))
+
     # These relations are part of a row's name.
     members = models.Member.objects.select_related("user")
     rules = models.AppRule.objects.select_related("client", "organization")
@@ -63,7 +68,9 @@ def of(objects: Sequence[Any]) -> list[Consequence]:
                 find(Fate.DELETED, models.OrganizationRole.objects, "organization", _("roles")),
                 find(Fate.DELETED, rules, "organization"),
                 find(Fate.DELETED, members, "organization"),
+                find(Fate.DELETED, models.ServiceAccount.objects, "organization"),
                 *grants("member__organization"),
+                personal("organization"),
                 find(Fate.DISCARDED, requests, "member__organization"),
                 find(Fate.DISCARDED, models.Delivery.objects, "endpoint__organization"),
             ]
@@ -82,7 +89,14 @@ def of(objects: Sequence[Any]) -> list[Consequence]:
             ]
         case models.Member():
             asked = find(Fate.DISCARDED, requests, "member")
-            return [find(Fate.DELETED, links, "member"), *grants("member"), asked]
+            return [
+                find(Fate.DELETED, links, "member"),
+                *grants("member"),
+                personal("member"),
+                asked,
+            ]
+        case models.ServiceAccount():
+            return [personal("service_account")]
         case models.TrustedIssuer():
             return [find(Fate.DELETED, links, "trusted_issuer"), *grants("trusted_issuer")]
         case models.WebhookEndpoint():
@@ -93,7 +107,11 @@ def of(objects: Sequence[Any]) -> list[Consequence]:
             return [find(Fate.CHANGED, others, field := "exchange_targets", label, field)]
         case models.Role() | models.OrganizationRole():
             path = "roles" if isinstance(objects[0], models.Role) else "organization_roles"
-            return [find(Fate.CHANGED, members, path, _("members who hold this role"), "roles")]
+            accounts, label = models.ServiceAccount.objects, _("service accounts with this role")
+            return [
+                find(Fate.CHANGED, members, path, _("members who hold this role"), "roles"),
+                find(Fate.CHANGED, accounts, path, label, "roles"),
+            ]
         case models.Scope():
             listing = (Q(requestable_scopes__icontains=f'"{key}"') for key in keys)
             issuers = models.TrustedIssuer.objects.filter(reduce(operator.or_, listing))

@@ -15,7 +15,9 @@ from connected_apps.core.events import changed_fields
 from connected_apps.formats.event_types import BY_VERB, IN_CASE, SENTENCES
 from connected_apps.models import ApiKey, AuditEvent, Client, Member, Organization, TrustedIssuer
 
-_NOBODY = {"anonymous": _("An unauthenticated caller"), "system": _("Your code")}
+#: The actor of a revocation that needed no credential but the token.
+HOLDER = _("Someone who held the token")
+_NOBODY = {"anonymous": _("An unauthenticated caller"), "system": _("Your code"), "holder": HOLDER}
 #: An organization's admins read these sentences too, and know these things by other names.
 _KINDS = {"trusted_issuer": _("identity provider"), "organization_role": _("custom role")}
 #: These events say what an object was called until then.
@@ -82,6 +84,7 @@ def _parts(event: AuditEvent) -> dict[str, Any]:
         "event": event.kind,
         "kind": _KINDS.get(noun, kind),
         "former_name": details.get("former_name", ""),
+        "account": details.get("service_account", ""),
         "lost": details.get("lost", ""),
         "roles": changed_fields.listed(roles),
         "resources": changed_fields.listed(details.get("resources") or ()),
@@ -98,6 +101,7 @@ def _sentence(event: AuditEvent, parts: dict[str, Any]) -> Sentence:
         form, words = changed_fields.in_words(_model(event), event)
         text, parts = BY_VERB[form], parts | words
     cases = {
+        "of_a_service_account": parts["account"],
         "by_an_issuer": "trusted_issuer_id" in details,
         "by_the_member": member and event.actor == f"user:{member.user_id}",
         "by_the_app": actor is parts["client"],

@@ -113,6 +113,8 @@ def in_words(organization: Organization, found: Sequence[AuditEvent]) -> list[st
     def actor(event: AuditEvent, part: Any) -> str:
         if isinstance(part, Mention) and part.model is Client:
             return _name(part)
+        if part is sentences.HOLDER:
+            return str(part)
         # An event of no organization is a rename, which only the app or the site can do.
         if not isinstance(part, Mention) or part.model is ApiKey or not event.organization_id:
             return site

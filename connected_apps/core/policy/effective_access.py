@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 from django.utils.functional import cached_property
 
@@ -12,7 +12,7 @@ from connected_apps.core.policy import resource_servers
 from connected_apps.core.policy.rbac import Permission, Policy, policy_at
 from connected_apps.core.storage import queries
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import Client, Member
+from connected_apps.models import Client, Member, Organization, ServiceAccount
 from connected_apps.models.granted import Granted
 from connected_apps.models.rbac import BUILT_IN_SCOPES, FULL_ACCESS
 
@@ -68,6 +68,10 @@ class Access:
         worth = {server.url: self.at(server.url).scopes for server in self.servers}
         differs = any(scopes != self.scopes for scopes in worth.values())
         return {url: " ".join(scopes) for url, scopes in worth.items()} if differs else {}
+
+    @property
+    def organization(self) -> Organization | None:
+        return self.member.organization if self.member else None
 
     @property
     def subject(self) -> str:
@@ -182,18 +186,30 @@ class MemberAccess(Access):
         return scope in BUILT_IN_SCOPES or self.policy.can_grant(scope, self.permissions)
 
 
-def of_member(
-    client: Client, member: Member, facts: queries.AccessFacts, granted: Granted
-) -> MemberAccess:
+class Roles(NamedTuple):
+    policy: Policy
+    names: frozenset[str]
+    #: What the roles of the organization's own permit.
+    own: frozenset[Permission]
+
+
+def roles_of(holder: Member | ServiceAccount, facts: queries.AccessFacts) -> Roles:
     policy = policy_at(facts.cache_version)
     roles = policy.roles_held(facts.role_ids)
     permissions: frozenset[Permission] = frozenset()
     for organization_id, name, text in facts.own_roles:
-        if organization_id == member.organization_id:
+        if organization_id == holder.organization_id:
             permissions |= policy.granted_by(json.loads(text))
             # The project may have taken the name since, and its code may trust that name.
             roles |= {name} - policy.roles.keys()
-    return MemberAccess(client, member, policy, granted, roles, facts.rule, permissions)
+    return Roles(policy, roles, permissions)
+
+
+def of_member(
+    client: Client, member: Member, facts: queries.AccessFacts, granted: Granted
+) -> MemberAccess:
+    policy, roles, own = roles_of(member, facts)
+    return MemberAccess(client, member, policy, granted, roles, facts.rule, own)
 
 
 def of_members(client: Client, ids: Sequence[str], granted: Granted) -> list[MemberAccess]:

@@ -43,7 +43,7 @@ def sign(session: MemberSession, access: MemberAccess) -> str:
         **dict.fromkeys(("iat", "nbf"), now - 5),  # A verifier's clock may run behind.
         "exp": min(now + _LIFETIME_SECONDS, int(session.expires_at.timestamp())),
         claim_names.SESSION: {"id": session.id, **describe(session, access)},
-        **identity.organization(access.member),
+        **identity.organization(access.organization),
     }
     return jose.sign(keyring.active_key(), claims, typ="JWT")
 

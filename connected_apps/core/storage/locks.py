@@ -22,12 +22,22 @@ from connected_apps.models import (
     Member,
     MemberSession,
     Organization,
+    ServiceAccount,
     TrustedIssuer,
 )
 
 #: The host's own rows come before these, and our other rows after them. Rows of one model are
 #: locked in the order of their keys.
-ORDER = (Organization, Client, TrustedIssuer, Member, Grant, Authorization, MemberSession)
+ORDER = (
+    Organization,
+    Client,
+    TrustedIssuer,
+    Member,
+    ServiceAccount,
+    Grant,
+    Authorization,
+    MemberSession,
+)
 
 _AT_ONCE = 5000
 # SQLite needs no clause, because `db.atomic` holds its whole database.

@@ -18,6 +18,7 @@ from connected_apps.models import (
     Client,
     Member,
     Organization,
+    PersonalToken,
     RefreshToken,
 )
 from connected_apps.models.clients import OPTIONS
@@ -80,6 +81,8 @@ def _with_facts(query: QuerySet[Any], member: str, client: Any) -> QuerySet[Any]
 
 
 def _rule_columns(organization: Any, client: Any) -> dict[str, Any]:
+    if client is None:  # A personal token or a key has no app.
+        return {"listed": Value(False), "limit": Value(None, TextField())}
     pair = {"organization": organization, "client": client}
     limit = Case(
         When(is_blocked=True, then=Value(_BLOCKED)), default="scope_cap", output_field=TextField()
@@ -142,6 +145,21 @@ _REFRESH_TOKEN = Compiled(
     partial(_by_digest, RefreshToken, "authorization__grant__client"),
     dict.fromkeys(("", "authorization", "authorization__grant", "authorization__grant__client"))
     | dict(_member("authorization__grant")),
+)
+
+
+def _personal_token_of(owner: str) -> QuerySet[Any]:
+    query = PersonalToken.objects.filter(digest=ARGUMENT, **{f"{owner}__isnull": False})
+    return _with_facts(query, f"{owner}__", None)
+
+
+_PERSONAL_TOKEN = Compiled(
+    partial(_personal_token_of, "member"),
+    dict.fromkeys(("", "member", "member__organization", "member__user")),
+)
+_KEY = Compiled(
+    partial(_personal_token_of, "service_account"),
+    dict.fromkeys(("", "service_account", "service_account__organization")),
 )
 
 # These list what the checks read. Any other field is deferred, and would cost a query.
@@ -211,11 +229,19 @@ def members_by_id(ids: Sequence[str], client: Client) -> list[tuple[Member, Acce
     if len(ids) == 1:
         found, annotations = _MEMBER(ids[0], client.id)
         return [(member, _facts(annotations)) for member in found]
-    query = _with_facts(Member.objects.filter(id__in=ids), "", client.id)
-    rows: dict[Member, list[Any]] = {}
-    for row in query.select_related("organization", "user").order_by("organization__name", "id"):
+    return owners_by_id(Member, ids, client.id)
+
+
+def owners_by_id(
+    model: Any, ids: Sequence[str], client_id: str | None = None
+) -> list[tuple[Any, AccessFacts]]:
+    """Members or service accounts, which hold roles alike."""
+    query = _with_facts(model.objects.filter(id__in=ids), "", client_id)
+    related = ["organization", "user"] if model is Member else ["organization"]
+    rows: dict[Any, list[Any]] = {}
+    for row in query.select_related(*related).order_by("organization__name", "id"):
         rows.setdefault(row, []).append([getattr(row, name) for name in _FACTS])
-    return [(member, _facts(its_rows)) for member, its_rows in rows.items()]
+    return [(owner, _facts(its_rows)) for owner, its_rows in rows.items()]
 
 
 def access_tokens_by_key(
@@ -239,6 +265,12 @@ def refresh_token_by_digest(digest: str) -> tuple[RefreshToken, AccessFacts] | N
 
 def access_token_by_digest(digest: str, detail: Detail) -> tuple[AccessToken, AccessFacts] | None:
     return _one(_ACCESS_TOKEN[detail], digest)
+
+
+def personal_token_by_digest(
+    digest: str, *, is_key: bool
+) -> tuple[PersonalToken, AccessFacts] | None:
+    return _one(_KEY if is_key else _PERSONAL_TOKEN, digest)
 
 
 def _one(query: Compiled, digest: str) -> tuple[Any, AccessFacts] | None:

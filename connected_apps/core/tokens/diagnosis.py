@@ -9,9 +9,10 @@ from connected_apps.core.events import context
 from connected_apps.core.keys import jose, secrets
 from connected_apps.core.policy.effective_access import Access
 from connected_apps.core.tokens import lookup
+from connected_apps.core.tokens.personal_tokens import PresentedPersonalToken
 from connected_apps.core.tokens.presented import PresentedToken
 from connected_apps.errors import Refusal
-from connected_apps.formats import jwts
+from connected_apps.formats import jwts, personal_tokens
 from connected_apps.formats.claim_names import SESSION
 from connected_apps.models import Authorization, MemberSession
 
@@ -39,6 +40,8 @@ def diagnose(text: str) -> Diagnosis:
 
 def _why_unknown(token: str) -> str:
     claims = jwts.unverified_claims(token)
+    if lookup.kind_of(token) is PresentedPersonalToken:
+        return personal_tokens.fault(token) or _("No stored personal token or key has this text.")
     if not claims:
         if Authorization.objects.filter(code_digest=secrets.digest(token)).exists():
             return _("This is an authorization code. It has to be exchanged for tokens.")

@@ -23,7 +23,7 @@ class AuthorizationCheck:
         return self.verdict_by("granting_scopes", scopes, access)
 
     def verdict_by(self, name: str, grounds: list[str], access: Access) -> jose.Claims:
-        if access.member is None or access.member.organization_id != self.organization_id:
+        if access.organization is None or access.organization.id != self.organization_id:
             raise Refusal(ErrorType.session_authorization_tenancy_error)
         if not grounds:
             raise Refusal(ErrorType.session_authorization_error)
@@ -41,10 +41,12 @@ def introspect(
         caller = _speaking_for(caller, for_resource)
     if token is None or (access := _as_seen_by(caller, token, not for_resource)) is None:
         return {"active": False}
+    token = token if access is token.access else replace(token, access=access)
     try:
-        (token if access is token.access else replace(token, access=access)).check()
+        token.check()
     except Refusal:
         return {"active": False}
+    token.note_use()
     issued = token.claims()
     issued.pop(SCOPE_BY_RESOURCE, None)
     return {
@@ -52,7 +54,7 @@ def introspect(
         **issued,
         "token_type": token.token_type(),
         **audience.scope_claims(access),
-        **identity.organization(access.member),
+        **identity.organization(access.organization),
         **({"verdict": check.verdict(access)} if check else {}),
         **({AT_RESOURCE: _at_resource(access)} if for_resource else {}),
     }
@@ -71,7 +73,7 @@ def _at_resource(access: Access) -> jose.Claims:
     grantable = access.grantable
     actions = [(name, each) for name, named in access.policy.actions.items() for each in named]
     return {
-        "organization_id": access.member and access.member.organization_id,
+        "organization_id": access.organization and access.organization.id,
         "scopes": sorted({*access.scopes, *filter(access.covers, grantable)}),
         "permissions": [each for each in actions if access.granting_scopes(*each)],
         "grantable": {scope: sorted(permissions) for scope, permissions in grantable.items()},
@@ -83,6 +85,9 @@ def _as_seen_by(caller: Caller, token: PresentedToken, sees_its_own: bool) -> Ac
     access = token.access
     # A public client proves nothing, so it cannot speak for a resource server.
     may_speak = token.is_for_apis and not caller.client.is_public
+    if not token.is_an_apps:  # It is for every resource server.
+        own = sorted(caller.introspects_for)
+        return access.at(*own) if may_speak and own else None
     if may_speak and (own := [u for u in access.resource_urls if u in caller.introspects_for]):
         return access.at(*own)
     return access if sees_its_own and access.client.id == caller.client.id else None

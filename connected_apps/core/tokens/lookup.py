@@ -4,11 +4,17 @@ import re
 
 from connected_apps.core.storage.queries import Detail
 from connected_apps.core.tokens.access_tokens import PresentedAccessToken
+from connected_apps.core.tokens.personal_tokens import PresentedPersonalToken
 from connected_apps.core.tokens.presented import PresentedToken
 from connected_apps.core.tokens.refresh_tokens import PresentedRefreshToken
+from connected_apps.formats import personal_tokens
 
 #: A token is of the first kind whose pattern it matches.
-KINDS: tuple[type[PresentedToken], ...] = (PresentedAccessToken, PresentedRefreshToken)
+KINDS: tuple[type[PresentedToken], ...] = (
+    PresentedPersonalToken,
+    PresentedAccessToken,
+    PresentedRefreshToken,
+)
 
 
 def kind_of(text: str) -> type[PresentedToken] | None:
@@ -16,4 +22,9 @@ def kind_of(text: str) -> type[PresentedToken] | None:
 
 
 def any_token(text: str, detail: Detail = "all") -> PresentedToken | None:
-    return kind.find(text, detail) if (kind := kind_of(text)) else None
+    kind = kind_of(text)
+    found = kind.find(text, detail) if kind else None
+    if found is None and personal_tokens.is_adopted(text):
+        # An imported refresh token may have that form too.
+        return PresentedRefreshToken.find(text, detail)
+    return found

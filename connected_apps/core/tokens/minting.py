@@ -111,7 +111,7 @@ class Issuance:
             "client_id": access.client.client_id,
             **audience.scope_claims(access),
             "jti": str(uuid.uuid4()),
-            **identity.organization(access.member),
+            **identity.organization(access.organization),
             **({"cnf": {"jkt": self.dpop_jkt}} if self.dpop_jkt else {}),  # RFC 9449 6.1
             **({"act": self.act} if self.act else {}),
             **(self.authorization.sign_in_claims if self.authorization else {}),

@@ -23,6 +23,8 @@ class PresentedToken(ABC):
     pattern: ClassVar[str]
     #: Whether APIs accept such a token. Their resource servers may then introspect it.
     is_for_apis: ClassVar[bool] = False
+    #: If not, `access.client` only stands in for an app, and nobody can authenticate as it.
+    is_an_apps: ClassVar[bool] = True
 
     text: str = field(repr=False)
     stored: Any
@@ -40,9 +42,17 @@ class PresentedToken(ABC):
     def find(cls, text: str, detail: Detail = "all") -> Self | None:
         """Look the token up, with all that the live check reads."""
 
+    @classmethod
+    def refusal_if_unknown(cls, text: str) -> Refusal | None:
+        """An API's answer if `find` finds nothing. None leaves it to the next authenticator."""
+        return Refusal(ErrorType.invalid_token)
+
     def check(self) -> None:
         """The live check: raise the reason why the token is not active, if there is a reason."""
         check_row(self.stored, self.access)
+
+    def note_use(self) -> None:  # noqa: B027 (most kinds note nothing)
+        """An API has accepted the token."""
 
     @abstractmethod
     def claims(self) -> dict[str, Any]:

@@ -3,12 +3,16 @@
 from typing import Any
 
 from django.utils import timezone
+from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.conf import app_settings
+from connected_apps.core.events import context
 from connected_apps.core.policy import rbac, resource_servers
 from connected_apps.core.storage import db
 from connected_apps.core.tokens import lookup
-from connected_apps.formats import uris
+from connected_apps.core.tokens.personal_tokens import PresentedPersonalToken
+from connected_apps.errors import bad_request
+from connected_apps.formats import pasted, personal_tokens, uris
 from connected_apps.models import Authorization, Client, DeletedResourceServer, ResourceServer
 from connected_apps.models.granted import HoldsGranted
 
@@ -18,6 +22,23 @@ def revoke(token: str, client: Client) -> None:
     if (found := lookup.any_token(token)) and found.access.client.id == client.id:
         with db.atomic():
             found.revoke()
+
+
+@sensitive_variables()
+def revoke_for_its_holder(given: str) -> bool:
+    """End a personal token or a key for whoever presents it. False if the text is neither."""
+    try:
+        text = pasted.token(given)  # Whoever has found a leaked token must not fail by a quote.
+    except pasted.Unreadable:
+        text = given
+    if lookup.kind_of(text) is not PresentedPersonalToken:
+        return False
+    if fault := personal_tokens.fault(text):
+        raise bad_request(fault)
+    if found := PresentedPersonalToken.find(text):
+        with context.acting_as("holder"):
+            found.revoke()
+    return bool(found) or not personal_tokens.is_adopted(text)
 
 
 def end_implied_refresh(instance: Client, raw: bool, update_fields: Any, **kwargs: Any) -> None:

@@ -3,6 +3,7 @@ from typing import Any
 from django.core.management import CommandError, CommandParser
 
 from connected_apps.core import cleanup
+from connected_apps.core.personal import ending
 from connected_apps.management import base
 from connected_apps.web import mail, once
 
@@ -19,9 +20,10 @@ class Command(base.Command):
     def handle(self, *args: Any, batch_size: int, dry_run: bool, **options: Any) -> None:
         if not 1 <= batch_size <= 10_000:
             raise CommandError("--batch-size takes 1 to 10000.")
-        if not dry_run and (sent := mail.send_owed()):  # Before their requests are deleted.
-            self.say(f"owed mails: {sent} handled")
         if not dry_run:
+            ending.owe_reminders()
+            if sent := mail.send_owed():  # Before their requests are deleted.
+                self.say(f"owed mails: {sent} handled")
             once.forget_answers()
         for name, rows in cleanup.steps().items():
             total, done = rows.count(), 0

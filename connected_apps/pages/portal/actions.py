@@ -12,6 +12,7 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.core.consent import grants
 from connected_apps.core.governance import access_requests, activity
+from connected_apps.core.personal import ending
 from connected_apps.models import AccessRequest, AuditEvent, Client, Organization
 from connected_apps.web import shown
 
@@ -34,9 +35,17 @@ class Action(forms.Form):
     then: tuple[str, ...] = ()
     #: `save` clears this if its message is not good news.
     is_done = True
+    #: If so, a session that an app has opened may not send the form.
+    makes_a_token = False
+    #: `save` sets this to the context of the page that shows a new secret.
+    made: dict[str, Any] | None = None
+    #: False if the confirmation has to speak of personal tokens and keys, and not of apps.
+    is_about_apps = True
 
-    def __init__(self, organization: Organization, subject: Any = None, data: Any = None) -> None:
-        self.organization, self.subject = organization, subject
+    def __init__(
+        self, organization: Organization, subject: Any = None, data: Any = None, admin: Any = None
+    ) -> None:
+        self.organization, self.subject, self.admin = organization, subject, admin
         super().__init__(data, initial=self.present_values(), label_suffix="")
 
     @classmethod
@@ -84,7 +93,7 @@ class Action(forms.Form):
                     data[name] = str(value)
         except (ValueError, TypeError, RecursionError):  # Not what our page has sent.
             return self
-        return type(self)(self.organization, self.subject, data)
+        return type(self)(self.organization, self.subject, data, self.admin)
 
 
 def one_of(rows: QuerySet[Any], id: str | None) -> Any:
@@ -95,16 +104,19 @@ def one_of(rows: QuerySet[Any], id: str | None) -> Any:
 
 @dataclass
 class Effects:
-    """What an action did to connections and requests, measured before and after it."""
+    """What an action did to connections, requests and tokens, measured before and after it."""
 
     organization: Organization
     ended: Counter[str] = field(default_factory=Counter)
     answered: Counter[str] = field(default_factory=Counter)
+    #: How many personal tokens and keys have "ended", and how many now expire "sooner".
+    tokens: Counter[str] = field(default_factory=Counter)
 
     def __enter__(self) -> "Effects":
         self.ended = self._connections()
         waiting = access_requests.waiting(self.organization)
         self._waiting = set(waiting.values_list("pk", flat=True))
+        self._expiries = self._live_tokens()
         return self
 
     def __exit__(self, kind: Any, *details: Any) -> None:
@@ -114,12 +126,19 @@ class Effects:
             rows = own.values_list("pk", "status") if self._waiting else ()
             self.answered = Counter(status for pk, status in rows if pk in self._waiting)
             del self.answered[AccessRequest.Status.PENDING]
+            left = self._live_tokens() if self._expiries else {}
+            changed = (pk for pk, expiry in self._expiries.items() if left.get(pk) != expiry)
+            self.tokens = Counter("sooner" if pk in left else "ended" for pk in changed)
 
     def apps(self) -> list[tuple[Client, int]]:
         most = dict(self.ended.most_common(_MOST_APPS))
         return sorted(
             ((c, most[c.pk]) for c in Client.objects.filter(pk__in=most)), key=_most_first
         )
+
+    def _live_tokens(self) -> dict[str, Any]:
+        live = ending.live(self.organization.personal_tokens.all())
+        return dict(live.values_list("pk", "expires_at"))
 
     def _connections(self) -> Counter[str]:
         live = grants.live().filter(member__organization=self.organization)

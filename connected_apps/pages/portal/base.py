@@ -14,8 +14,8 @@ from connected_apps.core.events import context
 from connected_apps.core.governance import access_requests, activity, admins
 from connected_apps.core.storage import db
 from connected_apps.errors import Refusal, bad_request
-from connected_apps.models import AuditEvent, Client, Organization
-from connected_apps.pages import links
+from connected_apps.models import AuditEvent, Client, Member, Organization
+from connected_apps.pages import links, token_forms
 from connected_apps.pages.base import MemberPage
 from connected_apps.pages.portal.actions import GONE, Action, Effects, Gone
 from connected_apps.web import shown
@@ -31,6 +31,8 @@ class PortalPage(MemberPage):
     tab: str
     actions: dict[str, type[Action]] = {}
     organization: Organization
+    #: The member who is governing.
+    admin: Member
     #: What the page's path names, if anything.
     subject: Any = None
     #: The form that was sent, while it is shown again.
@@ -40,7 +42,7 @@ class PortalPage(MemberPage):
         is_text = all(value.isprintable() for value in kwargs.values())
         if not is_text or (member := admins.find(self.user, kwargs["slug"])) is None:
             raise Http404
-        self.organization = member.organization
+        self.admin, self.organization = member, member.organization
         try:
             self.subject = self.find(**{k: value for k, value in kwargs.items() if k != "slug"})
             return super().handle_signed_in(request, *args, **kwargs)
@@ -67,12 +69,15 @@ class PortalPage(MemberPage):
             with db.locked(self.organization):  # So that two admins take turns.
                 self.subject = self.find(**path)
                 subject = kind.find(self.organization, self.subject, request.POST)
-                status, page = self._run(form := kind(self.organization, subject, request.POST))
+                form = kind(self.organization, subject, request.POST, self.admin)
+                status, page = self._run(form)
         except Organization.DoesNotExist:
             raise Http404 from None
         except ObjectDoesNotExist:  # A member or an app is deleted without that lock.
             context.note_action("")
             raise Gone from None
+        if status == 303 and form.made:  # In the answer itself, or the secret would be stored.
+            return self.show_tab("made", **form.made, back=links.this_page(request))
         if status == 303:
             self.say(page["message"], is_done=form.is_done)
             if (current := context.current()) and current.action:
@@ -104,12 +109,14 @@ class PortalPage(MemberPage):
         stamp, warnings, effects = form.stamp, form.warnings(), Effects(self.organization)
         name = form.question and str(form.subject)
         try:
+            if form.makes_a_token:
+                token_forms.check_session(self.request)
             with db.atomic():
                 with effects if form.question else nullcontext():
                     message = form.save()
                 ending = effects.ended.total()
                 asks = form.question and (ending or not form.asks_only_to_end)
-                facts = [effects.ended, effects.answered, warnings, name]
+                facts = [effects.ended, effects.answered, effects.tokens, warnings, name]
                 is_same = not shown.outdated_since(given.get("_effects"), facts)
                 if not asks or (given.get("confirmed") == str(ending) and is_same):
                     return 303, {"message": message}
@@ -139,7 +146,7 @@ class PortalPage(MemberPage):
             self.sent.subject = subject or self.sent.subject
             self.sent.initial = self.sent.present_values()
             return self.sent
-        return kind(self.organization, subject)
+        return kind(self.organization, subject, None, self.admin)
 
     def go_to(self, route: str = "", *args: str) -> HttpResponse:
         """By default to this page, with its search and its page number."""
@@ -164,6 +171,7 @@ class PortalPage(MemberPage):
             tab=self.tab,
             sent=self.sent,
             waiting=access_requests.waiting(self.organization).count(),
+            has_tokens=app_settings().PERSONAL_TOKENS,
             has_issuers=app_settings().PORTAL_TRUSTED_ISSUERS,
             **context,
         )

@@ -9,10 +9,12 @@ from django.utils.translation import gettext_lazy, ngettext
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import members
 from connected_apps.core.governance import activity, connections
+from connected_apps.core.personal import ending
 from connected_apps.core.policy.effective_access import is_active
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import AuditEvent, Grant, Member
-from connected_apps.pages import wording
+from connected_apps.pages import token_forms, wording
+from connected_apps.pages.portal import tokens
 from connected_apps.pages.portal.actions import Action, one_of
 from connected_apps.pages.portal.apps import Revoke
 from connected_apps.pages.portal.base import PortalPage
@@ -20,7 +22,12 @@ from connected_apps.pages.portal.decisions import MAY_RETURN
 
 
 class EndAll(Action):
-    question = gettext_lazy("End all of this member's connections?")
+    question: Any = gettext_lazy("End all of this member's connections?")
+
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        if ending.live(self.subject.personal_tokens.all()).exists():
+            self.question = _("End all of this member's connections and personal tokens?")
 
     def history(self) -> QuerySet[AuditEvent]:
         return activity.events(self.organization, member_ids=[self.subject.pk])
@@ -31,11 +38,19 @@ class EndAll(Action):
         return [again, *([MAY_RETURN] if is_managed else [])]
 
     def save(self) -> Any:
-        count = grants.revoke_of_member(self.subject)
+        count, ended = members.end_access(self.subject)
         text = ngettext(
             "%d connection of {member} has ended.", "%d connections of {member} have ended.", count
         )
-        return wording.naming(text % count, member=self.subject)
+        said = [text % count] if count or not ended else []
+        if ended:
+            text = ngettext(
+                "%d personal token of {member} has ended.",
+                "%d personal tokens of {member} have ended.",
+                ended,
+            )
+            said.append(text % ended)
+        return wording.naming(" ".join(said), member=self.subject)
 
 
 class MembersPage(PortalPage):
@@ -58,7 +73,7 @@ class MembersPage(PortalPage):
 
 class MemberPage(PortalPage):
     template, tab = "member", "members"
-    actions = {"revoke": Revoke, "end_all": EndAll}
+    actions = {"revoke": Revoke, "end_all": EndAll, "revoke_token": tokens.Revoke}
 
     def find(self, member_id: str = "", **path: str) -> Member:
         member: Member = one_of(self.organization.members.select_related("user"), member_id)
@@ -68,8 +83,10 @@ class MemberPage(PortalPage):
         live = grants.live().filter(member=self.subject).order_by("client__name", "id")
         page = self.page_of(list(live.values_list("pk", flat=True)))
         shown = connections.describe(live.filter(pk__in=list(page)))
+        personal = token_forms.live(self.subject.personal_tokens.all())
         return {
             "member": self.subject,
             "page": page,
+            "tokens": token_forms.rows(personal, of_others=True),
             "connections": [wording.of_connection(each, of_others=True) for each in shown],
         }

@@ -12,6 +12,7 @@ from connected_apps.models import AuditEvent, Organization
 from connected_apps.pages.portal import decisions
 from connected_apps.pages.portal.actions import Action
 from connected_apps.pages.portal.base import PortalPage
+from connected_apps.pages.portal.tokens import TokenPolicyForm
 
 Allowed = Organization.AllowedApps
 _CHOICES: dict[str, Any] = {
@@ -57,7 +58,12 @@ class PolicyForm(Action):
 
 class PolicyPage(PortalPage):
     template = tab = "policy"
-    actions = {"save": PolicyForm, "approve": decisions.ApproveById, "block": decisions.BlockById}
+    actions = {
+        "save": PolicyForm,
+        "approve": decisions.ApproveById,
+        "block": decisions.BlockById,
+        "save_for_tokens": TokenPolicyForm,
+    }
 
     def context(self) -> dict[str, Any]:
         page = self.page_of(app_rules.ever_decided(self.organization).order_by("name", "id"))
@@ -65,6 +71,7 @@ class PolicyPage(PortalPage):
         is_by_id = isinstance(self.sent, decisions.AppAction)
         return {
             "policy": self.form("save"),
+            "token_policy": self.form("save_for_tokens"),
             "by_id": self.sent if is_by_id else self.form("block"),
             "page": page,
             "decisions": app_rules.present_for_each(self.organization, list(page)).values(),

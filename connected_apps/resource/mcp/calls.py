@@ -11,7 +11,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Scope
 
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.formats import uris
+from connected_apps.formats import personal_tokens, uris
 from connected_apps.formats.challenges import challenge
 from connected_apps.resource.requirements import Requirement
 
@@ -94,6 +94,8 @@ class Call:
         """None if the member's roles, the organization or the server rule out what is needed."""
         token, grantable = self.token, self.token.grantable
         if token.is_machine and (not needed.allow_machine_tokens or needed.step_up.as_scopes()):
+            return None
+        if token.claims["client_id"] in personal_tokens.CLIENTS:  # No browser can add to these.
             return None
         if grantable is None:  # A signature does not say.
             return list(needed.scopes)

@@ -14,9 +14,12 @@ from starlette.authentication import AuthCredentials
 from starlette.datastructures import Headers
 from starlette.types import Receive, Scope, Send
 
+from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
+from connected_apps.formats.challenges import challenge
 from connected_apps.resource.mcp import answers, calls, subscriptions, tools
 from connected_apps.resource.mcp.calls import Call, Rejected, Site, Unavailable
+from connected_apps.resource.requirements import NO_SERVICE_ACCOUNTS
 
 logger = logging.getLogger("connected_apps")
 
@@ -29,6 +32,7 @@ class Gate:
         self._first_scopes = scopes.split() if isinstance(scopes, str) else [*(scopes or ())]
         self._application = _application_of(server, self._path, site.url, options)
         self._other = site.application_for_other_paths(self._first_scopes)
+        self._takes_keys = False  # Until a tool is found that allows service accounts.
         self._running: asyncio.Task[None] | None = None
         self._started, self._stopping = asyncio.Event(), asyncio.Event()
 
@@ -49,6 +53,9 @@ class Gate:
         except Unavailable as outage:
             logger.error("The MCP server at %s cannot check a token. %s", self._site.url, outage)
             return await calls.unavailable()(scope, receive, send)
+        if token.is_service_account and not self._takes_keys:
+            refusal = Refusal(ErrorType.insufficient_scope, NO_SERVICE_ACCOUNTS)
+            return await calls.answer_to(refusal, challenge(refusal))(scope, receive, send)
         call = Call(self._site, token, Headers(scope=scope)["authorization"].split()[-1])
         scope.update(user=_user_of(call), auth=AuthCredentials(token.scopes))
         reset = calls.current.set(call)
@@ -91,6 +98,7 @@ class Gate:
     async def _report(self) -> None:
         found = await tools.requirements_of(self._server)
         declared = {name: needed for name, needed in found.items() if needed}
+        self._takes_keys = any(each.allow_service_accounts for each in declared.values())
         faults = [
             f"The {name} has no @needs, so any live token for this server can use it."
             for name in found

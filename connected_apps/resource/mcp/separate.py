@@ -14,7 +14,7 @@ from starlette.types import ASGIApp, Scope
 
 from connected_apps.conf import AppSettings
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.formats import challenges, uris
+from connected_apps.formats import challenges, personal_tokens, uris
 from connected_apps.formats.claim_names import AT_RESOURCE
 from connected_apps.resource.mcp.calls import Rejected, Site, Unavailable, answer_to
 from connected_apps.resource.requirements import Requirement
@@ -28,7 +28,8 @@ class RemoteToken:
         self.claims, self.client_id = claims, claims["client_id"]
         self.scopes = tuple(claims["scope"].split())
         self.is_machine = claims["sub"] == self.client_id  # RFC 9068 2.2
-        self.member_id = None if self.is_machine else claims["sub"]
+        self.is_service_account = self.client_id == personal_tokens.ACCOUNTS_CLIENT
+        self.member_id = None if self.is_machine or self.is_service_account else claims["sub"]
         # A claim template could have put this name into a JWT.
         self._live: Any = claims[AT_RESOURCE] if is_introspected else None
         organization = self._live or claims.get(AppSettings.ORGANIZATION_CLAIM, {})

@@ -22,6 +22,7 @@ def needs(
     allow_machine_tokens: bool = False,
     max_age: int | None = None,
     acr: Acr = None,
+    allow_service_accounts: bool = False,
 ) -> Callable[[_Function], _Function]:
     """Let a tool, a resource or a prompt run only for a token that has all of this.
 
@@ -32,7 +33,10 @@ def needs(
     if permission is not None and not (isinstance(permission, tuple) and len(permission) == 2):
         raise TypeError('A permission is a resource and an action, such as ("documents", "read").')
     names = [name for scope in scopes for name in scope.split()]
-    needed = Requirement(names, permission, allow_machine_tokens, step_up=StepUp.of(max_age, acr))
+    step_up = StepUp.of(max_age, acr)
+    needed = Requirement(
+        names, permission, allow_machine_tokens, "", step_up, allow_service_accounts
+    )
 
     def decorate(function: Any) -> Any:
         if not inspect.isroutine(function):

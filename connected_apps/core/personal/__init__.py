@@ -1,0 +1,1 @@
+"""Personal tokens, and the service accounts of organizations with their keys."""

@@ -1,0 +1,59 @@
+"""Making or replacing a personal token or a key, against each thing that ends it for good."""
+
+from functools import partial
+
+import pytest
+from django.test import Client
+
+from connected_apps.models import Member, Organization
+from tests.support.app import ok
+from tests.support.factories import MemberFactory
+from tests.support.management import ORGANIZATIONS
+from tests.support.races import every_interruption, is_write
+
+FIELDS = {"name": "x", "scopes": ["read:documents"]}
+
+
+@pytest.mark.parametrize("give", ["made", "replaced"])
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize(
+    "end", ["removed", "user_deleted", "forbidden", "organization_deleted", "account_deleted"]
+)
+def test_no_token_outlives_an_ending(api, lanes, give, end, direction):
+    def prepare():
+        member = MemberFactory(roles=["viewer"])
+        organization = f"{ORGANIZATIONS}/{member.organization_id}"
+        owner = f"{organization}/members/{member.pk}"
+        tokens = f"{owner}/personal_tokens"
+        if end == "account_deleted":
+            made = ok(api.post(f"{organization}/service_accounts", name="CI", roles=["viewer"]))
+            owner = (
+                f"{organization}/service_accounts/{made['service_account']['service_account_id']}"
+            )
+            tokens = f"{owner}/keys"
+        first = ok(api.post(tokens, **FIELDS))["personal_token"]["personal_token_id"]
+        giving = {
+            "made": partial(api.post, tokens, **FIELDS),
+            "replaced": partial(api.post, f"{tokens}/{first}/replace"),
+        }
+        ending = {
+            "user_deleted": member.user.delete,
+            "forbidden": lambda: ok(
+                api.put(f"{organization}/personal_token_policy", allowed=False)
+            ),
+            "organization_deleted": lambda: ok(api.delete(organization)),
+        }
+        return (giving[give], ending.get(end, lambda: ok(api.delete(owner))))[::direction]
+
+    answers = [
+        results[0 if direction == 1 else 1]
+        for results in every_interruption(lanes, prepare, is_write)
+    ]
+
+    Member.objects.update(status="active")
+    Organization.objects.update(personal_tokens_allowed=True)
+    assert len(answers) > 1
+    for answer in answers:
+        assert answer.status_code in (200, 400, 403, 404)
+        headers = {"Authorization": f"Bearer {answer.json().get('token')}"}
+        assert Client().get("/api/documents/", headers=headers).status_code == 401
