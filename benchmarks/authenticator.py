@@ -17,9 +17,10 @@ def measure(options: argparse.Namespace) -> None:
         plan = {"Trivial view": {way: (server, case) for way, case in ways.items()}}
         results = rounds.measure(plan, options)
     rounds.print_table(results, "Authenticator", "This ÷ none", inverse=True)
-    pairs = zip(*results["Trivial view"].values(), strict=True)
-    added = rounds.spread(ours.cpu_ms - none.cpu_ms for none, ours in pairs)
-    print(f"The authenticator adds {added} ms of CPU to a request.")
+    none, access, personal = results["Trivial view"].values()
+    for kind, samples in (("an access token", access), ("a personal token", personal)):
+        added = rounds.spread(b.cpu_ms - a.cpu_ms for a, b in zip(none, samples, strict=True))
+        print(f"With {kind}, the authenticator adds {added} ms of CPU to a request.")
 
 
 if __name__ == "__main__":

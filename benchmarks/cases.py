@@ -24,7 +24,7 @@ from benchmarks.population import SCOPES, issue_tokens
 from connected_apps.core.clients import assertions, lifecycle
 from connected_apps.core.keys.secrets import digest
 from connected_apps.models import Authorization, Client, Member, ResourceServer, Role
-from connected_apps.testing import DPoPKey, access_token
+from connected_apps.testing import DPoPKey, access_token, personal_token
 
 Cases = dict[str, Case]
 

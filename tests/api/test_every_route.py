@@ -7,7 +7,8 @@ import pytest
 from django.core.management import call_command
 
 from connected_apps.conf import app_settings
-from connected_apps.models import ApiKey, AuditEvent, Grant
+from connected_apps.models import ApiKey, AuditEvent, Grant, PersonalToken
+from connected_apps.testing import personal_token, service_account_key
 from tests.support.app import basic, ok
 from tests.support.factories import MemberFactory
 from tests.support.management import APPS, ORGANIZATIONS, error
@@ -77,11 +78,16 @@ def test_an_id_under_another_organizations_path_is_not_found(api, app, member, m
     ids["trusted_issuer_id"] = member.organization.trusted_issuers.create(issuer="x").id
     asked = member.access_requests.create(client=app.model, expires_at="2999-01-01T00:00Z")
     ids["access_request_id"] = asked.id
+    service_account_key(member.organization, ["editor"]), personal_token(member)
+    ids["service_account_id"] = member.organization.service_accounts.get().id
+    ids["personal_token_id"] = PersonalToken.objects.get(member__isnull="/keys" in path).id
     events = AuditEvent.objects.count()
 
     body = '{"subject": "x"}' if method == "put" and "trusted_issuer_id}/" in path else ""
+    if method == "post" and path.endswith(("personal_tokens", "keys")):
+        body = '{"name": "x", "scopes": ["read:documents"]}'
 
-    for owner in (member, other) if re.search("app_id|issuer_id", path) else (member,):
+    for owner in (member, other) if re.search("app_id|issuer_id|token_id", path) else (member,):
         url = path.format(member_id=owner.id, **ids)
         assert api.http.generic(method, url, body, "application/json").status_code == 404
     assert AuditEvent.objects.count() == events

@@ -23,7 +23,7 @@ from connected_apps import adapter, models
 from connected_apps.core.clients import client_secrets
 from connected_apps.core.directory import trusted_issuers
 from connected_apps.core.governance import access_requests, app_rules
-from connected_apps.testing import access_token
+from connected_apps.testing import access_token, personal_token, service_account_key
 from example_project.demo.sample_data import load_admin_role
 from tests.support import crawler
 from tests.support.app import App, ok
@@ -66,6 +66,7 @@ class Site:
         acme.roles.create(name="auditor", permissions={})
         models.CustomAttribute.objects.create(id="team")
         ResourceServerFactory(), App(type="m2m", redirect_uris=[], scopes=["read:documents"])
+        personal_token(member), service_account_key(acme, ["viewer"])
         own = App(type="first_party", full_access_allowed=True)
         token = access_token(colleague, "full_access", client=own.model)
         session = ok(api.post("/v1/b2b/sessions/exchange_access_token", access_token=token))

@@ -85,7 +85,7 @@ def test_the_console(works, member):
     token, key = personal_token(member), service_account_key(member.organization, ["viewer"])
     row = member.personal_tokens.get()
 
-    assert url(row) in console.fill("/admin/connected_apps/tokeninspector/", token=token).text
+    assert url(row) in console.post("/admin/connected_apps/tokeninspector/", {"token": token}).text
     console.operate(row, "revoke")
     assert (works(token), works(key)) == (False, True)
     assert "Revoked" in console.get("/admin/connected_apps/personaltoken/").text

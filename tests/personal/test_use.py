@@ -171,7 +171,8 @@ def test_it_becomes_nothing_else(client, api, app, serve, token, configure):  # 
 
 
 def test_only_a_resource_server_may_introspect_it(client, app, machine, member, token, key):
-    server = ResourceServerFactory(scopes=["read:documents"], limits_scopes=True)
+    server = ResourceServerFactory(limits_scopes=True)
+    server.scopes.add("read:documents")
     server.introspection_clients.add(machine.model)
     stand_in = {"token": token, "client_id": "connected_apps:personal_token"}
 
