@@ -26,7 +26,7 @@ class StateFilter(admin.SimpleListFilter):
     title, parameter_name = _("state"), "state"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
-        return [("live", _("Not ended"))]
+        return [("live", _("Live"))]
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
         return ending.live(queryset) if self.value() else queryset
@@ -50,7 +50,7 @@ class PersonalTokenAdmin(_OnlyIfEnabled, OperationsAdmin, ReadOnlyAdmin):
     @admin.display(description=_("state"))
     def state(self, token: PersonalToken) -> Any:
         if token.is_live:
-            return _("Not ended")
+            return _("Live")
         return _("Revoked") if token.revoked_at else _("Expired")
 
     def state_of(self, obj: PersonalToken) -> list[Any]:

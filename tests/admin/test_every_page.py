@@ -10,6 +10,7 @@ from connected_apps.admin import register
 from connected_apps.core.clients import api_keys, client_secrets, lifecycle
 from connected_apps.core.deliveries import endpoints
 from connected_apps.core.keys import keyring
+from connected_apps.core.personal import making, service_accounts
 from tests.support.app import App
 from tests.support.console import ROOT, Console, url
 from tests.support.factories import (
@@ -35,6 +36,7 @@ OPERATIONS = [
     ("Delivery", "resend", "resend_delivery"),
     ("Grant", "revoke", "revoke_grant"),
     ("MemberSession", "revoke", "revoke_membersession"),
+    ("PersonalToken", "revoke", "revoke_personaltoken"),
     ("SigningKey", "revoke", "revoke_signingkey"),
     ("SigningKey", "rotate", "rotate_signingkey"),
     ("WebhookEndpoint", "rotate_secret", "rotate_webhook_secret"),
@@ -69,6 +71,8 @@ def populate(name):
     member.organization.app_rules.create(client=app.model, scope_cap="read:documents")
     member.access_requests.create(client=app.model, reason=name, expires_at="2999-01-01T00:00Z")
     api_keys.create(models.ApiKey(name=name))
+    service_accounts.save(models.ServiceAccount(organization=member.organization, name=name))
+    making.make(member, name, ["read:documents"])
     for model in (models.Resource, models.Role, models.Scope, models.CustomAttribute):
         model.objects.create(id=f"entry{model.objects.count()}", description=name)
     return app, token
@@ -95,6 +99,7 @@ def test_the_table_above_has_every_operation():
 def test_an_operation_is_post_only_and_has_its_own_permission(app, staff, model, name, permission):
     app.tokens()
     add_webhook_and_session("Name", app)
+    making.make(models.Member.objects.get(), "Name", ["read:documents"])
     if name in ("complete_rotation", "cancel_rotation"):
         client_secrets.start_secret_rotation(app.model)
     if name == "remove_secret":

@@ -86,6 +86,15 @@ def govern(api, agent):
         ok(api.put(f"{ACME}/app_rules/{app.id}", **rule))
 
 
+def use_a_service_account(api):
+    account = ok(api.post(f"{ACME}/service_accounts", name="CI"))["service_account"]
+    path = f"{ACME}/service_accounts/{account['service_account_id']}"
+    ok(api.put(path, roles=["viewer"]))
+    key = ok(api.post(f"{path}/keys", name="Deploy", scopes=["read:documents"]))["token"]
+    ok(api.delete(path))
+    return key
+
+
 def test_every_type_is_sent_and_none_holds_a_secret(
     configure, api, agent, member, webhook, receiver
 ):
@@ -94,6 +103,7 @@ def test_every_type_is_sent_and_none_holds_a_secret(
     edit_every_record(member)
     manage_a_client(api)
     govern(api, agent)
+    secrets.append(use_a_service_account(api))
 
     events = [request.verified_with(webhook["secret"]) for request in receiver.take()]
 

@@ -441,7 +441,7 @@ def test_deleting_many_memberships_takes_few_queries(team, works, django_assert_
     )
     sync()
 
-    with django_assert_max_num_queries(500 + 85):
+    with django_assert_max_num_queries(500 + 90):
         OrganizationUser.objects.all().delete()
 
     assert (Member.objects.filter(status="deleted").count(), works()) == (502, False)

@@ -41,6 +41,7 @@ EXEMPT = {
     },
     "Organization": {"logo_url", "trusted_metadata"},
     # Nobody edits these. Consent and revocation have events of their own.
+    "PersonalToken": {"organization", "member", "service_account", "scope"},
     "Grant": {
         "member",
         "client",

@@ -54,7 +54,8 @@ def after(browser, answer):
 
 
 def stamp(browser, path):
-    fields = Form(browser.get(browser.root + path).text).fields
+    """Of the page's last form, unless that is the policy on personal tokens."""
+    fields = Form(browser.get(browser.root + path).text.partition('id="tokens"')[0]).fields
     return {name: fields[name] for name in ("_shown", "_was")}
 
 

@@ -8,7 +8,7 @@ from connected_apps.adapter import Adapter
 from connected_apps.core.directory import trusted_issuers
 from connected_apps.models import AuditEvent, Grant, Member, Organization, Role, TrustedIssuer
 from connected_apps.pages.portal.urls import urlpatterns
-from connected_apps.testing import access_token
+from connected_apps.testing import access_token, personal_token, service_account_key
 from tests.support.app import App
 from tests.support.factories import MemberFactory
 from tests.support.portal import Portal
@@ -31,7 +31,10 @@ def things(member, app, boss, configure):
     app.tokens()
     issuer = TrustedIssuer(organization=member.organization, issuer=IDP, jwks=Signer().jwks)
     trusted_issuers.save(issuer)
+    service_account_key(member.organization, ["viewer"]), personal_token(member)
     return {
+        "service_account_id": member.organization.service_accounts.get().id,
+        "token": member.personal_tokens.get().id,
         "client_id": app.id,
         "member_id": member.id,
         "trusted_issuer_id": issuer.id,
@@ -119,6 +122,7 @@ def test_an_admin_needs_the_csrf_token_and_a_known_method(things, portal):
 def test_bad_input_is_no_error(things, portal, bad):
     names = [*things, "limit", "scope", "issuer", "tenant", "jwks", "jwks_uri", "email", "subject"]
     names += ["first_party_apps", "third_party_apps", "confirmed"]
+    names += ["name", "days", "roles", "scopes", "personal_token_max_days"]
     for path, buttons in routes(things):
         for name in ("page", "q", "app", "member", "since", "before", "done"):
             assert portal.get(ACME + path, {name: bad}).status_code < 500
@@ -188,6 +192,7 @@ def test_pages_make_a_constant_number_of_queries(things, portal, member, app):
             App().model,
         )
         access_token(other, client=client), access_token(other, client=app.model)
+        personal_token(other), service_account_key(member.organization, ["editor"])
         other.access_requests.create(client=client, expires_at="2999-01-01T00:00Z")
         member.organization.app_rules.create(client=client, scope_cap="")
         TrustedIssuer.objects.get().subjects.create(member=other, subject=other.id)

@@ -17,7 +17,7 @@ from tests.support.factories import MemberFactory
 from tests.support.management import ORGANIZATIONS
 from tests.support.portal import Portal
 from tests.support.programs import require
-from tests.support.user_agent import UserAgent
+from tests.support.user_agent import Form, UserAgent
 
 
 def add_account(portal, *roles):
@@ -208,6 +208,19 @@ def test_a_policy_says_first_what_it_ends_and_restores_nothing(portal, works, me
     assert Own(member).make().status_code == 400
 
 
+def test_an_outdated_policy_page_keeps_the_other_admins_change(api, portal):
+    page = portal.get(f"{portal.root}policy/")
+    ok(api.put(f"{ORGANIZATIONS}/acme/personal_token_policy", allowed=False))
+
+    answer = portal.submit(
+        page, do="save_for_tokens", personal_tokens_allowed="on", personal_token_max_days=9
+    )
+
+    kept = Form(answer.text).fields
+    assert (answer.status_code, kept["personal_token_max_days"]) == (409, "9")
+    assert "personal_tokens_allowed" not in kept
+
+
 def portal_admin(member):
     return member.organization.members.get(roles="app_admin")
 
@@ -215,6 +228,7 @@ def portal_admin(member):
 def test_ending_all_of_a_members_access_ends_their_tokens(portal, works, member):
     token, path = personal_token(member), f"members/{member.pk}/"
 
+    assert "1 personal token" in portal.read("members/")
     assert token[-4:] in portal.read(path)
     portal.confirm(path, "end_all")
 

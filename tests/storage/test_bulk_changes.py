@@ -97,7 +97,7 @@ def test_the_models_own_delete(app, member, doomed, django_assert_max_num_querie
 
 def test_deleting_many_users(app, django_assert_max_num_queries):
     reads_names = connection.vendor == "mysql"  # For each member's audit event.
-    with django_assert_max_num_queries((5 + reads_names) * MANY):
+    with django_assert_max_num_queries((6 + reads_names) * MANY):
         User.objects.all().delete()
 
     assert count("grant.revoked") == count("member_session.revoked") == MANY

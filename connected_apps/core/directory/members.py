@@ -171,7 +171,8 @@ def before_deletion(instance: Member, origin: Any, **kwargs: Any) -> None:
     if model:
         # Django has not seen a grant that was given since it looked.
         grants.purge(instance.grants.filter(revoked_at=None))
-        if ending.revoke_all(tokens := instance.personal_tokens.all()):
+        tokens = instance.personal_tokens.all()
+        if app_settings().PERSONAL_TOKENS and ending.revoke_all(tokens):
             host_rows.left_alone(tokens).delete()
         cause = "user" if issubclass(model, get_user_model()) else model._meta.label
         audit.record("member.deleted", instance, cause=f"{cause} deleted")

@@ -34,9 +34,11 @@ def revoke(token: PersonalToken) -> bool:
 
 def revoke_all(tokens: QuerySet[PersonalToken]) -> int:
     """Returns how many were live."""
-    count = 0
+    count, batches = 0, list(db.batches(live(tokens)))
+    if not batches:  # Most members have none, and removing them should cost no savepoint.
+        return 0
     with db.atomic():
-        for ids in db.batches(live(tokens)):
+        for ids in batches:
             held = live(PersonalToken.objects.filter(pk__in=locks.take_keys(PersonalToken, ids)))
             rows = list(held.select_related("organization", "service_account"))
             if rows:

@@ -109,7 +109,9 @@ def row_for(
         if lacking[0] in access.policy.scopes:
             message = _("The roles do not allow the scope “%s”.")
         raise ValidationError({"scopes": message % lacking[0][: limits.NAME_LENGTH]})
-    if ending.live(owner.personal_tokens.filter(replaced_at=None)).count() >= limits.OWN_TOKENS:
+    replaced = list(ending.live(owner.personal_tokens.all()).values_list("replaced_at", flat=True))
+    # As many more may be in their day of overlap.
+    if replaced.count(None) >= limits.OWN_TOKENS or len(replaced) >= 2 * limits.OWN_TOKENS:
         message = _("At most %d tokens can be in use at once. Revoke a token first.")
         raise ValidationError(message % limits.OWN_TOKENS)
     token = PersonalToken(

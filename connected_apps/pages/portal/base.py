@@ -46,7 +46,7 @@ class PortalPage(MemberPage):
         try:
             self.subject = self.find(**{k: value for k, value in kwargs.items() if k != "slug"})
             return super().handle_signed_in(request, *args, **kwargs)
-        except Gone:
+        except (Gone, ObjectDoesNotExist):
             if request.method != "POST":
                 return self.show_tab("gone", status=404)
         self.say(GONE, is_done=False)

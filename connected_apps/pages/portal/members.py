@@ -57,8 +57,10 @@ class MembersPage(PortalPage):
     template = tab = "members"
 
     def context(self) -> dict[str, Any]:
+        personal = token_forms.live(self.organization.personal_tokens.all())
         found: Any = self.organization.members.filter(
             Exists(grants.live().filter(member=OuterRef("pk")))
+            | Exists(personal.filter(member=OuterRef("pk")))
         )
         if search := Parameters(self.request.GET).get("q"):
             found = members.matching(self.organization, search)
@@ -67,7 +69,8 @@ class MembersPage(PortalPage):
         )
         counts = grants.live().filter(member__in=list(page)).values_list("member", flat=True)
         connected = list(counts)
-        rows = [(member, connected.count(member.pk), is_active(member)) for member in page]
+        owners = list(personal.filter(member__in=list(page)).values_list("member", flat=True))
+        rows = [(m, connected.count(m.pk), owners.count(m.pk), is_active(m)) for m in page]
         return {"search": search, "page": page, "members": rows}
 
 
