@@ -19,6 +19,7 @@ class ConnectedAppsConfig(AppConfig):
         from connected_apps.core.directory import members, receivers
         from connected_apps.core.events import audit
         from connected_apps.core.logout.member_sessions import end_with_rows
+        from connected_apps.core.personal import ending
         from connected_apps.core.sessions import stores
         from connected_apps.core.sessions.receivers import REACTIONS, user_saved
         from connected_apps.core.storage import deletions
@@ -45,5 +46,8 @@ class ConnectedAppsConfig(AppConfig):
         for follow_settings in (receivers.connect, stores.install):
             follow_settings()
             setting_changed.connect(follow_settings)
+        if apps.is_installed("rest_framework.authtoken"):
+            for sender in apps.get_app_config("authtoken").get_models():  # Its admin has a proxy.
+                post_delete.connect(ending.follow_authtoken, sender=sender)
         if apps.is_installed("drf_spectacular"):
             from connected_apps.resource import spectacular  # noqa: F401 (importing registers it)

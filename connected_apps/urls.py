@@ -80,6 +80,7 @@ pages: list[Any] = [
     path("oauth2/sign-in", SignInLinkPage.as_view(), name="sign-in-link"),
     path("oauth2/connected-apps", ConnectedAppsPage.as_view(), name="connected-apps"),
     path("oauth2/tokens/", PersonalTokensPage.as_view(), name="personal-tokens"),
+    path("oauth2/tokens", PersonalTokensPage.as_view()),
     path("oauth2/errors", ErrorReferencePage.as_view(), name="errors"),
     path("oauth2/ask/<str:member_id>/<str:client_id>", AskPage.as_view(), name="ask"),
     path("oauth2/organizations/<str:slug>/", include("connected_apps.pages.portal.urls")),

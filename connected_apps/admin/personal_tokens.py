@@ -14,7 +14,7 @@ from connected_apps.admin.base import ConsoleAdmin, ReadOnlyAdmin
 from connected_apps.admin.operations import OperationsAdmin, operation
 from connected_apps.conf import app_settings
 from connected_apps.core.personal import ending, service_accounts
-from connected_apps.models import OrganizationRole, PersonalToken, ServiceAccount
+from connected_apps.models import Member, OrganizationRole, PersonalToken, ServiceAccount
 
 
 class _OnlyIfEnabled(ConsoleAdmin):
@@ -38,14 +38,18 @@ class PersonalTokenAdmin(_OnlyIfEnabled, OperationsAdmin, ReadOnlyAdmin):
     list_display = ["name", "owner", "organization", "state", "expires_at", "last_used_at"]
     list_filter = [StateFilter, lists.by_organization("organization")]
     list_select_related = ["organization", "member__user", "service_account"]
-    search_fields = ["id__exact", "last_four__exact", "member__id__exact", "name"]
-    search_help_text = _("A token's name, ID or last four characters, or a member's ID.")
+    search_help_text = _("A token's name, ID or last four characters, or its owner.")
     ordering = ["-issued_at"]
     fields = [
         *("name", "id", "last_four", "organization", "member", "service_account", "scope"),
         *("state", "issued_at", "expires_at", "last_used_at", "replaced_at", "revoked_at"),
     ]
     owner = lists.column(_("owner"), "owner")
+
+    def get_search_fields(self, request: HttpRequest) -> list[str]:
+        of_members = self.admin_site.get_model_admin(Member).get_search_fields(request)
+        own = ["id__exact", "last_four__exact", "name", "service_account__name"]
+        return [*own, *(f"member__{name}" for name in of_members)]
 
     @admin.display(description=_("state"))
     def state(self, token: PersonalToken) -> Any:

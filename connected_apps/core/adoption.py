@@ -13,8 +13,7 @@ from connected_apps.core.consent import approval, grants, who_is_asked
 from connected_apps.core.consent.authorization_request import AuthorizationRequest
 from connected_apps.core.directory import members
 from connected_apps.core.events import audit
-from connected_apps.core.keys import secrets
-from connected_apps.core.personal import ending, making
+from connected_apps.core.personal import adopted, ending, making
 from connected_apps.core.policy import rbac, resource_servers, scopes
 from connected_apps.core.storage import db
 from connected_apps.core.tokens import lookup
@@ -82,15 +81,15 @@ def adopt(token: ForeignToken) -> bool:
 
 @sensitive_variables()
 def adopt_authtoken(text: str, user: Any, wanted: Sequence[str], days: int) -> PersonalToken | None:
-    """Make a personal token of a token of DRF's authtoken. None if it is here already.
+    """Make a personal token of a token of DRF's authtoken. None if it was adopted before.
 
     Raises Refusal or ValidationError, with the reason, if it cannot be adopted.
     """
     if not personal_tokens.is_adopted(text):
         raise bad_request("It is not 40 hexadecimal digits, as the tokens that DRF makes are.")
-    if PersonalToken.objects.filter(digest=secrets.digest(text)).exists():
-        return None
     with db.atomic():
+        if not adopted.record(text):
+            return None
         # Suspended ones count: the token may have been meant for any of the user's organizations.
         own = [each for each in members.memberships(user) if each.status != Member.Status.DELETED]
         if len(own) != 1:
@@ -100,8 +99,6 @@ def adopt_authtoken(text: str, user: Any, wanted: Sequence[str], days: int) -> P
         with making.held(own[0]) as access:
             if not (allowed := [scope for scope in wanted if scope in access.scopes]):
                 raise bad_request("The member's roles allow none of the scopes.")
-            if PersonalToken.objects.filter(digest=secrets.digest(text)).exists():
-                return None  # A second run of the command was first.
             days = min(days, making.longest_days(access.owner))
             token = making.row_for(access, text, "API token", allowed, days)
             token.is_adopted = True

@@ -61,7 +61,7 @@ def steps() -> dict[str, QuerySet[Any]]:
     found: dict[str, QuerySet[Any]] = {
         **{name: rows.filter(expires_at__lt=cutoff) for name, rows in tokens.items()},
         "personal tokens and keys": PersonalToken.objects.filter(
-            expires_at__lt=now - PERSONAL_TOKENS_KEPT, is_adopted=False
+            expires_at__lt=now - PERSONAL_TOKENS_KEPT
         ),
         "member sessions": MemberSession.objects.filter(expires_at__lt=now),
         "device codes": DeviceCode.objects.filter(expires_at__lt=cutoff),

@@ -96,6 +96,11 @@ SENTENCES = FOR_WEBHOOKS | _ONLY_IN_ACTIVITY | _ONLY_IN_THE_LOG
 
 #: {case: {type: the sentence to use in that case}}. core/events/sentences.py finds the cases.
 IN_CASE = {
+    "replacing": {
+        "personal_token.created": _(
+            "{actor} replaced the token “{object}” with a new token, allowing {scopes}"
+        ),
+    },
     "of_a_service_account": {
         "personal_token.created": _(
             "{actor} made the key “{object}” for the service account {account}, allowing {scopes}"

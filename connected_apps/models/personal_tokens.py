@@ -55,7 +55,7 @@ class PersonalToken(Model):
     last_used_at = models.DateTimeField(_("last used"), null=True, editable=False)
     replaced_at = models.DateTimeField(_("replaced"), null=True, editable=False)
     revoked_at = models.DateTimeField(_("revoked"), null=True, editable=False)
-    #: It came from DRF's authtoken. Cleanup keeps the row, or that table would revive the token.
+    #: It came from DRF's authtoken, so no mail has announced it.
     is_adopted = models.BooleanField(default=False, editable=False)
 
     #: Set while a mail is owed, which is the reminder if `is_reminded` is set.

@@ -1,6 +1,7 @@
 """Field validators. Migrations name them, so they stay importable from here."""
 
 import json
+import re
 import unicodedata
 
 from django.core.exceptions import ValidationError
@@ -77,5 +78,7 @@ def _depth(value: object) -> int:
 
 def validate_one_line(text: str) -> None:
     """For a name that goes into the subject of a mail, and into the audit log."""
-    if any(unicodedata.category(each) in ("Cc", "Cs", "Zl", "Zp") for each in text):
-        raise ValidationError(_("A name is one line, with no control characters."))
+    kinds = set(map(unicodedata.category, text))
+    turns_the_text = re.search("[\u202a-\u202e\u2066-\u2069]", text)
+    if kinds & {"Cc", "Cs", "Zl", "Zp"} or kinds <= {"Cf", "Zs"} or turns_the_text:
+        raise ValidationError(_("A name is one line of visible text, with no control characters."))

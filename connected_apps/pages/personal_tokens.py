@@ -43,6 +43,9 @@ class PersonalTokensPage(MemberPage):
     def members(self) -> list[Member]:
         return members.memberships(self.user)
 
+    def still_holds(self, action: str) -> bool:
+        return token_forms.still_works(action)
+
     def get(self, request: HttpRequest) -> HttpResponse:
         return self._show_list()
 

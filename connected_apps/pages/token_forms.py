@@ -9,7 +9,9 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.adapter import exchanged_session_id
 from connected_apps.conf import app_settings
+from connected_apps.core.events import context
 from connected_apps.core.personal import ending, lists, making
+from connected_apps.core.policy import rbac
 from connected_apps.errors import ErrorType
 from connected_apps.formats import limits
 from connected_apps.models import PersonalToken
@@ -29,6 +31,7 @@ _NEEDS_A_SIGN_IN = _(
     "An app opened this session for you, and such a session cannot make a token. "
     "Press “Not you?” below, and sign in yourself."
 )
+_MADE = "made "
 GONE = _("That token no longer exists, so nothing was changed.")
 NOT_REPLACEABLE = _("That token has ended or was replaced already, so nothing was changed.")
 
@@ -78,8 +81,25 @@ def rows(tokens: Any, *, of_others: bool = False) -> list[dict[str, Any]]:
 
 def made(token: PersonalToken, text: str, old: PersonalToken | None = None) -> dict[str, Any]:
     """The context of `_made.html`."""
-    (row,) = rows([token], of_others=not token.member_id)
-    return {"row": row, "secret": text, "old": old, "whoami": serving.public_url("whoami")}
+    if not (found := rows([token], of_others=not token.member_id)):
+        raise PersonalToken.DoesNotExist  # It has just gone with its owner.
+    context.note_action(_MADE + token.pk)
+    lost = [s for s in old.granted.scopes if s not in token.granted.scopes] if old else []
+    return {
+        "row": found[0],
+        "secret": text,
+        "old": old,
+        "lost": [rbac.current_policy().describe(s, of_others=not token.member_id) for s in lost],
+        "whoami": serving.public_url("whoami"),
+    }
+
+
+def still_works(action: str) -> bool:
+    """A reload may show a new token again, but only while that page is true."""
+    if not action.startswith(_MADE):
+        return True
+    found = lists.describe(live(PersonalToken.objects.filter(pk=action.removeprefix(_MADE))))
+    return any(each.scopes == each.token.granted.scopes for each in found)
 
 
 def revoke(token: PersonalToken) -> str:

@@ -58,7 +58,9 @@ class Verifier:
         client_id: str | None = None,
         client_secret: str | None = None,
         private_key: str | None = None,
+        allow_service_accounts: bool = False,
     ) -> None:
+        self._takes_keys = allow_service_accounts
         self._provider, self._client = Provider(issuer), None
         bare = read_argument("audience", pasted.audience, audience)
         if require_dpop and replay_cache is None:
@@ -76,6 +78,8 @@ class Verifier:
             self._client = ServiceClient(self._provider, *own, timeout)
             if not uris.is_secure_url(self.audience):
                 raise ValueError("To introspect, the audience has to be the resource server's URL.")
+        elif allow_service_accounts:
+            raise ValueError("A key has no signature. Give this service's client, to introspect.")
 
     @property
     def introspects(self) -> bool:
@@ -162,6 +166,8 @@ class Verifier:
             raise InvalidToken("It has expired, was revoked, or is not for this resource server.")
         if AT_RESOURCE not in answer:  # So the provider has not checked the audience.
             raise ProviderUnavailable(f"{self.issuer} runs an older release than this service.")
+        if answer.get("client_id") == personal_tokens.ACCOUNTS_CLIENT and not self._takes_keys:
+            raise InvalidToken("This service does not accept the key of a service account.")
         return {name: answer[name] for name in answer.keys() - _NOT_CLAIMS}
 
     def _signed(self, token: str) -> dict[str, Any]:

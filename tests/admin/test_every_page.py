@@ -211,7 +211,8 @@ def test_the_audit_log_is_filtered_and_read_only(console):
         )
 
     assert kinds(client=app.id) == ["client.created", "grant.created"]
-    assert kinds(organization=f" {organization.id} ") == ["grant.created"]
+    own = ["grant.created", "personal_token.created", "service_account.created"]
+    assert kinds(organization=f" {organization.id} ") == own
     assert kinds(kind="api_key.created") == ["api_key.created"] * 2
     assert kinds(created_at__lt="2000-01-01 00:00Z") == []
     event = models.AuditEvent.objects.first()

@@ -170,7 +170,7 @@ def test_a_personal_token_works_and_a_key_only_where_it_is_allowed(site, server,
     token = personal_token(member, "read:documents")
     key = service_account_key(member.organization, ["viewer"])
     server.tool(name="report")(needs("read:documents", allow_service_accounts=True)(lambda: "ok"))
-    assert site.serve(server)
+    assert site.serve(server, verifier={"allow_service_accounts": True})
 
     assert text_of(site.call(token, "read")) == f"read for {member.id}"
     assert "Authorizing again would not" in site.call(token, "write").text
@@ -181,7 +181,14 @@ def test_a_personal_token_works_and_a_key_only_where_it_is_allowed(site, server,
     assert server.ran == ["read"]
 
 
-def test_a_server_with_no_tool_for_keys_refuses_them(served, member):
+@pytest.mark.parametrize("verifier", [{}, {"allow_service_accounts": True}])
+def test_a_key_is_refused_while_a_tool_has_no_needs(site, server, member, verifier):
     key = service_account_key(member.organization, ["viewer"])
+    server.tool(name="report")(needs(allow_service_accounts=True)(lambda: "ok"))
+    server.tool(name="open")(lambda: "ok")
+    assert site.serve(server, verifier=verifier)
 
-    assert challenge_of(served.call(key, "read"))[0] == 403
+    answer = site.call(key, "open")
+
+    assert answer.status_code == (403 if verifier or site.kind == "mounted" else 401)
+    assert "service account" in answer.text

@@ -1,15 +1,18 @@
 """The management API, the console, and adopting the tokens of DRF's authtoken."""
 
 import io
+import json
 from datetime import timedelta
 
 import pytest
+from django.core.exceptions import ValidationError
 from django.core.management import CommandError, call_command
 from rest_framework.authentication import TokenAuthentication
 from rest_framework.authtoken.models import Token
 
 from connected_apps.models import PersonalToken, ServiceAccount
 from connected_apps.resource.authentication import AccessTokenAuthentication
+from connected_apps.shortcuts import load_policy
 from connected_apps.testing import personal_token, service_account_key
 from tests.personal.conftest import call
 from tests.resource.conftest import serve  # noqa: F401
@@ -46,7 +49,14 @@ def test_making_listing_replacing_and_revoking(api, works, tokens):
 
 @pytest.mark.parametrize(
     "fields",
-    [{"name": "x" * 129}, {"scopes": []}, {"scopes": ["openid"]}, {"expires_in_days": 10**30}],
+    [
+        {"name": "x" * 129},
+        {"scopes": []},
+        {"scopes": ["openid"]},
+        *({"expires_in_days": days} for days in (10**30, 0, -1)),
+        {"name": "\u200b"},
+        {"name": "a\u202eb"},
+    ],
 )
 def test_a_bad_field_is_named(api, tokens, fields):
     answer = api.post(tokens, **{"name": "x", "scopes": READ, **fields})
@@ -86,6 +96,8 @@ def test_the_console(works, member):
     row = member.personal_tokens.get()
 
     assert url(row) in console.post("/admin/connected_apps/tokeninspector/", {"token": token}).text
+    found = console.page("personaltoken/", q=member.user.username).context["cl"].result_list
+    assert list(found) == [row]
     console.operate(row, "revoke")
     assert (works(token), works(key)) == (False, True)
     assert "Revoked" in console.get("/admin/connected_apps/personaltoken/").text
@@ -125,12 +137,41 @@ def test_an_adopted_token_stays_ended(client, serve, member, clock):  # noqa: F8
     serve(authentication_classes=[AccessTokenAuthentication, TokenAuthentication])
     adopt(*READ, "--expires-in-days", "1")
 
-    ok(client.post("/v1/oauth2/revoke", {"token": key}))
+    ok(client.post("/v1/oauth2/revoke", {"token": f"Token {key}"}))
     clock.shift(timedelta(days=99))
     call_command("connected_apps_cleanup", verbosity=0)
+    member.organization.delete(), MemberFactory(user=member.user, roles=["editor"])
 
     assert "1 already here" in adopt(*READ)
     assert call(client, key, "/invoices/", "Token").status_code == 401
+
+
+def test_resetting_drfs_token_ends_its_copy(client, member):
+    key = Token.objects.create(user=member.user).key
+    adopt(*READ)
+
+    call_command("drf_create_token", member.user.username, "-r", stdout=io.StringIO())
+
+    assert call(client, key, scheme="Token").status_code == 401
+
+
+def test_an_adopted_token_gets_a_reminder_however_short_its_life(member, mailoutbox):
+    Token.objects.create(user=member.user)
+    adopt(*READ, "--expires-in-days", "3")
+
+    call_command("connected_apps_cleanup", verbosity=0)
+
+    assert ["expires soon" in mail.subject for mail in mailoutbox] == [True]
+
+
+def test_a_policy_file_keeps_a_role_that_a_service_account_holds(member):
+    service_account_key(member.organization, ["viewer"])
+    call_command("connected_apps_dump_policy", stdout=(out := io.StringIO()))
+    document = json.loads(out.getvalue())
+    document["roles"] = [role for role in document["roles"] if role["role_id"] != "viewer"]
+
+    with pytest.raises(ValidationError, match="1 service account"):
+        load_policy(document)
 
 
 @pytest.mark.parametrize(

@@ -97,6 +97,24 @@ def test_a_double_click_shows_the_same_token(agent, member):
     assert (first, PersonalToken.objects.get().days) == (second, 30)
 
 
+def test_a_reload_does_not_show_a_revoked_token(client, agent, member):
+    page = agent.get(PAGE)
+    fields = {"do": "make", "name": "x", f"scope:{member.pk}": "read:documents"}
+    ok(client.post("/v1/oauth2/revoke", {"token": secret_on(agent.submit(page, **fields))}))
+
+    assert agent.submit(page, **fields).status_code == 303
+    assert PersonalToken.objects.count() == 1
+
+
+def test_a_replacement_says_which_scopes_it_lacks(own, portal, member):
+    personal_token(member), member.roles.set(["viewer"])
+
+    page = own.press("", "replace_token", token=PersonalToken.objects.get().pk)
+
+    assert "Create and delete" in page.text.partition("The old token had more")[2]
+    assert "replaced the token “Test token”" in portal.read("activity/")
+
+
 def test_a_replaced_token_overlaps_for_a_day(own, works, clock):
     old = secret_on(own.make(days=90))
     row = PersonalToken.objects.get()

@@ -251,6 +251,14 @@ def test_one_query_and_one_write_a_minute(client, transactional_db, token, key, 
     assert not PersonalToken.objects.filter(last_used_at=None)
 
 
+def test_a_refused_request_counts_as_a_use(client, transactional_db, key, monkeypatch):
+    monkeypatch.setitem(connection.settings_dict, "ATOMIC_REQUESTS", True)
+
+    answer = client.post("/api/documents/", headers={"Authorization": f"Bearer {key}"})
+
+    assert (answer.status_code, bool(PersonalToken.objects.get().last_used_at)) == (403, True)
+
+
 def test_an_app_is_no_personal_token(client, agent):
     answer = call(client, App(agent).tokens()["access_token"], WHOAMI)
 

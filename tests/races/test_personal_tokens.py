@@ -6,9 +6,11 @@ import pytest
 from django.test import Client
 
 from connected_apps.models import Member, Organization
+from example_project.demo.sample_data import load_admin_role
 from tests.support.app import ok
 from tests.support.factories import MemberFactory
 from tests.support.management import ORGANIZATIONS
+from tests.support.portal import Portal
 from tests.support.races import every_interruption, is_write
 
 FIELDS = {"name": "x", "scopes": ["read:documents"]}
@@ -57,3 +59,30 @@ def test_no_token_outlives_an_ending(api, lanes, give, end, direction):
         assert answer.status_code in (200, 400, 403, 404)
         headers = {"Authorization": f"Bearer {answer.json().get('token')}"}
         assert Client().get("/api/documents/", headers=headers).status_code == 401
+
+
+def test_an_admin_who_has_been_demoted_gets_no_key(api, lanes):
+    load_admin_role()
+    made_by_demotion = []
+
+    def prepare():
+        boss = MemberFactory(roles=["app_admin", "viewer"])
+        account = boss.organization.service_accounts.create(name="CI")
+        account.roles.add("viewer")
+
+        def demote():
+            ok(
+                api.put(
+                    f"{ORGANIZATIONS}/{boss.organization_id}/members/{boss.pk}", roles=["viewer"]
+                )
+            )
+            made_by_demotion.append(account.personal_tokens.exists())
+
+        path = f"service-accounts/{account.pk}/"
+        return partial(Portal(boss).press, path, "make", days=1, **FIELDS), demote
+
+    statuses = set()
+    for page, _, statement in every_interruption(lanes, prepare, is_write):
+        statuses.add(page.status_code)
+        assert page.status_code == (200 if made_by_demotion[-1] else 404), statement
+    assert statuses == {200, 404}

@@ -17,6 +17,7 @@ from django.db.models import Q, QuerySet
 from connected_apps.conf import app_settings
 from connected_apps.core.directory import members, organizations, tenants
 from connected_apps.core.events import audit
+from connected_apps.core.personal import ending
 from connected_apps.core.policy import rbac
 from connected_apps.core.storage import db, host_rows, locks
 from connected_apps.models import Member, Organization, Role
@@ -161,6 +162,7 @@ def _remove_organization(organization: Organization, report: Report) -> None:
         left = organization.members.exclude(status=Status.DELETED)
         locks.take_all(left)
         members.update_all([(member, {"status": Status.DELETED}) for member in left])
+        ending.revoke_all(organization.personal_tokens.all())
     else:
         organizations.delete(organization)
     report.changes["organizations removed"] += 1

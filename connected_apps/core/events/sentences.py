@@ -101,6 +101,7 @@ def _sentence(event: AuditEvent, parts: dict[str, Any]) -> Sentence:
         form, words = changed_fields.in_words(_model(event), event)
         text, parts = BY_VERB[form], parts | words
     cases = {
+        "replacing": "replaces" in details,
         "of_a_service_account": parts["account"],
         "by_an_issuer": "trusted_issuer_id" in details,
         "by_the_member": member and event.actor == f"user:{member.user_id}",

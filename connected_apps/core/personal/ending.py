@@ -3,10 +3,12 @@
 from datetime import timedelta
 from typing import Any
 
-from django.db.models import F, QuerySet
+from django.db.models import F, Q, QuerySet
 from django.utils import timezone
+from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.core.events import audit
+from connected_apps.core.keys import secrets
 from connected_apps.core.storage import db, locks
 from connected_apps.models import AuditEvent, Organization, PersonalToken
 
@@ -48,6 +50,12 @@ def revoke_all(tokens: QuerySet[PersonalToken]) -> int:
     return count
 
 
+@sensitive_variables()
+def follow_authtoken(instance: Any, **kwargs: Any) -> None:
+    """A host's "reset my token" deletes DRF's row, and has to end our copy too."""
+    revoke_all(PersonalToken.objects.filter(digest=secrets.digest(instance.key)))
+
+
 def enforce_policy(organization: Organization) -> None:
     """Apply its policy to the members' existing tokens. Lock the organization first."""
     personal = organization.personal_tokens.filter(service_account=None)
@@ -65,7 +73,8 @@ def owe_reminders() -> None:
     now = timezone.now()
     waiting = {"is_reminded": False, "mail_due_at": None, "replaced_at": None}
     # The first mail about a token that was made for a week or less has said enough.
-    soon = PersonalToken.objects.filter(expires_at__lte=now + NOTICE, days__gt=NOTICE.days)
+    is_news = Q(days__gt=NOTICE.days) | Q(is_adopted=True)
+    soon = PersonalToken.objects.filter(is_news, expires_at__lte=now + NOTICE)
     _update(live(soon).filter(**waiting), waiting, is_reminded=True, mail_due_at=now)
 
 

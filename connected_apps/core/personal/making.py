@@ -97,7 +97,8 @@ def row_for(
     """A valid row that is not yet saved. Call it inside `held`."""
     owner, now = access.owner, timezone.now()
     days = usual_days(owner) if days is None else days
-    if not 1 <= days <= (longest := longest_days(owner)):
+    longest = longest_days(owner)
+    if not 1 <= days <= longest:
         message = ngettext(
             "A token lasts %d day here.", "A token lasts from 1 to %d days here.", longest
         )

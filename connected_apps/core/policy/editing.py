@@ -91,14 +91,14 @@ def _put(place: str, entry: PolicyEntry) -> Iterator[str]:
 
 def _remove(entry: PolicyEntry, drop_assigned_roles: bool, drop_host_rows: bool) -> str:
     line = f"- {_label(entry)}"
-    if isinstance(entry, Role) and (holders := entry.members.count()):
+    if isinstance(entry, Role) and (holders := _holders(entry)):
         # Loading the old file again would bring the role back, but not its holders.
         if not drop_assigned_roles:
             raise ValidationError(
-                f"The file has no {_label(entry)}, which {holders} member(s) hold. "
+                f"The file has no {_label(entry)}, which {holders} hold. "
                 "Add it, or pass --drop-assigned-roles."
             )
-        line += f" (held by {holders} member(s))"
+        line += f" (held by {holders})"
     label = _label(entry)
     if rows := ", ".join(f"{count} {model}" for model, count in sorted(delete(entry).items())):
         if not drop_host_rows:
@@ -108,6 +108,11 @@ def _remove(entry: PolicyEntry, drop_assigned_roles: bool, drop_host_rows: bool)
             )
         line += f" (with {rows})"
     return line
+
+
+def _holders(role: Role) -> str:
+    counts = {"member": role.members.count(), "service account": role.service_accounts.count()}
+    return " and ".join(f"{count} {kind}(s)" for kind, count in counts.items() if count)
 
 
 def _terms(entry: Any) -> set[str]:

@@ -1,15 +1,17 @@
 """A personal token or a key: an opaque string that a script sends to an API."""
 
 from datetime import timedelta
+from functools import partial
 from typing import Any, Self
 
+from django.db import connections
 from django.utils import timezone
 
 from connected_apps.conf import app_settings
 from connected_apps.core.claims import audience, identity
 from connected_apps.core.events import context
 from connected_apps.core.keys import secrets
-from connected_apps.core.personal import ending
+from connected_apps.core.personal import adopted, ending
 from connected_apps.core.policy import personal_access
 from connected_apps.core.storage import db, queries
 from connected_apps.core.tokens.presented import PresentedToken
@@ -43,8 +45,8 @@ class PresentedPersonalToken(PresentedToken):
 
     @classmethod
     def refusal_if_unknown(cls, text: str) -> Refusal | None:
-        if personal_tokens.is_adopted(text):  # DRF's own authenticator may know it.
-            return None
+        if personal_tokens.is_adopted(text) and not adopted.is_recorded(text):
+            return None  # DRF's own authenticator may know it.
         return Refusal(ErrorType.invalid_token, personal_tokens.fault(text))
 
     def check(self) -> None:
@@ -61,8 +63,11 @@ class PresentedPersonalToken(PresentedToken):
         now, last = timezone.now(), self.stored.last_used_at
         if last is None or now - last >= _USE_IS_NOTED_EVERY:
             unchanged = PersonalToken.objects.filter(pk=self.stored.pk, last_used_at=last)
+            write = partial(unchanged.update, last_used_at=now)
             # Under ATOMIC_REQUESTS, the row's lock would hold a revocation up until the view ends.
-            db.after_commit(lambda: unchanged.update(last_used_at=now))
+            db.after_commit(write)
+            if connections[db.alias()].in_atomic_block:  # DRF rolls back after any 4xx.
+                db.after_rollback(write)
 
     def claims(self) -> dict[str, Any]:
         """It has no `auth_time` and no `acr`, so it passes no step-up."""

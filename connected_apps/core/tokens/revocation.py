@@ -1,5 +1,7 @@
 """Ending tokens, while the member's consent stands."""
 
+import re
+from collections.abc import Callable
 from typing import Any
 
 from django.utils import timezone
@@ -25,20 +27,24 @@ def revoke(token: str, client: Client) -> None:
 
 
 @sensitive_variables()
-def revoke_for_its_holder(given: str) -> bool:
-    """End a personal token or a key for whoever presents it. False if the text is neither."""
-    try:
-        text = pasted.token(given)  # Whoever has found a leaked token must not fail by a quote.
+def revoke_for_its_holder(given: str, count: Callable[[], None]) -> bool:
+    """End a personal token or a key for whoever presents it. False if the text is neither.
+
+    `count` applies the rate limit, since no client is there to be counted.
+    """
+    try:  # Whoever has found a leaked token must not fail by a quote.
+        text = pasted.token(re.sub(r"(?i)\A(authorization: *)?token\s", "", given))
     except pasted.Unreadable:
         text = given
     if lookup.kind_of(text) is not PresentedPersonalToken:
         return False
-    if fault := personal_tokens.fault(text):
-        raise bad_request(fault)
+    count()
+    if (fault := personal_tokens.fault(text)) and app_settings().PERSONAL_TOKENS:
+        raise bad_request(fault)  # RFC 7009 2.2 says 200, which would leave a leaked token alive.
     if found := PresentedPersonalToken.find(text):
         with context.acting_as("holder"):
             found.revoke()
-    return bool(found) or not personal_tokens.is_adopted(text)
+    return bool(found) or not (fault or personal_tokens.is_adopted(text))
 
 
 def end_implied_refresh(instance: Client, raw: bool, update_fields: Any, **kwargs: Any) -> None:

@@ -17,7 +17,8 @@ from connected_apps.management import base
 
 _AFTERWORD = """\
 DRF's own table is unchanged. A view that still lists TokenAuthentication may accept a token
-that is revoked here, so take that class out once every token is adopted."""
+that is revoked here, so take that class out once every token is adopted.
+Do not empty that table: deleting a row there revokes its copy here."""
 
 
 class Command(base.Command):

@@ -12,7 +12,7 @@ from django.utils.translation import gettext as _
 from connected_apps.conf import app_settings
 from connected_apps.core.events import context
 from connected_apps.core.governance import access_requests, activity, admins
-from connected_apps.core.storage import db
+from connected_apps.core.storage import db, locks
 from connected_apps.errors import Refusal, bad_request
 from connected_apps.models import AuditEvent, Client, Member, Organization
 from connected_apps.pages import links, token_forms
@@ -67,6 +67,7 @@ class PortalPage(MemberPage):
         del path["slug"]
         try:
             with db.locked(self.organization):  # So that two admins take turns.
+                self._check_again(holds_the_admin=kind.makes_a_token)
                 self.subject = self.find(**path)
                 subject = kind.find(self.organization, self.subject, request.POST)
                 form = kind(self.organization, subject, request.POST, self.admin)
@@ -90,10 +91,17 @@ class PortalPage(MemberPage):
             return self.show_tab("confirm", status=status, **page)
         return self.show_tab(self.template, status=status, **page, **self.context())
 
+    def _check_again(self, *, holds_the_admin: bool) -> None:
+        """The admin may have lost their rights while the request waited for the lock."""
+        if holds_the_admin:  # A key outlives its maker, so no removal may slip in before it.
+            locks.take(shared=[self.admin])
+        if admins.find(self.user, self.organization.slug) is None:
+            raise Http404
+
     def still_holds(self, action: str) -> bool:
         """Back returns to a confirmation, whose first answer a later change may have undone."""
         if "confirmed" not in self.request.POST:
-            return True
+            return token_forms.still_works(action)
         own = Organization.objects.filter(slug=self.kwargs["slug"]).values("pk")
         later = AuditEvent.objects.filter(organization_id__in=own, created_at__gt=action)
         return not later.exclude(kind="token.exchanged").exists()

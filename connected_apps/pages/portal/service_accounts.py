@@ -9,11 +9,17 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.core.personal import making, service_accounts
 from connected_apps.core.policy import personal_access
+from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import limits
 from connected_apps.models import AuditEvent, OrganizationRole, Role, ServiceAccount
 from connected_apps.pages import token_forms, wording
 from connected_apps.pages.portal import tokens
 from connected_apps.pages.portal.actions import Action, one_of
+
+_IS_NEEDED = _(
+    "Records on this site need the service account, so it cannot be deleted. "
+    "You can revoke its keys instead."
+)
 
 
 class AccountAction(Action):
@@ -78,7 +84,12 @@ class Delete(AccountAction):
     def save(self) -> Any:
         text = gettext("The service account {name} is deleted, and none of its keys works.")
         message = wording.naming(text, name=self.subject)
-        service_accounts.delete(ServiceAccount.objects.get(pk=self.subject.pk))
+        try:
+            service_accounts.delete(ServiceAccount.objects.get(pk=self.subject.pk))
+        except Refusal as refusal:
+            if refusal.error_type is not ErrorType.deletion_protected:
+                raise
+            raise forms.ValidationError(_IS_NEEDED) from None
         return message
 
 
@@ -101,6 +112,11 @@ class MakeKey(AccountAction, token_forms.NewTokenFields):
         self.offered = making.offered_scopes(access, self.admin)
         field: Any = self.fields["scopes"]
         field.choices = [(s, access.policy.describe(s, of_others=True)) for s in self.offered]
+
+    def clean(self) -> Any:
+        if not self.offered:  # The page no longer has the form, so no field can show an error.
+            raise forms.ValidationError(_("No key was made, because the roles have changed."))
+        return super().clean()
 
     def save(self) -> Any:
         self.made = token_forms.made(*making.make(self.subject, **self.cleaned_data, by=self.admin))

@@ -98,12 +98,15 @@ class Gate:
     async def _report(self) -> None:
         found = await tools.requirements_of(self._server)
         declared = {name: needed for name, needed in found.items() if needed}
-        self._takes_keys = any(each.allow_service_accounts for each in declared.values())
+        wants_keys = any(each.allow_service_accounts for each in declared.values())
+        self._takes_keys = wants_keys and declared == found  # A key could run any other tool.
         faults = [
             f"The {name} has no @needs, so any live token for this server can use it."
             for name in found
             if name not in declared
         ]
+        if wants_keys and not self._takes_keys:
+            faults.append("It refuses the keys of service accounts until every tool has @needs.")
         try:
             faults += await asyncio.to_thread(self._site.faults, declared)
         except Unavailable as outage:
