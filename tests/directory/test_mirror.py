@@ -11,8 +11,9 @@ from organizations.models import Organization as Team
 from organizations.models import OrganizationUser
 
 from connected_apps.core.directory import members, organizations
-from connected_apps.models import AuditEvent, Member, Organization, Role
+from connected_apps.models import AuditEvent, Member, Organization, PersonalToken, Role
 from connected_apps.sync import sync_member
+from connected_apps.testing import service_account_key
 from example_project.documents.models import Document
 from tests.hosts.records.models import Club, Seat, Society
 from tests.support.app import App
@@ -133,11 +134,13 @@ def test_deleting_the_hosts_rows(team, user, works, doomed, caplog):
 
 def test_an_organization_that_the_hosts_rows_point_to_is_kept_and_suspended(team, user, works):
     Document.objects.create(organization=Organization.objects.get(), title="Plan")
+    service_account_key(Organization.objects.get(), ["viewer"])
     key = team.pk
 
     team.delete()
     Team.objects.create(pk=key, name="Heir").add_user(UserFactory())
 
+    assert PersonalToken.objects.get().revoked_at
     assert (state(user)[0], works(), Document.objects.count()) == ("deleted", False, 1)
     assert list(Organization.objects.order_by("name").values_list("name", "is_active")) == [
         ("Acme", False),

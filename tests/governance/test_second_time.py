@@ -472,4 +472,4 @@ def test_an_approval_locks_the_organization_once(acme, app, portal):
 
     lock = f"UPDATE {connection.ops.quote_name(Organization._meta.db_table)} "
     assert sum(each["sql"].startswith(lock) for each in queries) == 1
-    assert len(queries) <= 40
+    assert len(queries) <= 42

@@ -167,7 +167,7 @@ def test_an_adopted_token_gets_a_reminder_however_short_its_life(member, mailout
 def test_a_policy_file_keeps_a_role_that_a_service_account_holds(member):
     service_account_key(member.organization, ["viewer"])
     call_command("connected_apps_dump_policy", stdout=(out := io.StringIO()))
-    document = json.loads(out.getvalue())
+    document = json.loads(out.getvalue())["policy"]
     document["roles"] = [role for role in document["roles"] if role["role_id"] != "viewer"]
 
     with pytest.raises(ValidationError, match="1 service account"):
