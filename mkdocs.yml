@@ -46,6 +46,7 @@ nav:
       - python.md
       - portal.md
       - personal-tokens.md
+      - sharing.md
       - Guide for partners: partners.md
       - mcp.md
       - delegation.md
