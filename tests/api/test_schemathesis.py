@@ -19,6 +19,9 @@ CHECKS = ",".join(
     ]
 )
 
+# The test server cannot read a chunked body, and would take it for the next request.
+CLOSE = 'Connection = "close"'
+
 MUST_REACH = {
     "protocol": ["POST /v1/oauth2/introspect", "POST /v1/oauth2/revoke", "GET /v1/oauth2/userinfo"],
     "management": [
@@ -51,7 +54,7 @@ def test_no_server_error_and_no_response_outside_the_schema(
     parameters = ", ".join(f"{name} = {json.dumps(id)}" for name, id in ids.items())
     # Real ids take the generated bodies past the 404s. Nothing may delete those objects.
     (tmp_path / "schemathesis.toml").write_text(
-        f"headers = {{ Authorization = {json.dumps(header)} }}\n"
+        f"headers = {{ Authorization = {json.dumps(header)}, {CLOSE} }}\n"
         "phases.coverage.unexpected-methods = []\n"
         "[[operations]]\n"
         'include-path-regex = "^/v1/m2m/clients/[{]"\n'
@@ -67,7 +70,7 @@ def test_no_server_error_and_no_response_outside_the_schema(
         f'generation.mode = "{"all" if THOROUGH else "positive"}"\n'
         "[[operations]]\n"
         'include-path-regex = "userinfo"\n'
-        f"headers = {{ Authorization = {json.dumps(f'Bearer {token}')} }}\n"
+        f"headers = {{ Authorization = {json.dumps(f'Bearer {token}')}, {CLOSE} }}\n"
     )
     selection = "--include-tag" if surface == "protocol" else "--exclude-tag"
     command = [

@@ -75,6 +75,8 @@ def test_each_json_endpoint(api, app, machine, member, configure, tag):
         "access_request_id": "x",
         "delivery_id": "x",
         "webhook_id": "x",
+        "personal_token_id": "x",
+        "service_account_id": member.organization.service_accounts.create(name="CI").id,
         "trusted_issuer_id": member.organization.trusted_issuers.create(issuer="x").id,
     }
     known = basic(app.id, app.secret) if tag == "protocol" else basic(project_id, api.secret)
