@@ -18,6 +18,7 @@ class ConnectedAppsConfig(AppConfig):
         from connected_apps.core.consent.grants import revoke_before_deletion
         from connected_apps.core.directory import members, receivers
         from connected_apps.core.events import audit
+        from connected_apps.core.governance import deleted_rows
         from connected_apps.core.logout.member_sessions import end_with_rows
         from connected_apps.core.personal import ending
         from connected_apps.core.sessions import stores
@@ -43,7 +44,7 @@ class ConnectedAppsConfig(AppConfig):
         signals.access_requested.connect(mail.send_soon)
         signals.access_decided.connect(mail.send_soon)
         audit.REACTIONS["personal_token.created"] = mail.send_soon
-        for follow_settings in (receivers.connect, stores.install):
+        for follow_settings in (receivers.connect, stores.install, deleted_rows.watch):
             follow_settings()
             setting_changed.connect(follow_settings)
         if apps.is_installed("rest_framework.authtoken"):

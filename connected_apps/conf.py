@@ -44,6 +44,7 @@ class AppSettings:
     STRICT_ACR_VALUES: bool = False
     PORTAL_TRUSTED_ISSUERS: bool = False
     PERSONAL_TOKENS: bool = False
+    PICKABLE: Sequence[str] = ()
     SESSION_EXCHANGE: bool = False
     DELIVERY_TASK: str | None = None
     DELIVERY_TIMEOUT_SECONDS: int = 15

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import Enum, unique
 
-from django.core.exceptions import ValidationError
+from django.core.exceptions import PermissionDenied, ValidationError
 
 
 @unique
@@ -56,6 +56,8 @@ class ErrorType(Enum):
         "This site does not take pushed authorization requests.")
     oauth_invalid_scope_requested = 400, "invalid_scope", (
         "No requested scope is both defined and open to this client or this token.")
+    invalid_authorization_details = 400, "invalid_authorization_details", (
+        "The authorization_details are malformed, have an unknown type or field, or leave no row.")
     invalid_target = 400, "invalid_target", (
         "The resource is not a registered resource server, or was not authorized.")
     pkce_required_for_idp_authorization_flow = 400, "invalid_request", (
@@ -169,6 +171,8 @@ class ErrorType(Enum):
         "Repeat the call with a proof that has the nonce from this answer's DPoP-Nonce header.")
     insufficient_user_authentication = 401, "insufficient_user_authentication", (
         "The member has to sign in again. Authorize with the challenge's max_age or acr_values.")
+    limit_not_kept = 403, "insufficient_scope", (
+        "The token is limited to picked rows, and this code has not said that it keeps to them.")
     insufficient_scope = 403, "insufficient_scope", (
         "The access token lacks a scope that this request needs.")
     session_authorization_tenancy_error = 403, "access_denied", (
@@ -335,6 +339,10 @@ class RefusalWithWrite(Refusal):
     def __init__(self, error_type: ErrorType, write: Callable[[], None]) -> None:
         super().__init__(error_type)
         self.write = write
+
+
+class OutsideLimit(PermissionDenied):
+    """A limited token would write a row that was not picked."""
 
 
 def bad_request(message: str) -> Refusal:

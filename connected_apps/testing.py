@@ -1,7 +1,9 @@
 """For the host's tests."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
 from urllib.parse import urljoin
 
 from asgiref.sync import sync_to_async
@@ -23,11 +25,15 @@ from connected_apps.core.tokens.minting import Issuance
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import dpop
 from connected_apps.formats.parameters import Parameters
+from connected_apps.formats.picks import Changes, Picks
 from connected_apps.models import Client, Member, Organization, ServiceAccount
+from connected_apps.picking import declared
 from connected_apps.shortcuts import create_client
 from connected_apps.shortcuts import load_policy as load_policy
 
 _CLIENT_ID = "connected-app-test"
+#: {a type of PICKABLE: the picked rows, or their primary keys}
+_Picked = Mapping[str, Iterable[Any]] | None
 
 
 class DPoPKey(dpop.Prover):
@@ -57,10 +63,12 @@ def access_token(
     resources: Sequence[str] = (),
     dpop_key: DPoPKey | None = None,
     authentication: Authentication | None = None,
+    picks: _Picked = None,
 ) -> str:
     """A real token, as if the member had consented. Their roles limit it as they would any other.
 
     With no `scope`, it asks for `openid email profile` and every scope of the policy.
+    `picks` becomes the member's choice for the client, and so holds for its earlier tokens too.
     Raises ValueError if no such token could be issued.
     """
     client = client or Client.objects.filter(id=_CLIENT_ID).first()
@@ -71,14 +79,17 @@ def access_token(
         scope = " ".join([*scopes.DEFAULT_SCOPES, *policy.scopes])
     wanted = scopes.for_members(client, policy, scope, servers, strict=True)
     request = AuthorizationRequest(
-        client, wanted if scope.strip() else wanted.with_scopes(()), Via.API_SUBMIT
+        client,
+        wanted if scope.strip() else wanted.with_scopes(()),
+        Via.API_SUBMIT,
+        picked=_as_changes(picks),
     )
     if not (options := who_is_asked.options(request, [member])):
         raise Refusal(ErrorType.member_not_active)
     family = approval.record(
         request, options[0], authentication or Authentication(), timezone.now()
     )
-    issuance = Issuance(options[0], family, has_id_token=False)
+    issuance = Issuance(replace(options[0], chosen=family.grant.chosen), family, has_id_token=False)
     response = issuance.bound_to(dpop_key.thumbprint if dpop_key else "").issue()
     issuance.tell_host("authorization_code")
     return str(response["access_token"])
@@ -108,12 +119,14 @@ def machine_token(
 
 
 @_as_value_error()
-def personal_token(member: Member, scope: str | None = None, *, days: int | None = None) -> str:
+def personal_token(
+    member: Member, scope: str | None = None, *, days: int | None = None, picks: _Picked = None
+) -> str:
     """A real personal token. With no `scope`, it has all that the member's roles allow.
 
     Raises ValueError if no such token could be made.
     """
-    return _made_for(member, scope, days)
+    return _made_for(member, scope, days, picks)
 
 
 @_as_value_error()
@@ -124,12 +137,21 @@ def service_account_key(
     account = ServiceAccount(organization=organization)
     account.name = f"Test {account.pk}"
     service_accounts.save(account, by=None, **organization_roles.by_name(account, roles))
-    return _made_for(account, scope, None)
+    return _made_for(account, scope, None, None)
 
 
-def _made_for(owner: making.Owner, scope: str | None, days: int | None) -> str:
+def _made_for(owner: making.Owner, scope: str | None, days: int | None, picks: _Picked) -> str:
     wanted = personal_access.most_of(owner).scopes if scope is None else scope.split()
-    return making.make(owner, "Test token", wanted, days, sends_mail=False)[1]
+    return making.make(
+        owner, "Test token", wanted, days, sends_mail=False, picks=_as_changes(picks)
+    )[1]
+
+
+def _as_changes(picks: _Picked) -> Changes:
+    given = {name: [str(getattr(r, "pk", r)) for r in rows] for name, rows in (picks or {}).items()}
+    if unknown := given.keys() - declared().keys():
+        raise ValueError(f"PICKABLE has no type {min(unknown)!r}.")
+    return Picks(given).replacing(declared())
 
 
 apersonal_token = sync_to_async(personal_token)

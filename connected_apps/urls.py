@@ -23,6 +23,7 @@ from connected_apps.pages.device import DevicePage
 from connected_apps.pages.errors import ErrorReferencePage
 from connected_apps.pages.logout import LogoutPage
 from connected_apps.pages.personal_tokens import PersonalTokensPage
+from connected_apps.pages.picks import ConnectionPicksPage, TokenPicksPage
 from connected_apps.pages.sign_in_link import SignInLinkPage
 from connected_apps.web import prefix
 
@@ -79,6 +80,8 @@ pages: list[Any] = [
     path("oauth2/logout", LogoutPage.as_view(), name="logout"),
     path("oauth2/sign-in", SignInLinkPage.as_view(), name="sign-in-link"),
     path("oauth2/connected-apps", ConnectedAppsPage.as_view(), name="connected-apps"),
+    path("oauth2/connected-apps/<str:id>", ConnectionPicksPage.as_view(), name="connection-picks"),
+    path("oauth2/tokens/<str:id>", TokenPicksPage.as_view(), name="token-picks"),
     path("oauth2/tokens/", PersonalTokensPage.as_view(), name="personal-tokens"),
     path("oauth2/tokens", PersonalTokensPage.as_view()),
     path("oauth2/errors", ErrorReferencePage.as_view(), name="errors"),

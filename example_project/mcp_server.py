@@ -20,18 +20,25 @@ api = Api(Exchanger(ISSUER, CLIENT_ID, SECRET), ISSUER)
 
 
 @server.tool()
-@needs("read:documents")
+@needs("read:documents", keeps_to="folders")  # The API applies the limit.
 def list_documents() -> dict[str, Any]:
     """List the organization's documents."""
     return {"documents": api.call("GET", "/api/documents/", scope="read:documents")}
 
 
 @server.tool()
-@needs("write:documents")
-def add_document(title: str) -> dict[str, Any]:
+@needs("write:documents", keeps_to="folders")
+def add_document(title: str, folder: int | None = None) -> dict[str, Any]:
     """Add a document to the organization."""
-    added = api.call("POST", "/api/documents/", json={"title": title}, scope="write:documents")
-    return {"document": added}
+    new = {"title": title, "folder": folder}
+    return {"document": api.call("POST", "/api/documents/", json=new, scope="write:documents")}
+
+
+@server.tool()
+@needs("read:documents", keeps_to="folders")
+def list_folders() -> dict[str, Any]:
+    """List the organization's folders."""
+    return {"folders": api.call("GET", "/api/folders/", scope="read:documents")}
 
 
 application = protect(server, Verifier(ISSUER, URL, client_id=CLIENT_ID, client_secret=SECRET))

@@ -3,12 +3,18 @@ from django.contrib.auth.views import LoginView, LogoutView
 from django.urls import include, path
 
 from example_project.demo import views as demo
-from example_project.documents.views import DocumentList, count_documents, describe_caller
+from example_project.documents.views import (
+    DocumentList,
+    FolderList,
+    count_documents,
+    describe_caller,
+)
 
 urlpatterns = [
     path("", include("connected_apps.urls")),
     path("api/documents/", DocumentList.as_view()),
     path("api/documents/count", count_documents),
+    path("api/folders/", FolderList.as_view()),
     path("api/caller", describe_caller),
     path("accounts/login/", LoginView.as_view(), name="login"),
     path("accounts/logout/", LogoutView.as_view(), name="logout"),

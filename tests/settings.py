@@ -10,7 +10,7 @@ from example_project.settings import ALLOWED_HOSTS, CONNECTED_APPS, DATABASES, I
 
 ALLOWED_HOSTS += ["testserver"]
 INSTALLED_APPS += ["drf_spectacular", "oauth2_provider", "organizations", "tests.hosts.records"]
-INSTALLED_APPS += ["rest_framework.authtoken"]
+INSTALLED_APPS += ["rest_framework.authtoken", "tests.hosts.projects"]
 CONNECTED_APPS |= {"HIDE_TOOLKIT_ADMIN": True, "CLIENT_ID_METADATA_DOCUMENTS": False}
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = False

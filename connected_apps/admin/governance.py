@@ -61,11 +61,13 @@ class AppRuleAdmin(UnlistedAdmin):
     ordering = ["id"]
     autocomplete_fields = ["organization", "client"]
     fixed_fields = ["organization", "client"]
+    readonly_fields = ["picked_rows"]
+    picked_rows = staticmethod(lists.picked_rows)
 
     def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
         is_read_only = obj and not self.has_change_permission(request, obj)
         cap = ["scope_cap"] if is_read_only else ["is_capped", "cap"]
-        return ["organization", "client", "is_blocked", *cap]
+        return lists.with_picks(["organization", "client", "is_blocked", *cap], obj)
 
     def save(self, request: HttpRequest, obj: AppRule, values: dict[str, Any]) -> None:
         pair = obj.organization, obj.client
@@ -78,7 +80,9 @@ class AppRuleAdmin(UnlistedAdmin):
         return self.response_post_save_change(request, obj)
 
     def delete(self, obj: AppRule) -> None:
-        app_rules.decide(obj.organization, obj.client, blocked=False, cap=None)
+        app_rules.decide(
+            obj.organization, obj.client, blocked=False, cap=None, picks=dict.fromkeys(obj.chosen)
+        )
 
 
 def _approval_warning(asked: AccessRequest) -> str:

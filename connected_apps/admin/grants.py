@@ -62,6 +62,11 @@ class GrantAdmin(OperationsAdmin, ReadOnlyAdmin):
     actions = ["revoke_selected"]
     organization = lists.column(_("organization"), "member.organization")
 
+    picked_rows = staticmethod(lists.picked_rows)
+
+    def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
+        return lists.with_picks(self.fields, obj)
+
     def state_of(self, obj: Grant) -> list[Any]:
         return [obj.scope]  # A revocation is final, so it is reported and needs no question.
 

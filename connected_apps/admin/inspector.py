@@ -12,6 +12,7 @@ from connected_apps.core.flows import dry_runs, jwt_bearer
 from connected_apps.core.tokens import diagnosis
 from connected_apps.formats import jwts, limits, pasted
 from connected_apps.formats.public_keys import Invalid
+from connected_apps.picking import in_numbers
 
 
 class TokenForm(forms.Form):
@@ -46,6 +47,7 @@ class TokenInspectorAdmin(SinglePageAdmin):
             title=_("Token inspector"),
             errors=form.errors.get("token"),
             diagnosis=found,
+            picks=found and found.access and found.access.picks and in_numbers(found.access.picks),
             exchanges=found and dry_runs.exchanges(found),
             claims=claims.encode(errors="backslashreplace").decode(),  # It may be anyone's JWT.
         )

@@ -9,6 +9,7 @@ from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.models import Client, Organization
+from connected_apps.picking import declared, in_numbers
 
 _LISTED = 20
 
@@ -58,3 +59,13 @@ def by_organization(path: str) -> type[admin.SimpleListFilter]:
 def by_client(path: str) -> type[admin.SimpleListFilter]:
     options = {"title": _("client"), "parameter_name": "client", "model": Client}
     return type("ClientFilter", (_ObjectFilter,), {**options, "path": path})
+
+
+@admin.display(description=_("picked rows"))
+def picked_rows(row: Any) -> str:
+    return in_numbers(row.chosen)
+
+
+def with_picks(fields: Any, row: Any) -> list[Any]:
+    """A site with nothing to pick is spared the line."""
+    return [*fields, "picked_rows"] if row and (declared() or row.picks) else list(fields)

@@ -45,6 +45,10 @@ class PersonalTokenAdmin(_OnlyIfEnabled, OperationsAdmin, ReadOnlyAdmin):
         *("state", "issued_at", "expires_at", "last_used_at", "replaced_at", "revoked_at"),
     ]
     owner = lists.column(_("owner"), "owner")
+    picked_rows = staticmethod(lists.picked_rows)
+
+    def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
+        return lists.with_picks(self.fields, obj)
 
     def get_search_fields(self, request: HttpRequest) -> list[str]:
         of_members = self.admin_site.get_model_admin(Member).get_search_fields(request)

@@ -7,7 +7,7 @@ from typing import Any
 
 from django.contrib import messages
 from django.contrib.admin.utils import unquote
-from django.core.exceptions import PermissionDenied
+from django.core.exceptions import PermissionDenied, ValidationError
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.shortcuts import render
 from django.urls import URLPattern, path
@@ -22,7 +22,7 @@ from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants, who_is_asked
 from connected_apps.core.directory import members
 from connected_apps.core.events import context
-from connected_apps.core.policy import rbac, scopes
+from connected_apps.core.policy import picked_rows, rbac, scopes
 from connected_apps.core.policy.effective_access import may_request_full_access
 from connected_apps.core.tokens import lookup
 from connected_apps.errors import Refusal, bad_request
@@ -70,14 +70,20 @@ class TrialAdmin(OperationsAdmin):
             self.message_user(request, _("You declined. The app would get access_denied."))
             return HttpResponseRedirect(self.admin_url("try", client.pk))
         options = who_is_asked.options(asked, members.memberships(request.user))
-        access = choices.chosen(request, asked, options) if decision == "allow" else None
-        if access is None:
-            form = choices.form_context(request, asked, options)
+        answer = choices.chosen(request, asked, options) if decision == "allow" else None
+        problems = []
+        try:
+            if answer:
+                picked_rows.checked(answer[1].member, answer[0].picked)
+        except ValidationError as error:
+            problems = error.messages
+        if answer is None or problems:
+            form = choices.form_context(request, asked, options, problems)
             form |= choices.return_context(client.redirect_uris[0]) if client.redirect_uris else {}
             return render(request, "connected_apps/consent.html", form, status=form["status"])
         _end_trials(request.user)
         request.session[_IS_TRYING] = True
-        trial.connect(asked, access, get_adapter().get_authentication(request, ()))
+        trial.connect(*answer, get_adapter().get_authentication(request, ()))
         return self._show_steps(request, trial, _own_grant(request.user, trial))
 
     def _step(self, request: HttpRequest, trial: Trial, step: str) -> HttpResponse:

@@ -1,5 +1,6 @@
 """/v1/b2b/idp/oauth/authorize, for hosts that draw their own consent page."""
 
+from dataclasses import replace
 from typing import Any
 
 from rest_framework import serializers
@@ -8,7 +9,14 @@ from connected_apps.adapter import Authentication
 from connected_apps.api import find
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.member_fields import OneMember, one_member
-from connected_apps.api.serializers import Input, Output, Strings, Text, TextOrNull
+from connected_apps.api.serializers import (
+    AuthorizationDetails,
+    Input,
+    Output,
+    Strings,
+    Text,
+    TextOrNull,
+)
 from connected_apps.core.consent import (
     approval,
     authorization_request,
@@ -22,6 +30,7 @@ from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client
+from connected_apps.picking import declared
 from connected_apps.web import client_ids
 
 
@@ -36,6 +45,7 @@ class StartInput(Input):
     member_id = serializers.CharField()
     prompt = serializers.ChoiceField(["consent"], required=False, allow_blank=True)
     resources = Strings(source="resource")
+    authorization_details = AuthorizationDetails(source="picks")
 
     def validate(self, data: dict[str, Any]) -> dict[str, Any]:
         for name in () if "request_uri" in data else ("redirect_uri", "response_type", "scopes"):
@@ -136,6 +146,13 @@ def _read(
         given = Parameters(pushed_requests.open(client, request_uri))
     callback = callbacks.read(client, given)
     asked = authorization_request.read(client, given, via, request_uri)
+    if "picks" in data:  # At the start they are the client's wish, and then the member's choice.
+        asked = replace(asked, preselected=data["picks"])
+        asked = (
+            replace(asked, picked=data["picks"].replacing(declared()))
+            if via is Via.API_SUBMIT
+            else asked
+        )
     options = who_is_asked.options(asked, [find.member(data["organization_id"], data["member_id"])])
     if not options:
         raise Refusal(ErrorType.member_not_active)

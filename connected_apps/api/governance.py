@@ -8,12 +8,21 @@ from connected_apps.api import find
 from connected_apps.api.base import ManagementEndpoint, contract
 from connected_apps.api.connected_apps import RevokedGrants
 from connected_apps.api.organizations import PolicyInput
-from connected_apps.api.serializers import Input, Output, Strings, Text, Timestamp, holding
+from connected_apps.api.serializers import (
+    AuthorizationDetails,
+    Input,
+    Output,
+    Strings,
+    Text,
+    Timestamp,
+    holding,
+)
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import organizations
 from connected_apps.core.governance import access_requests, activity, app_rules
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.models import AccessRequest
+from connected_apps.picking import declared
 from connected_apps.web import ratelimits
 
 _EVENTS = 100
@@ -33,6 +42,7 @@ class CapInput(Input):
 
 class RuleInput(CapInput):
     decision = serializers.ChoiceField(["approved", "blocked", "none"], required=False)
+    authorization_details = AuthorizationDetails(source="picks")
 
 
 class Rule(Output):
@@ -40,6 +50,7 @@ class Rule(Output):
     decision = serializers.ChoiceField(["approved", "blocked", "none"])
     limits_scopes = serializers.BooleanField()
     scopes = Strings(required=True)
+    authorization_details = AuthorizationDetails(required=True)
 
 
 RuleList = holding("RuleList", app_rules=Rule(many=True))
@@ -105,11 +116,14 @@ class Rules(ManagementEndpoint):
 class OneRule(ManagementEndpoint):
     @contract(RuleInput, returns=Rule)
     def put(self, data: dict[str, Any], organization_id: str, client_id: str) -> Any:
-        """Approve or block an app, or limit its scopes."""
+        """Approve or block an app, or limit its scopes or its rows."""
         client = find.connected_app(client_id)
         organization, decision = find.organization(organization_id), data.pop("decision", None)
         if decision:
             data |= {"approved": decision == "approved", "blocked": decision == "blocked"}
+        if "picks" in data:
+            stored = app_rules.present(organization, client).rule.chosen
+            data["picks"] = data["picks"].replacing([*declared(), *stored])
         return _rule(app_rules.decide(organization, client, **data))
 
 
@@ -189,6 +203,7 @@ def _rule(now: app_rules.Decision) -> dict[str, Any]:
         "decision": "blocked" if rule.is_blocked else "approved" if now.is_approved else "none",
         "limits_scopes": rule.cap is not None,
         "scopes": rule.cap or [],
+        "authorization_details": rule.chosen,
     }
 
 

@@ -6,10 +6,19 @@ from rest_framework import serializers
 
 from connected_apps.api import find
 from connected_apps.api.base import ManagementEndpoint, contract
-from connected_apps.api.serializers import Output, Strings, TextOrNull, Timestamp, holding
+from connected_apps.api.serializers import (
+    AuthorizationDetails,
+    Input,
+    Output,
+    Strings,
+    TextOrNull,
+    Timestamp,
+    holding,
+)
 from connected_apps.core.consent import grants
 from connected_apps.core.governance import usage
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.picking import declared
 
 
 class AppSummary(Output):
@@ -33,6 +42,11 @@ class MemberApp(AppSummary):
     scopes_granted = serializers.CharField(source="latest_scope")
     #: Set if the organization's identity provider gave the access, and not the member.
     trusted_issuer_id = serializers.CharField(allow_null=True)
+    authorization_details = AuthorizationDetails(source="chosen", required=True)
+
+
+class PicksInput(Input):
+    authorization_details = AuthorizationDetails(source="picks", required=True)
 
 
 class AppInUse(AppSummary):
@@ -75,6 +89,21 @@ class MemberApps(ManagementEndpoint):
         """List the apps that a member has connected."""
         live = grants.live().filter(member=find.member(organization_id, member_id))
         return {"connected_apps": live.select_related("client").order_by("created_at")}
+
+
+class Pick(ManagementEndpoint):
+    @contract(PicksInput, returns=MemberApp)
+    def put(
+        self, data: dict[str, Any], organization_id: str, member_id: str, connected_app_id: str
+    ) -> Any:
+        """Change the rows that a member shares with an app."""
+        member = find.member(organization_id, member_id)
+        if (
+            grant := grants.consented().filter(member=member, client=connected_app_id).first()
+        ) is None:
+            raise Refusal(ErrorType.connected_app_not_found)
+        grants.pick(grant, data["picks"].replacing([*declared(), *grant.chosen]))
+        return grant
 
 
 class Revoke(ManagementEndpoint):

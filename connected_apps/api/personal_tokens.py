@@ -8,7 +8,9 @@ from rest_framework.request import Request
 
 from connected_apps.api import find, search
 from connected_apps.api.base import ManagementEndpoint, contract
+from connected_apps.api.grants import PicksInput
 from connected_apps.api.serializers import (
+    AuthorizationDetails,
     Input,
     NumberOrDefault,
     Output,
@@ -20,12 +22,14 @@ from connected_apps.core.directory import organizations
 from connected_apps.core.personal import ending, lists, making
 from connected_apps.core.policy import personal_access
 from connected_apps.models import PersonalToken
+from connected_apps.picking import declared
 
 
 class TokenInput(Input):
     name = serializers.CharField()
     scopes = Strings(required=True)
     expires_in_days = serializers.IntegerField(source="days", required=False)
+    authorization_details = AuthorizationDetails(source="picks")
 
 
 class PersonalTokenInfo(Output):
@@ -38,6 +42,7 @@ class PersonalTokenInfo(Output):
     scopes = Strings(source="token.granted.scopes", required=True)
     #: Those of `scopes` that the live check would give the token now.
     effective_scopes = Strings(source="scopes", required=True)
+    authorization_details = AuthorizationDetails(source="token.chosen", required=True)
     created_at = Timestamp(source="token.issued_at")
     expires_at = Timestamp(source="token.expires_at")
     last_used_at = Timestamp(source="token.last_used_at", allow_null=True)
@@ -47,6 +52,7 @@ class PersonalTokenInfo(Output):
 NewToken = holding(
     "NewPersonalToken", token=serializers.CharField(), personal_token=PersonalTokenInfo()
 )
+OneToken = holding("OnePersonalToken", personal_token=PersonalTokenInfo())
 TokenPage = holding(
     "PersonalTokenPage", search.PageOutput, personal_tokens=PersonalTokenInfo(many=True)
 )
@@ -86,6 +92,15 @@ class Revoke(TokensEndpoint):
         """Revoke a personal token or a key."""
         ending.revoke(_token(path))
         return {}
+
+
+class Pick(TokensEndpoint):
+    @contract(PicksInput, returns=OneToken)
+    def put(self, data: dict[str, Any], **path: str) -> Any:
+        """Change the rows that a personal token reaches."""
+        token = _token(path)
+        making.pick(token, data["picks"].replacing([*declared(), *token.chosen]))
+        return {"personal_token": next(iter(lists.describe([token])), None)}
 
 
 class Replace(TokensEndpoint):

@@ -10,7 +10,8 @@ from rest_framework import serializers
 from rest_framework.settings import api_settings
 
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.formats import limits
+from connected_apps.formats import limits, picks
+from connected_apps.picking import declared
 
 if TYPE_CHECKING:
     Serializer = serializers.Serializer[Any]
@@ -109,6 +110,21 @@ class Strings(serializers.ListField):
         if isinstance(data, list) and len(data) > limits.LIST_ITEMS:
             raise serializers.ValidationError(f"A list has at most {limits.LIST_ITEMS} items.")
         return list(dict.fromkeys(super().to_internal_value(data)))
+
+
+class AuthorizationDetails(serializers.ListField):
+    """A whole choice of rows, in the form of RFC 9396. A type that is left out has no limit."""
+
+    child = serializers.DictField()
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**{"required": False, **kwargs})
+
+    def to_internal_value(self, data: Any) -> Any:
+        return picks.read(data, declared())
+
+    def to_representation(self, value: Any) -> Any:
+        return value.as_details()
 
 
 class Metadata(serializers.DictField):

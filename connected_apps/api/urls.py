@@ -58,6 +58,10 @@ in_organization = [
         "members/<str:member_id>/personal_tokens/<str:personal_token_id>/replace",
         personal_tokens.Replace.as_view(),
     ),
+    path(
+        "members/<str:member_id>/personal_tokens/<str:personal_token_id>/authorization_details",
+        personal_tokens.Pick.as_view(),
+    ),
     path("service_accounts", service_accounts.Accounts.as_view()),
     path("service_accounts/<str:service_account_id>", service_accounts.Detail.as_view()),
     path("service_accounts/<str:service_account_id>/keys", personal_tokens.Tokens.as_view()),
@@ -80,6 +84,10 @@ in_organization = [
     path(
         "members/<str:member_id>/connected_apps/<str:connected_app_id>/revoke",
         grants.Revoke.as_view(),
+    ),
+    path(
+        "members/<str:member_id>/connected_apps/<str:connected_app_id>/authorization_details",
+        grants.Pick.as_view(),
     ),
 ]
 

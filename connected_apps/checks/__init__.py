@@ -2,7 +2,7 @@
 
 from django.core.checks import Tags, register
 
-from connected_apps.checks import host, policy, settings, views
+from connected_apps.checks import host, limits, policy, settings, views
 
 register(settings.check_settings, "connected_apps")
 register(host.check_installation, "connected_apps")
@@ -19,3 +19,4 @@ register(views.check_step_up, "connected_apps", Tags.urls)
 register(views.check_permissions, "connected_apps", Tags.security, Tags.urls)
 register(views.check_decorated_methods, "connected_apps", Tags.urls)
 register(views.check_against_policy, "connected_apps", Tags.database)
+register(limits.check_limits, "connected_apps", Tags.security, Tags.urls)

@@ -115,6 +115,10 @@ _RULES: dict[str, tuple[Test, str]] = {
     "DEFAULT_ROLE": (_matches(validate_name.regex), "the name of a role"),
     "AUTHORIZATION_ENDPOINT": (_optional(_is_url), "an https:// URL"),
     "SIGNUP_URL": _PAGE,
+    "PICKABLE": (
+        lambda value: isinstance(value, list | tuple),
+        "a list of the dotted paths of subclasses of connected_apps.picking.Pickable",
+    ),
     "PUSHED_AUTHORIZATION_REQUESTS": (_optional(_is_bool), "True, False or None"),
     "SESSION_EXCHANGE": (
         lambda value: value is False or (value is True and _can_end_sessions()),

@@ -1,5 +1,6 @@
 """Do the host's views ask something of a token, and something that exists?"""
 
+import inspect
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -9,7 +10,7 @@ from django.core.checks import CheckMessage, Error, Warning
 from django.http import HttpRequest
 from django.urls import URLResolver, get_resolver
 from django.views import View
-from rest_framework.permissions import AND, OR, SAFE_METHODS
+from rest_framework.permissions import SAFE_METHODS
 from rest_framework.request import Request, clone_request
 
 from connected_apps.adapter import get_adapter
@@ -26,8 +27,10 @@ _LIBRARIES = ("rest_framework.routers", "rest_framework.schemas", "drf_spectacul
 
 def check_permissions(**kwargs: Any) -> list[CheckMessage]:
     found = {}
-    for name, view in _token_views():
-        if not getattr(view, "checks_tokens", False) and not any(map(_examines, _held_by(view))):
+    for name, view in token_views():
+        if not getattr(view, "checks_tokens", False) and not permissions.always(
+            _examines, _held_by(view)
+        ):
             found[name] = Warning(
                 f"A token can pass {name} with no scope or permission asked.",
                 "Use TokenHasPermission, or IsAuthenticatedOrTokenHasPermission to admit sessions "
@@ -52,7 +55,7 @@ def check_permissions(**kwargs: Any) -> list[CheckMessage]:
 
 def check_step_up(**kwargs: Any) -> list[CheckMessage]:
     demands, faults = [(name, each.step_up) for name, each in _requirements()], []
-    for name, view in _token_views():
+    for name, view in token_views():
         try:
             demands.append((name, permissions.step_up_of(view, view.request.method)))
         except (TypeError, ValueError) as error:
@@ -112,7 +115,7 @@ def _callbacks(patterns: Iterable[Any] | None = None) -> Iterator[Any]:
         )
 
 
-def _token_views() -> Iterator[tuple[str, Any]]:
+def token_views() -> Iterator[tuple[str, Any]]:
     """Each DRF view that takes our tokens, set up as for a request, once for each method."""
     for callback in _callbacks():
         cls, actions = getattr(callback, "cls", None), getattr(callback, "actions", None) or {}
@@ -145,9 +148,6 @@ def _held_by(view: Any) -> list[Any]:
 
 
 def _examines(permission: Any) -> bool:
-    if type(permission) in (AND, OR):
-        combine = any if type(permission) is AND else all
-        return combine(map(_examines, (permission.op1, permission.op2)))
     return isinstance(permission, SCOPE_PERMISSIONS) or getattr(permission, "checks_tokens", False)
 
 
@@ -178,14 +178,31 @@ def _unknown_actions(view: Any) -> list[tuple[str, str]]:
 
 
 def _requirements() -> Iterator[tuple[str, Requirement]]:
-    for name, view in _token_views():
+    for name, view in token_views():
         with suppress(Exception):  # As in `_asked`.
             yield from [(name, each) for each in permissions.requirements_of(view.request, view)]
+    yield from declared_requirements()
+
+
+def declared_requirements() -> Iterator[tuple[str, Requirement]]:
+    """Those of `token_required`, and of Ninja's operations."""
     for callback in _callbacks():
+        for operation in _ninja_operations(callback):
+            auths = (getattr(auth, "requirement", None) for auth in operation.auth_callbacks)
+            yield from ((_name(operation.view_func), a) for a in auths if type(a) is Requirement)
         name = _name(getattr(callback, "view_class", callback))
         if hasattr(callback, "token_requirement"):
             yield name, callback.token_requirement
         yield from ((name, needed) for _, needed in _decorated_handlers(callback))
+
+
+def _ninja_operations(callback: Any) -> list[Any]:
+    """Ninja routes to a method of the path's view, or to a closure over that view."""
+    view = inspect.unwrap(callback)
+    if not str(getattr(view, "__module__", "")).startswith("ninja.operation"):
+        return []
+    owner = getattr(view, "__self__", None) or inspect.getclosurevars(view).nonlocals.get("self")
+    return list(getattr(owner, "operations", ()))
 
 
 def _decorated_handlers(callback: Any) -> Iterator[tuple[str, Requirement]]:

@@ -29,6 +29,7 @@ OF_AN_ORGANIZATION = {
     "grant.created": _("{actor} connected {client} for {member}, allowing {scopes}"),
     "grant.extended": _("{actor} gave {client} more access for {member}, allowing {scopes}"),
     "grant.narrowed": _("{actor} took {scopes} from {client} for {member}"),
+    "grant.limited": _("{actor} chose what {client} can reach for {member}: {picks}"),
     "grant.revoked": _("{actor} disconnected {client} for {member}"),
     "code.replayed": _("A spent code of {client} for {member} was used again, so its tokens ended"),
     "refresh_token.replayed": _(
@@ -46,11 +47,15 @@ OF_AN_ORGANIZATION = {
     "app.unblocked": _("{actor} unblocked {client}"),
     "app.capped": _("{actor} limited {client} to {scopes}"),
     "app.uncapped": _("{actor} lifted the limit on {client}"),
+    "app.limited": _("{actor} chose what {client} can reach for everyone: {picks}"),
     "member.created": _("{actor} added {member} to the organization"),
     "member.updated": BY_VERB["updated"],
     "member.deleted": _("{actor} deleted the member with the ID {object}"),
     "personal_token.created": _(
         "{actor} made the personal token “{object}” for {member}, allowing {scopes}"
+    ),
+    "personal_token.limited": _(
+        "{actor} chose what the personal token “{object}” of {member} can reach: {picks}"
     ),
     "personal_token.revoked": _("{actor} revoked the personal token “{object}” of {member}"),
     **_usual("service_account"),
@@ -117,6 +122,10 @@ IN_CASE = {
         "grant.created": _("{member} connected {client}, allowing {scopes}"),
         "grant.extended": _("{member} gave {client} more access, allowing {scopes}"),
         "grant.narrowed": _("{member} took {scopes} from {client}"),
+        "grant.limited": _("{member} chose what {client} can reach: {picks}"),
+        "personal_token.limited": _(
+            "{member} chose what their token “{object}” can reach: {picks}"
+        ),
         "grant.revoked": _("{member} disconnected {client}"),
         "member_session.revoked": _("{member} ended a session that {client} made for them"),
         "access_request.approved": _("{member} approved their own request for {client}"),

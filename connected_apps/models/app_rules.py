@@ -1,9 +1,10 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
+from connected_apps.formats.picks import Picks
 from connected_apps.models.base import Model
 from connected_apps.models.clients import Client
-from connected_apps.models.fields import id_field
+from connected_apps.models.fields import id_field, picks_field
 from connected_apps.models.organizations import Organization
 
 
@@ -24,6 +25,8 @@ class AppRule(Model):
     is_blocked = models.BooleanField(_("blocked"), default=False)
     #: The only ones of the policy's scopes that it may hold, separated by spaces. NULL for all.
     scope_cap = models.TextField(_("limited to"), null=True, blank=True)  # noqa: DJ001
+    #: The only rows that it may reach, for every member.
+    picks = picks_field()
 
     class Meta(Model.Meta):
         verbose_name = _("app rule")
@@ -38,6 +41,10 @@ class AppRule(Model):
 
     def __str__(self) -> str:
         return f"{self.client} / {self.organization}"
+
+    @property
+    def chosen(self) -> Picks:
+        return Picks.of_column(self.picks)
 
     @property
     def cap(self) -> list[str] | None:

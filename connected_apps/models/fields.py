@@ -71,3 +71,8 @@ def metadata_field(verbose_name: Any) -> models.JSONField:
 def thumbprint_field() -> "models.CharField[str, str]":
     """Of the DPoP key that a row is bound to, if any."""
     return models.CharField(max_length=43, blank=True, default="", db_default="")
+
+
+def picks_field() -> "models.TextField[Any, Any]":
+    """Read it with `Picks.of_column`. NULL means no limit."""
+    return models.TextField(null=True, editable=False)

@@ -9,9 +9,10 @@ from django.dispatch import receiver
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from connected_apps.formats.picks import Picks
 from connected_apps.models.base import Model
 from connected_apps.models.clients import Client
-from connected_apps.models.fields import id_field, thumbprint_field
+from connected_apps.models.fields import id_field, picks_field, thumbprint_field
 from connected_apps.models.granted import HoldsGranted
 from connected_apps.models.members import Member
 from connected_apps.models.trusted_issuers import TrustedIssuer
@@ -55,6 +56,8 @@ class Grant(Model):
     latest_scope = models.TextField(_("scopes of the last authorization"))
     #: What the member has unticked, and not allowed since.
     declined_scope = models.TextField(null=True, editable=False)  # noqa: DJ001
+    #: The rows that the member has picked. They hold for every token of the grant.
+    picks = picks_field()
     created_at = models.DateTimeField(_("first authorized"), default=timezone.now)
     updated_at = models.DateTimeField(_("last authorized"), auto_now=True)
     revoked_at = models.DateTimeField(_("revoked"), null=True, blank=True)
@@ -90,6 +93,10 @@ class Grant(Model):
     @property
     def declined(self) -> set[str]:
         return set((self.declined_scope or "").split())
+
+    @property
+    def chosen(self) -> Picks:
+        return Picks.of_column(self.picks)
 
     def covers(self, scopes: Iterable[str], urls: Sequence[str]) -> bool:
         agreed = self.scopes_by_resource

@@ -7,8 +7,9 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.formats import limits
+from connected_apps.formats.picks import Picks
 from connected_apps.models.base import Model
-from connected_apps.models.fields import id_field
+from connected_apps.models.fields import id_field, picks_field
 from connected_apps.models.granted import Granted
 from connected_apps.models.members import Member
 from connected_apps.models.organizations import Organization
@@ -48,6 +49,7 @@ class PersonalToken(Model):
     digest = models.CharField(max_length=64, editable=False)
     last_four = models.CharField(_("last characters"), max_length=4, editable=False)
     scope = models.TextField(_("scopes"))
+    picks = picks_field()
     #: The lifetime that was chosen. A policy or a replacement may bring `expires_at` forward.
     days = models.PositiveSmallIntegerField(editable=False)
     issued_at = models.DateTimeField(_("made"), editable=False)
@@ -90,9 +92,13 @@ class PersonalToken(Model):
         return self.member or self.service_account
 
     @property
+    def chosen(self) -> Picks:
+        return Picks.of_column(self.picks)
+
+    @property
     def granted(self) -> Granted:
         """It names no resource server, so each server's own limit decides its worth there."""
-        return Granted(tuple(self.scope.split()))
+        return Granted(tuple(self.scope.split()), picks=self.chosen)
 
     @property
     def is_live(self) -> bool:

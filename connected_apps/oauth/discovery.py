@@ -16,6 +16,7 @@ from connected_apps.core.policy import rbac, scopes
 from connected_apps.formats.grant_types import GrantType
 from connected_apps.formats.public_keys import ALGORITHMS
 from connected_apps.oauth.base import ProtocolEndpoint, cacheable
+from connected_apps.picking import declared
 from connected_apps.web.serving import authorization_endpoint, public_url
 
 
@@ -49,6 +50,7 @@ class DiscoveryView(ProtocolEndpoint):
                 "backchannel_logout_session_supported": True,
                 "jwks_uri": public_url("jwks"),
                 "scopes_supported": scopes.advertised(rbac.current_policy()),
+                **({"authorization_details_types_supported": [*declared()]} if declared() else {}),
                 "claims_supported": identity.supported(),
                 "grant_types_supported": list(GrantType),
                 "authorization_grant_profiles_supported": [jwt_bearer.PROFILE],

@@ -26,7 +26,8 @@ class IntrospectionView(ClientEndpoint):
     def post(self, request: Request, **kwargs: Any) -> Response:
         self.parameters.require("token")
         check, for_resource = self._authorization_check(), self.parameters.get("for_resource")
-        return Response(introspect(self.token, self.caller, check, for_resource))
+        keeps_to = (self.parameters.get("keeps_to") or "").split()
+        return Response(introspect(self.token, self.caller, check, for_resource, keeps_to))
 
     @cached_property
     def token(self) -> PresentedToken | None:

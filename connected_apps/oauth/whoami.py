@@ -4,6 +4,7 @@ from django.views.decorators.debug import sensitive_variables
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from connected_apps.core.claims import audience
 from connected_apps.core.policy import personal_access
 from connected_apps.core.tokens import lookup
 from connected_apps.core.tokens.personal_tokens import PresentedPersonalToken
@@ -23,9 +24,9 @@ class WhoAmIView(ProtocolEndpoint):
             raise credentials.challenged(request, refusal) from None
         ratelimits.count("userinfo", token.stored.pk)
         token.note_use()
-        scope = " ".join(token.access.scopes)
-        about = {"name": token.stored.name, "scope": scope, "token_type": token.token_type()}
-        return Response(token.claims() | about)
+        about = {"name": token.stored.name, "token_type": token.token_type()}
+        claims = audience.with_present_scopes(token.claims(), token.access)
+        return Response(claims | about | audience.details(token.access))
 
     @sensitive_variables()
     def _token(self) -> PresentedPersonalToken:

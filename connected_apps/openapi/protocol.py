@@ -42,7 +42,7 @@ _declare(
 )
 _declare(
     "aud granting_scopes key_ops x5c authorization_servers scopes_supported redirect_uris "
-    "post_logout_redirect_uris grant_types response_types",
+    "post_logout_redirect_uris grant_types response_types identifiers",
     {"type": "array", "items": {"type": "string"}},
 )
 _declare("error_type", {"type": "string", "enum": sorted(ErrorType.__members__)})
@@ -51,7 +51,9 @@ _declare("token", {"type": "string", "minLength": 1})
 _declare("jwks", shape())
 _declare("cnf", shape("jkt"))
 _declare("act", shape("sub"))
-_declare("at_resource", {"type": "object"})
+_declare("at_resource scope_by_limit", {"type": "object"})
+_DETAILS = {"type": "array", "items": shape("type identifiers")}
+_declare("authorization_details", {"anyOf": [_DETAILS, {"type": "string"}]})
 _declare("verdict", shape("authorized granting_scopes"))
 _CHECK = shape("organization_id resource_id action")
 _declare("authorization_check", {"anyOf": [_CHECK, {"type": "string"}]})
@@ -78,10 +80,11 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
             "grant_type",
             "code redirect_uri code_verifier refresh_token device_code scope resource "
             "subject_token subject_token_type requested_token_type audience assertion "
-            f"organization_id {_CLIENT}",
+            f"organization_id authorization_details {_CLIENT}",
         ),
         shape(
-            "access_token token_type expires_in scope", "id_token refresh_token issued_token_type"
+            "access_token token_type expires_in scope",
+            "id_token refresh_token issued_token_type authorization_details",
         ),
     ),
     pushed_authorization.PushedAuthorizationView: (
@@ -89,17 +92,17 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
         shape(
             "response_type",
             "redirect_uri scope state nonce resource organization_id dpop_jkt code_challenge "
-            f"code_challenge_method request {_CLIENT}",
+            f"code_challenge_method request authorization_details {_CLIENT}",
         ),
         shape("request_uri expires_in"),
     ),
     introspection.IntrospectionView: (
         "Ask whether a token is active.",
-        shape("token", f"token_type_hint authorization_check for_resource {_CLIENT}"),
+        shape("token", f"token_type_hint authorization_check for_resource keeps_to {_CLIENT}"),
         shape(
             "active",
             "aud cnf act verdict iss sub client_id scope token_type acr exp iat nbf auth_time "
-            "at_resource",
+            "at_resource authorization_details scope_by_limit",
         ),
     ),
     revocation.RevocationView: (
@@ -115,7 +118,7 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
     ),
     device_authorization.DeviceAuthorizationView: (
         "Start the device grant.",
-        shape("", f"scope resource organization_id {_CLIENT}"),
+        shape("", f"scope resource organization_id authorization_details {_CLIENT}"),
         shape(
             "device_code user_code verification_uri verification_uri_complete expires_in interval"
         ),

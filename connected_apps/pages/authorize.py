@@ -1,10 +1,12 @@
 """The authorization endpoint and its consent page."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from urllib.parse import urlencode
 
 from django.contrib.auth import logout
+from django.core.exceptions import ValidationError
 from django.http import HttpResponse, HttpResponseRedirect, QueryDict
 
 from connected_apps.adapter import get_adapter, session_id
@@ -27,7 +29,7 @@ from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats import uris
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Authorization, Member
-from connected_apps.pages import choices, links
+from connected_apps.pages import choices, links, picker
 from connected_apps.pages.protocol import ProtocolPage
 from connected_apps.pages.sign_in import SignIn
 from connected_apps.web import client_ids, serving
@@ -89,7 +91,7 @@ class AuthorizePage(ProtocolPage):
         )
 
     def _advance(self, asked: AuthorizationRequest, decision: str | None) -> HttpResponse:
-        if decision not in (None, "allow", "deny", "sign_in"):
+        if decision not in (None, "allow", "deny", "sign_in") and not picker.only_looks(decision):
             raise bad_request("The decision must be allow or deny.")
         if decision == "deny":
             raise Refusal(ErrorType.access_denied, "The member declined.")
@@ -110,7 +112,9 @@ class AuthorizePage(ProtocolPage):
         options = who_is_asked.options(asked, own)
         if decision == "allow":
             asked = replace(asked, was_shown=True)
-            access = choices.chosen(self.request, asked, options)
+            asked, access = choices.chosen(self.request, asked, options) or (asked, None)
+        elif picker.only_looks(decision):
+            access, self.is_kept_for_back = None, True
         elif self.silent:
             # Nobody can be asked, so it stays connected only if the member has agreed to that.
             least = replace(asked, stays_connected=False)
@@ -127,6 +131,8 @@ class AuthorizePage(ProtocolPage):
             code = approval.approve(asked, self.callback, access, sign_in.authentication, sid)
         except approval.Outdated:
             return self._ask(asked, who_is_asked.options(asked, own))
+        except ValidationError as error:
+            return self._ask(asked, options, error.messages)
         sign_in.finish()
         return self._answer({"code": code})
 
@@ -139,11 +145,13 @@ class AuthorizePage(ProtocolPage):
             return self.show("sign_in_again", client=self.callback.client)
         return sign_in.start()
 
-    def _ask(self, asked: AuthorizationRequest, options: list[MemberAccess]) -> HttpResponse:
+    def _ask(
+        self, asked: AuthorizationRequest, options: list[MemberAccess], problems: Sequence[str] = ()
+    ) -> HttpResponse:
         return self.show(
             "consent",
             **choices.return_context(self.callback.redirect_uri),
-            **choices.form_context(self.request, asked, options),
+            **choices.form_context(self.request, asked, options, problems),
         )
 
     def still_holds(self, action: str) -> bool:

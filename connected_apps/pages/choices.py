@@ -1,13 +1,13 @@
 """What the consent form offers: one choice for each of the member's organizations."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 from django.conf import settings
-from django.http import HttpRequest
+from django.http import HttpRequest, QueryDict
 from django.utils.functional import cached_property
 
 from connected_apps.core.consent import grants, who_is_asked
@@ -15,9 +15,11 @@ from connected_apps.core.consent.authorization_request import AuthorizationReque
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
+from connected_apps.formats.picks import NO_PICKS, Picks
 from connected_apps.models import Client, Grant
 from connected_apps.models.rbac import FULL_ACCESS, OFFLINE_ACCESS
-from connected_apps.pages import links, wording
+from connected_apps.pages import links, picker, wording
+from connected_apps.picking import declared
 from connected_apps.web import shown
 
 _TICKS = "connected_apps.ticks"
@@ -75,6 +77,22 @@ class Choice:
         is_stopped = not access.is_allowed_by_organization or access.capped_scopes
         return links.to_ask(access, self.asked.scopes, self.back) if is_stopped else ""
 
+    @property
+    def chosen(self) -> Picks:
+        """A trial has a grant of its own, and leaves the member's choice alone."""
+        is_real = self.grant and self.asked.grant_kind != Grant.Kind.TRIAL
+        return self.grant.chosen if is_real and self.grant else NO_PICKS
+
+    @cached_property
+    def pickers(self) -> list[picker.Picker]:
+        access, initial = self.access, self.chosen.changed(self.asked.preselected)
+        names = picker.types_for(access.policy, access.scopes)
+        return picker.pickers(access.member, names, initial, self.posted, access.rule.picks)
+
+    @property
+    def earlier_picks(self) -> list[dict[str, Any]]:
+        return picker.in_words(self.access.member, self.chosen)
+
     def _is_ticked(self, scope: str) -> bool:
         if self.posted is not None:
             return _checkbox(self.access, scope) in self.posted
@@ -82,10 +100,13 @@ class Choice:
 
 
 def form_context(
-    request: HttpRequest, asked: AuthorizationRequest, options: Sequence[MemberAccess]
+    request: HttpRequest,
+    asked: AuthorizationRequest,
+    options: Sequence[MemberAccess],
+    problems: Sequence[str] = (),
 ) -> dict[str, Any]:
-    earlier = grants.consented().filter(client=asked.client, member__in=[o.member for o in options])
-    by_member = {grant.member_id: grant for grant in earlier}
+    """`problems` are what is wrong with the picked rows."""
+    by_member = _earlier(asked, options)
     sent, back = _ticks(request, asked, options), links.this_page(request, with_query=True)
     choices = [Choice(asked, o, by_member.get(o.member.id), sent, back) for o in options]
     available = [choice for choice in choices if choice.available]
@@ -93,9 +114,11 @@ def form_context(
     # On a return visit, Allow should not share another organization's data.
     connected = sorted((c for c in available if c.grant), key=attrgetter("grant.updated_at"))
     preselected = next(iter(posted or connected[::-1] or _likeliest_first(asked, available)), None)
-    is_outdated = _is_outdated(request, asked, options)
+    is_outdated = _is_outdated(request, asked, options, by_member)
     return {
-        "status": 200 if preselected else 403,
+        "status": (400 if problems else 200) if preselected else 403,
+        "problems": problems,
+        "ends_sessions": wording.can_have_sessions(asked.client),
         "client": asked.client,
         "is_trial": asked.grant_kind == Grant.Kind.TRIAL,
         "username": request.user.get_username(),
@@ -104,11 +127,16 @@ def form_context(
         "choices": choices,
         "shows_setup_hint": settings.DEBUG or getattr(request.user, "is_staff", False),
         "preselected": preselected,
-        "stamp": shown.stamp(_state(asked, options)),
+        "stamp": shown.stamp(_state(asked, options, by_member)),
         "is_outdated": is_outdated,
         "has_lost_choice": is_outdated and not posted,
-        "nothing_ticked": request.POST.get("decision") == "allow" and not is_outdated,
+        "nothing_ticked": request.POST.get("decision") == "allow" and not (is_outdated or problems),
     }
+
+
+def _earlier(asked: AuthorizationRequest, options: Sequence[MemberAccess]) -> dict[str, Grant]:
+    found = grants.consented().filter(client=asked.client, member__in=[o.member for o in options])
+    return {grant.member_id: grant for grant in found}
 
 
 def _likeliest_first(asked: AuthorizationRequest, available: list[Choice]) -> list[Choice]:
@@ -126,7 +154,10 @@ def keep_ticks(request: HttpRequest, client: Client) -> None:
     if "ticks" in request.POST:
         names = [name for name in request.POST if name.startswith("allow:")][:500]
         fields = dict.fromkeys(names, "") | {"member_id": request.POST.get("member_id", "")[:64]}
-        request.session[_TICKS] = ["" if client._state.adding else client.pk, fields]
+        own = f"{picker.PREFIX}:{fields['member_id']}:"
+        # A session in a cookie has no room for many rows. The choice of Only is always kept.
+        picked = {n: v for n, v in request.POST.lists() if n.startswith(own) and len(str(v)) < 1000}
+        request.session[_TICKS] = ["" if client._state.adding else client.pk, fields | picked]
 
 
 def _ticks(request: HttpRequest, asked: AuthorizationRequest, options: Any) -> Any:
@@ -134,18 +165,26 @@ def _ticks(request: HttpRequest, asked: AuthorizationRequest, options: Any) -> A
         return request.POST
     client_id, kept = request.session.pop(_TICKS, (None, {}))
     is_theirs = any(access.member.id == kept.get("member_id") for access in options)
-    return kept if is_theirs and client_id in ("", asked.client.pk) else None
+    if not (is_theirs and client_id in ("", asked.client.pk)):
+        return None
+    return QueryDict(urlencode(kept, doseq=True))
 
 
-def _state(asked: AuthorizationRequest, options: Sequence[MemberAccess]) -> Any:
+def _state(
+    asked: AuthorizationRequest, options: Sequence[MemberAccess], earlier: Mapping[str, Grant]
+) -> Any:
     offered = [(o.member.id, sorted(asked.with_implied(o.scopes))) for o in options]
-    return asked.client.name, sorted(offered), [who_is_asked.can_approve(o) for o in options]
+    state = [asked.client.name, sorted(offered), [who_is_asked.can_approve(o) for o in options]]
+    limits = [(o.rule.picks, Choice(asked, o, earlier.get(o.member.id)).chosen) for o in options]
+    return [*state, limits] if declared() else state
 
 
-def _is_outdated(request: HttpRequest, asked: AuthorizationRequest, options: Any) -> bool:
+def _is_outdated(
+    request: HttpRequest, asked: AuthorizationRequest, options: Any, earlier: Mapping[str, Grant]
+) -> bool:
     if (stamp := request.POST.get(shown.FIELD)) is None:
         return False
-    if shown.outdated_since(stamp, _state(asked, options)):
+    if shown.outdated_since(stamp, _state(asked, options, earlier)):
         return True
     # Another tab may have allowed what is unticked here, with no warning that this ends it.
     for access in (o for o in options if o.member.id == request.POST.get("member_id")):
@@ -162,20 +201,28 @@ def _unticked(request: HttpRequest, access: MemberAccess) -> set[str]:
 
 def chosen(
     request: HttpRequest, asked: AuthorizationRequest, options: Sequence[MemberAccess]
-) -> MemberAccess | None:
-    """With the scopes that were left ticked. None if the member has to be asked again."""
-    if _is_outdated(request, asked, options):
+) -> tuple[AuthorizationRequest, MemberAccess] | None:
+    """The request with the picked rows, and the access with the scopes that were left ticked.
+
+    None if the member has to be asked again.
+    """
+    has_picker = declared() or any(name.startswith(f"{picker.PREFIX}:") for name in request.POST)
+    earlier = _earlier(asked, options) if has_picker else {}
+    if _is_outdated(request, asked, options, earlier):
         return None
     access = next((o for o in options if o.member.id == request.POST.get("member_id")), None)
     if access is None:
         raise Refusal(ErrorType.access_denied, "The chosen membership is not the signed-in user's.")
+    choice = Choice(asked, access, earlier.get(access.member.id), request.POST)
+    if picked := picker.changes_in(choice.pickers):
+        asked = replace(asked, picked=picked, picked_before=choice.chosen)
     if "ticks" not in request.POST:  # A host's own template may have no checkboxes.
-        return access
+        return asked, access
     unticked = _unticked(request, access)
     unticked = unticked and {*unticked, FULL_ACCESS}  # It would bring them back.
     if unticked and set(access.scopes) <= {*unticked, OFFLINE_ACCESS}:
         return None
-    return access.with_scopes(scope for scope in access.granted.scopes if scope not in unticked)
+    return asked, access.with_scopes(s for s in access.granted.scopes if s not in unticked)
 
 
 def _checkbox(access: MemberAccess, scope: str) -> str | None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from django.contrib.auth import logout
+from django.core.exceptions import ValidationError
 from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
@@ -17,7 +18,7 @@ from connected_apps.core.governance import connections
 from connected_apps.core.keys import secrets
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client, DeviceCode
-from connected_apps.pages import choices
+from connected_apps.pages import choices, picker
 from connected_apps.pages.base import MemberPage
 from connected_apps.pages.sign_in import SignIn
 from connected_apps.web import ratelimits
@@ -72,17 +73,20 @@ class DevicePage(MemberPage):
         # Always asked, even for a first party: the code may have come from someone else's device.
         own = members.memberships(self.user)
         options = who_is_asked.options(asked, own)
-        if decision == "allow" and (access := choices.chosen(self.request, asked, options)):
+        self.is_kept_for_back, problems = picker.only_looks(decision), []
+        if decision == "allow" and (answer := choices.chosen(self.request, asked, options)):
             try:
                 sid = session_id(self.request)
-                devices.approve(device, asked, access, sign_in.authentication, sid)
+                devices.approve(device, *answer, sign_in.authentication, sid)
             except approval.Outdated:
                 options = who_is_asked.options(asked, own)
+            except ValidationError as error:
+                problems = error.messages
             else:
                 sign_in.finish()
                 context.note_action("connected")
                 return self._show_outcome("connected", device)
-        form = choices.form_context(self.request, asked, options)
+        form = choices.form_context(self.request, asked, options, problems)
         return self.show("device_consent", user_code=devices.canonical(typed), **form)
 
     def _answered(self, typed: str) -> DeviceCode | None:

@@ -6,7 +6,7 @@ from typing import Any
 from django import forms
 from django.core.exceptions import ObjectDoesNotExist, ValidationError
 from django.db.models import QuerySet
-from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect, QueryDict
 from django.utils.functional import cached_property
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.debug import sensitive_variables
@@ -17,20 +17,17 @@ from connected_apps.core.personal import making
 from connected_apps.core.policy import effective_access, personal_access
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats.parameters import Parameters
+from connected_apps.formats.picks import NO_PICKS
 from connected_apps.models import Member, PersonalToken
-from connected_apps.pages import links, token_forms
+from connected_apps.pages import links, picker, token_forms
 from connected_apps.pages.base import MemberPage
+from connected_apps.picking import declared
 
 _NO_LONGER_HERE = _("You can no longer make a token in that organization, so nothing was changed.")
 
 
 class NewTokenForm(token_forms.NewTokenFields):
     member_id = forms.CharField(error_messages={"required": _("Choose an organization.")})
-
-    def scopes_in(self, member_id: str) -> list[str]:
-        """Each organization has its own boxes, which stay ticked while they are hidden."""
-        data: Any = self.data
-        return list(data.getlist(f"scope:{member_id}")) if self.is_bound else []
 
 
 class PersonalTokensPage(MemberPage):
@@ -53,6 +50,11 @@ class PersonalTokensPage(MemberPage):
         given = Parameters(request.POST)
         if (action := given.get("do")) == "make":
             return self._make(NewTokenForm(request.POST, label_suffix=""))
+        if picker.only_looks(action):
+            self.is_kept_for_back = True
+            return self._show_list(
+                NewTokenForm(initial=request.POST.dict(), label_suffix=""), status=200
+            )
         if action not in ("revoke_token", "replace_token"):
             raise bad_request("This page has no such button.")
         if (token := self._own().filter(pk=given.require("token")).first()) is None:
@@ -71,12 +73,15 @@ class PersonalTokensPage(MemberPage):
                 token_forms.check_session(self.request)
                 if (member := next((m for m in self.members if m.pk == id), None)) is None:
                     raise Member.DoesNotExist
-                return self._show_made(*making.make(member, name, form.scopes_in(id), days))
+                sent = self.request.POST
+                picks = picker.changes_in(picker.pickers(member, declared(), NO_PICKS, sent))
+                made = making.make(member, name, _scopes_in(sent, id), days, picks=picks)
+                return self._show_made(*made)
             except ValidationError as error:
                 form.add_error(None, error.messages)
             except (Refusal, ObjectDoesNotExist):
                 form.add_error(None, _NO_LONGER_HERE)
-        return self._show_list(form)
+        return self._show_list(form, status=400)
 
     @sensitive_variables()
     def _replace(self, old: PersonalToken) -> HttpResponse | None:
@@ -95,17 +100,17 @@ class PersonalTokensPage(MemberPage):
             "token_made", back=links.this_page(self.request), **token_forms.made(*made)
         )
 
-    def _show_list(self, sent: NewTokenForm | None = None) -> HttpResponse:
+    def _show_list(self, sent: NewTokenForm | None = None, status: int = 200) -> HttpResponse:
         found = Member.objects.filter(pk__in=[each.pk for each in self.members])
         own = found.select_related("organization", "user").order_by("organization__name", "id")
         active = list(filter(effective_access.is_active, own))
         days = min(map(making.usual_days, active), default=making.USUAL_DAYS)
         form = sent or NewTokenForm(initial={"days": days}, label_suffix="")
-        choices = [_choice(member, form) for member in active]
+        choices = [_choice(member, self.request.POST) for member in active]
         available = [choice["member"].pk for choice in choices if choice["scopes"]]
         return self.show(
             "tokens",
-            status=400 if sent else 200,
+            status=status,
             form=form,
             choices=choices,
             can_make=bool(available),
@@ -117,10 +122,17 @@ class PersonalTokensPage(MemberPage):
         return PersonalToken.objects.filter(member__in=[each.pk for each in self.members])
 
 
-def _choice(member: Member, form: NewTokenForm) -> dict[str, Any]:
-    scopes, ticked = [], form.scopes_in(member.pk)
+def _scopes_in(sent: QueryDict, member_id: str) -> list[str]:
+    """Each organization has its own boxes, which stay ticked while they are hidden."""
+    return sent.getlist(f"scope:{member_id}")
+
+
+def _choice(member: Member, sent: QueryDict) -> dict[str, Any]:
+    scopes, types, ticked = [], [], _scopes_in(sent, member.pk)
     if member.organization.personal_tokens_allowed:
         with suppress(Member.DoesNotExist):
             access = personal_access.most_of(member)
             scopes = [(s, access.policy.describe(s), s in ticked) for s in access.scopes]
-    return {"member": member, "scopes": scopes}
+            types = picker.types_for(access.policy, access.scopes)
+    pickers = picker.pickers(member, types, NO_PICKS, sent)
+    return {"member": member, "scopes": scopes, "pickers": pickers}

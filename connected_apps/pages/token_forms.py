@@ -14,7 +14,7 @@ from connected_apps.core.personal import ending, lists, making
 from connected_apps.core.policy import rbac
 from connected_apps.errors import ErrorType
 from connected_apps.formats import limits
-from connected_apps.models import PersonalToken
+from connected_apps.models import Member, PersonalToken
 from connected_apps.pages import wording
 from connected_apps.web import serving
 
@@ -62,10 +62,11 @@ def live(tokens: QuerySet[PersonalToken]) -> QuerySet[PersonalToken]:
     return found if app_settings().PERSONAL_TOKENS else found.none()
 
 
-def rows(tokens: Any, *, of_others: bool = False) -> list[dict[str, Any]]:
-    """The context of `_token.html` for each token."""
+def rows(tokens: Any, admin: Member | None = None) -> list[dict[str, Any]]:
+    """The context of `_token.html` for each token, for its own member or for an admin."""
     found = []
     for each in lists.describe(tokens):
+        of_others = admin is not None or each.access.member is None
         policy, given = each.access.policy, each.token.granted.scopes
         lost = [scope for scope in given if scope not in each.scopes]
         found.append(
@@ -74,6 +75,7 @@ def rows(tokens: Any, *, of_others: bool = False) -> list[dict[str, Any]]:
                 "obstacle": each.obstacle and _OBSTACLES[each.obstacle],
                 "lines": [policy.describe(scope, of_others=of_others) for scope in each.scopes],
                 "withheld": [policy.describe(scope, of_others=of_others) for scope in lost],
+                **({} if each.obstacle else wording.of_picks(each.access, admin)),
             }
         )
     return found
@@ -81,7 +83,7 @@ def rows(tokens: Any, *, of_others: bool = False) -> list[dict[str, Any]]:
 
 def made(token: PersonalToken, text: str, old: PersonalToken | None = None) -> dict[str, Any]:
     """The context of `_made.html`."""
-    if not (found := rows([token], of_others=not token.member_id)):
+    if not (found := rows([token])):
         raise PersonalToken.DoesNotExist  # It has just gone with its owner.
     context.note_action(_MADE + token.pk)
     lost = [s for s in old.granted.scopes if s not in token.granted.scopes] if old else []

@@ -8,10 +8,14 @@ from django.utils.html import conditional_escape, format_html
 from django.utils.text import get_text_list
 from django.utils.translation import gettext_lazy as _
 
+from connected_apps.conf import app_settings
 from connected_apps.core.governance.connections import Connection
+from connected_apps.core.policy.effective_access import may_request_full_access
 from connected_apps.core.policy.rbac import Policy
 from connected_apps.errors import ErrorType
+from connected_apps.models import Client, Member
 from connected_apps.models.rbac import OFFLINE_ACCESS
+from connected_apps.pages import picker
 
 _IDENTITY: dict[str, list[Any]] = {
     "openid": [],
@@ -58,9 +62,9 @@ def lines(policy: Policy, scopes: Sequence[str], *, of_others: bool = False) -> 
     return found
 
 
-def of_connection(connection: Connection, *, of_others: bool = False) -> dict[str, Any]:
-    """What a list shows of one grant."""
-    policy, grant = connection.access.policy, connection.grant
+def of_connection(connection: Connection, admin: Member | None = None) -> dict[str, Any]:
+    """What a list shows of one grant, to its own member or to an admin."""
+    policy, grant, of_others = connection.access.policy, connection.grant, admin is not None
     held = [] if connection.obstacle else connection.scopes
     lost = [s for s in grant.scopes if s not in held and is_about_data(s) and policy.defines(s)]
     return {
@@ -70,7 +74,25 @@ def of_connection(connection: Connection, *, of_others: bool = False) -> dict[st
         "obstacle": connection.obstacle and _OBSTACLES[connection.obstacle],
         "lines": [line.text for line in lines(policy, held, of_others=of_others)],
         "withheld": [policy.describe(scope, of_others=of_others) for scope in lost],
+        **({} if connection.obstacle else of_picks(connection.access, admin)),
     }
+
+
+def of_picks(access: Any, admin: Member | None) -> dict[str, Any]:
+    """The limits of a connection or a token, and whether its own member has a choice to make."""
+    if access.member is None:
+        return {}
+    types = picker.types_for(access.policy, access.granted.scopes)
+    own = access.granted.picks & access.chosen
+    return {
+        "picks": picker.in_words(admin or access.member, access.picks, of_others=bool(admin)),
+        "is_kept_by_organization": bool(access.rule.picks),
+        "can_pick": not admin and bool(types or own),
+    }
+
+
+def can_have_sessions(client: Client) -> bool:
+    return app_settings().SESSION_EXCHANGE and may_request_full_access(client)
 
 
 def naming(text: Any, **things: Any) -> str:

@@ -8,6 +8,7 @@ from django.http import HttpRequest, JsonResponse
 from django.views.decorators.csrf import csrf_exempt
 
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats.picks import Types
 from connected_apps.formats.step_up import Acr
 from connected_apps.resource.challenges import challenge
 from connected_apps.resource.requirements import Requirement
@@ -26,15 +27,17 @@ def token_required(
     max_age: int | None = None,
     acr: Acr = None,
     allow_service_accounts: bool = False,
+    keeps_to: Types = (),
 ) -> Callable[[_View], _View]:
     """Let a sync or async view run only for a token with these scopes and this permission.
 
-    `max_age` and `acr` demand a recent or a stronger sign-in.
+    `max_age` and `acr` demand a recent or a stronger sign-in. `keeps_to` admits a token
+    that is limited to picked rows of that type.
     It sets `request.auth` and `request.user`. No cookie is trusted, so no CSRF token is needed.
     On a class, apply it to `dispatch` with `method_decorator`.
     """
     requirement = Requirement.named(
-        scopes, permission, allow_machine_tokens, max_age, acr, allow_service_accounts
+        scopes, permission, allow_machine_tokens, max_age, acr, allow_service_accounts, keeps_to
     )
 
     def decorate(view: Any) -> Any:
@@ -63,7 +66,7 @@ def refuse(request: Any, requirement: Requirement) -> "RefusalResponse | None":
         return RefusalResponse(request, requirement, invalid)
     if token is None:
         return RefusalResponse(request, requirement, None)
-    if refusal := requirement.refusal(token):
+    if refusal := requirement.admit(token):
         return RefusalResponse(request, requirement, refusal)
 
     async def auser() -> Any:

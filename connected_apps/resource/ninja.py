@@ -9,7 +9,9 @@ from ninja.errors import AuthenticationError, HttpError
 from ninja.openapi.schema import OpenAPISchema
 
 from connected_apps.core.directory.tenants import NotATenant
+from connected_apps.formats.picks import Types
 from connected_apps.formats.step_up import Acr
+from connected_apps.picking import OutsideLimit
 from connected_apps.resource import scheme
 from connected_apps.resource.decorators import refuse
 from connected_apps.resource.requirements import Requirement
@@ -33,9 +35,10 @@ class TokenAuth:
         max_age: int | None = None,
         acr: Acr = None,
         allow_service_accounts: bool = False,
+        keeps_to: Types = (),
     ) -> None:
         self.requirement = Requirement.named(
-            scopes, permission, allow_machine_tokens, max_age, acr, allow_service_accounts
+            scopes, permission, allow_machine_tokens, max_age, acr, allow_service_accounts, keeps_to
         )
 
     def __call__(self, request: Any) -> Token | None:
@@ -104,5 +107,6 @@ def send_challenges(api: NinjaAPI) -> None:
         return api.create_response(request, {"detail": str(error)}, status=403)
 
     api.add_exception_handler(NotATenant, forbid)  # Ninja would answer 500.
+    api.add_exception_handler(OutsideLimit, forbid)
     api.add_exception_handler(_Refused, respond)
     api.add_exception_handler(AuthenticationError, respond)

@@ -1,13 +1,14 @@
 """A machine client's token belongs to no organization. Each class refuses it unless the view
 sets `allow_machine_tokens = True`."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
 from rest_framework.permissions import AND, OR, BasePermission, IsAuthenticated
 from rest_framework.request import Request
 
+from connected_apps.formats.picks import Limit, types_in
 from connected_apps.formats.step_up import StepUp
 from connected_apps.resource.challenges import challenge
 from connected_apps.resource.requirements import Permission, Requirement
@@ -112,6 +113,47 @@ def requirements_of(request: Request, view: Any) -> list[Requirement]:
         else Requirement(scopes_demanded_by(each, request, view))
         for each in operands(view.get_permissions())
     ]
+
+
+def certain_requirements(request: Request, view: Any) -> list[Requirement]:
+    """Empty if a token can pass the view's permissions without meeting any requirement."""
+
+    def asks(permission: Any) -> bool:
+        is_ours = isinstance(permission, TokenPermission)
+        return is_ours or bool(scopes_demanded_by(permission, request, view))
+
+    return requirements_of(request, view) if always(asks, view.get_permissions()) else []
+
+
+def always(test: Callable[[Any], bool], permissions: Iterable[Any]) -> bool:
+    """Whether every way through these permissions passes one for which `test` is true."""
+
+    def holds(each: Any) -> bool:
+        if type(each) not in (AND, OR):
+            return test(each)
+        return (any if type(each) is AND else all)(map(holds, (each.op1, each.op2)))
+
+    return any(map(holds, permissions))
+
+
+def said_by_handler(view: Any, name: str) -> Any:
+    """An `@action` is code of its own, so its class does not speak for it about limits."""
+    if extra_action(view, str(view.request.method)):
+        return vars(view).get(name)
+    return getattr(view, name, None)
+
+
+def keeps_to(view: Any) -> frozenset[str]:
+    return types_in(said_by_handler(view, "keeps_to") or ())
+
+
+def advice(view: Any, limit: Limit) -> str:
+    action = extra_action(view, str(view.request.method))
+    place = f"the @action {action} of " if action else ""
+    return (
+        f"give {place}{type(view).__name__} a limit_path that leads to the {limit.type}, "
+        f'or keeps_to="{limit.type}"'
+    )
 
 
 def operands(permissions: Iterable[Any]) -> Iterator[Any]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats.picks import Limit, Limits, Types, types_in
 from connected_apps.formats.step_up import Acr, StepUp
 
 logger = logging.getLogger("connected_apps")
@@ -18,7 +19,14 @@ Permission = tuple[str, str]
 class CheckedToken(Protocol):
     """`request.auth`, or what another service knows of a token."""
 
-    claims: dict[str, Any]
+    #: The types that the running view or tool has said that it keeps to.
+    keeps_to: Collection[str]
+
+    @property
+    def claims(self) -> dict[str, Any]: ...
+
+    @property
+    def limits(self) -> Limits: ...
 
     @property
     def is_machine(self) -> bool: ...
@@ -42,6 +50,7 @@ class Requirement:
     denial: str = ""
     step_up: StepUp = field(default_factory=StepUp)
     allow_service_accounts: bool = False
+    keeps_to: frozenset[str] = frozenset()
 
     @classmethod
     def named(
@@ -52,11 +61,24 @@ class Requirement:
         max_age: int | None,
         acr: Acr,
         allow_service_accounts: bool,
+        keeps_to: Types,
     ) -> "Requirement":
         if not (scopes or permission) or not all(isinstance(scope, str) for scope in scopes):
             raise TypeError('Name what the view needs, such as the scope "read:documents".')
-        step_up = StepUp.of(max_age, acr)
-        return cls(scopes, permission, allow_machine_tokens, "", step_up, allow_service_accounts)
+        step_up, kept = StepUp.of(max_age, acr), types_in(keeps_to)
+        return cls(
+            scopes, permission, allow_machine_tokens, "", step_up, allow_service_accounts, kept
+        )
+
+    def admit(self, token: CheckedToken) -> Refusal | None:
+        """Tell the token which limits this code keeps to, and hold it to the whole requirement."""
+        token.keeps_to = self.keeps_to
+        if limit := blind_to(token.limits.unkept(self.keeps_to), [self]):
+            return limit_not_kept(limit, self.advice(limit))
+        return self.refusal(token)
+
+    def advice(self, limit: Limit) -> str:
+        return f'add keeps_to="{limit.type}" here, and pass the rows through the token\'s limit()'
 
     def refusal(self, token: CheckedToken) -> Refusal | None:
         if self.denial:
@@ -80,3 +102,22 @@ class Requirement:
         """For a permission, the narrowest of the offered scopes that has it."""
         enough = [scope for scope in offered if self.permission in offered[scope]]
         return [*self.scopes, *sorted(enough, key=lambda scope: len(offered[scope]))[:1]]
+
+
+def blind_to(unkept: Limits, needed: Sequence[Requirement]) -> Limit | None:
+    """A limit that code with these requirements could overstep, if there is any such limit.
+
+    Code that asks for nothing could serve anything.
+    """
+    scopes = {scope for each in needed for scope in each.scopes}
+    resources = {each.permission[0] for each in needed if each.permission}
+    for limit in unkept:
+        is_about_it = scopes.intersection(limit.scopes) or resources.intersection(limit.resources)
+        if is_about_it or not (scopes or resources or any(each.denial for each in needed)):
+            return limit
+    return None
+
+
+def limit_not_kept(limit: Limit, advice: str) -> Refusal:
+    message = f"The token is limited to some {limit.type}. This site's developer has to {advice}."
+    return Refusal(ErrorType.limit_not_kept, message)

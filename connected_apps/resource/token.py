@@ -1,21 +1,29 @@
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from asgiref.sync import sync_to_async
 from django.contrib.auth.models import AnonymousUser
+from django.core.exceptions import ImproperlyConfigured
+from django.db.models import Model, QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
 from django.utils.functional import cached_property
 from django.views.decorators.debug import sensitive_variables
 
+from connected_apps.core.claims import audience
 from connected_apps.core.directory import tenants
 from connected_apps.core.policy import resource_servers
 from connected_apps.core.policy.effective_access import Access
 from connected_apps.core.tokens import lookup
 from connected_apps.core.tokens.presented import PresentedToken
-from connected_apps.errors import ErrorType, Refusal
+from connected_apps.errors import ErrorType, OutsideLimit, Refusal
+from connected_apps.formats.picks import Limits
 from connected_apps.models import Client, Grant, Member, Organization, PersonalToken, ServiceAccount
+from connected_apps.picking import declared
+from connected_apps.resource.paths import Path
 from connected_apps.web import credentials, origins, serving
+
+_Rows = TypeVar("_Rows", bound=QuerySet[Any])
 
 
 class Token:
@@ -23,6 +31,10 @@ class Token:
 
     def __init__(self, presented: PresentedToken, access: Access) -> None:
         self.claims = presented.claims()
+        if access.picks:  # A JWT that is older than its limit names scopes that are now hidden.
+            self.claims = audience.with_present_scopes(self.claims, access)
+        #: The types that the running view has said that it keeps to. Other limits hide scopes.
+        self.keeps_to: Collection[str] = ()
         self._stored, self._hops, self._access = presented.stored, presented.hops, access
         #: What `is_valid` asks. The authenticator replaces it with one that knows the view.
         self.suffices: Callable[[Sequence[str]], bool] = self.allow_scopes
@@ -96,11 +108,49 @@ class Token:
     @property
     def scopes(self) -> tuple[str, ...]:
         """Those of the issued scopes that the member's roles, and this server, still cover."""
-        return self._access.scopes
+        return self._unkept.unhidden(self._access.scopes)
 
     def permits(self, resource_id: str, action: str) -> bool:
         """Whether both a scope of the token and a role of the member permit an action."""
-        return bool(self._access.granting_scopes(resource_id, action))
+        is_granted = bool(self._access.granting_scopes(resource_id, action))
+        return is_granted and not self._unkept.hide_resource(resource_id)
+
+    def picked(self, type: str) -> frozenset[str] | None:
+        """The keys of the only rows of a type that it reaches. None if it has no such limit."""
+        if declared() and type not in declared():
+            raise ImproperlyConfigured(f"PICKABLE has no type {type!r}.")
+        return self._access.picks.get(type)
+
+    def limit(self, queryset: _Rows, path: str) -> _Rows:
+        """Only the rows whose `path` of foreign keys leads to a picked row."""
+        return self.along(Path.of(queryset.model, path), queryset.all())
+
+    def check_limit(self, row: Model, path: str) -> None:
+        """Raise OutsideLimit unless the row is within the limit, as it is stored and as it is."""
+        self.check_along(Path.of(type(row), path), row)
+
+    async def acheck_limit(self, row: Model, path: str) -> None:
+        await sync_to_async(self.check_limit)(row, path)
+
+    def along(self, path: Path, rows: _Rows) -> _Rows:
+        for name in self._access.picks.keys() & path.types:
+            rows = path.narrow(rows, self._access.picks[name])
+        return rows
+
+    def check_along(self, path: Path, row: Model) -> None:
+        for name in self._access.picks.keys() & path.types:
+            if not path.leads_into(row, self._access.picks[name]):
+                raise OutsideLimit(
+                    f"The token is limited to some {name}, and this is outside them."
+                )
+
+    @property
+    def limits(self) -> Limits:
+        return self._access.limits
+
+    @property
+    def _unkept(self) -> Limits:
+        return self._access.limits.unkept(self.keeps_to)
 
     def is_bound_to(self, url: str) -> bool:
         """Whether it was issued for this resource server. A personal token is for them all."""
@@ -120,7 +170,8 @@ class Token:
         return " ".join(self.scopes)
 
     def allow_scopes(self, scopes: Iterable[str] | None) -> bool:
-        return all(map(self._access.covers, scopes or ()))
+        covers, unkept = self._access.covers, self._unkept
+        return all(covers(scope) and not unkept.hide_scope(scope) for scope in scopes or ())
 
     def is_expired(self) -> bool:
         return bool(self._stored.expires_at <= timezone.now())

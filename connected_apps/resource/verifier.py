@@ -1,17 +1,18 @@
 """Verifying access tokens in a service that has neither our database nor Django settings."""
 
 import asyncio
+import copy
 import re
 import time
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 from urllib.parse import quote
 
 from django.views.decorators.debug import sensitive_variables
 
-from connected_apps.formats import dpop, jwts, limits, pasted, personal_tokens, uris
+from connected_apps.formats import dpop, jwts, limits, pasted, personal_tokens, picks, uris
 from connected_apps.formats.challenges import challenge
-from connected_apps.formats.claim_names import AT_RESOURCE, SCOPE_BY_RESOURCE
+from connected_apps.formats.claim_names import AT_RESOURCE, SCOPE_BY_LIMIT, SCOPE_BY_RESOURCE
 from connected_apps.formats.public_keys import Invalid, Key
 from connected_apps.formats.step_up import Acr, StepUp
 from connected_apps.resource import replay_caches
@@ -59,8 +60,9 @@ class Verifier:
         client_secret: str | None = None,
         private_key: str | None = None,
         allow_service_accounts: bool = False,
+        keeps_to: picks.Types = (),
     ) -> None:
-        self._takes_keys = allow_service_accounts
+        self._takes_keys, self._keeps_to = allow_service_accounts, picks.types_in(keeps_to)
         self._provider, self._client = Provider(issuer), None
         bare = read_argument("audience", pasted.audience, audience)
         if require_dpop and replay_cache is None:
@@ -148,7 +150,20 @@ class Verifier:
     @sensitive_variables()
     def claims_of(self, token: str) -> dict[str, Any]:
         """Whether the token is valid, whoever presents it. `verify` checks its binding too."""
-        return self._introspected(self._client, token) if self._client else self._signed(token)
+        claims = self._introspected(self._client, token) if self._client else self._signed(token)
+        for name in () if picks.EVERY_TYPE in self._keeps_to else claims.get(SCOPE_BY_LIMIT, ()):
+            if name not in self._keeps_to:
+                raise InvalidToken(
+                    f"It is limited to some {name}. This service's developer has to give the "
+                    f'Verifier keeps_to="{name}", and keep to the authorization_details.'
+                )
+        return claims
+
+    def leaving_limits_to_tools(self) -> Self:
+        """A copy that accepts every limit, for an MCP server, whose tools each say their own."""
+        lenient = copy.copy(self)
+        lenient._keeps_to = frozenset([picks.EVERY_TYPE])
+        return lenient
 
     def _introspected(self, client: ServiceClient, token: str) -> dict[str, Any]:
         if not re.fullmatch(r"[\w.~+/=-]+", token, re.A) or len(token) > limits.TOKEN_LENGTH:
@@ -157,6 +172,7 @@ class Verifier:
             raise InvalidToken(fault)
         try:
             fields = {"token": token, "for_resource": self.audience}
+            fields |= {"keeps_to": " ".join(self._keeps_to)} if self._keeps_to else {}
             answer = client.post("introspection_endpoint", fields)
             if "error" in answer:  # The fault is this service's, and the token may be good.
                 raise OSError(answer.get("error_description"))
@@ -177,7 +193,7 @@ class Verifier:
             jwt = jwts.read(token, limits.TOKEN_LENGTH)
         except Invalid as fault:
             raise InvalidToken(f"{fault}{_pasting_hint(token)}") from None
-        if jwt.typ != self._typ.lower():
+        if jwt.typ not in (self._typ.lower(), picks.LIMITED_TYP):
             raise InvalidToken("It is not an access token.")
         if not jwt.is_signed_by([self._key(str(jwt.header.get("kid")))]):
             raise InvalidToken("Its signature is wrong.")

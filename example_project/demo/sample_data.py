@@ -20,7 +20,11 @@ SERVER_APP_ID = "connected-app-5a3b1e00-0000-4000-8000-000000000002"
 MCP_CLIENT_ID = "connected-app-5a3b1e00-0000-4000-8000-000000000003"
 MCP_URL = "http://127.0.0.1:8001/mcp"
 
-_DOCUMENTS = {"acme": ["Acme roadmap", "Acme price list"], "globex": ["Globex annual report"]}
+#: {organization: {a document's title: its folder}}
+_DOCUMENTS = {
+    "acme": {"Acme roadmap": "Product", "Acme price list": "Sales"},
+    "globex": {"Globex annual report": ""},
+}
 
 
 @transaction.atomic
@@ -38,6 +42,10 @@ def load() -> dict[str, Any]:
         if not organization.documents.exists():
             for title in _DOCUMENTS[organization.slug]:
                 Document.objects.create(organization=organization, title=title)
+        if not organization.folders.exists():
+            for title, name in _DOCUMENTS[organization.slug].items():
+                folder = organization.folders.create(name=name) if name else None
+                organization.documents.filter(title=title).update(folder=folder)
 
     site, mcp_server = settings.ISSUER, load_mcp_server(MCP_URL)
     mounted = _resource_server(f"{site}/mcp", "Example Docs for agents")

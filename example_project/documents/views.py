@@ -7,13 +7,41 @@ from rest_framework import generics, renderers, serializers
 from connected_apps.resource.authentication import AccessTokenAuthentication
 from connected_apps.resource.decorators import token_required
 from connected_apps.resource.permissions import TokenHasPermission
-from example_project.documents.models import Document
+from example_project.documents.models import Document, Folder
+
+
+class FolderSerializer(serializers.ModelSerializer[Folder]):
+    class Meta:
+        model = Folder
+        fields = ["id", "name"]
+
+
+class FolderField(serializers.PrimaryKeyRelatedField[Folder]):
+    def get_queryset(self) -> QuerySet[Folder]:
+        return Folder.objects.filter(organization=self.context["request"].auth.organization)
 
 
 class DocumentSerializer(serializers.ModelSerializer[Document]):
+    folder = FolderField(required=False, allow_null=True, pk_field=serializers.IntegerField())
+
     class Meta:
         model = Document
-        fields = ["id", "title"]
+        fields = ["id", "title", "folder"]
+
+
+class FolderList(generics.ListAPIView[Folder]):
+    authentication_classes = [AccessTokenAuthentication]
+    permission_classes = [TokenHasPermission]
+    rbac_resource = "documents"
+    rbac_actions = {"GET": "read"}
+    allow_service_accounts = True
+    limit_path = "pk"
+    renderer_classes = [renderers.JSONRenderer]
+    serializer_class = FolderSerializer
+    request: Any
+
+    def get_queryset(self) -> QuerySet[Folder]:
+        return Folder.objects.filter(organization=self.request.auth.organization)
 
 
 class DocumentList(generics.ListCreateAPIView[Document]):
@@ -22,6 +50,7 @@ class DocumentList(generics.ListCreateAPIView[Document]):
     rbac_resource = "documents"
     rbac_actions = {"GET": "read", "POST": "create"}
     allow_service_accounts = True  # It reads the organization, and never the user.
+    limit_path = "folder"  # A limited token reaches only the documents of the picked folders.
     renderer_classes = [renderers.JSONRenderer]
     serializer_class = DocumentSerializer
     request: Any
@@ -33,12 +62,13 @@ class DocumentList(generics.ListCreateAPIView[Document]):
         serializer.save(organization=self.request.auth.organization)
 
 
-@token_required("read:documents")
+@token_required("read:documents", keeps_to="folders")
 def count_documents(request: Any) -> JsonResponse:
-    return JsonResponse({"count": request.auth.organization.documents.count()})
+    documents = request.auth.limit(request.auth.organization.documents, "folder")
+    return JsonResponse({"count": documents.count()})
 
 
-@token_required("read:documents", allow_machine_tokens=True)
+@token_required("read:documents", allow_machine_tokens=True, keeps_to="folders")
 def describe_caller(request: Any) -> JsonResponse:
     """A machine client may call this too. Its token has no organization, so it gets no document."""
     organization = request.auth.organization

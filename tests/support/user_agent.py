@@ -22,7 +22,7 @@ class Form(HTMLParser):
             self.choices.append(attrs["value"])
         if attrs.get("type") not in ("radio", "checkbox") or "checked" in attrs:
             name, value = attrs["name"], attrs.get("value", "")
-            if name.startswith("held:"):  # One for each scope.
+            if name.startswith("held:") or name.endswith(":row"):  # Each has several values.
                 self.fields.setdefault(name, []).append(value)
             else:
                 self.fields[name] = value

@@ -1,9 +1,12 @@
 """Where an access token works, and for what: its `aud` and `scope` claims."""
 
+from collections.abc import Collection
+
 from connected_apps.conf import app_settings
 from connected_apps.core.keys.jose import Claims
 from connected_apps.core.policy.effective_access import Access
-from connected_apps.formats.claim_names import SCOPE_BY_RESOURCE
+from connected_apps.formats import picks
+from connected_apps.formats.claim_names import SCOPE_BY_LIMIT, SCOPE_BY_RESOURCE
 
 
 def aud(access: Access) -> list[str]:
@@ -13,9 +16,28 @@ def aud(access: Access) -> list[str]:
     return [name for name in dict.fromkeys(names) if name]
 
 
-def scope_claims(access: Access) -> Claims:
-    """One `scope` cannot say that a token is worth less at one of its servers."""
-    by_resource = access.scope_by_resource
-    return {"scope": " ".join(access.scopes)} | (
-        {SCOPE_BY_RESOURCE: by_resource} if by_resource else {}
-    )
+def scope_claims(access: Access, keeps_to: Collection[str] = ()) -> Claims:
+    """`scope` has only what is safe for a reader who keeps to no other limits than these."""
+    unkept = access.limits.unkept(keeps_to)
+    claims: Claims = {"scope": " ".join(unkept.unhidden(access.scopes))}
+    if by_resource := access.scope_by_resource:  # It is worth less at one of its servers.
+        claims[SCOPE_BY_RESOURCE] = {
+            url: " ".join(unkept.unhidden(scope.split())) for url, scope in by_resource.items()
+        }
+    if access.limits:
+        claims[SCOPE_BY_LIMIT] = {
+            limit.type: " ".join(scope for scope in access.scopes if scope in limit.scopes)
+            for limit in access.limits
+        }
+    return claims
+
+
+def with_present_scopes(issued: Claims, access: Access, keeps_to: Collection[str] = ()) -> Claims:
+    """A token's claims, with what its scopes are worth now in place of what they were."""
+    kept = {k: v for k, v in issued.items() if k not in (SCOPE_BY_RESOURCE, SCOPE_BY_LIMIT)}
+    return kept | scope_claims(access, keeps_to)
+
+
+def details(access: Access) -> Claims:
+    """The rows that it reaches. A JWT leaves them out, since they are many and can change."""
+    return {picks.PARAMETER: access.visible_picks.as_details()} if access.visible_picks else {}

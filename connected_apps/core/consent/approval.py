@@ -12,16 +12,18 @@ from connected_apps.core.consent.authorization_request import AuthorizationReque
 from connected_apps.core.consent.callbacks import Callback
 from connected_apps.core.keys import secrets
 from connected_apps.core.logout import back_channel
+from connected_apps.core.policy import picked_rows
 from connected_apps.core.policy.effective_access import MemberAccess, of_member_id
 from connected_apps.core.storage import db, locks
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats.picks import NO_PICKS, Picks
 from connected_apps.models import Authorization, Grant, TrustedIssuer
 
 CODE_LIFETIME = timedelta(seconds=60)
 
 
 class Outdated(Exception):
-    """A role or a limit has just changed what the member pressed Allow for. Nothing is recorded."""
+    """A role or a limit has just changed what the member answered. Nothing is recorded."""
 
 
 @sensitive_variables()
@@ -64,11 +66,15 @@ def record(
             raise Refusal(ErrorType.member_not_active)
         if request.was_shown and {*shown.scopes} - {*access.scopes}:
             raise Outdated
+        if request.was_shown and shown.rule.picks != access.rule.picks:
+            raise Outdated
+        _check_picked(request, access)
         agreed = request.with_implied(access.scopes)
         if request.grant_kind == Grant.Kind.TRIAL:
             grant = grants.record_trial(access, agreed)
         else:
             grant = grants.record_consent(access, agreed, declined)
+        grants.record_picks(grant, request.picked)
         how = asdict(authentication)
         if "openid" in access.scopes:
             how["sid"] = back_channel.join(grant, sid)
@@ -80,7 +86,7 @@ def record(
             code_challenge=request.code_challenge,
             dpop_jkt=request.dpop_jkt,
             nonce=request.nonce,
-            **access.effective.columns(),
+            **access.effective.within(_undecided(request, grant)).columns(),
             **code,
         )
 
@@ -90,6 +96,26 @@ def record_managed(family: Authorization, access: MemberAccess, issuer: TrustedI
     _hold(access)
     family.grant = grants.record_managed(access, issuer)
     family.save()
+
+
+def _check_picked(request: AuthorizationRequest, access: MemberAccess) -> None:
+    """Before anything is written. Raises ValidationError for a row that cannot be picked."""
+    if request.picked_before is not None and request.grant_kind != Grant.Kind.TRIAL:
+        grant = grants.consented().filter(member=access.member, client=access.client).first()
+        if request.picked_before != (grant.chosen if grant else NO_PICKS):  # By another tab.
+            raise Outdated
+    picked_rows.checked(access.member, request.picked)
+
+
+def _undecided(request: AuthorizationRequest, grant: Grant) -> Picks:
+    """Where no picker let the member decide, the client gets no more rows than it asked for."""
+    wanted = request.preselected
+    left = {
+        n: wanted[n]
+        for n in wanted.keys() - request.picked.keys()
+        if wanted[n] != grant.chosen.get(n)
+    }
+    return picked_rows.visible(grant.member, Picks(left))
 
 
 def _hold(shown: MemberAccess) -> MemberAccess:

@@ -3,27 +3,31 @@
 The consent page, the headless API, a push and the device endpoint all read their requests here.
 """
 
+import json
 import re
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Flag, auto
+from typing import Any
 
 from connected_apps.adapter import get_adapter
 from connected_apps.conf import app_settings
 from connected_apps.core.claims import identity
 from connected_apps.core.consent import callbacks, claims_request, id_token_hints, pkce
-from connected_apps.core.policy import rbac, resource_servers, scopes
+from connected_apps.core.policy import picked_rows, rbac, resource_servers, scopes
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats import step_up
 from connected_apps.formats.grant_types import GrantType
 from connected_apps.formats.parameters import Parameters
+from connected_apps.formats.picks import NO_PICKS, Changes, Picks
 from connected_apps.models import Client, Grant
 from connected_apps.models.granted import Granted
 from connected_apps.models.rbac import with_implied
+from connected_apps.picking import declared
 
 PROMPTS = ("none", "login", "consent", "select_account", "create")
-#: All that the checks read, besides `client_id` and `resource`.
+#: All that the checks read, besides `client_id`, `resource` and `authorization_details`.
 PARAMETERS = (
     *("redirect_uri", "response_type", "response_mode", "scope", "state", "nonce", "dpop_jkt"),
     *("code_challenge", "code_challenge_method", "organization_id", "prompt", "max_age", "claims"),
@@ -71,6 +75,11 @@ class AuthorizationRequest:
     grant_kind: Grant.Kind = Grant.Kind.CONSENT
     #: The member answers a page of ours, which has listed the scopes that they would grant.
     was_shown: bool = False
+    #: The rows that the client asks for.
+    preselected: Picks = NO_PICKS
+    #: The member's answer: the choice that their page began from, and what they changed.
+    picked_before: Picks | None = None
+    picked: Changes = field(default_factory=dict)
 
     @property
     def scopes(self) -> tuple[str, ...]:
@@ -96,6 +105,7 @@ def read(
         (_pkce, Via.PAGE | Via.API_SUBMIT | Via.PUSH),  # RFC 7636 4.4.1
         (_dpop_key, redirected),  # RFC 9449 10
         (_resource_and_scope, redirected | Via.DEVICE),  # RFC 8707 2.1, RFC 6749 3.3
+        (_authorization_details, redirected | Via.DEVICE),  # RFC 9396 3
         (_claims, redirected),  # OpenID Connect Core 5.5
         (_step_up, redirected | Via.DEVICE),  # RFC 9470 4
         (_step_up_by_scope, redirected | Via.DEVICE),
@@ -105,6 +115,14 @@ def read(
         if via in where:
             request = check(request, parameters)
     return replace(request, organization=parameters.get("organization_id"))
+
+
+def to_keep(given: Parameters) -> dict[str, Any]:
+    """The parameters that the checks read. They are named, so that no credential is stored."""
+    kept: dict[str, Any] = given.pick(*PARAMETERS) | {"resource": given.resource_urls()}
+    if declared() and (details := given.raw("authorization_details")):
+        kept["authorization_details"] = details if isinstance(details, str) else json.dumps(details)
+    return kept
 
 
 def read_prompt(parameters: Parameters) -> frozenset[str]:
@@ -162,6 +180,12 @@ def _resource_and_scope(request: AuthorizationRequest, given: Parameters) -> Aut
     scope = step_up.without_demands(given.get("scope") or "")
     wanted = scopes.for_members(request.client, policy, scope, servers, strict)
     return replace(request, wanted=wanted)
+
+
+def _authorization_details(
+    request: AuthorizationRequest, given: Parameters
+) -> AuthorizationRequest:
+    return replace(request, preselected=picked_rows.requested(given))
 
 
 def _claims(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:

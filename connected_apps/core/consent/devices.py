@@ -1,6 +1,7 @@
 """A device's request (RFC 8628), from its codes to the member's answer."""
 
 import re
+from dataclasses import replace
 from datetime import timedelta
 
 from django.db import IntegrityError
@@ -16,6 +17,7 @@ from connected_apps.core.policy import rbac, resource_servers, scopes
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats.picks import NO_PICKS
 from connected_apps.models import Authorization, DeviceCode
 
 LIFETIME = timedelta(minutes=10)
@@ -32,7 +34,7 @@ def start(request: AuthorizationRequest) -> tuple[str, str]:
         digest=secrets.digest(device_code),
         user_code_digest=secrets.digest(user_code),
         client=request.client,
-        **request.wanted.columns(),
+        **request.wanted.within(request.preselected).columns(),
         organization=request.organization or "",
         sign_in={
             "max_age": request.max_age,
@@ -65,7 +67,7 @@ def find_pending(user_code: str) -> DeviceCode | None:
 
 
 def request_of(device: DeviceCode) -> AuthorizationRequest:
-    wanted = device.granted
+    wanted = replace(device.granted, picks=NO_PICKS)  # The member may pick other rows.
     servers = resource_servers.still_registered(rbac.current_policy().version, wanted.resource_urls)
     if len(servers) < len(wanted.resource_urls):
         raise Refusal(ErrorType.invalid_target, "The device asked for a resource that is gone.")
@@ -74,6 +76,7 @@ def request_of(device: DeviceCode) -> AuthorizationRequest:
         client=device.client,
         via=Via.DEVICE,
         wanted=wanted.with_scopes(scopes.accepted_by(servers, wanted.scopes)),
+        preselected=device.granted.picks,
         stays_connected=device.client.stays_connected,
         organization=device.organization or None,
         max_age=demands.get("max_age"),

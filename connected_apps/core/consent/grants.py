@@ -11,8 +11,11 @@ from django.utils import timezone
 from connected_apps import signals
 from connected_apps.core.events import audit
 from connected_apps.core.logout import back_channel, member_sessions
+from connected_apps.core.policy import picked_rows
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.core.storage import db, deletions, host_rows, locks
+from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats.picks import Changes
 from connected_apps.models import (
     AccessToken,
     Authorization,
@@ -80,7 +83,9 @@ def _held_or_new(access: MemberAccess, **key: Any) -> Grant:
     """Read under its lock, so that nothing is added to a grant that has just been revoked."""
     key |= {"member": access.member, "client": access.client}
     existing = live().filter(**key)
-    return existing.filter(pk__in=locks.take_all(existing)).first() or Grant(**key)
+    grant = existing.filter(pk__in=locks.take_all(existing)).first() or Grant(**key)
+    grant.member = access.member
+    return grant
 
 
 def _extend(grant: Grant, scopes: tuple[str, ...], urls: tuple[str, ...], **details: str) -> None:
@@ -106,6 +111,28 @@ def _withdraw(grant: Grant, scopes: set[str]) -> None:
     families.filter(pk__in=wider).update(revoked_at=timezone.now())
     member_sessions.revoke(MemberSession.objects.filter(authorization__in=wider))
     audit.record("grant.narrowed", grant, scopes=sorted(scopes))
+
+
+def pick(grant: Grant, changes: Changes) -> bool:
+    """Change the rows that a connection reaches. False if they were these already."""
+    with db.locked(grant, sharing=[grant.member]):
+        if grant.revoked_at:
+            raise Refusal(ErrorType.connected_app_consent_revoked)
+        return record_picks(grant, changes)
+
+
+def record_picks(grant: Grant, changes: Changes) -> bool:
+    """Raises ValidationError for a row that the member cannot see. Lock the grant first."""
+    chosen = grant.chosen.changed(picked_rows.checked(grant.member, changes))
+    if chosen == grant.chosen:
+        return False
+    grant.picks = chosen.as_column()
+    grant.save(update_fields=["picks"])
+    if grant.kind != Grant.Kind.TRIAL:
+        audit.record("grant.limited", grant, authorization_details=chosen.as_details())
+    if chosen:  # A session has no limit.
+        member_sessions.revoke(MemberSession.objects.filter(authorization__grant=grant))
+    return True
 
 
 def revoke(grant: Grant) -> bool:

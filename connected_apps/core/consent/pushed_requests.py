@@ -31,9 +31,7 @@ def push(client: Client, given: Parameters, dpop_jkt: str) -> str:
     asked = authorization_request.read(client, given, Via.PUSH)
     if dpop_jkt and asked.dpop_jkt not in ("", dpop_jkt):  # RFC 9449 10.1
         raise Refusal(ErrorType.invalid_dpop_proof, "The dpop_jkt is not the DPoP proof's key.")
-    # By name, so that the client's credentials are not stored.
-    kept: dict[str, Any] = given.pick(*authorization_request.PARAMETERS)
-    kept |= {"resource": given.resource_urls()} | ({"dpop_jkt": dpop_jkt} if dpop_jkt else {})
+    kept = authorization_request.to_keep(given) | ({"dpop_jkt": dpop_jkt} if dpop_jkt else {})
     return stored_requests.store(json.dumps(kept), prefix=_PREFIX, lifetime=LIFETIME, by=client.id)
 
 

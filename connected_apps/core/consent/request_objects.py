@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from connected_apps.core.consent.authorization_request import PARAMETERS
+from connected_apps.core.consent.authorization_request import to_keep
 from connected_apps.core.events import context
 from connected_apps.core.keys import key_sets
 from connected_apps.errors import ErrorType
@@ -28,7 +28,7 @@ def read(client: Client, given: Parameters, fetch: key_sets.Fetch) -> dict[str, 
     except Invalid as fault:
         raise fault.as_refusal(ErrorType.invalid_request_object, "request object") from None
     inner = Parameters({name: _as_parameter(value) for name, value in jwt.claims.items()})
-    return {**inner.pick("client_id", *PARAMETERS), "resource": inner.resource_urls()}
+    return inner.pick("client_id") | to_keep(inner)
 
 
 def way_back(given: Parameters) -> dict[str, Any]:

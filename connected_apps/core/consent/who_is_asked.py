@@ -7,6 +7,7 @@ from connected_apps.core.consent.authorization_request import AuthorizationReque
 from connected_apps.core.consent.callbacks import Callback
 from connected_apps.core.policy.effective_access import MemberAccess, is_active, of_members
 from connected_apps.formats import uris
+from connected_apps.formats.picks import NO_PICKS
 from connected_apps.models import Member, Organization
 from connected_apps.models.rbac import OFFLINE_ACCESS
 
@@ -47,6 +48,9 @@ def is_required(request: AuthorizationRequest, callback: Callback, access: Membe
         return True
     grant = grants.consented().filter(member=access.member, client=client).first()
     if grant and grant.declined.intersection(access.scopes):  # Even from a first party.
+        return True
+    chosen = grant.chosen if grant else NO_PICKS
+    if chosen.changed({**request.preselected, **request.picked}) != chosen:
         return True
     if client.is_first_party and client.bypass_consent_for_offline_access:
         return False

@@ -14,6 +14,7 @@ from django.utils.translation import gettext_lazy as _
 from connected_apps.core.events import changed_fields
 from connected_apps.formats.event_types import BY_VERB, IN_CASE, SENTENCES
 from connected_apps.models import ApiKey, AuditEvent, Client, Member, Organization, TrustedIssuer
+from connected_apps.picking import in_numbers
 
 #: The actor of a revocation that needed no credential but the token.
 HOLDER = _("Someone who held the token")
@@ -89,6 +90,9 @@ def _parts(event: AuditEvent) -> dict[str, Any]:
         "roles": changed_fields.listed(roles),
         "resources": changed_fields.listed(details.get("resources") or ()),
         "scopes": changed_fields.listed(details.get("scopes") or ()) or _("sign-in only"),
+        "picks": in_numbers(
+            {each["type"]: each["identifiers"] for each in details.get("authorization_details", ())}
+        ),
     }
 
 

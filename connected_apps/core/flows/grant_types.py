@@ -12,6 +12,7 @@ from connected_apps.core.flows import (
     token_exchange,
 )
 from connected_apps.core.flows.token_request import TokenRequest
+from connected_apps.core.policy import picked_rows
 from connected_apps.core.tokens.minting import Issuance
 from connected_apps.errors import ErrorType, Refusal, RefusalWithWrite
 from connected_apps.formats.grant_types import GrantType
@@ -35,7 +36,8 @@ def check(request: TokenRequest) -> Issuance:
     if name not in request.client.grant_types:  # RFC 6749 5.2
         message = jwt_bearer.WHO_MAY if name == GrantType.JWT_BEARER else ""
         raise Refusal(ErrorType.unauthorized_client, message)
-    return _CHECKS[name](request).bound_to(request.dpop_jkt)  # RFC 9449 5
+    issuance = _CHECKS[name](request).bound_to(request.dpop_jkt)  # RFC 9449 5
+    return issuance.within(picked_rows.requested(request.parameters))  # RFC 9396 6
 
 
 def issue(request: TokenRequest, *, tells_host: bool = True) -> dict[str, Any]:

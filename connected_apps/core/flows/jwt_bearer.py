@@ -17,7 +17,7 @@ from connected_apps.core.directory import trusted_issuers
 from connected_apps.core.events import context
 from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.core.keys import key_sets
-from connected_apps.core.policy import rbac, resource_servers, scopes
+from connected_apps.core.policy import picked_rows, rbac, resource_servers, scopes
 from connected_apps.core.policy.effective_access import MemberAccess, of_member_id
 from connected_apps.core.storage import db, locks
 from connected_apps.core.tokens.minting import Insert, Issuance
@@ -28,6 +28,7 @@ from connected_apps.formats.public_keys import Invalid
 from connected_apps.models import Authorization, Client, Grant, Member, Organization, TrustedIssuer
 from connected_apps.models.granted import Granted
 from connected_apps.models.rbac import OFFLINE_ACCESS
+from connected_apps.picking import declared
 
 WHO_MAY = (
     "To present an assertion, a client must act for members, and be confidential or have a "
@@ -106,7 +107,7 @@ def _check_claims(jwt: jwts.Jwt, client: Client, dpop_jkt: str) -> None:
         raise Invalid("Its resource is empty, so it allows none.")
     if "cnf" in jwt.claims and not (dpop_jkt and jwt.claims["cnf"] == {"jkt": dpop_jkt}):
         raise Invalid("It is bound to a key. Send a DPoP proof made with that key.")
-    if jwt.claims.get("authorization_details"):  # To ignore them could be to grant more.
+    if jwt.claims.get("authorization_details") and not declared():  # Or we could grant more.
         raise Invalid("Its authorization_details are not supported.")
 
 
@@ -164,6 +165,7 @@ def _access(client: Client, match: _Match, allowed: Parameters, asked: Parameter
     else:
         most = scopes.parse(allowed.get("scope") or "", policy.defines)
     granted = Granted(tuple(name for name in most if name != OFFLINE_ACCESS))
+    granted = granted.within(picked_rows.requested(allowed))
     access = of_member_id(client, match.member.id, granted.at(*(each.url for each in servers)))
     access.check()  # The client, the member and the organization, as they stand now.
     access = scopes.narrow(access, asked.get("scope"), "The assertion does not allow")

@@ -1,4 +1,4 @@
-"""An organization's decision on one app: approving it, blocking it and capping its scopes."""
+"""An organization's decision on one app: approving it, blocking it and limiting it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,9 +13,10 @@ from connected_apps.core.consent import answers, grants
 from connected_apps.core.directory import organizations
 from connected_apps.core.events import audit
 from connected_apps.core.governance import activity
-from connected_apps.core.policy import rbac
+from connected_apps.core.policy import picked_rows, rbac
 from connected_apps.core.storage import db, host_rows
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats.picks import Changes, Picks
 from connected_apps.models import AccessRequest, AppRule, AuditEvent, Client, Organization
 from connected_apps.models.rbac import BUILT_IN_SCOPES, FULL_ACCESS
 
@@ -24,7 +25,7 @@ KEEP = _Keep.KEEP
 #: The only scopes that the app may hold, None for all of them, or KEEP for no change.
 Cap = Sequence[str] | None | Literal[_Keep.KEEP]
 # A decision that was undone leaves no rule behind, so only the audit log remembers the app.
-_DECIDED = ("listed", "approved", "unapproved", "unblocked", "uncapped")
+_DECIDED = ("listed", "approved", "unapproved", "unblocked", "uncapped", "limited")
 _UNDONE = (*(f"app.{verb}" for verb in _DECIDED), "access_request.declined")
 
 
@@ -76,9 +77,10 @@ def decide(
     approved: bool | None = None,
     blocked: bool | None = None,
     cap: Cap = KEEP,
+    picks: Changes | None = None,
     request: AccessRequest | None = None,
 ) -> Decision:
-    """Make any of the three changes at once, and answer the requests that they settle.
+    """Make any of the four changes at once, and answer the requests that they settle.
 
     An approval lifts a block. A block withdraws the approval and revokes the app's grants, so
     that unblocking revives nothing. `request` is approved even if the cap leaves some of it out.
@@ -91,14 +93,18 @@ def decide(
             raise Refusal(ErrorType.organization_allows_no_apps)
         before = present(organization, client)
         rule, is_approved = before.rule, before.is_approved if approved is None else approved
-        changes = _change_rule(rule, blocked, stored_cap)
+        chosen = rule.chosen.changed(picked_rows.checked(None, picks or {}))
+        changes = _change_rule(rule, blocked, stored_cap, chosen)
         if is_approved != before.is_approved:
             listed = organization.allowed_clients
             listed.add(client) if is_approved else listed.remove(client)
             changes += [] if blocked else ["app.approved" if is_approved else "app.unapproved"]
         elif approved and activity.former_names(organization, [client]):
             changes.append("app.approved")  # Under the name that it has now.
-        details: dict[str, Any] = {"app.capped": {"scopes": rule.cap}}
+        details: dict[str, Any] = {
+            "app.capped": {"scopes": rule.cap},
+            "app.limited": {"authorization_details": chosen.as_details()},
+        }
         audit.record_all(audit.event(kind, rule, **details.get(kind, {})) for kind in changes)
 
         if rule.is_blocked:
@@ -125,8 +131,13 @@ def _checked(cap: Sequence[str] | None) -> str | None:
     return " ".join(sorted(names))
 
 
-def _change_rule(rule: AppRule, blocked: bool | None, cap: str | _Keep | None) -> list[str]:
+def _change_rule(
+    rule: AppRule, blocked: bool | None, cap: str | _Keep | None, chosen: Picks
+) -> list[str]:
     changes = []
+    if chosen != rule.chosen:
+        rule.picks = chosen.as_column()
+        changes.append("app.limited")
     if cap is not KEEP and cap != rule.scope_cap:
         rule.scope_cap = cap
         changes.append("app.uncapped" if cap is None else "app.capped")
@@ -135,6 +146,6 @@ def _change_rule(rule: AppRule, blocked: bool | None, cap: str | _Keep | None) -
         changes.append("app.blocked" if blocked else "app.unblocked")
     if changes:
         rule.save(force_insert=rule._state.adding)
-        if not rule.is_blocked and rule.cap is None:
+        if not rule.is_blocked and rule.cap is None and not chosen:
             host_rows.left_alone(AppRule.objects.filter(pk=rule.pk)).delete()
     return changes

@@ -50,7 +50,7 @@ def describe(grants: QuerySet[Grant]) -> list[Connection]:
 def _one(grant: Any, member: Any, facts: queries.AccessFacts) -> Connection:
     def access(scopes: Iterable[str], url: str = "") -> MemberAccess:
         granted = Granted(tuple(scopes), (url,) if url else ())
-        return effective_access.of_member(grant.client, member, facts, granted)
+        return effective_access.of_grant(grant.client, grant, facts, granted)
 
     grant.member, whole, obstacle = member, access(grant.scopes), None
     try:

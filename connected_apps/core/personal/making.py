@@ -1,4 +1,4 @@
-"""Making a personal token or a key, and replacing it."""
+"""Making a personal token or a key, replacing it, and changing the rows that it reaches."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,11 +13,12 @@ from django.views.decorators.debug import sensitive_variables
 from connected_apps.core.events import audit
 from connected_apps.core.keys import secrets
 from connected_apps.core.personal import ending
-from connected_apps.core.policy import personal_access
+from connected_apps.core.policy import personal_access, picked_rows
 from connected_apps.core.policy.personal_access import OwnersAccess
 from connected_apps.core.storage import db, locks
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import limits, personal_tokens
+from connected_apps.formats.picks import NO_PICKS, Changes, Picks
 from connected_apps.models import Member, PersonalToken, ServiceAccount
 
 Owner = Member | ServiceAccount
@@ -51,13 +52,17 @@ def make(
     *,
     by: Member | None = None,
     sends_mail: bool = True,
+    picks: Changes = NO_PICKS,
 ) -> tuple[PersonalToken, str]:
     """Returns the row, and the token itself, which nothing can show again."""
     with held(owner) as access:
         token, text = _new(access, name, scopes, days, by)
         token.mail_due_at = token.mail_due_at if sends_mail else None
+        token.picks = _checked(access, picks).as_column()
         token.save(force_insert=True)
         audit.record_all([ending.event("created", token, scopes=token.granted.scopes)])
+        if token.picks:
+            _record_picks(token)
     return token, text
 
 
@@ -75,9 +80,34 @@ def replace(old: PersonalToken, *, by: Member | None = None) -> tuple[PersonalTo
             raise ValidationError(_("The roles no longer allow any scope of the old token."))
         days = min(old.days, longest_days(access.owner))
         token, text = _new(access, old.name, scopes, days, by)
+        token.picks = old.picks
         token.save(force_insert=True)
         audit.record_all([ending.event("created", token, scopes=scopes, replaces=old.pk)])
     return token, text
+
+
+def pick(token: PersonalToken, changes: Changes) -> bool:
+    """Change the rows that a token reaches. False if they were these already."""
+    with held(token.owner) as access, db.locked(token):
+        if not token.is_live:
+            raise Refusal(ErrorType.token_revoked)
+        chosen = _checked(access, changes, token.chosen)
+        if has_changed := chosen != token.chosen:
+            token.picks = chosen.as_column()
+            token.save(update_fields=["picks"])
+            _record_picks(token)
+    return has_changed
+
+
+def _checked(access: OwnersAccess, changes: Changes, before: Picks = NO_PICKS) -> Picks:
+    if access.member is None and Picks(changes):
+        raise ValidationError(_("A key cannot be limited to picked rows."))
+    return before.changed(picked_rows.checked(access.member, changes))
+
+
+def _record_picks(token: PersonalToken) -> None:
+    details = token.chosen.as_details()
+    audit.record_all([ending.event("limited", token, authorization_details=details)])
 
 
 @contextmanager

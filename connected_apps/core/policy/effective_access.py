@@ -8,11 +8,12 @@ from typing import NamedTuple, Self
 from django.utils.functional import cached_property
 
 from connected_apps.adapter import get_adapter
-from connected_apps.core.policy import resource_servers
+from connected_apps.core.policy import picked_rows, resource_servers
 from connected_apps.core.policy.rbac import Permission, Policy, policy_at
 from connected_apps.core.storage import queries
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.models import Client, Member, Organization, ServiceAccount
+from connected_apps.formats.picks import NO_PICKS, Limits, Picks
+from connected_apps.models import Client, Grant, Member, Organization, ServiceAccount
 from connected_apps.models.granted import Granted
 from connected_apps.models.rbac import BUILT_IN_SCOPES, FULL_ACCESS
 
@@ -41,6 +42,28 @@ class Access:
         """The same access, with only the wanted scopes."""
         kept = (s for s in wanted if s in self.granted.scopes or self._implies(self.held, s))
         return replace(self, granted=self.granted.with_scopes(kept))
+
+    def within(self, picks: Picks) -> Self:
+        """The same access, to no other rows than these."""
+        return replace(self, granted=self.granted.within(picks)) if picks else self
+
+    @cached_property
+    def picks(self) -> Picks:
+        """The only rows that it reaches now."""
+        return self.granted.picks
+
+    @cached_property
+    def limits(self) -> Limits:
+        """What has to be hidden from code that does not keep to `picks`."""
+        return picked_rows.limits_of(self.policy, self.picks)
+
+    @cached_property
+    def visible_picks(self) -> Picks:
+        """What a client may learn of `picks`: only rows that its scopes could show it anyway."""
+        if not (self.picks and self.member):
+            return NO_PICKS
+        types = picked_rows.types_for(self.policy, self.scopes, self.picks)
+        return picked_rows.visible(self.member, Picks({name: self.picks[name] for name in types}))
 
     @property
     def effective(self) -> Granted:
@@ -129,6 +152,8 @@ class MemberAccess(Access):
     rule: queries.Rule
     #: What the member's roles of their organization's own permit.
     own_permissions: frozenset[Permission] = frozenset()
+    #: The member's present choice of rows. No token stores it, so each follows a change.
+    chosen: Picks = NO_PICKS
 
     def check(self) -> None:
         super().check()
@@ -138,6 +163,10 @@ class MemberAccess(Access):
             raise Refusal(ErrorType.member_not_active)
         if not self.is_allowed_by_organization:
             raise Refusal(ErrorType.connected_app_not_allowed_for_org)
+
+    @cached_property
+    def picks(self) -> Picks:
+        return self.granted.picks & self.chosen & self.rule.picks
 
     @property
     def is_allowed_by_organization(self) -> bool:
@@ -205,16 +234,24 @@ def roles_of(holder: Member | ServiceAccount, facts: queries.AccessFacts) -> Rol
     return Roles(policy, roles, permissions)
 
 
-def of_member(
-    client: Client, member: Member, facts: queries.AccessFacts, granted: Granted
+def of_grant(
+    client: Client, grant: Grant, facts: queries.AccessFacts, granted: Granted
+) -> MemberAccess:
+    """The access of a code or a token that hangs from this grant."""
+    return _of_member(client, grant.member, facts, granted, grant.chosen)
+
+
+def _of_member(
+    client: Client, member: Member, facts: queries.AccessFacts, granted: Granted, chosen: Picks
 ) -> MemberAccess:
     policy, roles, own = roles_of(member, facts)
-    return MemberAccess(client, member, policy, granted, roles, facts.rule, own)
+    return MemberAccess(client, member, policy, granted, roles, facts.rule, own, chosen)
 
 
 def of_members(client: Client, ids: Sequence[str], granted: Granted) -> list[MemberAccess]:
     """What each of these members could grant a client."""
-    return [of_member(client, *found, granted) for found in queries.members_by_id(ids, client)]
+    found = queries.members_by_id(ids, client)
+    return [_of_member(client, member, facts, granted, NO_PICKS) for member, facts in found]
 
 
 def of_member_id(client: Client, id: str, granted: Granted) -> MemberAccess:

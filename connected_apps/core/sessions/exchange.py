@@ -63,6 +63,8 @@ def check_may_sign_in(access: Access) -> MemberAccess:
     """What has to hold for as long as the session does."""
     if not isinstance(access, MemberAccess) or FULL_ACCESS not in access.scopes:
         _refuse("The access token lacks full_access, which only a first party can have.")
+    if access.picks:
+        _refuse("The access token is limited to picked rows, and a session would reach them all.")
     if access.member.user is None:
         _refuse("The member is not linked to a user.")
     if not get_adapter().may_exchange_session(access.member.user, access.client):

@@ -32,5 +32,6 @@ def _end_barred_of(user: Any) -> None:
 
 
 REACTIONS = {"member.updated": _member_updated} | dict.fromkeys(
-    ("organization.updated", "app.blocked", "app.unapproved", "app.capped"), _organization_changed
+    ("organization.updated", "app.blocked", "app.unapproved", "app.capped", "app.limited"),
+    _organization_changed,
 )

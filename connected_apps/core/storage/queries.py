@@ -5,11 +5,12 @@ from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from django.db.models import Case, Exists, F, OuterRef, QuerySet, Subquery, TextField, Value, When
-from django.db.models.functions import Cast
+from django.db.models.functions import Cast, Concat
 
 from connected_apps.core.storage.compiled import ARGUMENT, SECOND_ARGUMENT, Compiled
 from connected_apps.core.storage.compiled import insert as insert
 from connected_apps.core.storage.compiled import update as update
+from connected_apps.formats.picks import NO_PICKS, Picks
 from connected_apps.models import (
     AccessToken,
     AppRule,
@@ -48,6 +49,7 @@ class Rule(NamedTuple):
     is_blocked: bool
     #: The only ones of the policy's scopes that it may hold. None for all.
     cap: tuple[str, ...] | None
+    picks: Picks = NO_PICKS
 
 
 class AccessFacts(NamedTuple):
@@ -60,9 +62,9 @@ class AccessFacts(NamedTuple):
     cache_version: str | None
 
 
-# One column holds an app's cap, or this marker for a blocked app. A scope's name cannot contain a
-# quote, so the two cannot be confused.
-_BLOCKED = '"'
+# One column holds an app's rule, so that one subquery reads it. Its first line is the cap or one of
+# these markers, and its second is the picks. A scope's name cannot contain a quote.
+_BLOCKED, _UNCAPPED = '"blocked', '"uncapped'
 _FACTS = ("role_id", "own_of", "own_name", "own_permissions", "listed", "limit", "cache_version")
 
 
@@ -84,9 +86,13 @@ def _rule_columns(organization: Any, client: Any) -> dict[str, Any]:
     if client is None:  # A personal token or a key has no app.
         return {"listed": Value(False), "limit": Value(None, TextField())}
     pair = {"organization": organization, "client": client}
-    limit = Case(
-        When(is_blocked=True, then=Value(_BLOCKED)), default="scope_cap", output_field=TextField()
+    cap = Case(
+        When(is_blocked=True, then=Value(_BLOCKED)),
+        When(scope_cap=None, then=Value(_UNCAPPED)),
+        default="scope_cap",
+        output_field=TextField(),
     )
+    limit = Concat(cap, Value("\n"), "picks", output_field=TextField())
     return {
         "listed": Exists(Organization.allowed_clients.through.objects.filter(**pair)),
         "limit": Subquery(AppRule.objects.filter(**pair).values_list(limit)),
@@ -94,8 +100,11 @@ def _rule_columns(organization: Any, client: Any) -> dict[str, Any]:
 
 
 def _rule(listed: bool, limit: str | None) -> Rule:
-    cap = None if limit in (None, _BLOCKED) else tuple(str(limit).split())
-    return Rule(bool(listed), limit == _BLOCKED, cap)
+    if limit is None:
+        return Rule(bool(listed), False, None)
+    first, _, picks = limit.rpartition("\n")
+    cap = None if first in (_BLOCKED, _UNCAPPED) else tuple(first.split())
+    return Rule(bool(listed), first == _BLOCKED, cap, Picks.of_column(picks))
 
 
 def _facts(rows: Sequence[Any]) -> AccessFacts:
@@ -167,14 +176,22 @@ _TOKEN_STATE: Related = {
     "": (*Granted().columns(), "expires_at", "revoked_at", "dpop_jkt", "exchanged_from"),
     "signing_key": ("revoked_at",),
     "authorization": ("revoked_at",),
-    "authorization__grant": ("revoked_at", "trusted_issuer"),
+    "authorization__grant": ("revoked_at", "trusted_issuer", "picks"),
     "authorization__grant__trusted_issuer": ("organization", "is_active"),
 }
 _CLIENT_STATE, _FOR_ISSUING = (
     [name for name, option in OPTIONS.items() if option.loaded_for == purpose]
     for purpose in ("checking", "issuing")
 )
-_GRANT_FOR_VIEWS = ("revoked_at", "trusted_issuer", "kind", "scope", "created_at", "updated_at")
+_GRANT_FOR_VIEWS = (
+    "revoked_at",
+    "trusted_issuer",
+    "picks",
+    "kind",
+    "scope",
+    "created_at",
+    "updated_at",
+)
 _ORGANIZATION_STATE = ("slug", "is_active", "first_party_apps", "third_party_apps")
 _CREDENTIALS = (
     "metadata_url",

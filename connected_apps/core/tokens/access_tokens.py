@@ -34,8 +34,8 @@ class PresentedAccessToken(PresentedToken):
             policy = rbac.policy_at(facts.cache_version)
             access = Access(stored.client, None, policy, stored.granted)
         else:
-            member = stored.authorization.grant.member
-            access = effective_access.of_member(stored.client, member, facts, stored.granted)
+            grant = stored.authorization.grant
+            access = effective_access.of_grant(stored.client, grant, facts, stored.granted)
         if stored.exchanged_from:
             return cls(text, stored, *chains.follow(stored, access))
         return cls(text, stored, access)

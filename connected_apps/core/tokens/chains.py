@@ -21,7 +21,7 @@ class Hop(NamedTuple):
 
 
 def follow(stored: AccessToken, access: Access) -> tuple[Access, list[Hop]]:
-    """Read the earlier tokens with one query, and leave out the scopes that they have lost."""
+    """Read the earlier tokens with one query, and leave out the scopes and rows they have lost."""
     links = stored.exchanged_from or ()
     organization_id = access.member.organization_id if access.member else ""
     rows = queries.access_tokens_by_key([key for key, _ in links], organization_id)
@@ -54,4 +54,6 @@ def may_delegate(source: str, wanted: Access) -> bool:
 
 def _within(access: Access, parent: Hop) -> Access:
     worth = parent.access.at(parent.via) if parent.via else parent.access
+    if worth.picks and isinstance(access, MemberAccess):
+        access = replace(access, chosen=worth.picks)
     return access.with_scopes(filter(worth.covers, access.granted.scopes))

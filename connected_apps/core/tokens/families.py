@@ -32,7 +32,7 @@ def by_code(
 
 def access_of(family: Authorization, facts: queries.AccessFacts) -> MemberAccess:
     grant = family.grant
-    return effective_access.of_member(grant.client, grant.member, facts, family.granted)
+    return effective_access.of_grant(grant.client, grant, facts, family.granted)
 
 
 def access_of_each(families: Sequence[Authorization]) -> dict[Authorization, MemberAccess]:

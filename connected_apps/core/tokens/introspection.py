@@ -1,5 +1,6 @@
 """What a caller may learn about a token (RFC 7662)."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from connected_apps.core.claims import audience, identity
@@ -9,7 +10,7 @@ from connected_apps.core.policy.effective_access import Access
 from connected_apps.core.storage.queries import Caller
 from connected_apps.core.tokens.presented import PresentedToken
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.formats.claim_names import AT_RESOURCE, SCOPE_BY_RESOURCE
+from connected_apps.formats.claim_names import AT_RESOURCE
 
 
 @dataclass(frozen=True)
@@ -18,9 +19,17 @@ class AuthorizationCheck:
     resource_id: str
     action: str
 
-    def verdict(self, access: Access) -> jose.Claims:
+    def verdict(self, access: Access, keeps_to: Collection[str] = ()) -> jose.Claims:
         scopes = access.granting_scopes(self.resource_id, self.action)
-        return self.verdict_by("granting_scopes", scopes, access)
+        verdict = self.verdict_by("granting_scopes", scopes, access)
+        for limit in access.limits.unkept(keeps_to):
+            if self.resource_id in limit.resources:
+                message = (
+                    f"The token is limited to some {limit.type}. Send keeps_to={limit.type}, "
+                    "and keep to the authorization_details of the answer."
+                )
+                raise Refusal(ErrorType.session_authorization_error, message)
+        return verdict
 
     def verdict_by(self, name: str, grounds: list[str], access: Access) -> jose.Claims:
         if access.organization is None or access.organization.id != self.organization_id:
@@ -35,6 +44,7 @@ def introspect(
     caller: Caller,
     check: AuthorizationCheck | None,
     for_resource: str | None = None,
+    keeps_to: Collection[str] = (),
 ) -> jose.Claims:
     """With `for_resource`, the answer is about that resource server alone, and says more."""
     if for_resource:
@@ -47,16 +57,14 @@ def introspect(
     except Refusal:
         return {"active": False}
     token.note_use()
-    issued = token.claims()
-    issued.pop(SCOPE_BY_RESOURCE, None)
     return {
         "active": True,
-        **issued,
+        **audience.with_present_scopes(token.claims(), access, keeps_to),
         "token_type": token.token_type(),
-        **audience.scope_claims(access),
+        **audience.details(access),  # RFC 9396 9.2
         **identity.organization(access.organization),
-        **({"verdict": check.verdict(access)} if check else {}),
-        **({AT_RESOURCE: _at_resource(access)} if for_resource else {}),
+        **({"verdict": check.verdict(access, keeps_to)} if check else {}),
+        **({AT_RESOURCE: _at_resource(access, keeps_to)} if for_resource else {}),
     }
 
 
@@ -69,14 +77,19 @@ def _speaking_for(caller: Caller, value: str) -> Caller:
     return caller._replace(introspects_for=frozenset([server.url]))
 
 
-def _at_resource(access: Access) -> jose.Claims:
-    grantable = access.grantable
+def _at_resource(access: Access, keeps_to: Collection[str]) -> jose.Claims:
+    grantable, unkept = access.grantable, access.limits.unkept(keeps_to)
     actions = [(name, each) for name, named in access.policy.actions.items() for each in named]
     return {
         "organization_id": access.organization and access.organization.id,
-        "scopes": sorted({*access.scopes, *filter(access.covers, grantable)}),
-        "permissions": [each for each in actions if access.granting_scopes(*each)],
+        "scopes": sorted(unkept.unhidden({*access.scopes, *filter(access.covers, grantable)})),
+        "permissions": [
+            each
+            for each in actions
+            if access.granting_scopes(*each) and not unkept.hide_resource(each[0])
+        ],
         "grantable": {scope: sorted(permissions) for scope, permissions in grantable.items()},
+        **({"limits": [limit._asdict() for limit in access.limits]} if access.limits else {}),
     }
 
 

@@ -17,9 +17,11 @@ from connected_apps.conf import app_settings
 from connected_apps.core.claims import audience, identity, template_values
 from connected_apps.core.events import context
 from connected_apps.core.keys import jose, keyring, secrets
+from connected_apps.core.policy import picked_rows
 from connected_apps.core.policy.effective_access import Access, MemberAccess
 from connected_apps.core.storage import db, queries
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats import picks
 from connected_apps.models import AccessToken, Authorization, Client, RefreshToken, SigningKey
 from connected_apps.models.keys import ID_TOKEN_LIFETIME
 
@@ -79,6 +81,19 @@ class Issuance:
             raise Refusal(ErrorType.invalid_dpop_proof, message)
         return replace(self, dpop_jkt=dpop_jkt) if dpop_jkt else self
 
+    def within(self, wanted: picks.Picks) -> Self:
+        """The access token reaches only those of the wanted rows that it could have reached."""
+        if not wanted:
+            return self
+        if (member := self.access.member) is None:
+            raise picks.invalid("Only a member's token can be limited.")
+        seen = picked_rows.visible(member, wanted)
+        left = picks.Picks({name: (seen & self.access.picks)[name] for name in wanted})
+        access = self.access.within(left)
+        if not all(access.visible_picks.get(name) for name in wanted):
+            raise picks.invalid("It names no row that this token could reach.")
+        return replace(self, access=access)
+
     def issue(self) -> dict[str, Any]:
         """Mint the tokens and store them. Returns the token response (RFC 6749 5.1)."""
         token = self._access_token()
@@ -88,6 +103,7 @@ class Issuance:
             "token_type": "DPoP" if self.dpop_jkt else "bearer",
             "scope": " ".join(self.access.scopes),
         }
+        response |= audience.details(self.access)  # RFC 9396 7
         if self.refresh_token:
             response["refresh_token"] = self.refresh_token
         if self.has_id_token and "openid" in self.access.scopes:
@@ -116,7 +132,8 @@ class Issuance:
             **({"act": self.act} if self.act else {}),
             **(self.authorization.sign_in_claims if self.authorization else {}),
         }
-        return jose.sign(self._key, payload, typ=app_settings().ACCESS_TOKEN_TYP)
+        typ = picks.LIMITED_TYP if access.picks else app_settings().ACCESS_TOKEN_TYP
+        return jose.sign(self._key, payload, typ=typ)
 
     def _id_token(self, access_token: str) -> str:
         if not isinstance(self.access, MemberAccess) or self.authorization is None:

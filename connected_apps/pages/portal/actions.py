@@ -39,6 +39,8 @@ class Action(forms.Form):
     makes_a_token = False
     #: `save` sets this to the context of the page that shows a new secret.
     made: dict[str, Any] | None = None
+    #: If so, the button only searches or pages within the form, which is shown again.
+    only_looks = False
     #: False if the confirmation has to speak of personal tokens and keys, and not of apps.
     is_about_apps = True
 

@@ -10,10 +10,11 @@ from connected_apps.core.governance import activity, app_rules, connections, usa
 from connected_apps.core.policy import rbac
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import AccessRequest, AuditEvent, Client, Grant, Organization
-from connected_apps.pages import wording
+from connected_apps.pages import picker, wording
 from connected_apps.pages.portal import decisions
 from connected_apps.pages.portal.actions import Action, Gone, one_of
 from connected_apps.pages.portal.base import PAGE_SIZE, PortalPage
+from connected_apps.picking import declared
 
 
 class Revoke(Action):
@@ -110,10 +111,12 @@ class AppPage(PortalPage):
             "app": used[0] if used else None,
             "has_connections": has_connections,
             "lines": wording.lines(policy, used[0].scopes, of_others=True) if used else [],
-            "decision": app_rules.present(organization, client),
+            "decision": (decision := app_rules.present(organization, client)),
+            "picks": picker.in_words(self.admin, decision.rule.chosen, of_others=True),
+            "can_pick": bool(declared() or decision.rule.chosen),
             "limit": limit,
             "declined": [self.form("reopen", each) for each in declined[:PAGE_SIZE]],
             "search": search,
             "page": page,
-            "connections": [wording.of_connection(each, of_others=True) for each in shown],
+            "connections": [wording.of_connection(each, self.admin) for each in shown],
         }

@@ -62,7 +62,7 @@ class PortalPage(MemberPage):
         return self.show_tab(self.template, **self.context())
 
     def post(self, request: HttpRequest, **path: str) -> HttpResponse:
-        if (kind := self.actions.get(request.POST.get("do", ""))) is None:
+        if (kind := self.actions.get(request.POST.get("do", "").partition(" ")[0])) is None:
             raise bad_request("This page has no such button.")
         del path["slug"]
         try:
@@ -112,6 +112,8 @@ class PortalPage(MemberPage):
         if since := shown.outdated_since(given.get(shown.FIELD), form.state()):
             events = shown.events_since(since, form.history())
             return 409, {"is_outdated": True, "news": activity.in_words(self.organization, events)}
+        if form.only_looks:
+            return 200, {}
         if not form.is_valid():
             return 400, {}
         stamp, warnings, effects = form.stamp, form.warnings(), Effects(self.organization)

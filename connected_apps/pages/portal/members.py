@@ -90,6 +90,6 @@ class MemberPage(PortalPage):
         return {
             "member": self.subject,
             "page": page,
-            "tokens": token_forms.rows(personal, of_others=True),
-            "connections": [wording.of_connection(each, of_others=True) for each in shown],
+            "tokens": token_forms.rows(personal, self.admin),
+            "connections": [wording.of_connection(each, self.admin) for each in shown],
         }

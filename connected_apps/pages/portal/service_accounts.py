@@ -164,7 +164,7 @@ class AccountPage(tokens.OnlyIfEnabled):
         keys = token_forms.live(self.subject.personal_tokens.all())
         return {
             "account": self.subject,
-            "tokens": token_forms.rows(keys, of_others=True),
+            "tokens": token_forms.rows(keys, self.admin),
             "new_key": self.form("make"),
             "form": self.form("save"),
         }

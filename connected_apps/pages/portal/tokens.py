@@ -101,4 +101,4 @@ class TokensPage(OnlyIfEnabled):
                 | Q(last_four=search)
             )
         page = self.page_of(live)
-        return {"search": search, "page": page, "tokens": token_forms.rows(page, of_others=True)}
+        return {"search": search, "page": page, "tokens": token_forms.rows(page, self.admin)}

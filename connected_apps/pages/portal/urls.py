@@ -5,6 +5,7 @@ from connected_apps.pages.portal import (
     apps,
     issuers,
     members,
+    picks,
     policy,
     requests,
     service_accounts,
@@ -14,6 +15,7 @@ from connected_apps.pages.portal import (
 urlpatterns = [
     path("", apps.AppsPage.as_view(), name="portal"),
     path("apps/<str:client_id>/", apps.AppPage.as_view(), name="portal-app"),
+    path("apps/<str:client_id>/reach/", picks.PicksPage.as_view(), name="portal-app-picks"),
     path("members/", members.MembersPage.as_view(), name="portal-members"),
     path("members/<str:member_id>/", members.MemberPage.as_view(), name="portal-member"),
     path("tokens/", tokens.TokensPage.as_view(), name="portal-tokens"),

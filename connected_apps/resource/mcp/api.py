@@ -54,7 +54,7 @@ class Api:
     ) -> Any:
         """Returns the API's JSON, or else its text, or None. `scope` narrows the new token."""
         call, url = calls.current_call(), self._url_of(path, params)
-        call.demand(Requirement(scope.split()))
+        call.demand_for_api(Requirement(scope.split()))
         body = b"" if json is None else jsonlib.dumps(json).encode()
         try:
             answer = self._send(call, method.upper(), url, body, scope)
@@ -125,7 +125,7 @@ def _pass_back(call: Call, answer: outbound.Response) -> NoReturn:
         demand = StepUp(
             int(age) if age.isdecimal() else None, (*said.get("acr_values", "").split(),)
         )
-        call.demand(Requirement(said.get("scope", "").split(), step_up=demand))
+        call.demand_for_api(Requirement(said.get("scope", "").split(), step_up=demand))
     raise ApiError(answer.status, answer.body.decode(errors="replace"))
 
 

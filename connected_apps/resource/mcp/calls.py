@@ -1,9 +1,10 @@
 """One HTTP request to an MCP server: its token, and the answer if the token falls short."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
 from mcp.server.mcpserver.exceptions import ResourceError, ToolError
@@ -13,7 +14,8 @@ from starlette.types import ASGIApp, Scope
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import personal_tokens, uris
 from connected_apps.formats.challenges import challenge
-from connected_apps.resource.requirements import Requirement
+from connected_apps.formats.picks import EVERY_TYPE
+from connected_apps.resource.requirements import Requirement, blind_to, limit_not_kept
 
 _RETRY_SECONDS = 5
 
@@ -71,10 +73,30 @@ class Call:
     #: Set while a function with `needs` runs.
     is_in_tool = False
 
-    def demand(self, needed: Requirement) -> None:
+    @contextmanager
+    def admitted(self, needed: Requirement) -> Iterator[None]:
+        """The token shows what `needed` keeps to, for as long as the code that said so runs."""
+        before = self.token.keeps_to
+        try:
+            self._demand(needed)
+            yield
+        finally:
+            self.token.keeps_to = before
+
+    def demand_for_api(self, needed: Requirement) -> None:
+        """The API keeps to the token's limits itself, or refuses the token."""
+        with self.admitted(replace(needed, keeps_to=frozenset([EVERY_TYPE]))):
+            pass
+
+    def _demand(self, needed: Requirement) -> None:
         """Raise Refused if the token falls short, with a challenge if a new token could help."""
-        if (refusal := needed.refusal(self.token)) is None:
+        if (refusal := needed.admit(self.token)) is None:
             return
+        if refusal.error_type is ErrorType.limit_not_kept:
+            raise Refused(refusal.message)
+        if not self.site.sees_revocation and blind_to(self.token.limits, [needed]):
+            raise Refused("The token is limited, and a signature cannot show to which rows.")
+        self.token.keeps_to = [EVERY_TYPE]  # The challenge goes to the client, and hides nothing.
         if (scopes := self._to_request(needed)) is None:
             raise Refused(f"{refusal.message} Authorizing again would not change that.")
         # Some clients ask for these scopes alone, and would lose the ones that they have.
@@ -118,7 +140,10 @@ def current_call() -> Call:
 
 def current_token() -> Any:
     """The token of the call that a tool is serving. If mounted, it is like `request.auth`."""
-    return current_call().token
+    call = current_call()
+    if not call.is_in_tool and (limit := blind_to(call.token.limits, [])):
+        raise Refused(limit_not_kept(limit, "give this tool a @needs with keeps_to").message)
+    return call.token
 
 
 def answer_to(refusal: Refusal, www_authenticate: str) -> JSONResponse:

@@ -12,15 +12,16 @@ from django.views.decorators.debug import sensitive_variables
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Scope
 
+from connected_apps import picking
 from connected_apps.adapter import get_adapter
 from connected_apps.core.events import context
-from connected_apps.core.policy import rbac, resource_servers, scopes
+from connected_apps.core.policy import picked_rows, rbac, resource_servers, scopes
 from connected_apps.core.tokens import lookup
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats import uris
 from connected_apps.resource.challenges import challenge
 from connected_apps.resource.mcp.calls import Rejected, Site, Unavailable, answer_to
-from connected_apps.resource.requirements import Requirement
+from connected_apps.resource.requirements import Requirement, blind_to
 from connected_apps.resource.token import Token, authenticate
 from connected_apps.web import credentials, prefix
 
@@ -89,6 +90,11 @@ class Mounted(Site):
             if (acr := needed.step_up.acr_values) and {*acr}.isdisjoint(get_adapter().acr_values):
                 faults.append("It demands an acr that your adapter's acr_values does not list.")
             found += [f"The {name} refuses every token. {fault}" for fault in faults if fault]
+            unkept = picked_rows.limits_of(policy, picking.declared()).unkept(needed.keeps_to)
+            if limit := blind_to(unkept, [needed]):
+                found.append(
+                    f"The {name} refuses limited tokens. You have to {needed.advice(limit)}."
+                )
         return found
 
     def application_for_other_paths(self, scopes: Sequence[str]) -> ASGIApp:

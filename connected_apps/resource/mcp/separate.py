@@ -1,6 +1,6 @@
 """An MCP server in a service of its own, which has neither our database nor Django settings."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
@@ -14,8 +14,9 @@ from starlette.types import ASGIApp, Scope
 
 from connected_apps.conf import AppSettings
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.formats import challenges, personal_tokens, uris
-from connected_apps.formats.claim_names import AT_RESOURCE
+from connected_apps.formats import challenges, personal_tokens, picks, uris
+from connected_apps.formats.claim_names import AT_RESOURCE, SCOPE_BY_LIMIT
+from connected_apps.formats.picks import Limit, Limits
 from connected_apps.resource.mcp.calls import Rejected, Site, Unavailable, answer_to
 from connected_apps.resource.requirements import Requirement
 from connected_apps.resource.verifier import InvalidToken, ProviderUnavailable, Verifier
@@ -25,8 +26,8 @@ class RemoteToken:
     """What `current_token` gives in a separate service."""
 
     def __init__(self, claims: dict[str, Any], *, is_introspected: bool) -> None:
-        self.claims, self.client_id = claims, claims["client_id"]
-        self.scopes = tuple(claims["scope"].split())
+        self.client_id, self._scopes = claims["client_id"], claims["scope"].split()
+        self.keeps_to: Collection[str] = ()
         self.is_machine = claims["sub"] == self.client_id  # RFC 9068 2.2
         self.is_service_account = self.client_id == personal_tokens.ACCOUNTS_CLIENT
         self.member_id = None if self.is_machine or self.is_service_account else claims["sub"]
@@ -38,13 +39,32 @@ class RemoteToken:
             scope: {*map(tuple, permissions)}
             for scope, permissions in self._live["grantable"].items()
         }
+        if self._live:
+            found = [Limit(**each) for each in self._live.get("limits", ())]
+        else:
+            found = [Limit(n, (), s.split()) for n, s in claims.get(SCOPE_BY_LIMIT, {}).items()]
+        self.limits = Limits(tuple(found))
+        self.claims = claims | {"scope": " ".join(self.scopes)} if found else claims
+
+    @property
+    def scopes(self) -> tuple[str, ...]:
+        return self.limits.unkept(self.keeps_to).unhidden(self._scopes)
+
+    def picked(self, type: str) -> frozenset[str] | None:
+        """The keys of the only rows of a type that it reaches. None if it has no such limit."""
+        if all(limit.type != type for limit in self.limits):
+            return None
+        details: Any = self.claims.get(picks.PARAMETER, ()) if self._live else ()
+        return frozenset(key for d in details if d["type"] == type for key in d["identifiers"])
 
     def allow_scopes(self, scopes: Iterable[str]) -> bool:
-        return {*scopes} <= {*(self._live["scopes"] if self._live else self.scopes)}
+        held = self._live["scopes"] if self._live else self._scopes
+        return {*scopes} <= {*self.limits.unkept(self.keeps_to).unhidden(held)}
 
     def permits(self, resource_id: str, action: str) -> bool:
         """Whether both a scope and a role permit an action. A signature alone permits none."""
-        return bool(self._live) and [resource_id, action] in self._live["permissions"]
+        is_granted = bool(self._live) and [resource_id, action] in self._live["permissions"]
+        return is_granted and not self.limits.unkept(self.keeps_to).hide_resource(resource_id)
 
     def policy_lacks(self, resource_id: str, action: str) -> str:
         return ""  # Only the provider has the policy.
@@ -54,7 +74,7 @@ class Separate(Site):
     def __init__(self, verifier: Verifier) -> None:
         if not uris.is_secure_url(verifier.audience):
             raise ValueError("The Verifier's audience has to be the MCP server's URL.")
-        self._verifier, self.url = verifier, verifier.audience
+        self._verifier, self.url = verifier.leaving_limits_to_tools(), verifier.audience
         self.sees_revocation = verifier.introspects
         self.paths = (unquote(urlsplit(self.url).path).rstrip("/"),)
 

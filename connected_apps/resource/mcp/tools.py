@@ -9,8 +9,10 @@ from typing import Any, TypeVar
 from asgiref.sync import ThreadSensitiveContext, sync_to_async
 from django.db import connections
 
+from connected_apps.errors import OutsideLimit
+from connected_apps.formats.picks import Types, types_in
 from connected_apps.formats.step_up import Acr, StepUp
-from connected_apps.resource.mcp.calls import current_call
+from connected_apps.resource.mcp.calls import Refused, current_call
 from connected_apps.resource.requirements import Requirement
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -23,6 +25,7 @@ def needs(
     max_age: int | None = None,
     acr: Acr = None,
     allow_service_accounts: bool = False,
+    keeps_to: Types = (),
 ) -> Callable[[_Function], _Function]:
     """Let a tool, a resource or a prompt run only for a token that has all of this.
 
@@ -35,7 +38,13 @@ def needs(
     names = [name for scope in scopes for name in scope.split()]
     step_up = StepUp.of(max_age, acr)
     needed = Requirement(
-        names, permission, allow_machine_tokens, "", step_up, allow_service_accounts
+        names,
+        permission,
+        allow_machine_tokens,
+        "",
+        step_up,
+        allow_service_accounts,
+        types_in(keeps_to),
     )
 
     def decorate(function: Any) -> Any:
@@ -73,14 +82,16 @@ def needs(
 def _admitted(needed: Requirement) -> Iterator[bool]:
     """Yields whether this function has to close the database connections that it opens."""
     call = current_call()
-    call.demand(needed)
-    was_in_tool, call.is_in_tool = call.is_in_tool, True
-    try:
-        yield call.site.has_database and not was_in_tool
-        if not was_in_tool:  # It has finished in spite of any challenge, and must not run again.
-            call.answer = None
-    finally:
-        call.is_in_tool = was_in_tool
+    with call.admitted(needed):
+        was_in_tool, call.is_in_tool = call.is_in_tool, True
+        try:
+            yield call.site.has_database and not was_in_tool
+            if not was_in_tool:  # It has finished in spite of any challenge, so must not run again.
+                call.answer = None
+        except OutsideLimit as error:
+            raise Refused(str(error)) from None
+        finally:
+            call.is_in_tool = was_in_tool
 
 
 async def requirements_of(server: Any) -> dict[str, Requirement | None]:
