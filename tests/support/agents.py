@@ -17,6 +17,8 @@ class Agent:
         self._process, self._user, self._browser = process, user, requests.Session()
         #: The authorization requests that the member has been sent to.
         self.opened = []
+        #: If set, this takes the member through a page in a real browser.
+        self.browse = None
 
     def call(self, tool, choose=None, **values):
         """`choose` has the fields that the member changes on a consent page."""
@@ -25,6 +27,9 @@ class Agent:
             if "/authorize" not in url:  # The Python client's own page leads on.
                 url = requests.get(url, allow_redirects=False, timeout=10).headers["Location"]
             self.opened.append(url)
+            if self.browse:
+                self.browse(url)
+                continue
             requests.get(approve(url, self._user, self._browser, **choose or {}), timeout=10)
         return message["text"]
 
