@@ -44,19 +44,25 @@ def measure() -> None:
 
 
 def time_pages(username: str, root: str, pages: list[str]) -> None:
+    time_requests(username, {page: (root + page, None) for page in pages})
+
+
+def time_requests(username: str, pages: dict[str, tuple[str, dict[str, str] | None]]) -> None:
+    """Each page has its URL, and the form to post if it is no GET."""
     from django.contrib.auth.models import User
     from django.test import Client
     from django.test.utils import CaptureQueriesContext
 
     browser = Client(headers={"Host": "localhost"})
     browser.force_login(User.objects.get(username=username))
+    csrf = {"csrfmiddlewaretoken": "a" * 64}  # As a page sends it, so that the form acts once.
     print("| Page | Median of 5 | Queries |\n|---|--:|--:|")
-    for page in pages:
+    for page, (url, form) in pages.items():
         seconds = []
         for _ in range(5):
             with CaptureQueriesContext(connection) as queries:
                 start = time.perf_counter()
-                response = browser.get(root + page)
+                response = browser.get(url) if form is None else browser.post(url, csrf | form)
                 seconds.append(time.perf_counter() - start)
             if response.status_code != 200:
                 raise SystemExit(f"{page} answered {response.status_code}.")

@@ -3,9 +3,9 @@ from django.contrib.auth.views import LoginView, LogoutView
 from django.urls import include, path
 
 from example_project.demo import views as demo
+from example_project.documents.folders import FolderList
 from example_project.documents.views import (
     DocumentList,
-    FolderList,
     count_documents,
     describe_caller,
 )

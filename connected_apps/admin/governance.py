@@ -60,8 +60,7 @@ class AppRuleAdmin(UnlistedAdmin):
     list_select_related = ["organization", "client"]
     ordering = ["id"]
     autocomplete_fields = ["organization", "client"]
-    fixed_fields = ["organization", "client"]
-    readonly_fields = ["picked_rows"]
+    fixed_fields = ["organization", "client", "picked_rows"]
     picked_rows = staticmethod(lists.picked_rows)
 
     def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:

@@ -7,7 +7,7 @@ from mcp.server.mcpserver.exceptions import ToolError
 
 from connected_apps.resource.mcp import current_token, needs
 from example_project.documents.models import Document
-from example_project.documents.views import DocumentSerializer
+from example_project.documents.serializers import DocumentSerializer
 
 server = MCPServer("Example Docs", log_level=None)  # The project configures logging.
 

@@ -2,46 +2,13 @@ from typing import Any
 
 from django.db.models import QuerySet
 from django.http import JsonResponse
-from rest_framework import generics, renderers, serializers
+from rest_framework import generics, renderers
 
 from connected_apps.resource.authentication import AccessTokenAuthentication
 from connected_apps.resource.decorators import token_required
 from connected_apps.resource.permissions import TokenHasPermission
-from example_project.documents.models import Document, Folder
-
-
-class FolderSerializer(serializers.ModelSerializer[Folder]):
-    class Meta:
-        model = Folder
-        fields = ["id", "name"]
-
-
-class FolderField(serializers.PrimaryKeyRelatedField[Folder]):
-    def get_queryset(self) -> QuerySet[Folder]:
-        return Folder.objects.filter(organization=self.context["request"].auth.organization)
-
-
-class DocumentSerializer(serializers.ModelSerializer[Document]):
-    folder = FolderField(required=False, allow_null=True, pk_field=serializers.IntegerField())
-
-    class Meta:
-        model = Document
-        fields = ["id", "title", "folder"]
-
-
-class FolderList(generics.ListAPIView[Folder]):
-    authentication_classes = [AccessTokenAuthentication]
-    permission_classes = [TokenHasPermission]
-    rbac_resource = "documents"
-    rbac_actions = {"GET": "read"}
-    allow_service_accounts = True
-    limit_path = "pk"
-    renderer_classes = [renderers.JSONRenderer]
-    serializer_class = FolderSerializer
-    request: Any
-
-    def get_queryset(self) -> QuerySet[Folder]:
-        return Folder.objects.filter(organization=self.request.auth.organization)
+from example_project.documents.models import Document
+from example_project.documents.serializers import DocumentSerializer
 
 
 class DocumentList(generics.ListCreateAPIView[Document]):

@@ -138,7 +138,7 @@ def test_a_member_revokes_on_a_phone_by_keyboard(issuer, app, member, page):
     page.get_by_role("button", name="Revoke").wait_for()
     assert page.evaluate("document.documentElement.scrollWidth") <= 320
 
-    for key in (*["Tab"] * 4, "Enter"):  # Past the logo, the way back and the link to tokens.
+    for key in (*["Tab"] * 5, "Enter"):  # Past the logo, the way back, and two more links.
         page.keyboard.press(key)
 
     expect(page.get_by_role("status")).to_contain_text("Notes no longer has access in Acme")

@@ -206,7 +206,7 @@ def test_a_stream_that_can_be_resumed_gets_the_challenge_too(site, server, membe
 
 class TestAtTheStart:
     def test_a_tool_that_declares_nothing_is_reported(self, site, server, caplog, configure):
-        configure(ADAPTER="tests.support.profiles.TwoLevelAdapter")
+        configure(ADAPTER="tests.support.profiles.TwoLevelAdapter", PICKABLE=[])
         server.tool(name="forgotten")(lambda: "")
         server.completion()(lambda ref, argument, context: None)
 

@@ -84,6 +84,8 @@ def test_an_id_under_another_organizations_path_is_not_found(api, app, member, m
     events = AuditEvent.objects.count()
 
     body = '{"subject": "x"}' if method == "put" and "trusted_issuer_id}/" in path else ""
+    if path.endswith("authorization_details"):
+        body = '{"authorization_details": []}'
     if method == "post" and path.endswith(("personal_tokens", "keys")):
         body = '{"name": "x", "scopes": ["read:documents"]}'
 

@@ -5,6 +5,7 @@ from connected_apps.core.clients import api_keys, client_secrets, lifecycle
 from connected_apps.core.events import changes
 from connected_apps.core.keys import keyring
 from connected_apps.formats import event_types
+from connected_apps.testing import access_token, personal_token
 from example_project.demo.sample_data import load_admin_role
 from tests.consent.test_ticks import allow
 from tests.support.app import App, ok
@@ -86,6 +87,14 @@ def govern(api, agent):
         ok(api.put(f"{ACME}/app_rules/{app.id}", **rule))
 
 
+def limit_to_a_folder(api, member):
+    app, folder = App(), member.organization.folders.create(name="Sales")
+    access_token(member, client=app.model, picks={"folders": [folder]})
+    personal_token(member, picks={"folders": [folder]})
+    details = [{"type": "folders", "identifiers": [str(folder.pk)]}]
+    ok(api.put(f"{ACME}/app_rules/{app.id}", authorization_details=details))
+
+
 def use_a_service_account(api):
     account = ok(api.post(f"{ACME}/service_accounts", name="CI"))["service_account"]
     path = f"{ACME}/service_accounts/{account['service_account_id']}"
@@ -103,6 +112,7 @@ def test_every_type_is_sent_and_none_holds_a_secret(
     edit_every_record(member)
     manage_a_client(api)
     govern(api, agent)
+    limit_to_a_folder(api, member)
     secrets.append(use_a_service_account(api))
 
     events = [request.verified_with(webhook["secret"]) for request in receiver.take()]

@@ -101,7 +101,6 @@ def test_an_agent_gets_a_token_with_no_page(app, idp, member):
         ({"nbf": 100}, "in the future"),
         ({"cnf": {"jkt": "x"}}, "bound to a key"),
         ({"cnf": {"jkt": None}}, "bound to a key"),
-        ({"authorization_details": [{"type": "x"}]}, "not supported"),
     ],
 )
 def test_a_bad_assertion_is_refused_by_name(app, idp, claims, named):

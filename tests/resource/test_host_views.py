@@ -29,6 +29,11 @@ from tests.support.app import ISSUER, ok
 from tests.support.host_views import BY_METHOD, Invoices, problems
 
 
+@pytest.fixture(autouse=True)
+def _nothing_can_be_picked(configure):
+    configure(PICKABLE=[])
+
+
 @pytest.fixture
 def token(app):
     Scope.objects.create(id="create:documents", permissions={"documents": ["create"]})

@@ -5,6 +5,7 @@ import pytest
 from connected_apps.core.governance import app_rules
 from connected_apps.models import Grant
 from example_project.documents.models import Folder
+from tests.flows.test_jwt_bearer import KEY, trust
 from tests.flows.test_token_exchange import service_for
 from tests.sharing.conftest import (
     change,
@@ -19,6 +20,7 @@ from tests.sharing.conftest import (
 from tests.support.app import ISSUER, App, ok, refusal
 from tests.support.factories import ResourceServerFactory
 from tests.support.management import ORGANIZATIONS, error
+from tests.support.signers import KeyedApp
 from tests.support.user_agent import Form, callback
 
 INVALID = "invalid_authorization_details"
@@ -138,6 +140,33 @@ def test_a_refresh_keeps_the_limit_and_can_only_shrink_it(app, member, sales, le
     assert refusal(app.refresh(refresh, authorization_details=parameter(third)))[1] == INVALID
     change(app, everything(member))
     assert titles(app, narrow) == ["In Sales"]
+
+
+def test_an_identity_providers_assertion_and_an_admin_can_limit(
+    app, member, sales, legal, configure
+):
+    trust(member)
+
+    def redeemed(**claims):
+        return app.redeem(KEY.id_jag(app.id, scope="read:documents", **claims))
+
+    assert titles(app, ok(redeemed(authorization_details=details(sales)))) == ["In Sales"]
+    assert refusal(redeemed(authorization_details=[{"type": "x"}]))[1] == INVALID
+    app_rules.decide(member.organization, app.model, picks={"folders": keys([legal])})
+    assert titles(app, ok(redeemed())) == ["In Legal"]
+    configure(PICKABLE=[])
+    assert "not supported" in redeemed(authorization_details=details(sales)).text
+
+
+def test_a_signed_request_preselects(agent, member, sales):
+    app = KeyedApp(agent)
+    claims = app.request(aud=ISSUER, authorization_details=details(sales))
+
+    page = agent.get(
+        "/oauth2/authorize", {"client_id": app.id, "request": app.signer.sign(claims)}, follow=True
+    )
+
+    assert ticked(page, member) == ("only", keys([sales]))
 
 
 def test_a_machine_cannot_be_limited(machine, sales):

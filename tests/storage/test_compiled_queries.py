@@ -36,13 +36,18 @@ def assert_same(compiled, plain):
 
 def standing_of(member, client):
     if member is None:
-        return set(), set(), (False, False, None), CacheVersion.objects.get().version
+        return set(), set(), (False, False, None, {}), CacheVersion.objects.get().version
     organization = member.organization
     rule = organization.app_rules.filter(client=client.id).first()
     return (
         set(member.roles.values_list("id", flat=True)),
         {(organization.id, own.name, "{}") for own in member.organization_roles.all()},
-        (organization.allowed_clients.filter(id=client.id).exists(), False, rule and (*rule.cap,)),
+        (
+            organization.allowed_clients.filter(id=client.id).exists(),
+            False,
+            rule and (*rule.cap,),
+            rule.chosen if rule else {},
+        ),
         CacheVersion.objects.get().version,
     )
 
@@ -56,7 +61,9 @@ def app(request, agent, member):
     if request.param == "roles, listed":
         member.roles.add("viewer")
         member.organization.allowed_clients.add(app.id)
-        member.organization.app_rules.create(client=app.model, scope_cap="a b")
+        member.organization.app_rules.create(
+            client=app.model, scope_cap="a b", picks='{"x": ["\\n"]}'
+        )
         for name in "ab":
             member.organization_roles.create(organization=member.organization, name=name)
     else:

@@ -52,7 +52,8 @@ def _one(grant: Any, member: Any, facts: queries.AccessFacts) -> Connection:
         granted = Granted(tuple(scopes), (url,) if url else ())
         return effective_access.of_grant(grant.client, grant, facts, granted)
 
-    grant.member, whole, obstacle = member, access(grant.scopes), None
+    grant.member = member
+    whole, obstacle = access(grant.scopes), None
     try:
         whole.check()
     except Refusal as refusal:
