@@ -20,7 +20,7 @@ from tests.sharing.conftest import (
 from tests.support.app import ISSUER, App, ok, refusal
 from tests.support.factories import ResourceServerFactory
 from tests.support.management import ORGANIZATIONS, error
-from tests.support.signers import KeyedApp
+from tests.support.signers import KeyedApp, Signer
 from tests.support.user_agent import Form, callback
 
 INVALID = "invalid_authorization_details"
@@ -159,7 +159,7 @@ def test_an_identity_providers_assertion_and_an_admin_can_limit(
 
 
 def test_a_signed_request_preselects(agent, member, sales):
-    app = KeyedApp(agent)
+    app = KeyedApp(agent, signer=Signer())
     claims = app.request(aud=ISSUER, authorization_details=details(sales))
 
     page = agent.get(
