@@ -42,6 +42,7 @@ class ConnectedAppsConfig(AppConfig):
         pre_save.connect(revocation.server_moved, sender=model("ResourceServer"))
         post_save.connect(revocation.server_saved, sender=model("ResourceServer"))
         signals.access_requested.connect(mail.send_soon)
+        signals.approval_requested.connect(mail.send_soon)
         signals.access_decided.connect(mail.send_soon)
         audit.REACTIONS["personal_token.created"] = mail.send_soon
         for follow_settings in (receivers.connect, stores.install, deleted_rows.watch):

@@ -20,6 +20,7 @@ DEFAULT_RATE_LIMITS: Mapping[str, str | None] = {
     "wrong_device_code": "10/m",
     "long_request": "30/m",
     "access_request": "10/d",
+    "approval": "60/h",
     "pushed_request": "1200/m",
 }
 
@@ -44,6 +45,7 @@ class AppSettings:
     STRICT_ACR_VALUES: bool = False
     PORTAL_TRUSTED_ISSUERS: bool = False
     PERSONAL_TOKENS: bool = False
+    APPROVALS: bool = False
     PICKABLE: Sequence[str] = ()
     SESSION_EXCHANGE: bool = False
     DELIVERY_TASK: str | None = None

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import Enum, unique
+from typing import Any
 
 from django.core.exceptions import PermissionDenied, ValidationError
 
@@ -58,6 +59,14 @@ class ErrorType(Enum):
         "No requested scope is both defined and open to this client or this token.")
     invalid_authorization_details = 400, "invalid_authorization_details", (
         "The authorization_details are malformed, have an unknown type or field, or leave no row.")
+    unknown_user_id = 400, "unknown_user_id", (
+        "The hint names no member who has connected this client.")
+    invalid_binding_message = 400, "invalid_binding_message", (
+        "The binding_message has more than 200 characters, or a character that cannot be shown.")
+    auth_req_id_not_found = 400, "invalid_grant", (
+        "The auth_req_id is unknown, or is another client's.")
+    auth_req_id_expired = 400, "expired_token", (
+        "The auth_req_id has expired. Make a new request.")
     invalid_target = 400, "invalid_target", (
         "The resource is not a registered resource server, or was not authorized.")
     pkce_required_for_idp_authorization_flow = 400, "invalid_request", (
@@ -119,13 +128,13 @@ class ErrorType(Enum):
     authorization_pending = 400, "authorization_pending", (
         "The member has not answered yet. Poll again after the interval.")
     slow_down = 400, "slow_down", (
-        "The device polls too often. Add 5 seconds to the interval.")
+        "The client polls too often. Add 5 seconds to the interval.")
     device_code_not_found = 400, "invalid_grant", (
         "The device code is unknown, or belongs to another client.")
     device_code_expired = 400, "expired_token", (
         "The device code has expired, or was answered meanwhile. Start again.")
     device_request_declined = 400, "access_denied", (
-        "The member declined the device's request.")
+        "The member declined the request of the device or the agent.")
 
     dynamic_client_registration_not_enabled = 400, "invalid_request", (
         "Clients cannot register themselves here. Ask an admin to register yours.")
@@ -171,6 +180,10 @@ class ErrorType(Enum):
         "Repeat the call with a proof that has the nonce from this answer's DPoP-Nonce header.")
     insufficient_user_authentication = 401, "insufficient_user_authentication", (
         "The member has to sign in again. Authorize with the challenge's max_age or acr_values.")
+    approval_required = 403, "approval_required", (
+        "The member has to approve this call first, at the approval_url.")
+    approval_denied = 403, "approval_denied", (
+        "The member has denied this call. Do not try it again, or in another way.")
     limit_not_kept = 403, "insufficient_scope", (
         "The token is limited to picked rows, and this code has not said that it keeps to them.")
     insufficient_scope = 403, "insufficient_scope", (
@@ -325,12 +338,21 @@ class Refusal(Exception):
     @property
     def is_routine(self) -> bool:
         """A step of the protocol, which a client that does all right meets too."""
-        return self.error_type.error in ("authorization_pending", "use_dpop_nonce")
+        return self.error_type.error in (
+            "approval_required",
+            "authorization_pending",
+            "use_dpop_nonce",
+        )
 
-    def as_oauth(self) -> dict[str, str]:
+    @property
+    def extra(self) -> dict[str, Any]:
+        """More members of the error's JSON."""
+        return {}
+
+    def as_oauth(self) -> dict[str, Any]:
         # RFC 6749 5.2 allows printable ASCII, less the quote and the backslash.
         description = re.sub(r'[^ -~]|["\\]', "?", self.message)
-        return {"error": self.error_type.error, "error_description": description}
+        return {"error": self.error_type.error, "error_description": description, **self.extra}
 
 
 class RefusalWithWrite(Refusal):
@@ -339,6 +361,22 @@ class RefusalWithWrite(Refusal):
     def __init__(self, error_type: ErrorType, write: Callable[[], None]) -> None:
         super().__init__(error_type)
         self.write = write
+
+
+class ApprovalRequired(Refusal):
+    """Its message is for a language model, which passes the link on."""
+
+    def __init__(self, url: str, seconds: int) -> None:
+        message = (
+            "Nothing was done yet, because the user has to approve this first. Ask the user to "
+            f"open {url} and, once they have approved, make exactly the same call again."
+        )
+        super().__init__(ErrorType.approval_required, message)
+        self.url, self.seconds = url, seconds
+
+    @property
+    def extra(self) -> dict[str, Any]:
+        return {"approval_url": self.url, "expires_in": self.seconds}
 
 
 class OutsideLimit(PermissionDenied):

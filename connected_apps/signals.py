@@ -20,5 +20,11 @@ access_requested = Signal()
 #: Such a request was approved or declined. Arguments: access_request.
 access_decided = Signal()
 
+#: A member is asked to approve a call, or an agent's request. Arguments: approval, url.
+approval_requested = Signal()
+
+#: Such an approval was given or denied. Arguments: approval.
+approval_decided = Signal()
+
 #: Something was added to the audit log. Arguments: event.
 audit_event_recorded = Signal()

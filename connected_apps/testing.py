@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 from urllib.parse import urljoin
 
@@ -12,6 +11,7 @@ from django.utils import timezone
 
 from connected_apps.adapter import Authentication
 from connected_apps.conf import app_settings
+from connected_apps.core.approvals import answering
 from connected_apps.core.consent import approval, who_is_asked
 from connected_apps.core.consent.authorization_request import AuthorizationRequest, Via
 from connected_apps.core.directory import organization_roles
@@ -19,14 +19,15 @@ from connected_apps.core.events import context
 from connected_apps.core.flows import grant_types
 from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.core.personal import making, service_accounts
-from connected_apps.core.policy import personal_access, rbac, resource_servers, scopes
+from connected_apps.core.policy import asked_scopes, personal_access, rbac, resource_servers, scopes
 from connected_apps.core.tokens import possession
 from connected_apps.core.tokens.minting import Issuance
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import dpop
 from connected_apps.formats.parameters import Parameters
 from connected_apps.formats.picks import Changes, Picks
-from connected_apps.models import Client, Member, Organization, ServiceAccount
+from connected_apps.models import Approval, Client, Member, Organization, ServiceAccount
+from connected_apps.models.rbac import FULL_ACCESS
 from connected_apps.picking import declared
 from connected_apps.shortcuts import create_client
 from connected_apps.shortcuts import load_policy as load_policy
@@ -64,11 +65,12 @@ def access_token(
     dpop_key: DPoPKey | None = None,
     authentication: Authentication | None = None,
     picks: _Picked = None,
+    ask: str = "",
 ) -> str:
     """A real token, as if the member had consented. Their roles limit it as they would any other.
 
     With no `scope`, it asks for `openid email profile` and every scope of the policy.
-    `picks` becomes the member's choice for the client, and so holds for its earlier tokens too.
+    `picks`, and the scopes in `ask`, become the member's choice for all of the client's tokens.
     Raises ValueError if no such token could be issued.
     """
     client = client or Client.objects.filter(id=_CLIENT_ID).first()
@@ -83,13 +85,14 @@ def access_token(
         wanted if scope.strip() else wanted.with_scopes(()),
         Via.API_SUBMIT,
         picked=_as_changes(picks),
+        asks=asked_scopes.replacing([*policy.scopes, FULL_ACCESS], ask.split()),
     )
     if not (options := who_is_asked.options(request, [member])):
         raise Refusal(ErrorType.member_not_active)
     family = approval.record(
         request, options[0], authentication or Authentication(), timezone.now()
     )
-    issuance = Issuance(replace(options[0], chosen=family.grant.chosen), family, has_id_token=False)
+    issuance = Issuance(options[0].following(family.grant), family, has_id_token=False)
     response = issuance.bound_to(dpop_key.thumbprint if dpop_key else "").issue()
     issuance.tell_host("authorization_code")
     return str(response["access_token"])
@@ -154,6 +157,14 @@ def _as_changes(picks: _Picked) -> Changes:
     return Picks(given).replacing(declared())
 
 
+def approve(approval_url: str) -> None:
+    """Approve a call, as its member would on that page. Raises ValueError if none is waiting."""
+    found = Approval.objects.filter(kind=Approval.Kind.CALL, pk=approval_url.rpartition("/")[2])
+    if not any(map(answering.approve, found)):
+        raise ValueError("No call is waiting for approval at this URL.")
+
+
+aapprove = sync_to_async(approve)
 apersonal_token = sync_to_async(personal_token)
 aservice_account_key = sync_to_async(service_account_key)
 aaccess_token = sync_to_async(access_token)

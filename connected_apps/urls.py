@@ -4,6 +4,8 @@ from django.urls import URLResolver, include, path, register_converter
 from django.urls.converters import PathConverter
 from django.urls.resolvers import RoutePattern
 
+from connected_apps.oauth.approval import ApprovalView
+from connected_apps.oauth.backchannel import BackchannelAuthenticationView
 from connected_apps.oauth.device_authorization import DeviceAuthorizationView
 from connected_apps.oauth.discovery import DiscoveryView
 from connected_apps.oauth.introspection import IntrospectionView
@@ -16,6 +18,7 @@ from connected_apps.oauth.token import TokenView
 from connected_apps.oauth.userinfo import UserInfoView
 from connected_apps.oauth.whoami import WhoAmIView
 from connected_apps.pages import colors
+from connected_apps.pages.approval import ApprovalPage
 from connected_apps.pages.ask import AskPage
 from connected_apps.pages.authorize import AuthorizePage
 from connected_apps.pages.connected_apps import ConnectedAppsPage
@@ -64,6 +67,8 @@ protocol = [
         DeviceAuthorizationView.as_view(),
         name="device-authorization",
     ),
+    path("oauth2/bc-authorize", BackchannelAuthenticationView.as_view(), name="bc-authorize"),
+    path("oauth2/approval", ApprovalView.as_view(), name="spend-approval"),
     path("oauth2/register", RegistrationView.as_view(), name="register"),
     path(
         "oauth2/register/<str:client_id>", RegisteredClientView.as_view(), name="registered-client"
@@ -84,6 +89,7 @@ pages: list[Any] = [
     path("oauth2/tokens/<str:id>", TokenPicksPage.as_view(), name="token-picks"),
     path("oauth2/tokens/", PersonalTokensPage.as_view(), name="personal-tokens"),
     path("oauth2/tokens", PersonalTokensPage.as_view()),
+    path("oauth2/approvals/<str:id>", ApprovalPage.as_view(), name="approval"),
     path("oauth2/errors", ErrorReferencePage.as_view(), name="errors"),
     path("oauth2/ask/<str:member_id>/<str:client_id>", AskPage.as_view(), name="ask"),
     path("oauth2/organizations/<str:slug>/", include("connected_apps.pages.portal.urls")),

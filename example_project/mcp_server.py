@@ -20,14 +20,14 @@ api = Api(Exchanger(ISSUER, CLIENT_ID, SECRET), ISSUER)
 
 
 @server.tool()
-@needs("read:documents", keeps_to="folders")  # The API applies the limit.
+@needs("read:documents", through_api=True)
 def list_documents() -> dict[str, Any]:
     """List the organization's documents."""
     return {"documents": api.call("GET", "/api/documents/", scope="read:documents")}
 
 
 @server.tool()
-@needs("write:documents", keeps_to="folders")
+@needs("write:documents", through_api=True)
 def add_document(title: str, folder: int | None = None) -> dict[str, Any]:
     """Add a document to the organization."""
     new = {"title": title, "folder": folder}
@@ -35,10 +35,18 @@ def add_document(title: str, folder: int | None = None) -> dict[str, Any]:
 
 
 @server.tool()
-@needs("read:documents", keeps_to="folders")
+@needs("read:documents", through_api=True)
 def list_folders() -> dict[str, Any]:
     """List the organization's folders."""
     return {"folders": api.call("GET", "/api/folders/", scope="read:documents")}
+
+
+@server.tool()
+@needs("write:documents", through_api=True)
+def delete_document(id: int) -> str:
+    """Delete a document for good. The member has to approve each deletion."""
+    api.call("DELETE", f"/api/documents/{id}/", scope="write:documents")
+    return "The document is deleted."
 
 
 application = protect(server, Verifier(ISSUER, URL, client_id=CLIENT_ID, client_secret=SECRET))

@@ -35,6 +35,7 @@ CONNECTED_APPS = {
     "CLIENT_ID_METADATA_DOCUMENTS": True,
     "DYNAMIC_REGISTRATION": True,
     "PERSONAL_TOKENS": True,
+    "APPROVALS": True,
     "PICKABLE": ["example_project.documents.picking.Folders"],
 }
 

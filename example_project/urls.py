@@ -5,6 +5,7 @@ from django.urls import include, path
 from example_project.demo import views as demo
 from example_project.documents.folders import FolderList
 from example_project.documents.views import (
+    DocumentDetail,
     DocumentList,
     count_documents,
     describe_caller,
@@ -13,6 +14,7 @@ from example_project.documents.views import (
 urlpatterns = [
     path("", include("connected_apps.urls")),
     path("api/documents/", DocumentList.as_view()),
+    path("api/documents/<int:pk>/", DocumentDetail.as_view()),
     path("api/documents/count", count_documents),
     path("api/folders/", FolderList.as_view()),
     path("api/caller", describe_caller),

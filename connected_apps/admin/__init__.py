@@ -7,6 +7,7 @@ from django.db.models import Model
 from connected_apps import models
 from connected_apps.admin import (
     api_keys,
+    approvals,
     attributes,
     audit,
     clients,
@@ -37,6 +38,7 @@ _ADMINS: dict[type[Model], type] = {
     models.AppRule: governance.AppRuleAdmin,
     models.OrganizationRole: governance.OrganizationRoleAdmin,
     models.ApiKey: api_keys.ApiKeyAdmin,
+    models.Approval: approvals.ApprovalAdmin,
     models.AuditEvent: audit.AuditEventAdmin,
     models.Client: clients.ClientAdmin,
     models.CustomAttribute: attributes.CustomAttributeAdmin,

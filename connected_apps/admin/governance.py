@@ -60,7 +60,7 @@ class AppRuleAdmin(UnlistedAdmin):
     list_select_related = ["organization", "client"]
     ordering = ["id"]
     autocomplete_fields = ["organization", "client"]
-    fixed_fields = ["organization", "client", "picked_rows"]
+    fixed_fields = ["organization", "client", "picked_rows", "ask_scope"]
     picked_rows = staticmethod(lists.picked_rows)
 
     def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
@@ -80,7 +80,12 @@ class AppRuleAdmin(UnlistedAdmin):
 
     def delete(self, obj: AppRule) -> None:
         app_rules.decide(
-            obj.organization, obj.client, blocked=False, cap=None, picks=dict.fromkeys(obj.chosen)
+            obj.organization,
+            obj.client,
+            blocked=False,
+            cap=None,
+            picks=dict.fromkeys(obj.chosen),
+            asks=dict.fromkeys(obj.asks, False),
         )
 
 

@@ -68,4 +68,5 @@ def picked_rows(row: Any) -> str:
 
 def with_picks(fields: Any, row: Any) -> list[Any]:
     """A site with nothing to pick is spared the line."""
-    return [*fields, "picked_rows"] if row and (declared() or row.picks) else list(fields)
+    picked = ["picked_rows"] if row and (declared() or row.picks) else []
+    return [*fields, *picked, *(["ask_scope"] if getattr(row, "ask_scope", None) else [])]

@@ -26,6 +26,7 @@ from connected_apps.core.consent import (
     who_is_asked,
 )
 from connected_apps.core.consent.authorization_request import AuthorizationRequest, Via
+from connected_apps.core.policy import asked_scopes
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats.parameters import Parameters
@@ -60,6 +61,7 @@ class SubmitInput(StartInput):
     nonce = Text(trim_whitespace=False)
     code_challenge = Text()
     dpop_jkt = Text()
+    ask_scopes = Strings(help_text="Those of the scopes of which the member approves each use.")
     #: When and how the member signed in, for the tokens to say.
     auth_time = serializers.IntegerField(required=False, min_value=1, max_value=10**10)
     acr = Text(max_length=255)
@@ -153,6 +155,8 @@ def _read(
             if via is Via.API_SUBMIT
             else asked
         )
+    if "ask_scopes" in data:
+        asked = replace(asked, asks=asked_scopes.replacing(asked.scopes, data["ask_scopes"]))
     options = who_is_asked.options(asked, [find.member(data["organization_id"], data["member_id"])])
     if not options:
         raise Refusal(ErrorType.member_not_active)

@@ -20,6 +20,7 @@ from connected_apps.api.serializers import (
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import organizations
 from connected_apps.core.governance import access_requests, activity, app_rules
+from connected_apps.core.policy import asked_scopes
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.models import AccessRequest
 from connected_apps.picking import declared
@@ -43,6 +44,7 @@ class CapInput(Input):
 class RuleInput(CapInput):
     decision = serializers.ChoiceField(["approved", "blocked", "none"], required=False)
     authorization_details = AuthorizationDetails(source="picks")
+    ask_scopes = Strings(source="asks")
 
 
 class Rule(Output):
@@ -51,6 +53,7 @@ class Rule(Output):
     limits_scopes = serializers.BooleanField()
     scopes = Strings(required=True)
     authorization_details = AuthorizationDetails(required=True)
+    ask_scopes = Strings(required=True)
 
 
 RuleList = holding("RuleList", app_rules=Rule(many=True))
@@ -121,9 +124,11 @@ class OneRule(ManagementEndpoint):
         organization, decision = find.organization(organization_id), data.pop("decision", None)
         if decision:
             data |= {"approved": decision == "approved", "blocked": decision == "blocked"}
+        stored = app_rules.present(organization, client).rule
         if "picks" in data:
-            stored = app_rules.present(organization, client).rule.chosen
-            data["picks"] = data["picks"].replacing([*declared(), *stored])
+            data["picks"] = data["picks"].replacing([*declared(), *stored.chosen])
+        if "asks" in data:
+            data["asks"] = asked_scopes.replacing(stored.asks, data["asks"])
         return _rule(app_rules.decide(organization, client, **data))
 
 
@@ -204,6 +209,7 @@ def _rule(now: app_rules.Decision) -> dict[str, Any]:
         "limits_scopes": rule.cap is not None,
         "scopes": rule.cap or [],
         "authorization_details": rule.chosen,
+        "ask_scopes": sorted(rule.asks),
     }
 
 

@@ -10,6 +10,7 @@ from connected_apps.api.serializers import (
     AuthorizationDetails,
     Input,
     Output,
+    SortedStrings,
     Strings,
     TextOrNull,
     Timestamp,
@@ -17,7 +18,9 @@ from connected_apps.api.serializers import (
 )
 from connected_apps.core.consent import grants
 from connected_apps.core.governance import usage
+from connected_apps.core.policy import asked_scopes
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Grant
 from connected_apps.picking import declared
 
 
@@ -43,6 +46,11 @@ class MemberApp(AppSummary):
     #: Set if the organization's identity provider gave the access, and not the member.
     trusted_issuer_id = serializers.CharField(allow_null=True)
     authorization_details = AuthorizationDetails(source="chosen", required=True)
+    ask_scopes = SortedStrings(source="asks", required=True)
+
+
+class AsksInput(Input):
+    ask_scopes = Strings(required=True)
 
 
 class PicksInput(Input):
@@ -97,13 +105,27 @@ class Pick(ManagementEndpoint):
         self, data: dict[str, Any], organization_id: str, member_id: str, connected_app_id: str
     ) -> Any:
         """Change the rows that a member shares with an app."""
-        member = find.member(organization_id, member_id)
-        if (
-            grant := grants.consented().filter(member=member, client=connected_app_id).first()
-        ) is None:
-            raise Refusal(ErrorType.connected_app_not_found)
-        grants.pick(grant, data["picks"].replacing([*declared(), *grant.chosen]))
+        grant = _consent(organization_id, member_id, connected_app_id)
+        grants.change(grant, data["picks"].replacing([*declared(), *grant.chosen]))
         return grant
+
+
+class Ask(ManagementEndpoint):
+    @contract(AsksInput, returns=MemberApp)
+    def put(
+        self, data: dict[str, Any], organization_id: str, member_id: str, connected_app_id: str
+    ) -> Any:
+        """Change the scopes of which the member approves each use."""
+        grant = _consent(organization_id, member_id, connected_app_id)
+        grants.change(grant, asks=asked_scopes.replacing(grant.asks, data["ask_scopes"]))
+        return grant
+
+
+def _consent(organization_id: str, member_id: str, client_id: str) -> Grant:
+    own = grants.consented().filter(member=find.member(organization_id, member_id))
+    if (grant := own.filter(client=client_id).first()) is None:
+        raise Refusal(ErrorType.connected_app_not_found)
+    return grant
 
 
 class Revoke(ManagementEndpoint):

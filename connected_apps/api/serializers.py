@@ -112,6 +112,11 @@ class Strings(serializers.ListField):
         return list(dict.fromkeys(super().to_internal_value(data)))
 
 
+class SortedStrings(Strings):
+    def to_representation(self, value: Any) -> Any:
+        return sorted(value)
+
+
 class AuthorizationDetails(serializers.ListField):
     """A whole choice of rows, in the form of RFC 9396. A type that is left out has no limit."""
 

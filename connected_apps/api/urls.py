@@ -1,6 +1,7 @@
 from django.urls import include, path, re_path
 
 from connected_apps.api import (
+    approvals,
     authorize,
     connected_apps,
     find,
@@ -80,6 +81,12 @@ in_organization = [
     path("members", members.Create.as_view()),
     path("members/<str:member_id>", members.Detail.as_view()),
     path("members/<str:member_id>/reactivate", members.Reactivate.as_view()),
+    path("members/<str:member_id>/approvals", approvals.Waiting.as_view()),
+    path("members/<str:member_id>/approvals/<str:approval_id>/deny", approvals.Deny.as_view()),
+    path(
+        "members/<str:member_id>/connected_apps/<str:connected_app_id>/ask_scopes",
+        grants.Ask.as_view(),
+    ),
     path("members/<str:member_id>/connected_apps", grants.MemberApps.as_view()),
     path(
         "members/<str:member_id>/connected_apps/<str:connected_app_id>/revoke",

@@ -165,7 +165,7 @@ def _unknown_actions(view: Any) -> list[tuple[str, str]]:
     """A base class's table may name a standard action that this view lacks."""
     tables = {
         name: getattr(view, name, None)
-        for name in ("rbac_actions", *permissions.STEP_UP_ATTRIBUTES)
+        for name in ("rbac_actions", "requires_approval", *permissions.STEP_UP_ATTRIBUTES)
     }
     named = [
         (name, str(key))

@@ -19,6 +19,7 @@ from connected_apps.errors import Refusal
 from connected_apps.models import (
     AccessRequest,
     AccessToken,
+    Approval,
     AuditEvent,
     Authorization,
     Client,
@@ -64,6 +65,7 @@ def steps() -> dict[str, QuerySet[Any]]:
             expires_at__lt=now - PERSONAL_TOKENS_KEPT
         ),
         "member sessions": MemberSession.objects.filter(expires_at__lt=now),
+        "approvals": Approval.objects.filter(expires_at__lt=cutoff),
         "device codes": DeviceCode.objects.filter(expires_at__lt=cutoff),
         # A spent code stays while there is a token that its replay should end.
         "codes": Authorization.objects.filter(

@@ -29,6 +29,8 @@ STANDARD_CLAIMS = tuple(name for names in CLAIMS_BY_SCOPE.values() for name in n
 SCOPE_BY_RESOURCE = "scope_by_resource"
 #: A limited token has this claim: {type: the scopes that the limit hides}.
 SCOPE_BY_LIMIT = "scope_by_limit"
+#: The scopes that `scope` leaves out because each use of them needs the member's approval.
+SCOPE_WITH_APPROVAL = "scope_with_approval"
 #: What introspection adds for a resource server that names itself.
 AT_RESOURCE = "at_resource"
 #: What makes a JWT a session JWT, to Stytch's SDKs.
@@ -38,7 +40,15 @@ SESSION = "https://stytch.com/session"
 PROTOCOL_CLAIMS = frozenset(
     {"iss", "sub", "aud", "exp", "nbf", "iat", "jti", "scope", "client_id", "cnf", "act"}
     | {"auth_time", "nonce", "acr", "amr", "azp", "at_hash", "c_hash", "sid"}
-    | {"sub_jwk", "_claim_names", "_claim_sources", SCOPE_BY_RESOURCE, SCOPE_BY_LIMIT, SESSION}
+    | {
+        "sub_jwk",
+        "_claim_names",
+        "_claim_sources",
+        SCOPE_BY_RESOURCE,
+        SCOPE_BY_LIMIT,
+        SCOPE_WITH_APPROVAL,
+        SESSION,
+    }
     | {"active", "token_type", "verdict", "status_code", "request_id", "error", "error_type"}
 )
 

@@ -30,6 +30,7 @@ OF_AN_ORGANIZATION = {
     "grant.extended": _("{actor} gave {client} more access for {member}, allowing {scopes}"),
     "grant.narrowed": _("{actor} took {scopes} from {client} for {member}"),
     "grant.limited": _("{actor} chose what {client} can reach for {member}: {picks}"),
+    "grant.asks": _("{actor} chose what {client} has to ask {member} about each time: {asks}"),
     "grant.revoked": _("{actor} disconnected {client} for {member}"),
     "code.replayed": _("A spent code of {client} for {member} was used again, so its tokens ended"),
     "refresh_token.replayed": _(
@@ -48,6 +49,11 @@ OF_AN_ORGANIZATION = {
     "app.capped": _("{actor} limited {client} to {scopes}"),
     "app.uncapped": _("{actor} lifted the limit on {client}"),
     "app.limited": _("{actor} chose what {client} can reach for everyone: {picks}"),
+    "app.asks": _("{actor} chose what {client} has to ask members about each time: {asks}"),
+    "approval.requested": _("{caller} asked {member} to approve: {call}"),
+    "approval.approved": _("{member} approved for {caller}: {call}"),
+    "approval.denied": _("{actor} denied a request of {caller} to {member}: {call}"),
+    "approval.used": _("{caller} used the approval of {member}: {call}"),
     "member.created": _("{actor} added {member} to the organization"),
     "member.updated": BY_VERB["updated"],
     "member.deleted": _("{actor} deleted the member with the ID {object}"),
@@ -126,6 +132,8 @@ IN_CASE = {
         "personal_token.limited": _(
             "{member} chose what their token “{object}” can reach: {picks}"
         ),
+        "grant.asks": _("{member} chose what {client} has to ask about each time: {asks}"),
+        "approval.denied": _("{member} denied for {caller}: {call}"),
         "grant.revoked": _("{member} disconnected {client}"),
         "member_session.revoked": _("{member} ended a session that {client} made for them"),
         "access_request.approved": _("{member} approved their own request for {client}"),

@@ -10,3 +10,4 @@ class GrantType(StrEnum):
     DEVICE_CODE = "urn:ietf:params:oauth:grant-type:device_code"
     TOKEN_EXCHANGE = "urn:ietf:params:oauth:grant-type:token-exchange"
     JWT_BEARER = "urn:ietf:params:oauth:grant-type:jwt-bearer"
+    CIBA = "urn:openid:params:grant-type:ciba"

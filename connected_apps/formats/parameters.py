@@ -11,6 +11,7 @@ from connected_apps.formats.strict_json import check_text
 
 _LENGTHS = {
     "access_token": limits.TOKEN_LENGTH,
+    "arguments": limits.MANAGEMENT_BODY_BYTES,
     "assertion": limits.PROOF_LENGTH,
     "subject_token": limits.TOKEN_LENGTH,
     "client_assertion": limits.PROOF_LENGTH,

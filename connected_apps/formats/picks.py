@@ -14,6 +14,8 @@ PARAMETER = "authorization_details"
 LIMITED_TYP = "limited+jwt"
 #: In `keeps_to`: the caller holds each limit against its own code, whatever the type.
 EVERY_TYPE = "*"
+#: In `keeps_to`: the caller lets no call run until the member has approved it.
+APPROVED = "+approved"
 
 #: {type: the keys to pick, or None for all rows}. A type that is left out stays as it is.
 Changes = Mapping[str, Collection[str] | None]
@@ -79,31 +81,51 @@ class Limit(NamedTuple):
     scopes: Collection[str]
 
 
+class Asked(NamedTuple):
+    """What a token can do only with the member's approval of each call."""
+
+    scopes: Collection[str] = ()
+    permissions: Collection[tuple[str, str]] = ()
+    #: Whether any of that only reads.
+    reads: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.scopes)
+
+
+NOTHING_ASKED = Asked()
+
+
 @dataclass(frozen=True)
 class Limits:
+    """All that a token hides from code which has not said that it takes care."""
+
     each: tuple[Limit, ...] = ()
+    asked: Asked = NOTHING_ASKED
 
     def __iter__(self) -> Iterator[Limit]:
         return iter(self.each)
 
     def __bool__(self) -> bool:
-        return bool(self.each)
+        return bool(self.each or self.asked)
 
     def unkept(self, keeps_to: Collection[str]) -> Self:
         """Those that a view, a tool or a service has not said that it keeps to."""
-        if not (self.each and keeps_to):
+        if not (keeps_to and self):
             return self
         kept = {limit.type for limit in self} if EVERY_TYPE in keeps_to else keeps_to
-        return type(self)(tuple(limit for limit in self if limit.type not in kept))
+        each = tuple(limit for limit in self if limit.type not in kept)
+        return type(self)(each, NOTHING_ASKED if APPROVED in keeps_to else self.asked)
 
-    def hide_resource(self, resource_id: str) -> bool:
-        return any(resource_id in limit.resources for limit in self.each)
+    def hide_permission(self, resource_id: str, action: str) -> bool:
+        is_limited = any(resource_id in limit.resources for limit in self.each)
+        return is_limited or (resource_id, action) in self.asked.permissions
 
     def hide_scope(self, scope: str) -> bool:
-        return any(scope in limit.scopes for limit in self.each)
+        return scope in self.asked.scopes or any(scope in limit.scopes for limit in self.each)
 
     def unhidden(self, scopes: Iterable[str]) -> tuple[str, ...]:
-        return tuple(s for s in scopes if not self.hide_scope(s)) if self.each else tuple(scopes)
+        return tuple(s for s in scopes if not self.hide_scope(s)) if self else tuple(scopes)
 
 
 NO_LIMITS = Limits()
@@ -114,7 +136,7 @@ def types_in(keeps_to: Types) -> frozenset[str]:
     names = keeps_to.split() if isinstance(keeps_to, str) else keeps_to
     if not isinstance(names, Collection) or not all(isinstance(name, str) for name in names):
         raise TypeError('keeps_to names a type of PICKABLE, such as "folders", or is a list.')
-    return frozenset(names) - {EVERY_TYPE}
+    return frozenset(names) - {EVERY_TYPE, APPROVED}
 
 
 def read(value: Any, types: Collection[str]) -> Picks:

@@ -27,6 +27,8 @@ class AppRule(Model):
     scope_cap = models.TextField(_("limited to"), null=True, blank=True)  # noqa: DJ001
     #: The only rows that it may reach, for every member.
     picks = picks_field()
+    #: The scopes of which each use needs the member's approval, separated by spaces.
+    ask_scope = models.TextField(_("needs approval for"), null=True, editable=False)  # noqa: DJ001
 
     class Meta(Model.Meta):
         verbose_name = _("app rule")
@@ -41,6 +43,10 @@ class AppRule(Model):
 
     def __str__(self) -> str:
         return f"{self.client} / {self.organization}"
+
+    @property
+    def asks(self) -> frozenset[str]:
+        return frozenset((self.ask_scope or "").split())
 
     @property
     def chosen(self) -> Picks:

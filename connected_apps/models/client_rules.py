@@ -94,6 +94,12 @@ def public_only(client: Client, value: int) -> None:
         raise ValidationError(_("Only a public client's refresh token is replaced when used."))
 
 
+def confidential_only(client: Client, value: bool) -> None:
+    _not_for_machines(client)
+    if client.is_public:
+        raise ValidationError(_("Only a confidential client can have this."))
+
+
 def keys(client: Client, value: object) -> None:
     # A metadata document may offer both keys and no authentication at all.
     if client.is_public and not client.metadata_url:

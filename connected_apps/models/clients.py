@@ -128,6 +128,10 @@ class Client(ClientKeys):
         _("For command-line tools and devices with no browser, which show a code to enter."),
         models.NOT_PROVIDED,
     ) | Option("tokens", FOR_MEMBERS, grant_type=GrantType.DEVICE_CODE, loaded_for="issuing")
+    ciba_allowed = switch(
+        _("may ask members from the background (CIBA)"),
+        _("For a confidential agent, which can then ask a connected member for tokens by mail."),
+    ) | Option("tokens", FOR_MEMBERS & CONFIDENTIAL, rules.confidential_only, loaded_for="issuing")
     full_access_allowed = switch(
         _("may ask for full access"),
         _("First party only. The full_access scope covers all that a member may do."),
@@ -249,6 +253,8 @@ class Client(ClientKeys):
             for kind, name in GRANT_SWITCHES.items()
             if self.type in OPTIONS[name].types and getattr(self, name)
         ]
+        if self.type in OPTIONS["ciba_allowed"].types and self.ciba_allowed:
+            switched.append(GrantType.CIBA)  # Unlike those switches, no client can set it itself.
         return [*usual, GrantType.TOKEN_EXCHANGE, *switched]
 
     @property

@@ -58,6 +58,8 @@ class Grant(Model):
     declined_scope = models.TextField(null=True, editable=False)  # noqa: DJ001
     #: The rows that the member has picked. They hold for every token of the grant.
     picks = picks_field()
+    #: The scopes of which each use needs the member's approval, separated by spaces.
+    ask_scope = models.TextField(_("needs approval for"), null=True, editable=False)  # noqa: DJ001
     created_at = models.DateTimeField(_("first authorized"), default=timezone.now)
     updated_at = models.DateTimeField(_("last authorized"), auto_now=True)
     revoked_at = models.DateTimeField(_("revoked"), null=True, blank=True)
@@ -93,6 +95,10 @@ class Grant(Model):
     @property
     def declined(self) -> set[str]:
         return set((self.declined_scope or "").split())
+
+    @property
+    def asks(self) -> frozenset[str]:
+        return frozenset((self.ask_scope or "").split())
 
     @property
     def chosen(self) -> Picks:

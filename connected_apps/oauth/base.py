@@ -15,7 +15,7 @@ from connected_apps.web.endpoint import Endpoint
 
 _CREDENTIALS = frozenset(
     {"access_token", "client_assertion", "client_secret", "code", "device_code"}
-    | {"refresh_token", "token", "assertion", "subject_token", "actor_token"}
+    | {"refresh_token", "token", "assertion", "subject_token", "actor_token", "auth_req_id"}
 )
 # Some clients put these in the URL of a POST. To ignore `scope` there would be to grant more.
 _IN_QUERY = ("client_id", "grant_type", "resource", "scope")

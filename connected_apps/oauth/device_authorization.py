@@ -6,6 +6,7 @@ from rest_framework.response import Response
 from connected_apps.core.consent import authorization_request, devices
 from connected_apps.core.consent.authorization_request import Via
 from connected_apps.formats import uris
+from connected_apps.models.devices import INTERVAL_SECONDS
 from connected_apps.oauth.client_authentication import ClientEndpoint
 from connected_apps.web import serving
 
@@ -26,6 +27,6 @@ class DeviceAuthorizationView(ClientEndpoint):
                 "verification_uri": page,
                 "verification_uri_complete": uris.with_query(page, {"user_code": user_code}),
                 "expires_in": int(devices.LIFETIME.total_seconds()),
-                "interval": devices.INTERVAL_SECONDS,
+                "interval": INTERVAL_SECONDS,
             }
         )

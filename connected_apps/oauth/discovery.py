@@ -34,6 +34,10 @@ class DiscoveryView(ProtocolEndpoint):
                 "introspection_endpoint": public_url("introspect"),
                 "revocation_endpoint": public_url("revoke"),
                 "device_authorization_endpoint": public_url("device-authorization"),
+                "backchannel_authentication_endpoint": public_url("bc-authorize"),
+                "backchannel_token_delivery_modes_supported": ["poll"],
+                "backchannel_user_code_parameter_supported": False,
+                "approval_endpoint": public_url("spend-approval"),
                 **(
                     {"registration_endpoint": public_url("register")}
                     if settings.DYNAMIC_REGISTRATION

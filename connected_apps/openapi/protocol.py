@@ -6,6 +6,8 @@ from connected_apps.errors import ErrorType
 from connected_apps.formats.grant_types import GrantType
 from connected_apps.models.clients import DEMANDS
 from connected_apps.oauth import (
+    approval,
+    backchannel,
     device_authorization,
     discovery,
     introspection,
@@ -37,7 +39,8 @@ def _declare(names: str, schema: Schema) -> None:
 
 _declare("status_code expires_in interval exp iat nbf auth_time", {"type": "integer"})
 _declare(
-    f"active authorized backchannel_logout_session_required {' '.join(DEMANDS)}",
+    "active approved authorized is_waiting backchannel_logout_session_required "
+    + " ".join(DEMANDS),
     {"type": "boolean"},
 )
 _declare(
@@ -60,7 +63,9 @@ _declare("authorization_check", {"anyOf": [_CHECK, {"type": "string"}]})
 _JWK = shape("kty use alg kid x5t#S256 x5tS256", "key_ops x5c n e crv x y")
 _declare("keys", {"type": "array", "items": _JWK})
 
-ERROR = shape("error_type error_message error_url", "error error_description")
+ERROR = shape(
+    "error_type error_message error_url", "error error_description approval_url expires_in"
+)
 _CLIENT = "client_id client_secret client_assertion client_assertion_type"
 _METADATA = (
     "client_name client_uri logo_uri tos_uri policy_uri scope token_endpoint_auth_method jwks_uri "
@@ -78,7 +83,7 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
         "Get tokens.",
         shape(
             "grant_type",
-            "code redirect_uri code_verifier refresh_token device_code scope resource "
+            "code redirect_uri code_verifier refresh_token device_code auth_req_id scope resource "
             "subject_token subject_token_type requested_token_type audience assertion "
             f"organization_id authorization_details {_CLIENT}",
         ),
@@ -122,6 +127,23 @@ ENDPOINTS: dict[type, tuple[str, Schema | None, Schema]] = {
         shape(
             "device_code user_code verification_uri verification_uri_complete expires_in interval"
         ),
+    ),
+    backchannel.BackchannelAuthenticationView: (
+        "Ask a connected member for tokens (CIBA).",
+        shape(
+            "scope",
+            "login_hint id_token_hint binding_message requested_expiry acr_values resource "
+            f"organization_id authorization_details {_CLIENT}",
+        ),
+        shape("auth_req_id expires_in interval"),
+    ),
+    approval.ApprovalView: (
+        "Spend the member's approval of a call, or ask for that approval.",
+        shape(
+            "token for_resource",
+            f"target arguments sentence scope resource_id action approval_id {_CLIENT}",
+        ),
+        shape("", "approved is_waiting"),
     ),
     registration.RegistrationView: ("Register a client.", shape("", _METADATA), _REGISTERED),
     registration.RegisteredClientView: (

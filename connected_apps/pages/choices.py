@@ -10,6 +10,7 @@ from django.conf import settings
 from django.http import HttpRequest, QueryDict
 from django.utils.functional import cached_property
 
+from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants, who_is_asked
 from connected_apps.core.consent.authorization_request import AuthorizationRequest
 from connected_apps.core.policy.effective_access import MemberAccess
@@ -18,7 +19,7 @@ from connected_apps.formats import uris
 from connected_apps.formats.picks import NO_PICKS, Picks
 from connected_apps.models import Client, Grant
 from connected_apps.models.rbac import FULL_ACCESS, OFFLINE_ACCESS
-from connected_apps.pages import links, picker, wording
+from connected_apps.pages import asks, links, picker, wording
 from connected_apps.picking import declared
 from connected_apps.web import shown
 
@@ -52,6 +53,8 @@ class Choice:
                 and not self.grant.covers(line.scopes, urls)
                 and line.scopes[0] not in self.grant.declined,
                 "is_held": self.grant and line.scopes[0] in self.grant.scopes,
+                "is_declined": self.grant and line.scopes[0] in self.grant.declined,
+                "box": self.boxes.get(line.scopes[0]),
             }
             for line in wording.lines(self.access.policy, scopes)
         ]
@@ -82,6 +85,15 @@ class Choice:
         """A trial has a grant of its own, and leaves the member's choice alone."""
         is_real = self.grant and self.asked.grant_kind != Grant.Kind.TRIAL
         return self.grant.chosen if is_real and self.grant else NO_PICKS
+
+    @property
+    def chosen_asks(self) -> frozenset[str]:
+        is_real = self.asked.grant_kind != Grant.Kind.TRIAL
+        return self.grant.asks if self.grant and is_real else frozenset()
+
+    @cached_property
+    def boxes(self) -> dict[str, dict[str, Any]]:
+        return asks.boxes(self.access, self.access.scopes, self.chosen_asks, self.posted)
 
     @cached_property
     def pickers(self) -> list[picker.Picker]:
@@ -152,7 +164,9 @@ def _likeliest_first(asked: AuthorizationRequest, available: list[Choice]) -> li
 def keep_ticks(request: HttpRequest, client: Client) -> None:
     """The member is sent to sign in, and should find the form as they left it."""
     if "ticks" in request.POST:
-        names = [name for name in request.POST if name.startswith("allow:")][:500]
+        names = [name for name in request.POST if name.startswith(("allow:", f"{asks.PREFIX}:"))][
+            :500
+        ]
         fields = dict.fromkeys(names, "") | {"member_id": request.POST.get("member_id", "")[:64]}
         own = f"{picker.PREFIX}:{fields['member_id']}:"
         # A session in a cookie has no room for many rows. The choice of Only is always kept.
@@ -174,9 +188,17 @@ def _state(
     asked: AuthorizationRequest, options: Sequence[MemberAccess], earlier: Mapping[str, Grant]
 ) -> Any:
     offered = [(o.member.id, sorted(asked.with_implied(o.scopes))) for o in options]
-    state = [asked.client.name, sorted(offered), [who_is_asked.can_approve(o) for o in options]]
-    limits = [(o.rule.picks, Choice(asked, o, earlier.get(o.member.id)).chosen) for o in options]
-    return [*state, limits] if declared() else state
+    state: list[Any] = [
+        asked.client.name,
+        sorted(offered),
+        [who_is_asked.can_approve(o) for o in options],
+    ]
+    each = [Choice(asked, o, earlier.get(o.member.id)) for o in options]
+    if declared():
+        state.append([(c.access.rule.picks, c.chosen) for c in each])
+    if app_settings().APPROVALS:
+        state.append([(sorted(c.access.rule.asks), sorted(c.chosen_asks)) for c in each])
+    return state
 
 
 def _is_outdated(
@@ -206,8 +228,13 @@ def chosen(
 
     None if the member has to be asked again.
     """
-    has_picker = declared() or any(name.startswith(f"{picker.PREFIX}:") for name in request.POST)
-    earlier = _earlier(asked, options) if has_picker else {}
+    prefixes = f"{picker.PREFIX}:", f"{asks.PREFIX}:"
+    has_choices = (
+        declared()
+        or app_settings().APPROVALS
+        or any(name.startswith(prefixes) for name in request.POST)
+    )
+    earlier = _earlier(asked, options) if has_choices else {}
     if _is_outdated(request, asked, options, earlier):
         return None
     access = next((o for o in options if o.member.id == request.POST.get("member_id")), None)
@@ -216,6 +243,8 @@ def chosen(
     choice = Choice(asked, access, earlier.get(access.member.id), request.POST)
     if picked := picker.changes_in(choice.pickers):
         asked = replace(asked, picked=picked, picked_before=choice.chosen)
+    if changes := asks.changes_in(choice.boxes):
+        asked = replace(asked, asks=changes, asks_before=choice.chosen_asks)
     if "ticks" not in request.POST:  # A host's own template may have no checkboxes.
         return asked, access
     unticked = _unticked(request, access)

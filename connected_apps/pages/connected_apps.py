@@ -8,11 +8,12 @@ from django.utils.translation import gettext as _
 
 from connected_apps.adapter import get_adapter
 from connected_apps.conf import app_settings
+from connected_apps.core.approvals import asking
 from connected_apps.core.consent import grants
 from connected_apps.core.governance import admins, connections
 from connected_apps.core.governance.connections import Connection
 from connected_apps.formats.parameters import Parameters
-from connected_apps.models import Grant
+from connected_apps.models import Approval, Grant
 from connected_apps.pages import ask, links, wording
 from connected_apps.pages.base import MemberPage
 
@@ -27,6 +28,10 @@ class ConnectedAppsPage(MemberPage):
                 {**wording.of_connection(each), "ask_url": _ask_url(each)}
                 for each in connections.describe(live)
             ],
+            approvals=asking.waiting(Approval.objects.filter(member__in=[each.id for each in own]))
+            .select_related("grant__client", "personal_token", "member__organization")
+            .defer("encrypted_request")
+            .order_by("created_at")[:100],
             has_tokens=app_settings().PERSONAL_TOKENS,
             governed=[member.organization for member in own if admins.governs(member)],
         )

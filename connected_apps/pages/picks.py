@@ -1,6 +1,6 @@
-"""Where a member changes the rows that a connected app, or a personal token, can reach."""
+"""Where a member changes what a connected app or a personal token can reach, and when it asks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from django.core.exceptions import ObjectDoesNotExist, ValidationError
@@ -18,7 +18,7 @@ from connected_apps.core.storage import db
 from connected_apps.errors import Refusal
 from connected_apps.formats.picks import Changes
 from connected_apps.models import PersonalToken
-from connected_apps.pages import picker, token_forms, wording
+from connected_apps.pages import asks, picker, token_forms, wording
 from connected_apps.pages.base import MemberPage
 from connected_apps.web import shown
 
@@ -32,11 +32,14 @@ class PicksPage(MemberPage):
         """The member's own row, while it works, and its access."""
         raise NotImplementedError
 
-    def save(self, row: Any, changes: Changes) -> bool:
+    def save(self, row: Any, changes: Changes, asked: Mapping[str, bool]) -> bool:
         raise NotImplementedError
 
     def name_of(self, row: Any) -> Any:
         return row
+
+    def boxes(self, access: MemberAccess) -> dict[str, dict[str, Any]]:
+        return {}
 
     def get(self, request: HttpRequest, id: str) -> HttpResponse:
         if (found := self._find(id)) is None:
@@ -56,7 +59,8 @@ class PicksPage(MemberPage):
                     return self._show(row, access, status=409, is_outdated=True)
                 if picker.only_looks(request.POST.get("do")):
                     return self._show(row, access)
-                has_changed = self.save(row, picker.changes_in(self._pickers(row, access)))
+                picked = picker.changes_in(self._pickers(row, access))
+                has_changed = self.save(row, picked, asks.changes_in(self.boxes(access)))
         except ValidationError as error:
             return self._show(row, access, status=400, problems=error.messages)
         except (Refusal, ObjectDoesNotExist) as error:
@@ -77,7 +81,8 @@ class PicksPage(MemberPage):
         return picker.pickers(access.member, names, row.chosen, sent, access.rule.picks)
 
     def _show(self, row: Any, access: MemberAccess, **more: Any) -> HttpResponse:
-        if not (pickers := self._pickers(row, access)):
+        pickers, boxes = self._pickers(row, access), self.boxes(access)
+        if not (pickers or boxes):
             raise Http404
         self.is_kept_for_back = self.request.method == "POST"
         return self.show(
@@ -85,6 +90,8 @@ class PicksPage(MemberPage):
             name=self.name_of(row),
             organization=access.member.organization,
             pickers=pickers,
+            boxes=[(access.policy.describe(scope), box) for scope, box in boxes.items()],
+            asked_now=[access.policy.describe(scope) for scope in sorted(access.asks)],
             picks=picker.in_words(access.member, access.picks),
             ends_sessions=wording.can_have_sessions(access.client),
             stamp=shown.stamp(_state(row, access)),
@@ -98,7 +105,12 @@ class PicksPage(MemberPage):
 
 
 def _state(row: Any, access: MemberAccess) -> Any:
-    return row.picks, access.rule.picks.as_column()
+    return (
+        row.picks,
+        access.rule.picks.as_column(),
+        sorted(access.chosen_asks),
+        sorted(access.rule.asks),
+    )
 
 
 class ConnectionPicksPage(PicksPage):
@@ -109,11 +121,15 @@ class ConnectionPicksPage(PicksPage):
         found = connections.describe(grants.consented().filter(pk=id, member__in=member_ids))
         return next(((each.grant, each.access) for each in found if not each.obstacle), None)
 
-    def save(self, row: Any, changes: Changes) -> bool:
-        return grants.pick(row, changes)
+    def save(self, row: Any, changes: Changes, asked: Mapping[str, bool]) -> bool:
+        return grants.change(row, changes, asked)
 
     def name_of(self, row: Any) -> Any:
         return row.client
+
+    def boxes(self, access: MemberAccess) -> dict[str, dict[str, Any]]:
+        scopes = dict.fromkeys([*access.scopes, *sorted(access.chosen_asks)])
+        return asks.boxes(access, scopes, access.chosen_asks, self.request.POST)
 
 
 class TokenPicksPage(PicksPage):
@@ -124,6 +140,6 @@ class TokenPicksPage(PicksPage):
         own = token_forms.live(PersonalToken.objects.filter(pk=id, member__in=member_ids))
         return next(((e.token, e.access) for e in lists.describe(own) if not e.obstacle), None)
 
-    def save(self, row: Any, changes: Changes) -> bool:
+    def save(self, row: Any, changes: Changes, asked: Mapping[str, bool]) -> bool:
         token_forms.check_session(self.request)
         return making.pick(row, changes)

@@ -10,7 +10,9 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.conf import app_settings
 from connected_apps.core.governance.connections import Connection
+from connected_apps.core.policy import asked_scopes
 from connected_apps.core.policy.effective_access import may_request_full_access
+from connected_apps.core.policy.personal_access import PersonalAccess
 from connected_apps.core.policy.rbac import Policy
 from connected_apps.errors import ErrorType
 from connected_apps.models import Client, Member
@@ -73,6 +75,11 @@ def of_connection(connection: Connection, admin: Member | None = None) -> dict[s
         "last_token_at": connection.last_token_at,
         "obstacle": connection.obstacle and _OBSTACLES[connection.obstacle],
         "lines": [line.text for line in lines(policy, held, of_others=of_others)],
+        "asked": [
+            policy.describe(s, of_others=of_others)
+            for s in held
+            if s in connection.access.limits.asked.scopes
+        ],
         "withheld": [policy.describe(scope, of_others=of_others) for scope in lost],
         **({} if connection.obstacle else of_picks(connection.access, admin)),
     }
@@ -84,10 +91,14 @@ def of_picks(access: Any, admin: Member | None) -> dict[str, Any]:
         return {}
     types = picker.types_for(access.policy, access.granted.scopes)
     own = access.granted.picks & access.chosen
+    can_ask = access.chosen_asks or (
+        not isinstance(access, PersonalAccess)
+        and asked_scopes.offered(access.policy, access.scopes)
+    )
     return {
         "picks": picker.in_words(admin or access.member, access.picks, of_others=bool(admin)),
         "is_kept_by_organization": bool(access.rule.picks),
-        "can_pick": not admin and bool(types or own),
+        "can_pick": not admin and bool(types or own or can_ask),
     }
 
 

@@ -7,7 +7,7 @@ from rest_framework.exceptions import AuthenticationFailed, PermissionDenied
 from rest_framework.request import Request
 
 from connected_apps.errors import Refusal
-from connected_apps.resource import filters, permissions
+from connected_apps.resource import approvals, filters, permissions
 from connected_apps.resource.challenges import challenge
 from connected_apps.resource.permissions import requirement_at, requirements_of, step_up_of
 from connected_apps.resource.requirements import NO_SERVICE_ACCOUNTS, blind_to, limit_not_kept
@@ -40,10 +40,13 @@ class AccessTokenAuthentication(ToolkitAuthentication):
             raise PermissionDenied(NO_SERVICE_ACCOUNTS, "insufficient_scope")
         if token:
             token.suffices = partial(_suffices, request, token)
-        if token and token.limits:
+        if token and (token.limits or hasattr(_view(request), "requires_approval")):
             # The view's own methods are asked now, and may read what DRF would set only later.
             vars(request)["_authenticator"], request.user, request.auth = self, token.user, token
-            _keep_to_limits(request, token)
+            if token.limits.each:
+                _keep_to_limits(request, token)
+            if view := _view(request):
+                approvals.guard(request, view, token)
         return None if token is None else (token.user, token)
 
     def authenticate_header(self, request: Request) -> str:
@@ -65,10 +68,11 @@ def _keep_to_limits(request: Request, token: Token) -> None:
         raise PermissionDenied(message, "limit_not_kept") from None
     token.keeps_to = permissions.keeps_to(view) | filters.types_kept(view, paths)
     unkept = token.limits.unkept(token.keeps_to)
-    if unkept and (limit := blind_to(unkept, permissions.certain_requirements(request, view))):
+    if unkept.each and (limit := blind_to(unkept, permissions.certain_requirements(request, view))):
         refusal = limit_not_kept(limit, permissions.advice(view, limit))
         raise PermissionDenied(refusal.message, "limit_not_kept")
     if paths:
+        permissions.check_eager(view, permissions.certain_requirements(request, view))
         filters.Guard(view, token, paths).install()
 
 

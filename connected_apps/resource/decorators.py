@@ -1,5 +1,5 @@
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, TypeVar
 
 from asgiref.sync import iscoroutinefunction, sync_to_async
@@ -10,8 +10,9 @@ from django.views.decorators.csrf import csrf_exempt
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats.picks import Types
 from connected_apps.formats.step_up import Acr
+from connected_apps.resource import approvals
 from connected_apps.resource.challenges import challenge
-from connected_apps.resource.requirements import Requirement
+from connected_apps.resource.requirements import Requirement, Sentence, sentence_of
 from connected_apps.resource.token import authenticate
 from connected_apps.web import credentials
 
@@ -28,16 +29,24 @@ def token_required(
     acr: Acr = None,
     allow_service_accounts: bool = False,
     keeps_to: Types = (),
+    approval: Sentence = None,
 ) -> Callable[[_View], _View]:
     """Let a sync or async view run only for a token with these scopes and this permission.
 
     `max_age` and `acr` demand a recent or a stronger sign-in. `keeps_to` admits a token
-    that is limited to picked rows of that type.
+    that is limited to picked rows of that type. `approval` has the member approve each call.
     It sets `request.auth` and `request.user`. No cookie is trusted, so no CSRF token is needed.
     On a class, apply it to `dispatch` with `method_decorator`.
     """
     requirement = Requirement.named(
-        scopes, permission, allow_machine_tokens, max_age, acr, allow_service_accounts, keeps_to
+        scopes,
+        permission,
+        allow_machine_tokens,
+        max_age,
+        acr,
+        allow_service_accounts,
+        keeps_to,
+        approval,
     )
 
     def decorate(view: Any) -> Any:
@@ -73,6 +82,14 @@ def refuse(request: Any, requirement: Requirement) -> "RefusalResponse | None":
         return token.user
 
     request.auth, request.user, request.auser = token, token.user, auser
+    if requirement.needs_approval(token):
+        names = getattr(getattr(request, "resolver_match", None), "kwargs", {})
+        words = partial(sentence_of, requirement.approval, names, request, **names)
+        if refusal := approvals.refusal_of(request, token, [requirement], words):
+            response = RefusalResponse(request, requirement, refusal)
+            if refusal.error_type.status != 401:  # A new token would not help.
+                del response["WWW-Authenticate"]
+            return response
     return None
 
 

@@ -14,7 +14,7 @@ from connected_apps.formats.step_up import Acr
 from connected_apps.picking import OutsideLimit
 from connected_apps.resource import scheme
 from connected_apps.resource.decorators import refuse
-from connected_apps.resource.requirements import Requirement
+from connected_apps.resource.requirements import Requirement, Sentence
 from connected_apps.resource.token import Token
 
 __all__ = ["TokenAuth", "send_challenges"]
@@ -36,9 +36,17 @@ class TokenAuth:
         acr: Acr = None,
         allow_service_accounts: bool = False,
         keeps_to: Types = (),
+        approval: Sentence = None,
     ) -> None:
         self.requirement = Requirement.named(
-            scopes, permission, allow_machine_tokens, max_age, acr, allow_service_accounts, keeps_to
+            scopes,
+            permission,
+            allow_machine_tokens,
+            max_age,
+            acr,
+            allow_service_accounts,
+            keeps_to,
+            approval,
         )
 
     def __call__(self, request: Any) -> Token | None:

@@ -70,7 +70,7 @@ class Path:
         if (value := getattr(row, step.attname)) is None:
             return False
         parent = step.related_model._base_manager.filter(**{step.target_field.name: value})
-        return rest.narrow(parent, keys).exists()
+        return bool(rest.narrow(parent, keys).exists())
 
     def _rows(self, row: Model) -> QuerySet[Any]:
         rows: QuerySet[Any] = self.model._base_manager.using(row._state.db)

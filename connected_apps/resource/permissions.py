@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
+from rest_framework.exceptions import PermissionDenied
 from rest_framework.permissions import AND, OR, BasePermission, IsAuthenticated
 from rest_framework.request import Request
 
@@ -162,16 +163,25 @@ def operands(permissions: Iterable[Any]) -> Iterator[Any]:
 
 
 def step_up_of(view: Any, method: str) -> StepUp:
-    """`required_max_age` and `required_acr` are each a value, or a table like `rbac_actions`."""
+    return StepUp.of(*(for_request(view, name, method) for name in STEP_UP_ATTRIBUTES))
+
+
+def for_request(view: Any, name: str, method: str) -> Any:
+    """A view's attribute that is either one value, or a table like `rbac_actions`."""
+    value = getattr(view, name, None)
+    if not isinstance(value, Mapping):
+        return value
     keys = (_viewset_action(view, method), "GET" if method == "HEAD" else method)
-    demands = [getattr(view, name, None) for name in STEP_UP_ATTRIBUTES]
-    max_age, acr = (
-        next((each[key] for key in keys if key in each), None)
-        if isinstance(each, Mapping)
-        else each
-        for each in demands
-    )
-    return StepUp.of(max_age, acr)
+    return next((value[key] for key in keys if key in value), None)
+
+
+def check_eager(view: Any, needed: Sequence[Requirement]) -> None:
+    """We can wrap a handler only if the token is read before that handler starts."""
+    from rest_framework.views import APIView  # It imports this module, if settings name a class.
+
+    if not needed and type(view).perform_authentication is not APIView.perform_authentication:
+        message = "This site's developer has to give the view a permission class for tokens."
+        raise PermissionDenied(message, "limit_not_kept")
 
 
 def requirement_at(

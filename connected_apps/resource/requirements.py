@@ -5,8 +5,10 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from django.utils.functional import Promise
+
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.formats.picks import Limit, Limits, Types, types_in
+from connected_apps.formats.picks import APPROVED, Asked, Limit, Limits, Types, types_in
 from connected_apps.formats.step_up import Acr, StepUp
 
 logger = logging.getLogger("connected_apps")
@@ -14,6 +16,8 @@ logger = logging.getLogger("connected_apps")
 NO_SERVICE_ACCOUNTS = "This does not accept the key of a service account."
 #: (resource id, action)
 Permission = tuple[str, str]
+#: The host's words for a call that always needs approval: text to format, or a function.
+Sentence = Any
 
 
 class CheckedToken(Protocol):
@@ -51,6 +55,7 @@ class Requirement:
     step_up: StepUp = field(default_factory=StepUp)
     allow_service_accounts: bool = False
     keeps_to: frozenset[str] = frozenset()
+    approval: Sentence = None
 
     @classmethod
     def named(
@@ -62,20 +67,36 @@ class Requirement:
         acr: Acr,
         allow_service_accounts: bool,
         keeps_to: Types,
+        approval: Sentence,
     ) -> "Requirement":
         if not (scopes or permission) or not all(isinstance(scope, str) for scope in scopes):
             raise TypeError('Name what the view needs, such as the scope "read:documents".')
         step_up, kept = StepUp.of(max_age, acr), types_in(keeps_to)
         return cls(
-            scopes, permission, allow_machine_tokens, "", step_up, allow_service_accounts, kept
+            scopes,
+            permission,
+            allow_machine_tokens,
+            "",
+            step_up,
+            allow_service_accounts,
+            kept,
+            checked_sentence(approval),
         )
 
     def admit(self, token: CheckedToken) -> Refusal | None:
-        """Tell the token which limits this code keeps to, and hold it to the whole requirement."""
-        token.keeps_to = self.keeps_to
+        """Tell the token which limits this code keeps to, and hold it to the whole requirement.
+
+        If `needs_approval`, the caller has to get that next.
+        """
+        token.keeps_to = {*self.keeps_to, *([APPROVED] if self.needs_approval(token) else [])}
         if limit := blind_to(token.limits.unkept(self.keeps_to), [self]):
             return limit_not_kept(limit, self.advice(limit))
         return self.refusal(token)
+
+    def needs_approval(self, token: CheckedToken) -> bool:
+        return APPROVED not in self.keeps_to and bool(
+            self.approval or is_asked_about(token.limits.asked, [self], False)
+        )
 
     def advice(self, limit: Limit) -> str:
         return f'add keeps_to="{limit.type}" here, and pass the rows through the token\'s limit()'
@@ -116,6 +137,37 @@ def blind_to(unkept: Limits, needed: Sequence[Requirement]) -> Limit | None:
         if is_about_it or not (scopes or resources or any(each.denial for each in needed)):
             return limit
     return None
+
+
+def is_asked_about(asked: Asked, needed: Sequence[Requirement], only_reads: bool) -> bool:
+    """Whether code with these requirements does something that needs the member's approval.
+
+    Code that asks for nothing could do anything, as far as its HTTP method lets us tell.
+    """
+    if not asked:
+        return False
+    if not any(each.scopes or each.permission or each.denial for each in needed):
+        return asked.reads or not only_reads
+    return any(
+        each.permission in asked.permissions or {*each.scopes} & {*asked.scopes} for each in needed
+    )
+
+
+def checked_sentence(sentence: Sentence) -> Sentence:
+    if not (
+        sentence is None
+        or callable(sentence)
+        or (isinstance(sentence, str | Promise) and sentence != "")
+    ):
+        raise TypeError('An approval is a sentence, such as "Delete the document {id}".')
+    return sentence
+
+
+def sentence_of(sentence: Sentence, names: Mapping[str, Any], /, *args: Any, **kwargs: Any) -> str:
+    """Text is formatted with `names`, and a function is called with the other arguments."""
+    if callable(sentence):
+        return str(sentence(*args, **kwargs))
+    return str(sentence).format_map(names) if isinstance(sentence, str | Promise) else ""
 
 
 def limit_not_kept(limit: Limit, advice: str) -> Refusal:

@@ -58,20 +58,28 @@ class ServiceClient:
 
     @sensitive_variables()
     def post(
-        self, endpoint: str, fields: Mapping[str, str], proofs: Proofs | None = None
+        self,
+        endpoint: str,
+        fields: Mapping[str, str],
+        proofs: Proofs | None = None,
+        refusals: tuple[int, ...] = (),
     ) -> dict[str, Any]:
         """The answer, which has `error` if it is a refusal. Raises OSError if there is none.
 
         Only the provider knows which credential is registered. The accepted one goes first next
-        time.
+        time. `refusals` are the statuses that count as an answer, besides the usual ones.
         """
         deadline, reasons = time.monotonic() + self._timeout, []
         if endpoint not in self._urls:
             self._urls[endpoint] = self._provider.url_of(endpoint, deadline)
         for credential in (known := self._credentials):
-            answer = self._send(self._urls[endpoint], fields, credential, proofs, deadline)
+            answer = self._send(
+                self._urls[endpoint], fields, credential, proofs, deadline, refusals
+            )
             if answer.get("error") == "use_dpop_nonce":
-                answer = self._send(self._urls[endpoint], fields, credential, proofs, deadline)
+                answer = self._send(
+                    self._urls[endpoint], fields, credential, proofs, deadline, refusals
+                )
             if answer.get("error") != "invalid_client":
                 self._credentials = [credential, *(c for c in known if c is not credential)]
                 return answer
@@ -85,6 +93,7 @@ class ServiceClient:
         credential: Credential,
         proofs: Proofs | None,
         deadline: float,
+        refusals: tuple[int, ...],
     ) -> dict[str, Any]:
         headers, proof = credential.prove(self.client_id, self._provider.issuer)
         headers["Content-Type"] = "application/x-www-form-urlencoded"
@@ -96,7 +105,7 @@ class ServiceClient:
         )
         if proofs:
             proofs.note_nonce(url, response.headers)
-        answer = response.json() if response.status in (200, 400, 401, 404) else None
+        answer = response.json() if response.status in (200, 400, 401, 404, *refusals) else None
         if not isinstance(answer, dict) or (response.status != 200) != ("error" in answer):
             raise OSError(f"The endpoint answered with HTTP {response.status}.")
         return answer

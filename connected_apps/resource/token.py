@@ -10,18 +10,22 @@ from django.utils import timezone
 from django.utils.functional import cached_property
 from django.views.decorators.debug import sensitive_variables
 
+from connected_apps.core.approvals import asking
 from connected_apps.core.claims import audience
 from connected_apps.core.directory import tenants
+from connected_apps.core.events import context
 from connected_apps.core.policy import resource_servers
 from connected_apps.core.policy.effective_access import Access
 from connected_apps.core.tokens import lookup
 from connected_apps.core.tokens.presented import PresentedToken
 from connected_apps.errors import ErrorType, OutsideLimit, Refusal
+from connected_apps.formats.calls import Call
 from connected_apps.formats.picks import Limits
 from connected_apps.models import Client, Grant, Member, Organization, PersonalToken, ServiceAccount
 from connected_apps.picking import declared
 from connected_apps.resource.paths import Path
-from connected_apps.web import credentials, origins, serving
+from connected_apps.resource.requirements import Requirement
+from connected_apps.web import approvals, credentials, origins, serving
 
 _Rows = TypeVar("_Rows", bound=QuerySet[Any])
 
@@ -31,7 +35,8 @@ class Token:
 
     def __init__(self, presented: PresentedToken, access: Access) -> None:
         self.claims = presented.claims()
-        if access.picks:  # A JWT that is older than its limit names scopes that are now hidden.
+        self._presented = presented
+        if access.limits:  # A JWT that is older than its limit names scopes that are now hidden.
             self.claims = audience.with_present_scopes(self.claims, access)
         #: The types that the running view has said that it keeps to. Other limits hide scopes.
         self.keeps_to: Collection[str] = ()
@@ -113,7 +118,7 @@ class Token:
     def permits(self, resource_id: str, action: str) -> bool:
         """Whether both a scope of the token and a role of the member permit an action."""
         is_granted = bool(self._access.granting_scopes(resource_id, action))
-        return is_granted and not self._unkept.hide_resource(resource_id)
+        return is_granted and not self._unkept.hide_permission(resource_id, action)
 
     def picked(self, type: str) -> frozenset[str] | None:
         """The keys of the only rows of a type that it reaches. None if it has no such limit."""
@@ -143,6 +148,17 @@ class Token:
                 raise OutsideLimit(
                     f"The token is limited to some {name}, and this is outside them."
                 )
+
+    def spend_approval(
+        self, call: Call, needed: Sequence[Requirement], sentence: Callable[[], str]
+    ) -> None:
+        """Raises Refusal unless the member has approved this call."""
+        scopes = tuple(scope for each in needed for scope in each.scopes)
+        permission = next((each.permission for each in needed if each.permission), None)
+        with context.acting_as(f"client:{self.client.pk}" if self.grant else "holder"):
+            asking.pass_once(
+                self._presented, asking.Demand(call, sentence, scopes, permission), approvals.WEB
+            )
 
     @property
     def limits(self) -> Limits:

@@ -162,8 +162,19 @@ class Verifier:
     def leaving_limits_to_tools(self) -> Self:
         """A copy that accepts every limit, for an MCP server, whose tools each say their own."""
         lenient = copy.copy(self)
-        lenient._keeps_to = frozenset([picks.EVERY_TYPE])
+        lenient._keeps_to = frozenset([picks.EVERY_TYPE, picks.APPROVED])
         return lenient
+
+    @sensitive_variables()
+    def about_approval(self, token: str, fields: Mapping[str, str]) -> dict[str, Any]:
+        """The provider's answer about an MCP server's call, which has `error` if it is a no."""
+        if self._client is None:
+            raise ValueError("Only a Verifier that introspects can ask for an approval.")
+        try:
+            sent = {**fields, "token": token, "for_resource": self.audience}
+            return self._client.post("approval_endpoint", sent, refusals=(403, 413, 429))
+        except OSError as error:
+            raise ProviderUnavailable(f"{self.issuer} could not be asked: {error}") from None
 
     def _introspected(self, client: ServiceClient, token: str) -> dict[str, Any]:
         if not re.fullmatch(r"[\w.~+/=-]+", token, re.A) or len(token) > limits.TOKEN_LENGTH:

@@ -1,4 +1,4 @@
-"""Mails about a request for access, a personal token or a key.
+"""Mails about a request for access, an approval, a personal token or a key.
 
 Its row says that a mail is owed. A thread sends the mail after the commit, so no response waits
 for the mail server. What a failure or a restart leaves owed goes out with the next mail, or with
@@ -22,15 +22,16 @@ from django.template.loader import render_to_string
 from django.utils import timezone, translation
 
 from connected_apps.conf import app_settings
+from connected_apps.core.approvals import asking
 from connected_apps.core.events import context
 from connected_apps.core.governance import access_requests, admins, app_rules
 from connected_apps.core.policy import rbac
 from connected_apps.core.policy.effective_access import is_active
 from connected_apps.core.storage import background
-from connected_apps.models import AccessRequest, Member, Organization, PersonalToken
+from connected_apps.models import AccessRequest, Approval, Member, Organization, PersonalToken
 from connected_apps.models.rbac import with_implied
 from connected_apps.models.validators import validate_email
-from connected_apps.web import serving
+from connected_apps.web import approvals, serving
 
 logger = logging.getLogger("connected_apps")
 
@@ -78,12 +79,14 @@ def _send_all(rows: QuerySet[Any]) -> int:
     return sent
 
 
-def _attempt(subject: AccessRequest | PersonalToken) -> bool:
+def _attempt(subject: AccessRequest | Approval | PersonalToken) -> bool:
     """Whether the mail is dealt with: it was sent, or its recipients were refused for good."""
     try:
         with translation.override(subject.language or settings.LANGUAGE_CODE):
             if isinstance(subject, PersonalToken):
                 _tell_owner(subject)
+            elif isinstance(subject, Approval):
+                _ask_member(subject)
             else:
                 _tell_admins(subject) if subject.status == "pending" else _tell_member(subject)
     except Exception as error:  # Each mail backend has exceptions of its own.
@@ -98,7 +101,8 @@ def _attempt(subject: AccessRequest | PersonalToken) -> bool:
 def _owed() -> list[QuerySet[Any]]:
     now, member = timezone.now(), ("member__organization", "member__user")
     requests = AccessRequest.objects.filter(mail_due_at__lte=now).select_related("client", *member)
-    owed: list[QuerySet[Any]] = [requests.exclude(status="pending", expires_at__lte=now)]
+    urgent = asking.waiting(Approval.objects.filter(mail_due_at__lte=now)).select_related(*member)
+    owed: list[QuerySet[Any]] = [urgent, requests.exclude(status="pending", expires_at__lte=now)]
     if app_settings().PERSONAL_TOKENS:
         tokens = PersonalToken.objects.filter(mail_due_at__lte=now)
         owed.append(tokens.select_related("organization", "service_account", *member))
@@ -139,6 +143,18 @@ def _tell_member(request: AccessRequest) -> None:
     more = {"is_capped": cap is not None, "left_out": left_out, "is_allowed": decision.is_allowed}
     _send_about_request(
         "decided", request, [request.member], map(policy.describe, cap or ()), **more
+    )
+
+
+def _ask_member(approval: Approval) -> None:
+    _send(
+        "approval",
+        [approval.member],
+        approval=approval,
+        client=approval.client,
+        organization=approval.member.organization,
+        minutes=max(1, round(asking.seconds_left(approval) / 60)),
+        url=approvals.url_of(approval),
     )
 
 

@@ -133,6 +133,7 @@ def _client(client_id: str, name: str, client_type: str, *redirect_uris: str) ->
     client = Client.objects.filter(id=client_id).first()
     if client is None:
         for_members = {"redirect_uris": list(redirect_uris), "device_grant_allowed": True}
+        for_members["ciba_allowed"] = client_type == Client.Type.THIRD_PARTY
         fields = for_members if redirect_uris else {}
         return shortcuts.create_client(name, id=client_id, type=client_type, **fields)[1]
     shortcuts.update_client(client, is_active=True)

@@ -42,12 +42,21 @@ def add_document(title: str, folder: int | None = None) -> dict[str, Any]:
     return {"document": {"id": new.pk, "title": new.title, "folder": folder}}
 
 
-@server.tool()
-@needs(permission=("documents", "delete"), max_age=300, keeps_to="folders")
-def delete_document(id: int) -> str:
-    """Delete a document for good. The member has to have signed in within five minutes."""
-    if not _documents().filter(id=id).delete()[0]:
+def _document(id: int) -> Any:
+    if (document := _documents().filter(id=id).first()) is None:
         raise ToolError("The organization has no such document.")
+    return document
+
+
+def _deletion(id: int) -> str:
+    return f"Delete the document “{_document(id).title}”"
+
+
+@server.tool()
+@needs(permission=("documents", "delete"), max_age=300, keeps_to="folders", approval=_deletion)
+def delete_document(id: int) -> str:
+    """Delete a document for good. The member signs in afresh, and approves each deletion."""
+    _document(id).delete()
     return "The document is deleted."
 
 

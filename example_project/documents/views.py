@@ -29,6 +29,21 @@ class DocumentList(generics.ListCreateAPIView[Document]):
         serializer.save(organization=self.request.auth.organization)
 
 
+class DocumentDetail(generics.RetrieveDestroyAPIView[Document]):
+    authentication_classes = [AccessTokenAuthentication]
+    permission_classes = [TokenHasPermission]
+    rbac_resource = "documents"
+    rbac_actions = {"GET": "read", "DELETE": "delete"}
+    requires_approval = {"DELETE": "Delete the document “{object.title}”"}
+    limit_path = "folder"
+    renderer_classes = [renderers.JSONRenderer]
+    serializer_class = DocumentSerializer
+    request: Any
+
+    def get_queryset(self) -> QuerySet[Document]:
+        return Document.objects.filter(organization=self.request.auth.organization)
+
+
 @token_required("read:documents", keeps_to="folders")
 def count_documents(request: Any) -> JsonResponse:
     documents = request.auth.limit(request.auth.organization.documents, "folder")

@@ -6,7 +6,13 @@ from connected_apps.conf import app_settings
 from connected_apps.core.keys.jose import Claims
 from connected_apps.core.policy.effective_access import Access
 from connected_apps.formats import picks
-from connected_apps.formats.claim_names import SCOPE_BY_LIMIT, SCOPE_BY_RESOURCE
+from connected_apps.formats.claim_names import (
+    SCOPE_BY_LIMIT,
+    SCOPE_BY_RESOURCE,
+    SCOPE_WITH_APPROVAL,
+)
+
+_ABOUT_SCOPES = (SCOPE_BY_RESOURCE, SCOPE_BY_LIMIT, SCOPE_WITH_APPROVAL)
 
 
 def aud(access: Access) -> list[str]:
@@ -24,7 +30,9 @@ def scope_claims(access: Access, keeps_to: Collection[str] = ()) -> Claims:
         claims[SCOPE_BY_RESOURCE] = {
             url: " ".join(unkept.unhidden(scope.split())) for url, scope in by_resource.items()
         }
-    if access.limits:
+    if asked := access.limits.asked:
+        claims[SCOPE_WITH_APPROVAL] = " ".join(s for s in access.scopes if s in asked.scopes)
+    if access.picks:
         claims[SCOPE_BY_LIMIT] = {
             limit.type: " ".join(scope for scope in access.scopes if scope in limit.scopes)
             for limit in access.limits
@@ -34,7 +42,7 @@ def scope_claims(access: Access, keeps_to: Collection[str] = ()) -> Claims:
 
 def with_present_scopes(issued: Claims, access: Access, keeps_to: Collection[str] = ()) -> Claims:
     """A token's claims, with what its scopes are worth now in place of what they were."""
-    kept = {k: v for k, v in issued.items() if k not in (SCOPE_BY_RESOURCE, SCOPE_BY_LIMIT)}
+    kept = {k: v for k, v in issued.items() if k not in _ABOUT_SCOPES}
     return kept | scope_claims(access, keeps_to)
 
 

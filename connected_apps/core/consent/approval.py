@@ -16,7 +16,7 @@ from connected_apps.core.policy import picked_rows
 from connected_apps.core.policy.effective_access import MemberAccess, of_member_id
 from connected_apps.core.storage import db, locks
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.formats.picks import NO_PICKS, Picks
+from connected_apps.formats.picks import Picks
 from connected_apps.models import Authorization, Grant, TrustedIssuer
 
 CODE_LIFETIME = timedelta(seconds=60)
@@ -66,7 +66,10 @@ def record(
             raise Refusal(ErrorType.member_not_active)
         if request.was_shown and {*shown.scopes} - {*access.scopes}:
             raise Outdated
-        if request.was_shown and shown.rule.picks != access.rule.picks:
+        if request.was_shown and (shown.rule.picks, shown.rule.asks) != (
+            access.rule.picks,
+            access.rule.asks,
+        ):
             raise Outdated
         _check_picked(request, access)
         agreed = request.with_implied(access.scopes)
@@ -75,6 +78,7 @@ def record(
         else:
             grant = grants.record_consent(access, agreed, declined)
         grants.record_picks(grant, request.picked)
+        grants.record_asks(grant, access.policy, request.asks)
         how = asdict(authentication)
         if "openid" in access.scopes:
             how["sid"] = back_channel.join(grant, sid)
@@ -100,9 +104,14 @@ def record_managed(family: Authorization, access: MemberAccess, issuer: TrustedI
 
 def _check_picked(request: AuthorizationRequest, access: MemberAccess) -> None:
     """Before anything is written. Raises ValidationError for a row that cannot be picked."""
-    if request.picked_before is not None and request.grant_kind != Grant.Kind.TRIAL:
-        grant = grants.consented().filter(member=access.member, client=access.client).first()
-        if request.picked_before != (grant.chosen if grant else NO_PICKS):  # By another tab.
+    has_choices = (request.picked_before, request.asks_before) != (None, None)
+    if has_choices and request.grant_kind != Grant.Kind.TRIAL:
+        own = grants.consented().filter(member=access.member, client=access.client)
+        now = own.first() or Grant()  # Another tab may just have changed it.
+        if request.picked_before not in (None, now.chosen) or request.asks_before not in (
+            None,
+            now.asks,
+        ):
             raise Outdated
     picked_rows.checked(access.member, request.picked)
 

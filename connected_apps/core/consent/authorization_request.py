@@ -45,6 +45,7 @@ class Via(Flag):
     API = API_START | API_SUBMIT
     DEVICE = auto()
     PUSH = auto()
+    BACKCHANNEL = auto()
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,9 @@ class AuthorizationRequest:
     #: The member's answer: the choice that their page began from, and what they changed.
     picked_before: Picks | None = None
     picked: Changes = field(default_factory=dict)
+    #: The same for the scopes about which the member wants to be asked each time.
+    asks_before: frozenset[str] | None = None
+    asks: Mapping[str, bool] = field(default_factory=dict)
 
     @property
     def scopes(self) -> tuple[str, ...]:
@@ -95,20 +99,22 @@ def read(
 ) -> AuthorizationRequest:
     """Each check refuses, or returns the request with what it has learnt."""
     redirected = Via.PAGE | Via.API | Via.PUSH
+    polled = Via.DEVICE | Via.BACKCHANNEL
     request = AuthorizationRequest(
         client, via=via, stays_connected=client.stays_connected, request_uri=request_uri
     )
     for check, where in (
         (_device_grant, Via.DEVICE),  # RFC 8628 3.1
+        (_ciba, Via.BACKCHANNEL),  # OpenID CIBA Core 7.2
         (_response, redirected),  # RFC 6749 4.1.1, OpenID Connect Core 6
         (_pushed, Via.PAGE | Via.API),  # RFC 9126 6
         (_pkce, Via.PAGE | Via.API_SUBMIT | Via.PUSH),  # RFC 7636 4.4.1
         (_dpop_key, redirected),  # RFC 9449 10
-        (_resource_and_scope, redirected | Via.DEVICE),  # RFC 8707 2.1, RFC 6749 3.3
-        (_authorization_details, redirected | Via.DEVICE),  # RFC 9396 3
+        (_resource_and_scope, redirected | polled),  # RFC 8707 2.1, RFC 6749 3.3
+        (_authorization_details, redirected | polled),  # RFC 9396 3
         (_claims, redirected),  # OpenID Connect Core 5.5
-        (_step_up, redirected | Via.DEVICE),  # RFC 9470 4
-        (_step_up_by_scope, redirected | Via.DEVICE),
+        (_step_up, redirected | polled),  # RFC 9470 4
+        (_step_up_by_scope, redirected | polled),
         (_sign_in, redirected),  # OpenID Connect Core 3.1.2.1
         (_hinted_member, redirected),  # OpenID Connect Core 3.1.2.2
     ):
@@ -137,6 +143,13 @@ def read_prompt(parameters: Parameters) -> frozenset[str]:
 def _device_grant(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
     if GrantType.DEVICE_CODE not in request.client.grant_types:
         raise Refusal(ErrorType.unauthorized_client, "This client is not allowed the device grant.")
+    return request
+
+
+def _ciba(request: AuthorizationRequest, given: Parameters) -> AuthorizationRequest:
+    if GrantType.CIBA not in request.client.grant_types:
+        raise Refusal(ErrorType.unauthorized_client, "This client is not allowed CIBA.")
+    given.require("scope")
     return request
 
 

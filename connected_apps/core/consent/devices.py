@@ -21,7 +21,6 @@ from connected_apps.formats.picks import NO_PICKS
 from connected_apps.models import Authorization, DeviceCode
 
 LIFETIME = timedelta(minutes=10)
-INTERVAL_SECONDS = 5
 
 # No vowels, so no words; no digits, so nothing to mistake for a letter (RFC 8628 6.1).
 _ALPHABET = "BCDFGHJKLMNPQRSTVWXZ"
@@ -42,7 +41,6 @@ def start(request: AuthorizationRequest) -> tuple[str, str]:
             "requires_acr": request.requires_acr,
         },
         expires_at=timezone.now() + LIFETIME,
-        interval=INTERVAL_SECONDS,
     )
     try:
         with db.atomic():

@@ -11,7 +11,7 @@ from django.utils import timezone
 from connected_apps import signals
 from connected_apps.core.events import audit
 from connected_apps.core.logout import back_channel, member_sessions
-from connected_apps.core.policy import picked_rows
+from connected_apps.core.policy import asked_scopes, picked_rows, rbac
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.core.storage import db, deletions, host_rows, locks
 from connected_apps.errors import ErrorType, Refusal
@@ -26,6 +26,7 @@ from connected_apps.models import (
     Organization,
     TrustedIssuer,
 )
+from connected_apps.models.approvals import end_approvals
 from connected_apps.models.rbac import FULL_ACCESS
 
 TRIAL_LIFETIME = timedelta(minutes=5)
@@ -113,12 +114,28 @@ def _withdraw(grant: Grant, scopes: set[str]) -> None:
     audit.record("grant.narrowed", grant, scopes=sorted(scopes))
 
 
-def pick(grant: Grant, changes: Changes) -> bool:
-    """Change the rows that a connection reaches. False if they were these already."""
+def change(
+    grant: Grant, picks: Changes | None = None, asks: asked_scopes.Changes | None = None
+) -> bool:
+    """Change the rows that a connection reaches, and when it has to ask. False for no change."""
     with db.locked(grant, sharing=[grant.member]):
         if grant.revoked_at:
             raise Refusal(ErrorType.connected_app_consent_revoked)
-        return record_picks(grant, changes)
+        has_new_picks = record_picks(grant, picks or {})
+        return record_asks(grant, rbac.current_policy(), asks or {}) or has_new_picks
+
+
+def record_asks(grant: Grant, policy: rbac.Policy, changes: asked_scopes.Changes) -> bool:
+    """Lock the grant first."""
+    if (new := asked_scopes.changed(policy, grant.ask_scope, changes)) == grant.ask_scope:
+        return False
+    grant.ask_scope = new
+    grant.save(update_fields=["ask_scope"])
+    if grant.kind != Grant.Kind.TRIAL:
+        audit.record("grant.asks", grant, scopes=sorted(grant.asks))
+    if new:  # A session never asks.
+        member_sessions.revoke(MemberSession.objects.filter(authorization__grant=grant))
+    return True
 
 
 def record_picks(grant: Grant, changes: Changes) -> bool:
@@ -160,6 +177,7 @@ def _revoke(held: QuerySet[Grant], now: datetime) -> int:
     audit.record_for_grants("grant.revoked", held)
     member_sessions.revoke(MemberSession.objects.filter(authorization__grant__in=held))
     back_channel.tell_grants_ended(held)
+    end_approvals(grant__in=held)
     if signals.grant_revoked.has_listeners(Grant):
         # These rows may be gone by the time that a receiver looks.
         for grant in held.prefetch_related("client", "member__organization"):

@@ -48,6 +48,11 @@ def of(objects: Sequence[Any]) -> list[Consequence]:
             find(Fate.REVOKED, listed.filter(revoked_at=None), path, _("active grants")),
             find(Fate.DISCARDED, listed.exclude(revoked_at=None), path, _("revoked grants")),
             find(Fate.DISCARDED, models.MemberSession.objects, f"authorization__grant__{path}"),
+            find(
+                Fate.DISCARDED,
+                models.Approval.objects,
+                path if "member" in path else f"grant__{path}",
+            ),
         ]
 
     def personal(path: str) -> Consequence:

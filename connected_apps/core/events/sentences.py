@@ -90,6 +90,11 @@ def _parts(event: AuditEvent) -> dict[str, Any]:
         "roles": changed_fields.listed(roles),
         "resources": changed_fields.listed(details.get("resources") or ()),
         "scopes": changed_fields.listed(details.get("scopes") or ()) or _("sign-in only"),
+        "asks": changed_fields.listed(details.get("scopes") or ()) or _("nothing"),
+        "caller": _("The token “%s”") % details["personal_token"]
+        if "personal_token" in details
+        else client,
+        "call": " · ".join(dict.fromkeys(filter(None, map(details.get, ("name", "target"))))),
         "picks": in_numbers(
             {each["type"]: each["identifiers"] for each in details.get("authorization_details", ())}
         ),

@@ -6,8 +6,8 @@ from typing import Any
 from connected_apps.core.flows import (
     authorization_code,
     client_credentials,
-    device_code,
     jwt_bearer,
+    polling,
     refresh_token,
     token_exchange,
 )
@@ -21,7 +21,8 @@ _CHECKS: Mapping[str, Callable[[TokenRequest], Issuance]] = {
     GrantType.AUTHORIZATION_CODE: authorization_code.check,
     GrantType.REFRESH_TOKEN: refresh_token.check,
     GrantType.CLIENT_CREDENTIALS: client_credentials.check,
-    GrantType.DEVICE_CODE: device_code.check,
+    GrantType.DEVICE_CODE: polling.check_device_code,
+    GrantType.CIBA: polling.check_ciba,
     GrantType.TOKEN_EXCHANGE: token_exchange.check,
     GrantType.JWT_BEARER: jwt_bearer.check,
 }

@@ -3,7 +3,6 @@
 RFC 8693. The new token is never worth more than the old, and ends with it.
 """
 
-from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 from typing import Any
@@ -107,7 +106,7 @@ def _destination(
         access = of_member_id(client, subject.subject, passed.delegated_to(named))
         if named and chains.may_delegate(source, access):
             _check_allowed(access)
-            return source, replace(access, chosen=subject.picks)
+            return source, access.following(subject)
     allowed = " or ".join(sorted(set().union(*sources.values())))
     raise Refusal(ErrorType.invalid_target, f"The resource has to be {allowed}.")
 

@@ -13,7 +13,7 @@ from connected_apps.core.consent import answers, grants
 from connected_apps.core.directory import organizations
 from connected_apps.core.events import audit
 from connected_apps.core.governance import activity
-from connected_apps.core.policy import picked_rows, rbac
+from connected_apps.core.policy import asked_scopes, picked_rows, rbac
 from connected_apps.core.storage import db, host_rows
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats.picks import Changes, Picks
@@ -25,7 +25,7 @@ KEEP = _Keep.KEEP
 #: The only scopes that the app may hold, None for all of them, or KEEP for no change.
 Cap = Sequence[str] | None | Literal[_Keep.KEEP]
 # A decision that was undone leaves no rule behind, so only the audit log remembers the app.
-_DECIDED = ("listed", "approved", "unapproved", "unblocked", "uncapped", "limited")
+_DECIDED = ("listed", "approved", "unapproved", "unblocked", "uncapped", "limited", "asks")
 _UNDONE = (*(f"app.{verb}" for verb in _DECIDED), "access_request.declined")
 
 
@@ -78,9 +78,10 @@ def decide(
     blocked: bool | None = None,
     cap: Cap = KEEP,
     picks: Changes | None = None,
+    asks: asked_scopes.Changes | None = None,
     request: AccessRequest | None = None,
 ) -> Decision:
-    """Make any of the four changes at once, and answer the requests that they settle.
+    """Make any of these changes at once, and answer the requests that they settle.
 
     An approval lifts a block. A block withdraws the approval and revokes the app's grants, so
     that unblocking revives nothing. `request` is approved even if the cap leaves some of it out.
@@ -94,7 +95,7 @@ def decide(
         before = present(organization, client)
         rule, is_approved = before.rule, before.is_approved if approved is None else approved
         chosen = rule.chosen.changed(picked_rows.checked(None, picks or {}))
-        changes = _change_rule(rule, blocked, stored_cap, chosen)
+        changes = _change_rule(rule, blocked, stored_cap, chosen, asks)
         if is_approved != before.is_approved:
             listed = organization.allowed_clients
             listed.add(client) if is_approved else listed.remove(client)
@@ -103,6 +104,7 @@ def decide(
             changes.append("app.approved")  # Under the name that it has now.
         details: dict[str, Any] = {
             "app.capped": {"scopes": rule.cap},
+            "app.asks": {"scopes": sorted(rule.asks)},
             "app.limited": {"authorization_details": chosen.as_details()},
         }
         audit.record_all(audit.event(kind, rule, **details.get(kind, {})) for kind in changes)
@@ -132,9 +134,20 @@ def _checked(cap: Sequence[str] | None) -> str | None:
 
 
 def _change_rule(
-    rule: AppRule, blocked: bool | None, cap: str | _Keep | None, chosen: Picks
+    rule: AppRule,
+    blocked: bool | None,
+    cap: str | _Keep | None,
+    chosen: Picks,
+    asks: asked_scopes.Changes | None,
 ) -> list[str]:
     changes = []
+    if (
+        asks
+        and (new := asked_scopes.changed(rbac.current_policy(), rule.ask_scope, asks))
+        != rule.ask_scope
+    ):
+        rule.ask_scope = new
+        changes.append("app.asks")
     if chosen != rule.chosen:
         rule.picks = chosen.as_column()
         changes.append("app.limited")
@@ -146,6 +159,6 @@ def _change_rule(
         changes.append("app.blocked" if blocked else "app.unblocked")
     if changes:
         rule.save(force_insert=rule._state.adding)
-        if not rule.is_blocked and rule.cap is None and not chosen:
+        if not rule.is_blocked and rule.cap is None and not (chosen or rule.asks):
             host_rows.left_alone(AppRule.objects.filter(pk=rule.pk)).delete()
     return changes

@@ -11,6 +11,7 @@ from connected_apps.core.events import audit
 from connected_apps.core.keys import secrets
 from connected_apps.core.storage import db, locks
 from connected_apps.models import AuditEvent, Organization, PersonalToken
+from connected_apps.models.approvals import end_approvals
 
 #: An owner is reminded this long before a token expires.
 NOTICE = timedelta(days=7)
@@ -46,6 +47,7 @@ def revoke_all(tokens: QuerySet[PersonalToken]) -> int:
             if rows:
                 audit.record_all(event("revoked", token) for token in rows)
                 ended = PersonalToken.objects.filter(pk__in=[token.pk for token in rows])
+                end_approvals(personal_token__in=ended)
                 count += ended.update(revoked_at=timezone.now())
     return count
 

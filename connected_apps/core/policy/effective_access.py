@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 from django.utils.functional import cached_property
 
 from connected_apps.adapter import get_adapter
-from connected_apps.core.policy import picked_rows, resource_servers
+from connected_apps.core.policy import asked_scopes, picked_rows, resource_servers
 from connected_apps.core.policy.rbac import Permission, Policy, policy_at
 from connected_apps.core.storage import queries
 from connected_apps.errors import ErrorType, Refusal
@@ -54,8 +54,14 @@ class Access:
 
     @cached_property
     def limits(self) -> Limits:
-        """What has to be hidden from code that does not keep to `picks`."""
-        return picked_rows.limits_of(self.policy, self.picks)
+        """What has to be hidden from code that does not keep to `picks`, or does not ask."""
+        found = picked_rows.limits_of(self.policy, self.picks)
+        return Limits(found.each, asked_scopes.of(self.policy, self.asks)) if self.asks else found
+
+    @property
+    def asks(self) -> frozenset[str]:
+        """The scopes of which each use needs the member's approval."""
+        return frozenset()
 
     @cached_property
     def visible_picks(self) -> Picks:
@@ -154,6 +160,7 @@ class MemberAccess(Access):
     own_permissions: frozenset[Permission] = frozenset()
     #: The member's present choice of rows. No token stores it, so each follows a change.
     chosen: Picks = NO_PICKS
+    chosen_asks: frozenset[str] = frozenset()
 
     def check(self) -> None:
         super().check()
@@ -167,6 +174,15 @@ class MemberAccess(Access):
     @cached_property
     def picks(self) -> Picks:
         return self.granted.picks & self.chosen & self.rule.picks
+
+    @property
+    def asks(self) -> frozenset[str]:
+        return self.chosen_asks | self.rule.asks
+
+    def following(self, other: "Access | Grant") -> Self:
+        """The same access, under the present choices of a grant or of an earlier token."""
+        picks = other.chosen if isinstance(other, Grant) else other.picks
+        return replace(self, chosen=picks, chosen_asks=other.asks) if picks or other.asks else self
 
     @property
     def is_allowed_by_organization(self) -> bool:
@@ -238,20 +254,20 @@ def of_grant(
     client: Client, grant: Grant, facts: queries.AccessFacts, granted: Granted
 ) -> MemberAccess:
     """The access of a code or a token that hangs from this grant."""
-    return _of_member(client, grant.member, facts, granted, grant.chosen)
+    return _of_member(client, grant.member, facts, granted).following(grant)
 
 
 def _of_member(
-    client: Client, member: Member, facts: queries.AccessFacts, granted: Granted, chosen: Picks
+    client: Client, member: Member, facts: queries.AccessFacts, granted: Granted
 ) -> MemberAccess:
     policy, roles, own = roles_of(member, facts)
-    return MemberAccess(client, member, policy, granted, roles, facts.rule, own, chosen)
+    return MemberAccess(client, member, policy, granted, roles, facts.rule, own)
 
 
 def of_members(client: Client, ids: Sequence[str], granted: Granted) -> list[MemberAccess]:
     """What each of these members could grant a client."""
     found = queries.members_by_id(ids, client)
-    return [_of_member(client, member, facts, granted, NO_PICKS) for member, facts in found]
+    return [_of_member(client, member, facts, granted) for member, facts in found]
 
 
 def of_member_id(client: Client, id: str, granted: Granted) -> MemberAccess:

@@ -65,6 +65,8 @@ def check_may_sign_in(access: Access) -> MemberAccess:
         _refuse("The access token lacks full_access, which only a first party can have.")
     if access.picks:
         _refuse("The access token is limited to picked rows, and a session would reach them all.")
+    if access.asks:
+        _refuse("Some of the token's calls need approval, and a session would not ask for it.")
     if access.member.user is None:
         _refuse("The member is not linked to a user.")
     if not get_adapter().may_exchange_session(access.member.user, access.client):

@@ -32,6 +32,13 @@ def _end_barred_of(user: Any) -> None:
 
 
 REACTIONS = {"member.updated": _member_updated} | dict.fromkeys(
-    ("organization.updated", "app.blocked", "app.unapproved", "app.capped", "app.limited"),
+    (
+        "organization.updated",
+        "app.blocked",
+        "app.unapproved",
+        "app.capped",
+        "app.limited",
+        "app.asks",
+    ),
     _organization_changed,
 )

@@ -50,6 +50,7 @@ class Rule(NamedTuple):
     #: The only ones of the policy's scopes that it may hold. None for all.
     cap: tuple[str, ...] | None
     picks: Picks = NO_PICKS
+    asks: frozenset[str] = frozenset()
 
 
 class AccessFacts(NamedTuple):
@@ -63,7 +64,7 @@ class AccessFacts(NamedTuple):
 
 
 # One column holds an app's rule, so that one subquery reads it. Its first line is the cap or one of
-# these markers, and its second is the picks. A scope's name cannot contain a quote.
+# these markers, which no scope can equal, since it has no quote. Then come the picks and the asks.
 _BLOCKED, _UNCAPPED = '"blocked', '"uncapped'
 _FACTS = ("role_id", "own_of", "own_name", "own_permissions", "listed", "limit", "cache_version")
 
@@ -92,7 +93,7 @@ def _rule_columns(organization: Any, client: Any) -> dict[str, Any]:
         default="scope_cap",
         output_field=TextField(),
     )
-    limit = Concat(cap, Value("\n"), "picks", output_field=TextField())
+    limit = Concat(cap, Value("\n"), "picks", Value("\n"), "ask_scope", output_field=TextField())
     return {
         "listed": Exists(Organization.allowed_clients.through.objects.filter(**pair)),
         "limit": Subquery(AppRule.objects.filter(**pair).values_list(limit)),
@@ -102,9 +103,11 @@ def _rule_columns(organization: Any, client: Any) -> dict[str, Any]:
 def _rule(listed: bool, limit: str | None) -> Rule:
     if limit is None:
         return Rule(bool(listed), False, None)
-    first, _, picks = limit.rpartition("\n")
+    first, picks, asks = limit.rsplit("\n", 2)
     cap = None if first in (_BLOCKED, _UNCAPPED) else tuple(first.split())
-    return Rule(bool(listed), first == _BLOCKED, cap, Picks.of_column(picks))
+    return Rule(
+        bool(listed), first == _BLOCKED, cap, Picks.of_column(picks), frozenset(asks.split())
+    )
 
 
 def _facts(rows: Sequence[Any]) -> AccessFacts:
@@ -144,7 +147,7 @@ _AUTHORIZATIONS = {
     column: Compiled(
         partial(_authorization_by, column), {"": None, "grant": None, **_member("grant")}
     )
-    for column in ("code_digest", "devicecode__digest")
+    for column in ("code_digest", "devicecode__digest", "approval__digest")
 }
 _MEMBER = Compiled(
     lambda: _with_facts(Member.objects.filter(id=ARGUMENT), "", SECOND_ARGUMENT),
@@ -176,7 +179,7 @@ _TOKEN_STATE: Related = {
     "": (*Granted().columns(), "expires_at", "revoked_at", "dpop_jkt", "exchanged_from"),
     "signing_key": ("revoked_at",),
     "authorization": ("revoked_at",),
-    "authorization__grant": ("revoked_at", "trusted_issuer", "picks"),
+    "authorization__grant": ("revoked_at", "trusted_issuer", "picks", "ask_scope"),
     "authorization__grant__trusted_issuer": ("organization", "is_active"),
 }
 _CLIENT_STATE, _FOR_ISSUING = (
@@ -187,6 +190,7 @@ _GRANT_FOR_VIEWS = (
     "revoked_at",
     "trusted_issuer",
     "picks",
+    "ask_scope",
     "kind",
     "scope",
     "created_at",
@@ -270,10 +274,8 @@ def access_tokens_by_key(
     return {token.pk: (token, _rule(token.listed, token.limit)) for token in rows}
 
 
-def authorization_by_code(
-    digest: str, *, of_device: bool
-) -> tuple[Authorization, AccessFacts] | None:
-    return _one(_AUTHORIZATIONS["devicecode__digest" if of_device else "code_digest"], digest)
+def authorization_by_code(digest: str, column: str) -> tuple[Authorization, AccessFacts] | None:
+    return _one(_AUTHORIZATIONS[column], digest)
 
 
 def refresh_token_by_digest(digest: str) -> tuple[RefreshToken, AccessFacts] | None:

@@ -54,6 +54,5 @@ def may_delegate(source: str, wanted: Access) -> bool:
 
 def _within(access: Access, parent: Hop) -> Access:
     worth = parent.access.at(parent.via) if parent.via else parent.access
-    if worth.picks and isinstance(access, MemberAccess):
-        access = replace(access, chosen=worth.picks)
+    access = access.following(worth) if isinstance(access, MemberAccess) else access
     return access.with_scopes(filter(worth.covers, access.granted.scopes))

@@ -21,9 +21,9 @@ from connected_apps.models.rbac import OFFLINE_ACCESS
 
 
 def by_code(
-    code: str, client: Client, *, of_device: bool = False
+    code: str, client: Client, column: str = "code_digest"
 ) -> tuple[Authorization, MemberAccess] | None:
-    found = queries.authorization_by_code(secrets.digest(code), of_device=of_device)
+    found = queries.authorization_by_code(secrets.digest(code), column)
     if found is None or found[0].grant.client_id != client.id:
         return None
     found[0].grant.client = client

@@ -29,6 +29,9 @@ class AuthorizationCheck:
                     "and keep to the authorization_details of the answer."
                 )
                 raise Refusal(ErrorType.session_authorization_error, message)
+        if access.limits.unkept(keeps_to).hide_permission(self.resource_id, self.action):
+            message = "Each such call needs the member's approval, which this check cannot ask for."
+            raise Refusal(ErrorType.session_authorization_error, message)
         return verdict
 
     def verdict_by(self, name: str, grounds: list[str], access: Access) -> jose.Claims:
@@ -47,15 +50,9 @@ def introspect(
     keeps_to: Collection[str] = (),
 ) -> jose.Claims:
     """With `for_resource`, the answer is about that resource server alone, and says more."""
-    if for_resource:
-        caller = _speaking_for(caller, for_resource)
-    if token is None or (access := _as_seen_by(caller, token, not for_resource)) is None:
+    if (token := live_at(token, caller, for_resource)) is None:
         return {"active": False}
-    token = token if access is token.access else replace(token, access=access)
-    try:
-        token.check()
-    except Refusal:
-        return {"active": False}
+    access = token.access
     token.note_use()
     return {
         "active": True,
@@ -66,6 +63,22 @@ def introspect(
         **({"verdict": check.verdict(access, keeps_to)} if check else {}),
         **({AT_RESOURCE: _at_resource(access, keeps_to)} if for_resource else {}),
     }
+
+
+def live_at(
+    token: PresentedToken | None, caller: Caller, for_resource: str | None
+) -> PresentedToken | None:
+    """The token as the caller may see it. None if it is not active, or is not theirs to see."""
+    if for_resource:
+        caller = _speaking_for(caller, for_resource)
+    if token is None or (access := _as_seen_by(caller, token, not for_resource)) is None:
+        return None
+    token = token if access is token.access else replace(token, access=access)
+    try:
+        token.check()
+    except Refusal:
+        return None
+    return token
 
 
 def _speaking_for(caller: Caller, value: str) -> Caller:
@@ -86,10 +99,11 @@ def _at_resource(access: Access, keeps_to: Collection[str]) -> jose.Claims:
         "permissions": [
             each
             for each in actions
-            if access.granting_scopes(*each) and not unkept.hide_resource(each[0])
+            if access.granting_scopes(*each) and not unkept.hide_permission(*each)
         ],
         "grantable": {scope: sorted(permissions) for scope, permissions in grantable.items()},
-        **({"limits": [limit._asdict() for limit in access.limits]} if access.limits else {}),
+        **({"limits": [limit._asdict() for limit in access.limits]} if access.picks else {}),
+        **({"asked": access.limits.asked._asdict()} if access.asks else {}),
     }
 
 

@@ -3,6 +3,7 @@ from typing import Any
 from django.core.management import CommandError, CommandParser
 
 from connected_apps.core import cleanup
+from connected_apps.core.approvals import asking
 from connected_apps.core.personal import ending
 from connected_apps.management import base
 from connected_apps.web import mail, once
@@ -25,6 +26,8 @@ class Command(base.Command):
             if sent := mail.send_owed():  # Before their requests are deleted.
                 self.say(f"owed mails: {sent} handled")
             once.forget_answers()
+            while asking.erase_expired(batch_size):
+                pass
         for name, rows in cleanup.steps().items():
             total, done = rows.count(), 0
             if dry_run:

@@ -10,10 +10,11 @@ from django.utils.functional import cached_property
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy, ngettext
 
+from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants
 from connected_apps.core.governance import access_requests, activity, app_rules
 from connected_apps.core.governance.app_rules import Decision
-from connected_apps.core.policy import rbac
+from connected_apps.core.policy import asked_scopes, rbac
 from connected_apps.models import AccessRequest, AuditEvent, Client, Grant, Member, Organization
 from connected_apps.pages.portal.actions import Action, Gone, one_of
 from connected_apps.pages.wording import naming
@@ -131,6 +132,30 @@ class Limit(AppAction):
             _("{app} has no limit now.") if self.cap is None else _("The limit on {app} is saved.")
         )
         return self.decide(done, cap=self.cap)
+
+
+class Ask(AppAction):
+    """It has no say in a rule's other parts, so a change to those does not outdate it."""
+
+    ask = forms.MultipleChoiceField(required=False, widget=forms.CheckboxSelectMultiple)
+
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        policy, field = rbac.current_policy(), self.fields["ask"]
+        names = dict.fromkeys(
+            [*(policy.scopes if app_settings().APPROVALS else ()), *self.initial["ask"]]
+        )
+        field.choices = [(name, policy.describe(name, of_others=True)) for name in names]  # type: ignore[attr-defined]
+
+    def present_values(self) -> dict[str, Any]:
+        return {"ask": sorted(self.present.rule.asks)}
+
+    def state(self) -> Any:
+        return self.client.name, self.initial
+
+    def save(self) -> Any:
+        changes = asked_scopes.replacing(self.present.rule.asks, self.cleaned_data["ask"])
+        return self.decide(_("The choice of what {app} has to ask about is saved."), asks=changes)
 
 
 class RevokeAll(AppAction):

@@ -3,6 +3,7 @@
 import json as jsonlib
 import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any, NoReturn
 from urllib.parse import quote, unquote, urlencode
@@ -103,7 +104,7 @@ def _exchanged(call: Call, exchanger: Exchanger, url: str, scope: str) -> str:
     try:
         return exchanger.exchange(call.text, url, scope)
     except ProviderUnavailable as outage:
-        _give_up(call, outage)
+        call.give_up(outage)
 
 
 def _content_of(answer: outbound.Response) -> Any:
@@ -119,6 +120,9 @@ def _challenge_of(answer: outbound.Response) -> dict[str, str]:
 
 def _pass_back(call: Call, answer: outbound.Response) -> NoReturn:
     """The API's challenge becomes this server's, if the agent's own token is what falls short."""
+    with suppress(OSError, ValueError):  # The body may not be JSON.
+        if answer.status == 403 and (refusal := calls.refusal_in(answer.json())):
+            call.stop(refusal)
     said = _challenge_of(answer)
     if said.get("error") in ("insufficient_scope", "insufficient_user_authentication"):
         age = said.get("max_age", "")
@@ -135,14 +139,8 @@ def _pass_back_refusal(call: Call, refusal: ExchangeRefused) -> NoReturn:
         # A signature cannot show that a token has ended, so there the provider's word has to do.
         is_live = call.site.sees_revocation and call.site.is_live(call.text)
     except Unavailable as outage:
-        _give_up(call, outage)
+        call.give_up(outage)
     if refusal.error == "invalid_request" and not is_live:  # RFC 8693 2.2.2
         call.reject(Refusal(ErrorType.invalid_token, str(refusal)))
     logger.warning("The provider would not exchange an agent's token: %s", refusal)
     raise Refused(f"This server cannot call the API with your token. {refusal}") from None
-
-
-def _give_up(call: Call, outage: Exception) -> NoReturn:
-    logger.error("The MCP server at %s cannot reach the provider. %s", call.site.url, outage)
-    call.answer = calls.unavailable()
-    raise Refused("The provider cannot be reached. Try again.") from None

@@ -1,7 +1,9 @@
 """One HTTP request to an MCP server: its token, and the answer if the token falls short."""
 
+import json
+import logging
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -11,13 +13,17 @@ from mcp.server.mcpserver.exceptions import ResourceError, ToolError
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Scope
 
-from connected_apps.errors import ErrorType, Refusal
+from connected_apps.errors import ApprovalRequired, ErrorType, Refusal
 from connected_apps.formats import personal_tokens, uris
 from connected_apps.formats.challenges import challenge
-from connected_apps.formats.picks import EVERY_TYPE
+from connected_apps.formats.picks import APPROVED, EVERY_TYPE
 from connected_apps.resource.requirements import Requirement, blind_to, limit_not_kept
 
+logger = logging.getLogger("connected_apps")
+
 _RETRY_SECONDS = 5
+#: The API keeps to the token's limits and asks for approvals itself, or refuses the token.
+LEFT_TO_THE_API = frozenset([EVERY_TYPE, APPROVED])
 
 
 class Refused(ToolError, ResourceError):
@@ -51,8 +57,29 @@ class Site(ABC):
         """A request's token. It blocks, and raises Rejected or Unavailable."""
 
     @abstractmethod
+    def worth_of(self, text: str) -> Any:
+        """Check an accepted token again. Returns None, or a value that follows its access.
+
+        It blocks, and raises Unavailable. So do the next methods.
+        """
+
     def is_live(self, text: str) -> bool:
-        """Check again a token that has been accepted. It blocks, and raises Unavailable."""
+        return self.worth_of(text) is not None
+
+    @abstractmethod
+    def spend_approval(
+        self,
+        call: "Call",
+        target: str,
+        arguments: str,
+        needed: Requirement,
+        sentence: Callable[[], str],
+    ) -> None:
+        """Raises Refusal unless the member has approved this call. `arguments` are JSON."""
+
+    @abstractmethod
+    def is_waiting(self, text: str, approval_id: str) -> bool:
+        """Whether the token's member has yet to answer."""
 
     @abstractmethod
     def faults(self, declared: dict[str, Requirement]) -> list[str]:
@@ -72,6 +99,14 @@ class Call:
     answer: JSONResponse | None = None
     #: Set while a function with `needs` runs.
     is_in_tool = False
+    #: The MCP request that is being served.
+    method: str = ""
+    parameters: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    is_approved = False
+    #: Set if the call has been stopped until the member approves.
+    stopped_by: ApprovalRequired | None = None
+    #: The token's access changed while the request waited for the member.
+    is_stale = False
 
     @contextmanager
     def admitted(self, needed: Requirement) -> Iterator[None]:
@@ -84,19 +119,51 @@ class Call:
             self.token.keeps_to = before
 
     def demand_for_api(self, needed: Requirement) -> None:
-        """The API keeps to the token's limits itself, or refuses the token."""
-        with self.admitted(replace(needed, keeps_to=frozenset([EVERY_TYPE]))):
+        with self.admitted(replace(needed, keeps_to=LEFT_TO_THE_API)):
             pass
+
+    def needs_approval(self, needed: Requirement) -> bool:
+        return not self.is_approved and (bool(needed.approval) or needed.needs_approval(self.token))
+
+    def spend_approval(self, needed: Requirement, sentence: Callable[[], str]) -> None:
+        """Raise Refused unless the member has approved this request. It blocks."""
+        name = self.parameters.get("name") or self.parameters.get("uri")
+        if not (
+            self.site.sees_revocation
+            and self.method in ("tools/call", "prompts/get", "resources/read")
+        ):
+            raise Refused("This needs the member's approval, which cannot be asked for here.")
+        arguments = json.dumps(self.parameters.get("arguments") or {})
+        try:
+            self.site.spend_approval(self, f"{self.method} {name}", arguments, needed, sentence)
+        except Unavailable as outage:
+            self.give_up(outage)
+        except Refusal as refusal:
+            self.stop(refusal)
+        self.is_approved = True
+
+    def stop(self, refusal: Refusal) -> NoReturn:
+        self.stopped_by = refusal if isinstance(refusal, ApprovalRequired) else None
+        raise Refused(f"{refusal.error_type.error}: {refusal.message}") from None
+
+    def give_up(self, outage: Exception) -> NoReturn:
+        logger.error("The MCP server at %s cannot reach the provider. %s", self.site.url, outage)
+        self.answer = unavailable()
+        raise Refused("The provider cannot be reached. Try again.") from None
 
     def _demand(self, needed: Requirement) -> None:
         """Raise Refused if the token falls short, with a challenge if a new token could help."""
+        if self.is_stale:
+            raise Refused("The token's access has changed while the call waited. Call again.")
+        # A signature cannot name the rows, so only the API can keep to them.
+        is_blind = not (self.site.sees_revocation or EVERY_TYPE in needed.keeps_to)
+        if is_blind and needed.keeps_to and blind_to(self.token.limits, [needed]):
+            raise Refused("The token is limited, and a signature cannot show to which rows.")
         if (refusal := needed.admit(self.token)) is None:
             return
         if refusal.error_type is ErrorType.limit_not_kept:
             raise Refused(refusal.message)
-        if not self.site.sees_revocation and blind_to(self.token.limits, [needed]):
-            raise Refused("The token is limited, and a signature cannot show to which rows.")
-        self.token.keeps_to = [EVERY_TYPE]  # The challenge goes to the client, and hides nothing.
+        self.token.keeps_to = LEFT_TO_THE_API  # The challenge is for the client, so hide nothing.
         if (scopes := self._to_request(needed)) is None:
             raise Refused(f"{refusal.message} Authorizing again would not change that.")
         # Some clients ask for these scopes alone, and would lose the ones that they have.
@@ -143,7 +210,19 @@ def current_token() -> Any:
     call = current_call()
     if not call.is_in_tool and (limit := blind_to(call.token.limits, [])):
         raise Refused(limit_not_kept(limit, "give this tool a @needs with keeps_to").message)
+    if not call.is_in_tool and (call.token.limits.asked or call.is_stale):
+        raise Refused("The token needs approvals. This site's developer has to add @needs here.")
     return call.token
+
+
+def refusal_in(answer: Any) -> Refusal | None:
+    """What the provider or the API says about an approval, if its JSON is about an approval."""
+    match answer:
+        case {"error": "approval_required", "approval_url": str(url), "expires_in": int(seconds)}:
+            return ApprovalRequired(url, seconds)
+        case {"error": "approval_denied", "error_description": str(message)}:
+            return Refusal(ErrorType.approval_denied, message)
+    return None
 
 
 def answer_to(refusal: Refusal, www_authenticate: str) -> JSONResponse:

@@ -17,7 +17,7 @@ from starlette.types import Receive, Scope, Send
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
 from connected_apps.formats.challenges import challenge
-from connected_apps.resource.mcp import answers, calls, subscriptions, tools
+from connected_apps.resource.mcp import answers, calls, elicitation, subscriptions, tools
 from connected_apps.resource.mcp.calls import Call, Rejected, Site, Unavailable
 from connected_apps.resource.requirements import NO_SERVICE_ACCOUNTS
 
@@ -118,6 +118,7 @@ class Gate:
 def _application_of(server: Any, path: str, url: str, options: dict[str, Any]) -> Any:
     if getattr(server, "auth", None) or getattr(getattr(server, "settings", None), "auth", None):
         raise ValueError("Make the MCP server with no auth argument. We check its tokens.")
+    elicitation.install(server)
     subscriptions.guard(server)
     # MCP demands a check of the Origin. The Host needs none, since every request has a token.
     origins = [uris.origin(url)]

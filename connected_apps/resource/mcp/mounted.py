@@ -1,8 +1,9 @@
 """An MCP server inside the Django project, which runs the live check itself."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 from urllib.parse import quote
 
 from django.core.exceptions import DisallowedHost
@@ -14,13 +15,14 @@ from starlette.types import ASGIApp, Scope
 
 from connected_apps import picking
 from connected_apps.adapter import get_adapter
+from connected_apps.core.approvals import asking
 from connected_apps.core.events import context
 from connected_apps.core.policy import picked_rows, rbac, resource_servers, scopes
 from connected_apps.core.tokens import lookup
 from connected_apps.errors import ErrorType, Refusal, bad_request
-from connected_apps.formats import uris
+from connected_apps.formats import calls, uris
 from connected_apps.resource.challenges import challenge
-from connected_apps.resource.mcp.calls import Rejected, Site, Unavailable, answer_to
+from connected_apps.resource.mcp.calls import Call, Rejected, Site, Unavailable, answer_to
 from connected_apps.resource.requirements import Requirement, blind_to
 from connected_apps.resource.token import Token, authenticate
 from connected_apps.web import credentials, prefix
@@ -68,14 +70,38 @@ class Mounted(Site):
         raise Rejected(answer_to(refusal or Refusal(ErrorType[kind]), header))
 
     @sensitive_variables()
-    def is_live(self, text: str) -> bool:
+    def worth_of(self, text: str) -> Any:
         with _using_the_database():
             try:
-                if found := lookup.any_token(text):
-                    found.check()
+                if (found := lookup.any_token(text)) is None:
+                    return None
+                found.check()
             except Refusal:
-                return False
-        return found is not None
+                return None
+        access = found.access
+        return access.scopes, getattr(access, "permissions", None), access.picks, access.asks
+
+    @sensitive_variables()
+    def spend_approval(
+        self,
+        call: Call,
+        target: str,
+        arguments: str,
+        needed: Requirement,
+        sentence: Callable[[], str],
+    ) -> None:
+        if (content := calls.of_json(arguments)) is None:
+            raise bad_request("The arguments cannot be shown to the member.")
+        with _using_the_database():
+            call.token.spend_approval(
+                calls.Call(self.url, target, calls.Content(), content), [needed], sentence
+            )
+
+    @sensitive_variables()
+    def is_waiting(self, text: str, approval_id: str) -> bool:
+        with _using_the_database():
+            found = approval_id.isprintable() and lookup.any_token(text)
+            return bool(found and asking.is_waiting(found, approval_id))
 
     def faults(self, declared: dict[str, Requirement]) -> list[str]:
         with _using_the_database():

@@ -1,6 +1,6 @@
 """An MCP server in a service of its own, which has neither our database nor Django settings."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
@@ -13,11 +13,18 @@ from starlette.routing import Route, Router
 from starlette.types import ASGIApp, Scope
 
 from connected_apps.conf import AppSettings
-from connected_apps.errors import ErrorType, Refusal
-from connected_apps.formats import challenges, personal_tokens, picks, uris
-from connected_apps.formats.claim_names import AT_RESOURCE, SCOPE_BY_LIMIT
-from connected_apps.formats.picks import Limit, Limits
-from connected_apps.resource.mcp.calls import Rejected, Site, Unavailable, answer_to
+from connected_apps.errors import ErrorType, Refusal, bad_request
+from connected_apps.formats import challenges, limits, personal_tokens, picks, uris
+from connected_apps.formats.claim_names import AT_RESOURCE, SCOPE_BY_LIMIT, SCOPE_WITH_APPROVAL
+from connected_apps.formats.picks import Asked, Limit, Limits
+from connected_apps.resource.mcp.calls import (
+    Call,
+    Rejected,
+    Site,
+    Unavailable,
+    answer_to,
+    refusal_in,
+)
 from connected_apps.resource.requirements import Requirement
 from connected_apps.resource.verifier import InvalidToken, ProviderUnavailable, Verifier
 
@@ -39,12 +46,11 @@ class RemoteToken:
             scope: {*map(tuple, permissions)}
             for scope, permissions in self._live["grantable"].items()
         }
-        if self._live:
-            found = [Limit(**each) for each in self._live.get("limits", ())]
-        else:
-            found = [Limit(n, (), s.split()) for n, s in claims.get(SCOPE_BY_LIMIT, {}).items()]
-        self.limits = Limits(tuple(found))
-        self.claims = claims | {"scope": " ".join(self.scopes)} if found else claims
+        self.limits = _limits_in(self._live) if self._live else _limits_by_signature(claims)
+        if not self._live:  # The JWT has these apart, and `scopes` hides them again.
+            hidden = [*claims.get(SCOPE_BY_LIMIT, {}).values(), claims.get(SCOPE_WITH_APPROVAL, "")]
+            self._scopes = list(dict.fromkeys([*self._scopes, *" ".join(hidden).split()]))
+        self.claims = claims | {"scope": " ".join(self.scopes)} if self.limits else claims
 
     @property
     def scopes(self) -> tuple[str, ...]:
@@ -64,10 +70,27 @@ class RemoteToken:
     def permits(self, resource_id: str, action: str) -> bool:
         """Whether both a scope and a role permit an action. A signature alone permits none."""
         is_granted = bool(self._live) and [resource_id, action] in self._live["permissions"]
-        return is_granted and not self.limits.unkept(self.keeps_to).hide_resource(resource_id)
+        return is_granted and not self.limits.unkept(self.keeps_to).hide_permission(
+            resource_id, action
+        )
 
     def policy_lacks(self, resource_id: str, action: str) -> str:
         return ""  # Only the provider has the policy.
+
+
+def _limits_in(at_resource: dict[str, Any]) -> Limits:
+    asked = Asked(**at_resource.get("asked", {}))
+    asked = asked._replace(
+        permissions=[(resource, action) for resource, action in asked.permissions]
+    )
+    return Limits(tuple(Limit(**each) for each in at_resource.get("limits", ())), asked)
+
+
+def _limits_by_signature(claims: dict[str, Any]) -> Limits:
+    each = (
+        Limit(name, (), scope.split()) for name, scope in claims.get(SCOPE_BY_LIMIT, {}).items()
+    )
+    return Limits(tuple(each), Asked(claims.get(SCOPE_WITH_APPROVAL, "").split()))
 
 
 class Separate(Site):
@@ -100,20 +123,56 @@ class Separate(Site):
         return answer_to(Refusal(kind, str(fault)), header)
 
     @sensitive_variables()
-    def is_live(self, text: str) -> bool:
+    def worth_of(self, text: str) -> Any:
         try:
-            self._verifier.claims_of(text)
+            return self._verifier.claims_of(text)
         except ProviderUnavailable as outage:
             raise Unavailable(str(outage)) from None
         except InvalidToken:
-            return False
-        return True
+            return None
+
+    @sensitive_variables()
+    def spend_approval(
+        self,
+        call: Call,
+        target: str,
+        arguments: str,
+        needed: Requirement,
+        sentence: Callable[[], str],
+    ) -> None:
+        resource_id, action = needed.permission or ("", "")
+        answer = self._ask(
+            call.text,
+            target=target,
+            arguments=arguments,
+            sentence=sentence()[: limits.PARAMETER_LENGTH],
+            scope=" ".join(needed.scopes),
+            resource_id=resource_id,
+            action=action,
+        )
+        if answer.get("approved") is not True:
+            raise refusal_in(answer) or bad_request(str(answer.get("error_description")))
+
+    def is_waiting(self, text: str, approval_id: str) -> bool:
+        return (
+            self.sees_revocation
+            and self._ask(text, approval_id=approval_id).get("is_waiting") is True
+        )
+
+    @sensitive_variables()
+    def _ask(self, text: str, **fields: str) -> dict[str, Any]:
+        try:
+            return self._verifier.about_approval(text, fields)
+        except ProviderUnavailable as outage:
+            raise Unavailable(str(outage)) from None
 
     def faults(self, declared: dict[str, Requirement]) -> list[str]:
         if self.sees_revocation:
             self.is_live("none")  # The provider says if it does not know this client or this URL.
         elif names := [name for name, needed in declared.items() if needed.permission]:
             raise ValueError(f"The {names[0]} needs a permission, which no signature can show.")
+        elif names := [name for name, needed in declared.items() if needed.approval]:
+            raise ValueError(f"The {names[0]} needs approval, for which the server needs a client.")
         return []
 
     def application_for_other_paths(self, scopes: Sequence[str]) -> ASGIApp:

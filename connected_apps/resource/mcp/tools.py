@@ -1,9 +1,10 @@
 """What a tool says that it needs, and finding the tools that say nothing."""
 
+import asyncio
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, TypeVar
 
 from asgiref.sync import ThreadSensitiveContext, sync_to_async
@@ -12,8 +13,13 @@ from django.db import connections
 from connected_apps.errors import OutsideLimit
 from connected_apps.formats.picks import Types, types_in
 from connected_apps.formats.step_up import Acr, StepUp
-from connected_apps.resource.mcp.calls import Refused, current_call
-from connected_apps.resource.requirements import Requirement
+from connected_apps.resource.mcp.calls import LEFT_TO_THE_API, Refused, current_call
+from connected_apps.resource.requirements import (
+    Requirement,
+    Sentence,
+    checked_sentence,
+    sentence_of,
+)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -26,10 +32,14 @@ def needs(
     acr: Acr = None,
     allow_service_accounts: bool = False,
     keeps_to: Types = (),
+    approval: Sentence = None,
+    through_api: bool = False,
 ) -> Callable[[_Function], _Function]:
     """Let a tool, a resource or a prompt run only for a token that has all of this.
 
     Put it below the server's own decorator. With no argument, any member's token will do.
+    `approval` has the member approve each call. `through_api` says that the tool does all its
+    work through an `Api`, which then keeps to limits and asks for approvals.
     """
     if not all(isinstance(scope, str) for scope in scopes):
         raise TypeError('Call it with what the tool needs, such as @needs("read:documents").')
@@ -44,7 +54,8 @@ def needs(
         "",
         step_up,
         allow_service_accounts,
-        types_in(keeps_to),
+        LEFT_TO_THE_API if through_api else types_in(keeps_to),
+        checked_sentence(approval),
     )
 
     def decorate(function: Any) -> Any:
@@ -54,6 +65,8 @@ def needs(
         def sync_tool(*args: Any, **kwargs: Any) -> Any:
             with _admitted(needed) as owns_connections:
                 try:
+                    if current_call().needs_approval(needed):
+                        _spend_approval(needed, kwargs)
                     return function(*args, **kwargs)
                 finally:
                     if owns_connections:
@@ -61,6 +74,8 @@ def needs(
 
         async def async_tool(*args: Any, **kwargs: Any) -> Any:
             with _admitted(needed) as owns_connections:
+                if current_call().needs_approval(needed):
+                    await asyncio.to_thread(_spend_approval, needed, kwargs)
                 if not owns_connections:
                     return await function(*args, **kwargs)
                 async with ThreadSensitiveContext():  # As for a view: a thread for its queries.
@@ -76,6 +91,11 @@ def needs(
         return wrapper
 
     return decorate
+
+
+def _spend_approval(needed: Requirement, arguments: dict[str, Any]) -> None:
+    words = partial(sentence_of, needed.approval, arguments, **arguments)
+    current_call().spend_approval(needed, words)
 
 
 @contextmanager

@@ -1,0 +1,182 @@
+"""A call meets its approval: it is stopped and the member is asked, or it passes once."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+from django.db import connections
+from django.db.models import QuerySet
+from django.utils import timezone
+from django.utils.text import Truncator
+from django.views.decorators.debug import sensitive_variables
+
+from connected_apps import signals
+from connected_apps.core.events import audit
+from connected_apps.core.keys import encryption
+from connected_apps.core.policy.rbac import Permission
+from connected_apps.core.storage import db, locks, single_use
+from connected_apps.core.tokens.presented import PresentedToken
+from connected_apps.errors import ApprovalRequired, ErrorType, Refusal
+from connected_apps.formats import calls, limits
+from connected_apps.models import Approval, AuditEvent, Grant, Member, PersonalToken
+
+#: How long the member has to answer, and then the app has to make its call.
+LIFETIME = timedelta(minutes=10)
+# A member who has left so many unanswered within an hour gets no more mail about the app.
+_MOST_MAILS = 3
+
+Status = Approval.Status
+Holder = Grant | PersonalToken
+
+
+@dataclass(frozen=True)
+class Web:
+    """What only the layer above knows."""
+
+    url_of: Callable[[Approval], str]
+    #: Counts a new approval against the rate limit, and raises Refusal if that is reached.
+    count: Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Demand:
+    call: calls.Call
+    #: The host's own sentence. It is made only if the member has to be asked.
+    sentence: Callable[[], str]
+    scopes: tuple[str, ...] = ()
+    permission: Permission | None = None
+
+
+@sensitive_variables()
+def pass_once(token: PresentedToken, demand: Demand, web: Web) -> None:
+    """Spend the member's approval of this call. Otherwise raise a Refusal, often with a link."""
+    if (member := token.access.member) is None:
+        message = "This call needs a member's approval, and the token has no member."
+        raise Refusal(ErrorType.approval_denied, message)
+    holder = holder_of(token)
+    current = holder.approvals.filter(digest=demand.call.digest, expires_at__gt=timezone.now())
+    found = current.exclude(status__in=[Status.USED, Status.ENDED]).first()
+    if found and found.status == Status.APPROVED:
+        if _spend(found):
+            return
+        found = None
+    if found is None:
+        summary = demand.sentence() or _described(token, demand)
+        call = demand.call
+        shown: dict[str, Any] = {
+            "permission": demand.permission,
+            "query": call.query.fields,
+            "body": call.body.fields,
+        }
+        shown["through"] = [str(client) for client in _services_of(token)]
+        with held(member, holder):
+            # The member may have answered another copy of this call meanwhile.
+            found = current.filter(status__in=[Status.PENDING, Status.DENIED]).first()
+            new = Approval(digest=call.digest, summary=_line(summary), target=_line(call.target))
+            found = found or add(new, member, holder, shown | {"target": call.target}, web)
+    if found.status == Status.DENIED:
+        raise Refusal(ErrorType.approval_denied)
+    raise ApprovalRequired(web.url_of(found), seconds_left(found))
+
+
+def is_waiting(token: PresentedToken, id: str) -> bool:
+    found = token.access.member and holder_of(token).approvals.filter(pk=id).first()
+    return bool(found and found.is_waiting)
+
+
+def holder_of(token: PresentedToken) -> Holder:
+    """An exchanged or a refreshed token has the same grant, and so the same approvals."""
+    holder: Holder = token.stored.authorization.grant if token.is_an_apps else token.stored
+    return holder
+
+
+@contextmanager
+def held(member: Member, holder: Holder) -> Iterator[None]:
+    """Under this lock, a revocation either ends the new approval or is seen here."""
+    with db.atomic():
+        locks.take(holder, shared=[member])
+        if not type(holder).objects.filter(pk=holder.pk, revoked_at=None).exists():
+            raise Refusal(ErrorType.invalid_token, "The token has just been revoked.")
+        yield
+
+
+@sensitive_variables()
+def add(new: Approval, member: Member, holder: Holder, request: Any, web: Web) -> Approval:
+    """Ask the member. Call it inside `held`."""
+    now, unanswered = timezone.now(), holder.approvals.filter(status=Status.PENDING)
+    recent = list(unanswered.filter(created_at__gt=now - timedelta(hours=1)).order_by("expires_at"))
+    if len(waiting := [each for each in recent if each.is_waiting]) >= limits.APPROVALS:
+        message = f"The member has {len(waiting)} requests of this app to answer first."
+        headers = {"Retry-After": str(seconds_left(waiting[0]))}
+        raise Refusal(ErrorType.too_many_requests, message, headers=headers)
+    web.count(holder.pk)
+    new.member, new.expires_at = member, new.expires_at or now + LIFETIME
+    setattr(new, "grant" if isinstance(holder, Grant) else "personal_token", holder)
+    new.encrypted_request = encryption.encrypt(json.dumps(request))
+    new.mail_due_at = now if len(recent) < _MOST_MAILS else None
+    new.save(force_insert=True)
+    url = web.url_of(new)
+    audit.record_all([event("requested", new, approval_url=url, expires_in=seconds_left(new))])
+    db.send_on_commit(signals.approval_requested, Approval, approval=new, url=url)
+    db.after_commit(partial(erase_expired, 100))  # So that they need not wait for cleanup.
+    return new
+
+
+def waiting(approvals: QuerySet[Approval]) -> QuerySet[Approval]:
+    return approvals.filter(status=Status.PENDING, expires_at__gt=timezone.now())
+
+
+def erase_expired(most: int = 1000) -> int:
+    kept = Approval.objects.filter(expires_at__lte=timezone.now()).exclude(encrypted_request="")
+    keys = list(kept.values_list("pk", flat=True)[:most])
+    return kept.filter(pk__in=keys).update(encrypted_request="") if keys else 0
+
+
+def event(verb: str, approval: Approval, **details: Any) -> AuditEvent:
+    """It has the sentence and the path, and never the query or the body."""
+    details |= {"member_id": approval.member_id, "target": approval.target}
+    if token := approval.personal_token:
+        details["personal_token"] = token.name
+    return audit.event(f"approval.{verb}", approval, **details)
+
+
+def seconds_left(approval: Approval) -> int:
+    return max(1, round((approval.expires_at - timezone.now()).total_seconds()))
+
+
+def _spend(approval: Approval) -> bool:
+    """It stays spent even if the view then fails, and its transaction is rolled back."""
+    if not single_use.spend("approval", approval.pk, 2 * LIFETIME.total_seconds()):
+        return False
+    if connections[db.alias()].in_atomic_block:
+        db.after_rollback(partial(_mark_used, approval))
+    return _mark_used(approval)
+
+
+def _mark_used(approval: Approval) -> bool:
+    with db.atomic():
+        row = Approval.objects.filter(pk=approval.pk, status=Status.APPROVED)
+        if is_first := row.update(status=Status.USED, encrypted_request=""):
+            audit.record_all([event("used", approval)])
+    return bool(is_first)
+
+
+def _described(token: PresentedToken, demand: Demand) -> str:
+    access = token.access
+    scopes = access.granting_scopes(*demand.permission) if demand.permission else demand.scopes
+    asked = [scope for scope in scopes if scope in access.limits.asked.scopes]
+    return "; ".join(map(access.policy.describe, asked[:1])) or demand.call.target
+
+
+def _services_of(token: PresentedToken) -> list[Any]:
+    """The clients that have exchanged the app's token on the way here."""
+    holders = [*(hop.access.client for hop in token.hops[1:]), token.access.client]
+    return [client for hop, client in zip(token.hops, holders, strict=False) if hop.via]
+
+
+def _line(text: str) -> str:
+    return Truncator(" ".join(calls.as_text(str(text)).split())).chars(limits.SUMMARY_LENGTH)
