@@ -26,7 +26,7 @@ class Pickable:
     model: Any
     #: The ids of the policy's resources that a limit applies to.
     resources: Collection[str]
-    search_fields: Sequence[str]
+    search_fields: Sequence[str] = ("name",)
 
     @property
     def label(self) -> Any:

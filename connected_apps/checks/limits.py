@@ -94,15 +94,18 @@ def _because(limit: Limit, advice: str) -> tuple[str, str]:
 
 def _types_of_paths(view: Any) -> set[str]:
     """`get_queryset` usually needs a token, so the view's serializer may have to name the model."""
-    meta = getattr(getattr(view, "serializer_class", None), "Meta", None)
-    if getattr(view, "queryset", ...) is None and (model := getattr(meta, "model", None)):
-        view.queryset = model._base_manager.none()
+    if not getattr(view, "limit_path", None):
+        return set()
+    if fault := filters.fault_of(view):
+        raise ImproperlyConfigured(fault)
+    model = getattr(getattr(view.serializer_class, "Meta", None), "model", None)
     try:
-        return filters.types_kept(view, filters.paths_in(view))
-    except ImproperlyConfigured:
-        raise
-    except Exception:  # Only a real request can tell.
+        rows = view.get_queryset()
+    except Exception:
+        rows = view.queryset if view.queryset is not None else model and model._base_manager
+    if rows is None:  # Only a real request can tell.
         return set(declared() if permissions.said_by_handler(view, "limit_path") else ())
+    return filters.types_kept(view, filters.paths_in(view, rows))
 
 
 def _limits(policy: rbac.Policy | None, needed: Sequence[Requirement]) -> Limits:

@@ -18,7 +18,7 @@ _CREDENTIALS = frozenset(
     | {"refresh_token", "token", "assertion", "subject_token", "actor_token", "auth_req_id"}
 )
 # Some clients put these in the URL of a POST. To ignore `scope` there would be to grant more.
-_IN_QUERY = ("client_id", "grant_type", "resource", "scope")
+_IN_QUERY = ("client_id", "grant_type", "resource", "scope", "authorization_details")
 
 
 class ProtocolEndpoint(Endpoint):

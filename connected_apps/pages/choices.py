@@ -93,11 +93,31 @@ class Choice:
 
     @cached_property
     def boxes(self) -> dict[str, dict[str, Any]]:
-        return asks.boxes(self.access, self.access.scopes, self.chosen_asks, self.posted)
+        ticked = self.chosen_asks
+        if self._forerunner and app_settings().APPROVALS:
+            ticked = self._forerunner.asks
+        return asks.boxes(self.access, self.access.scopes, ticked, self.posted)
+
+    @cached_property
+    def _forerunner(self) -> Grant | None:
+        """An agent may register anew to ask for more. Its page starts from the member's limits."""
+        if (
+            self.grant
+            or self.asked.client.is_verified
+            or not (declared() or app_settings().APPROVALS)
+        ):
+            return None
+        own = grants.consented().filter(member=self.access.member)
+        own = own.exclude(client__creation_method=Client.CreationMethod.MANUAL)
+        urls = {*self.access.resource_urls} or {""}
+        limited = own.exclude(picks=None, ask_scope=None).order_by("-updated_at")[:50]
+        return next((grant for grant in limited if urls & grant.scopes_by_resource.keys()), None)
 
     @cached_property
     def pickers(self) -> list[picker.Picker]:
-        access, initial = self.access, self.chosen.changed(self.asked.preselected)
+        access, first = self.access, self._forerunner
+        initial = Picks({n: first.chosen.get(n) for n in declared()}) if first else self.chosen
+        initial = initial.changed(self.asked.preselected)
         names = picker.types_for(access.policy, access.scopes)
         return picker.pickers(access.member, names, initial, self.posted, access.rule.picks)
 

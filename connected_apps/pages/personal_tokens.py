@@ -48,9 +48,11 @@ class PersonalTokensPage(MemberPage):
 
     def post(self, request: HttpRequest) -> HttpResponse:
         given = Parameters(request.POST)
-        if (action := given.get("do")) == "make":
+        action = given.get("do")
+        is_search = picker.only_looks(action) or (action == "enter" and self._has_new_search())
+        if action in ("make", "enter") and not is_search:
             return self._make(NewTokenForm(request.POST, label_suffix=""))
-        if picker.only_looks(action):
+        if is_search:
             self.is_kept_for_back = True
             return self._show_list(
                 NewTokenForm(initial=request.POST.dict(), label_suffix=""), status=200
@@ -64,6 +66,10 @@ class PersonalTokensPage(MemberPage):
         elif page := self._replace(token):
             return page
         return HttpResponseRedirect(links.this_page(request), status=303)
+
+    def _has_new_search(self) -> bool:
+        each = (picker.pickers(m, declared(), NO_PICKS, self.request.POST) for m in self.members)
+        return any(one.has_new_search for own in each for one in own)
 
     @sensitive_variables()
     def _make(self, form: NewTokenForm) -> HttpResponse:

@@ -6,7 +6,7 @@ Searching and paging send the whole form, so every tick travels in the form and 
 import json
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db.models import Q, QuerySet
 from django.utils.functional import cached_property
@@ -30,6 +30,14 @@ _MOST_LISTED = 50
 
 def only_looks(button: str | None) -> bool:
     return (button or "").startswith(f"{PREFIX} ")
+
+
+class _Line(NamedTuple):
+    key: str
+    text: str
+    is_ticked: bool
+    #: The organization keeps the app from this row, for as long as its own limit lasts.
+    is_withheld: bool
 
 
 @dataclass(frozen=True)
@@ -98,8 +106,12 @@ class Picker:
         is_short = page == 1 and not self.search and len(found) <= _PAGE_SIZE
         listed = len(picked) if lists_all else _MOST_LISTED
 
-        def lines(rows: Iterable[Any]) -> list[tuple[str, str, bool]]:
-            return [(str(row.pk), kind.label_of(row), str(row.pk) in keys) for row in rows]
+        def lines(rows: Iterable[Any]) -> list[_Line]:
+            named = ((str(row.pk), kind.label_of(row)) for row in rows)
+            return [
+                _Line(key, text, key in keys, self.ceiling is not None and key not in self.ceiling)
+                for key, text in named
+            ]
 
         return {
             "is_short": is_short,
@@ -119,6 +131,10 @@ class Picker:
         return is_open and self.shown["is_short"] and not self.shown["found"]
 
     @property
+    def has_new_search(self) -> bool:
+        return self.search != self._said("searched")
+
+    @property
     def has_focus(self) -> bool:
         return bool(self._pressed())
 
@@ -130,7 +146,9 @@ class Picker:
             rows = rows.distinct()  # A join may repeat a row.
         order = rows.query.order_by or rows.model._meta.ordering or kind.search_fields[:1]
         rows = rows.order_by(*order, "pk")
-        return rows if self.ceiling is None else picked_rows.among(rows, self.ceiling)
+        if self.ceiling is None:
+            return rows
+        return picked_rows.among(rows, {*self.ceiling, *(self.initial or ())})
 
     def _matching(self) -> QuerySet[Any]:
         rows, fields = self._rows, picking.declared()[self.name].search_fields
@@ -164,9 +182,8 @@ class Picker:
         """The page, and whether every picked row is listed."""
         pressed = self._pressed()
         # Enter presses the form's first button, which may be another picker's.
-        is_new_search = self.search != self._said("searched")
         page = pressed if pressed.isdecimal() else self._said("page")
-        is_page = page.isdecimal() and len(page) < 7 and not is_new_search
+        is_page = page.isdecimal() and len(page) < 7 and not self.has_new_search
         return max(int(page), 1) if is_page else 1, pressed == "all"
 
 

@@ -2,15 +2,14 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from django.core.exceptions import ImproperlyConfigured
 from rest_framework.exceptions import AuthenticationFailed, PermissionDenied
 from rest_framework.request import Request
 
 from connected_apps.errors import Refusal
-from connected_apps.resource import approvals, filters, permissions
+from connected_apps.resource import approvals, filters
 from connected_apps.resource.challenges import challenge
 from connected_apps.resource.permissions import requirement_at, requirements_of, step_up_of
-from connected_apps.resource.requirements import NO_SERVICE_ACCOUNTS, blind_to, limit_not_kept
+from connected_apps.resource.requirements import NO_SERVICE_ACCOUNTS
 from connected_apps.resource.token import Token, authenticate
 from connected_apps.toolkit.http import ToolkitAuthentication
 
@@ -43,10 +42,12 @@ class AccessTokenAuthentication(ToolkitAuthentication):
         if token and (token.limits or hasattr(_view(request), "requires_approval")):
             # The view's own methods are asked now, and may read what DRF would set only later.
             vars(request)["_authenticator"], request.user, request.auth = self, token.user, token
+            if (view := _view(request)) is None:
+                raise PermissionDenied("The token is limited, and this is no DRF view.")
+            # Here, so that no permission class and no forgotten filter backend can skip them.
+            approvals.guard(request, view, token)
             if token.limits.each:
-                _keep_to_limits(request, token)
-            if view := _view(request):
-                approvals.guard(request, view, token)
+                filters.guard(request, view, token)
         return None if token is None else (token.user, token)
 
     def authenticate_header(self, request: Request) -> str:
@@ -55,25 +56,6 @@ class AccessTokenAuthentication(ToolkitAuthentication):
         return challenge(
             request._request, needed, getattr(request, "_connected_apps_refusal", None)
         )
-
-
-def _keep_to_limits(request: Request, token: Token) -> None:
-    """Here, so that no permission class and no forgotten filter backend can skip it."""
-    if (view := _view(request)) is None:
-        raise PermissionDenied("The token is limited, and this is no DRF view.", "limit_not_kept")
-    try:
-        paths = filters.paths_in(view)
-    except ImproperlyConfigured as fault:
-        message = f"The token is limited. This site's developer has to correct the view. {fault}"
-        raise PermissionDenied(message, "limit_not_kept") from None
-    token.keeps_to = permissions.keeps_to(view) | filters.types_kept(view, paths)
-    unkept = token.limits.unkept(token.keeps_to)
-    if unkept.each and (limit := blind_to(unkept, permissions.certain_requirements(request, view))):
-        refusal = limit_not_kept(limit, permissions.advice(view, limit))
-        raise PermissionDenied(refusal.message, "limit_not_kept")
-    if paths:
-        permissions.check_eager(view, permissions.certain_requirements(request, view))
-        filters.Guard(view, token, paths).install()
 
 
 def _suffices(request: Request, token: Token, scopes: Sequence[str]) -> bool:

@@ -53,6 +53,16 @@ class Path:
             for done, step in enumerate(self.steps, 1)
         ]
 
+    def joined_by(self, model: Any) -> list[Self]:
+        """The paths from another model, each of whose rows belongs to a row on this path."""
+        keys = [f for f in model._meta.concrete_fields if isinstance(f, ForeignKey) and not f.null]
+        return [
+            replace(self, model=model, steps=(key, *rest.steps))
+            for key in keys
+            for rest in self.onward
+            if rest.starts_at(key.related_model)
+        ]
+
     def starts_at(self, model: Any) -> bool:
         return issubclass(model, self.model._meta.concrete_model)
 

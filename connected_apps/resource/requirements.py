@@ -99,7 +99,7 @@ class Requirement:
         )
 
     def advice(self, limit: Limit) -> str:
-        return f'add keeps_to="{limit.type}" here, and pass the rows through the token\'s limit()'
+        return f"add keeps_to={limit.type!r} here, and pass the rows through the token's limit()"
 
     def refusal(self, token: CheckedToken) -> Refusal | None:
         if self.denial:

@@ -11,7 +11,6 @@ class Folders(Pickable):
     type = "folders"
     model = Folder
     resources = ["documents"]
-    search_fields = ["name"]
 
     def get_queryset(self, member: Member) -> QuerySet[Folder]:
         return Folder.objects.filter(organization=member.organization)

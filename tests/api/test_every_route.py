@@ -81,15 +81,16 @@ def test_an_id_under_another_organizations_path_is_not_found(api, app, member, m
     service_account_key(member.organization, ["editor"]), personal_token(member)
     ids["service_account_id"] = member.organization.service_accounts.get().id
     ids["personal_token_id"] = PersonalToken.objects.get(member__isnull="/keys" in path).id
+    ids["approval_id"] = member.approvals.create(expires_at="2999-01-01T00:00Z").id
     events = AuditEvent.objects.count()
 
     body = '{"subject": "x"}' if method == "put" and "trusted_issuer_id}/" in path else ""
-    if path.endswith("authorization_details"):
-        body = '{"authorization_details": []}'
+    if path.endswith(("authorization_details", "ask_scopes")):
+        body = json.dumps({path.rpartition("/")[2]: []})
     if method == "post" and path.endswith(("personal_tokens", "keys")):
         body = '{"name": "x", "scopes": ["read:documents"]}'
 
-    for owner in (member, other) if re.search("app_id|issuer_id|token_id", path) else (member,):
+    for owner in (member, other) if re.search("app_id|approval_id|issuer_id|token_id", path) else (member,):
         url = path.format(member_id=owner.id, **ids)
         assert api.http.generic(method, url, body, "application/json").status_code == 404
     assert AuditEvent.objects.count() == events

@@ -1,11 +1,12 @@
 """Each type that an endpoint can choose is really sent, and is documented."""
 
+from functools import partial
 from connected_apps import models
 from connected_apps.core.clients import api_keys, client_secrets, lifecycle
 from connected_apps.core.events import changes
 from connected_apps.core.keys import keyring
 from connected_apps.formats import event_types
-from connected_apps.testing import access_token, personal_token
+from connected_apps.testing import access_token, approve, personal_token
 from example_project.demo.sample_data import load_admin_role
 from tests.consent.test_ticks import allow
 from tests.support.app import App, ok
@@ -95,6 +96,16 @@ def limit_to_a_folder(api, member):
     ok(api.put(f"{ACME}/app_rules/{app.id}", authorization_details=details))
 
 
+def approve_and_deny(api, member):
+    app, url = App(), f"{ACME}/members/{member.pk}/approvals"
+    token = access_token(member, client=app.model, ask="write:documents")
+    ok(api.put(f"{ACME}/app_rules/{app.id}", ask_scopes=["write:documents"]))
+    add = partial(app.call, token, method="post", data={"title": "x"})
+    approve(add().json()["approval_url"])
+    assert [add().status_code, add().status_code] == [201, 403]
+    ok(api.post(f"{url}/{ok(api.get(url))['approvals'][0]['approval_id']}/deny"))
+
+
 def use_a_service_account(api):
     account = ok(api.post(f"{ACME}/service_accounts", name="CI"))["service_account"]
     path = f"{ACME}/service_accounts/{account['service_account_id']}"
@@ -113,6 +124,7 @@ def test_every_type_is_sent_and_none_holds_a_secret(
     manage_a_client(api)
     govern(api, agent)
     limit_to_a_folder(api, member)
+    approve_and_deny(api, member)
     secrets.append(use_a_service_account(api))
 
     events = [request.verified_with(webhook["secret"]) for request in receiver.take()]

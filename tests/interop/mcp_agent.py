@@ -14,6 +14,7 @@ import httpx2
 import jwt
 from mcp import Client
 from mcp.client import oauth
+from mcp.types import ElicitResult
 
 
 def say(**message):
@@ -48,9 +49,15 @@ def machine(url, issuer, client_id, pem):
     return oauth.ClientCredentialsAuth(url, scopes=[], **known)
 
 
-async def main(url, mode="auto", way="consented", **details):
+async def show_link(context, request):
+    say(open=request.url)
+    return ElicitResult(action="accept")
+
+
+async def main(url, mode="auto", way="consented", opens_links=False, **details):
     auth = {"consented": consented, "managed": managed, "machine": machine}[way](url, **details)
-    async with Client(url, mode=mode, auth=auth) as client:
+    links = {"elicitation_callback": show_link} if opens_links else {}
+    async with Client(url, mode=mode, auth=auth, **links) as client:
         while line := await asyncio.to_thread(sys.stdin.readline):
             try:
                 say(text=(await client.call_tool(*json.loads(line))).content[0].text)

@@ -39,7 +39,8 @@ def test_only_a_tool_that_keeps_to_the_limit_runs(site, server, member, sales, i
 
     assert json.loads(text_of(site.call(token, "aware"))) == [[str(sales.pk)], True]
     assert json.loads(text_of(site.call(token, "other")))[1] is False
-    for name in ("by_scope", "anyone", "bare"):
+    assert "has to add @needs" in site.call(token, "bare").json()["error"]["message"]
+    for name in ("by_scope", "anyone"):
         assert "keeps_to" in text_of(site.call(token, name), is_error=True)
     assert ("by_scope refuses limited tokens" in caplog.text) == (site.kind == "mounted")
 
@@ -77,7 +78,7 @@ def test_an_unmodified_agent_keeps_to_the_picked_folder(site, member, sales, leg
         assert Document.objects.count() == 3
 
         page.goto(f"{site.issuer}/oauth2/connected-apps")
-        page.get_by_role("link", name="Choose what it can reach").click()
+        page.get_by_role("link", name="Change its access").click()
         page.get_by_label("Sales").uncheck()
         page.get_by_label("Legal").check()
         page.get_by_role("button", name="Save").click()

@@ -20,11 +20,12 @@ from tests.sharing.conftest import (
     words,
 )
 from tests.sharing.test_protocol import ticked
-from tests.support.app import ok
+from tests.support.app import App, ok
+from tests.support.chromium import sign_in
 from tests.support.console import ROOT, Console
 from tests.support.factories import PASSWORD, MemberFactory, UserFactory
 from tests.support.portal import Portal
-from tests.support.user_agent import UserAgent, callback
+from tests.support.user_agent import Form, UserAgent, callback
 
 
 @pytest.fixture
@@ -174,6 +175,39 @@ def test_a_personal_token_is_limited_when_it_is_made_and_later(app, agent, membe
     assert titles(app, token) == ["Loose", "In Sales"]
 
 
+def test_enter_makes_the_token_unless_a_search_was_typed(agent, member, many):
+    page = agent.get("/oauth2/tokens/")
+    typed = {"do": "enter", "name": "Script", f"scope:{member.pk}": "read:documents"}
+
+    found = agent.submit(page, **typed, **{f"pick:{member.pk}:folders:search": "24"})
+    assert ("Ärea 24" in found.text, PersonalToken.objects.count()) == (True, 0)
+    assert agent.submit(page, **typed).context["secret"]
+
+
+def test_an_agent_that_registers_anew_starts_from_the_members_limits(agent, member, sales):
+    first, second = (App(agent, creation_method="dynamic_registration") for _ in "12")
+    box = f"ask:{member.pk}:write:documents"
+    connect(first, {**only(member, sales), box: "yes"})
+
+    assert ticked(second.authorize(), member) == ("only", keys([sales]))
+    assert box in Form(second.authorize().text).fields
+    assert ticked(App(agent).authorize(), member) == ("all", [])
+
+
+def test_back_shows_the_stored_choice(issuer, app, member, many, page):
+    connect(app, only(member, many[0]))
+    page.goto(f"{issuer}{LIST}/{Grant.objects.get().pk}")
+    sign_in(page, member.user.username, PASSWORD)
+    for name in ("Ärea 04", "Ärea 07"):
+        page.get_by_label(name).check()
+    for _time in ("first", "second"):
+        page.get_by_role("button", name="Save").click()
+        page.get_by_text("only Ärea 00, Ärea 04, Ärea 07").wait_for()
+        page.go_back()
+
+    assert Grant.objects.get().chosen == {"folders": {*keys([many[0], many[4], many[7]])}}
+
+
 class TestPortal:
     def page(self, portal, app):
         return portal.get(f"{portal.root}apps/{app.id}/reach/")
@@ -189,7 +223,8 @@ class TestPortal:
 
         assert titles(app, token) == ["In Legal"]
         assert "Folders: only Legal The organization limits" in words(agent.get(LIST))
-        assert "Sales" not in words(app.authorize()).partition("This replaces")[0]
+        assert "Sales Withheld by your organization" in words(app.authorize())
+        change(app, {})
         assert "for everyone: Folders (2 picked)" in words(portal.read("activity/"))
 
         portal.submit(self.page(portal, app), do="keep_to", **everything(boss))

@@ -1,11 +1,13 @@
 """A view that has said how it keeps to a limit."""
 
 import pytest
+from django.db import connection
 from django.http import JsonResponse
 from django.urls import path
 from ninja import NinjaAPI
 from rest_framework import routers, serializers, viewsets
 from rest_framework.decorators import action
+from rest_framework.permissions import DjangoModelPermissions
 from rest_framework.response import Response
 
 from connected_apps.resource.authentication import AccessTokenAuthentication
@@ -14,8 +16,8 @@ from connected_apps.resource.ninja import TokenAuth, send_challenges
 from connected_apps.resource.permissions import TokenHasScope
 from connected_apps.testing import access_token, personal_token
 from example_project.documents.models import Document
-from tests.hosts.projects.models import Board, Comment, Project, Task
-from tests.sharing.conftest import PICKING, titles
+from tests.hosts.projects.models import Board, Comment, Milestone, Project, Task
+from tests.sharing.conftest import PICKING, parameter, titles
 from tests.support.app import ok
 
 JSON = {"content_type": "application/json"}
@@ -185,6 +187,73 @@ def test_an_action_that_ignores_the_limit_is_refused(call, comments, name, advic
 
     assert answer.status_code == 403
     assert advice in answer.json()["detail"]
+
+
+def test_a_queryset_may_need_what_initial_sets_up(call, route, comments):
+    def initial(view, request, *args, **kwargs):
+        Comments.initial(view, request, *args, **kwargs)
+        view.rows = Comment.objects.all()
+
+    route(queryset=None, initial=initial, get_queryset=lambda view: view.rows)
+    assert len(ok(call("/c/"))) == 1
+
+    route(get_queryset=lambda view: Comment.objects.all()[:10])
+    assert (call("/c/").status_code, "neither sliced" in call("/c/").text) == (403, True)
+
+
+def test_a_handler_with_its_own_query_gives_nothing_away(call, route, comments):
+    def everything(view, request):
+        return Response([each.text for each in Comment.objects.all()])
+
+    def one(view, request, pk):
+        return Response(view.get_serializer(Comment.objects.get(pk=pk)).data)
+
+    route(list=everything, permission_classes=[TokenHasScope, DjangoModelPermissions])
+    assert call("/c/").status_code == 403
+    route(create=everything, partial_update=one)
+    assert call("/c/", "post").status_code == 403
+    assert [call(f"/c/{each.pk}/", "patch").status_code for each in comments] == [200, 404]
+
+
+def test_fields_in_lists_in_trees_and_of_sibling_models_are_narrowed(
+    call, route, comments, projects
+):
+    class Fields(serializers.Serializer):
+        tasks = serializers.ListField(
+            child=serializers.PrimaryKeyRelatedField(queryset=Task.objects.all())
+        )
+        milestone = serializers.PrimaryKeyRelatedField(queryset=Milestone.objects.all())
+
+        def get_fields(self):
+            return super().get_fields() | {"children": Fields(many=True, required=False)}
+
+    def create(view, request):
+        serializer = view.get_serializer(data=request.data)
+        return Response([] if serializer.is_valid() else sorted(serializer.errors))
+
+    route(serializer_class=Fields, create=create)
+    own, other = (
+        {"tasks": [comment.task_id], "milestone": Milestone.objects.create(project=project).pk}
+        for comment, project in zip(comments, projects, strict=True)
+    )
+
+    assert ok(call("/c/", "post", **own, children=[own])) == []
+    assert ok(call("/c/", "post", **other, children=[other])) == ["children", "milestone", "tasks"]
+
+
+def test_a_new_row_never_inherits_an_old_rows_key(app, member, route, comments, configure):
+    configure(PICKABLE=[f"{PICKING}.Boards"])
+    route(limit_path="task__board")
+    Task.objects.update(board=Board.objects.create(slug="plans"))
+    narrowed = app.exchange(app.code(), authorization_details=parameter("plans", type="boards"))
+    tokens = [ok(narrowed)["access_token"], personal_token(member, picks={"boards": ["plans"]})]
+    assert [len(ok(app.call(token, "/c/"))) for token in tokens] == [2, 2]
+
+    Task.objects.update(board=None)
+    connection.cursor().execute(f"DELETE FROM {Board._meta.db_table}")  # No signal is sent.
+    Task.objects.update(board=Board.objects.create(slug="plans"))
+
+    assert [ok(app.call(token, "/c/")) for token in tokens] == [[], []]
 
 
 def test_a_limited_token_cannot_create_a_pickable_row(call, route, projects):

@@ -36,7 +36,7 @@ def assert_same(compiled, plain):
 
 def standing_of(member, client):
     if member is None:
-        return set(), set(), (False, False, None, {}), CacheVersion.objects.get().version
+        return set(), set(), (False, False, None, {}, set()), CacheVersion.objects.get().version
     organization = member.organization
     rule = organization.app_rules.filter(client=client.id).first()
     return (
@@ -47,6 +47,7 @@ def standing_of(member, client):
             False,
             rule and (*rule.cap,),
             rule.chosen if rule else {},
+            rule.asks if rule else set(),
         ),
         CacheVersion.objects.get().version,
     )
@@ -89,14 +90,14 @@ def test_client_by_id(app, purpose):
     ("name", "column"), [("code", "code_digest"), ("device_code", "devicecode__digest")]
 )
 def test_authorization_by_code(app, member, name, column):
-    key, of_device = digest(app.presented[name]), name == "device_code"
+    key = digest(app.presented[name])
 
     for _ in RUNS:
-        found, standing = queries.authorization_by_code(key, of_device=of_device)
+        found, standing = queries.authorization_by_code(key, column)
         paths = assert_same(found, Authorization.objects.get(**{column: key}))
         assert paths == {"grant", "member", "organization", "user"}
         assert standing == standing_of(member, app)
-    assert queries.authorization_by_code(key, of_device=not of_device) is None
+    assert queries.authorization_by_code(key, "approval__digest") is None
 
 
 def test_refresh_token_by_digest(app, member):

@@ -24,7 +24,7 @@ class Agent:
         """`choose` has the fields that the member changes on a consent page."""
         print(json.dumps([tool, values]), file=self._process.stdin, flush=True)
         while url := (message := json.loads(self._process.stdout.readline())).get("open"):
-            if "/authorize" not in url:  # The Python client's own page leads on.
+            if "/oauth2/" not in url:  # The Python client's own page leads on.
                 url = requests.get(url, allow_redirects=False, timeout=10).headers["Location"]
             self.opened.append(url)
             if self.browse:

@@ -17,11 +17,15 @@ from connected_apps.errors import ApprovalRequired, ErrorType, Refusal
 from connected_apps.formats import personal_tokens, uris
 from connected_apps.formats.challenges import challenge
 from connected_apps.formats.picks import APPROVED, EVERY_TYPE
-from connected_apps.resource.requirements import Requirement, blind_to, limit_not_kept
+from connected_apps.resource.requirements import Requirement, blind_to
 
 logger = logging.getLogger("connected_apps")
 
 _RETRY_SECONDS = 5
+NO_NEEDS = (
+    "The token is limited to picked rows, or needs approvals. This server's developer has to add "
+    "@needs to this function."
+)
 #: The API keeps to the token's limits and asks for approvals itself, or refuses the token.
 LEFT_TO_THE_API = frozenset([EVERY_TYPE, APPROVED])
 
@@ -208,10 +212,8 @@ def current_call() -> Call:
 def current_token() -> Any:
     """The token of the call that a tool is serving. If mounted, it is like `request.auth`."""
     call = current_call()
-    if not call.is_in_tool and (limit := blind_to(call.token.limits, [])):
-        raise Refused(limit_not_kept(limit, "give this tool a @needs with keeps_to").message)
-    if not call.is_in_tool and (call.token.limits.asked or call.is_stale):
-        raise Refused("The token needs approvals. This site's developer has to add @needs here.")
+    if not call.is_in_tool and (call.token.limits or call.is_stale):
+        raise Refused(NO_NEEDS)
     return call.token
 
 

@@ -17,7 +17,14 @@ from starlette.types import Receive, Scope, Send
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
 from connected_apps.formats.challenges import challenge
-from connected_apps.resource.mcp import answers, calls, elicitation, subscriptions, tools
+from connected_apps.resource.mcp import (
+    answers,
+    calls,
+    elicitation,
+    subscriptions,
+    tools,
+    undeclared,
+)
 from connected_apps.resource.mcp.calls import Call, Rejected, Site, Unavailable
 from connected_apps.resource.requirements import NO_SERVICE_ACCOUNTS
 
@@ -101,7 +108,7 @@ class Gate:
         wants_keys = any(each.allow_service_accounts for each in declared.values())
         self._takes_keys = wants_keys and declared == found  # A key could run any other tool.
         faults = [
-            f"The {name} has no @needs, so any live token for this server can use it."
+            f"The {name} has no @needs, so any live token that has no limit can use it."
             for name in found
             if name not in declared
         ]
@@ -119,6 +126,7 @@ def _application_of(server: Any, path: str, url: str, options: dict[str, Any]) -
     if getattr(server, "auth", None) or getattr(getattr(server, "settings", None), "auth", None):
         raise ValueError("Make the MCP server with no auth argument. We check its tokens.")
     elicitation.install(server)
+    undeclared.guard(server)
     subscriptions.guard(server)
     # MCP demands a check of the Origin. The Host needs none, since every request has a token.
     origins = [uris.origin(url)]

@@ -37,3 +37,10 @@ class Comment(models.Model):
 
     def __str__(self):
         return self.text
+
+
+class Milestone(models.Model):
+    project = models.ForeignKey(Project, models.CASCADE)
+
+    def __str__(self):
+        return f"Milestone {self.pk}"
