@@ -47,6 +47,7 @@ nav:
       - portal.md
       - personal-tokens.md
       - sharing.md
+      - approvals.md
       - Guide for partners: partners.md
       - mcp.md
       - delegation.md

@@ -86,18 +86,17 @@ def refuse(request: Any, requirement: Requirement) -> "RefusalResponse | None":
         names = getattr(getattr(request, "resolver_match", None), "kwargs", {})
         words = partial(sentence_of, requirement.approval, names, request, **names)
         if refusal := approvals.refusal_of(request, token, [requirement], words):
-            response = RefusalResponse(request, requirement, refusal)
-            if refusal.error_type.status != 401:  # A new token would not help.
-                del response["WWW-Authenticate"]
-            return response
+            return RefusalResponse(request, None, refusal)
     return None
 
 
 class RefusalResponse(JsonResponse):
-    def __init__(self, request: HttpRequest, needed: Requirement, refusal: Refusal | None) -> None:
-        """With no refusal, the request has no token of ours."""
+    def __init__(
+        self, request: HttpRequest, needed: Requirement | None, refusal: Refusal | None
+    ) -> None:
+        """With no refusal, the request has no token of ours. With no need, no token would help."""
         self.is_about_our_token = refusal is not None
-        headers = {"WWW-Authenticate": challenge(request, [needed], refusal)}
+        headers = {"WWW-Authenticate": challenge(request, [needed], refusal)} if needed else {}
         unknown = (
             ErrorType.invalid_token
             if credentials.access_token(request)

@@ -103,9 +103,9 @@ class Site:
     def token(self, member, scope=None, **options):
         return access_token(member, scope, **{"resources": [self.url], **options})
 
-    def post(self, token, method, headers=None, **parameters):
+    def post(self, token, method, headers=None, capabilities=None, **parameters):
         """A request of the protocol's latest revision, which has no sessions."""
-        meta = {"protocolVersion": _VERSION, "clientCapabilities": {}}
+        meta = {"protocolVersion": _VERSION, "clientCapabilities": capabilities or {}}
         parameters["_meta"] = {f"io.modelcontextprotocol/{k}": v for k, v in meta.items()}
         name = parameters.get("name") or parameters.get("uri")
         routing = {"Mcp-Protocol-Version": _VERSION, "Mcp-Method": method, "Mcp-Name": name}

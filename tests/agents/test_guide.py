@@ -54,6 +54,8 @@ def test_the_demo_serves_an_agent_with_no_second_command(tmp_path):
         with mcp_agent(printed["mcp_url"], user) as agent:
             added = json.loads(agent.call("add_document", title="Minutes"))["document"]
             assert "title is refused" in agent.call("add_document", title="x" * 201)
+            link = re.search(r"http\S+", agent.call("delete_document", id=added["id"]))[0]
+            agent.approve(link)
             assert "is deleted" in agent.call("delete_document", id=added["id"])
             assert "no such document" in agent.call("delete_document", id=3)  # It is Globex's.
             titles = [

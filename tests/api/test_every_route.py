@@ -90,7 +90,9 @@ def test_an_id_under_another_organizations_path_is_not_found(api, app, member, m
     if method == "post" and path.endswith(("personal_tokens", "keys")):
         body = '{"name": "x", "scopes": ["read:documents"]}'
 
-    for owner in (member, other) if re.search("app_id|approval_id|issuer_id|token_id", path) else (member,):
+    for owner in (
+        (member, other) if re.search("app_id|approval_id|issuer_id|token_id", path) else (member,)
+    ):
         url = path.format(member_id=owner.id, **ids)
         assert api.http.generic(method, url, body, "application/json").status_code == 404
     assert AuditEvent.objects.count() == events

@@ -1,6 +1,7 @@
 """Each type that an endpoint can choose is really sent, and is documented."""
 
 from functools import partial
+
 from connected_apps import models
 from connected_apps.core.clients import api_keys, client_secrets, lifecycle
 from connected_apps.core.events import changes

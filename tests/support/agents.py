@@ -20,6 +20,9 @@ class Agent:
         #: If set, this takes the member through a page in a real browser.
         self.browse = None
 
+    def approve(self, url):
+        approve(url, self._user, self._browser, decision="approve")
+
     def call(self, tool, choose=None, **values):
         """`choose` has the fields that the member changes on a consent page."""
         print(json.dumps([tool, values]), file=self._process.stdin, flush=True)

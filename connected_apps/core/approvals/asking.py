@@ -12,6 +12,7 @@ from django.db import connections
 from django.db.models import QuerySet
 from django.utils import timezone
 from django.utils.text import Truncator
+from django.utils.translation import gettext as _
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps import signals
@@ -166,10 +167,12 @@ def _mark_used(approval: Approval) -> bool:
 
 
 def _described(token: PresentedToken, demand: Demand) -> str:
-    access = token.access
-    scopes = access.granting_scopes(*demand.permission) if demand.permission else demand.scopes
-    asked = [scope for scope in scopes if scope in access.limits.asked.scopes]
-    return "; ".join(map(access.policy.describe, asked[:1])) or demand.call.target
+    if demand.permission:
+        resource, action = demand.permission
+        return _("Run the action “{action}” on {resource}").format(action=action, resource=resource)
+    for scope in (each for each in demand.scopes if each in token.access.limits.asked.scopes):
+        return _("Use the permission “%s” once") % token.access.policy.describe(scope)
+    return _("Make one request")
 
 
 def _services_of(token: PresentedToken) -> list[Any]:

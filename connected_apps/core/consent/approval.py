@@ -8,7 +8,7 @@ from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.adapter import Authentication
 from connected_apps.core.consent import grants, pushed_requests, who_is_asked
-from connected_apps.core.consent.authorization_request import AuthorizationRequest
+from connected_apps.core.consent.authorization_request import AuthorizationRequest, Via
 from connected_apps.core.consent.callbacks import Callback
 from connected_apps.core.keys import secrets
 from connected_apps.core.logout import back_channel
@@ -76,7 +76,9 @@ def record(
         if request.grant_kind == Grant.Kind.TRIAL:
             grant = grants.record_trial(access, agreed)
         else:
-            grant = grants.record_consent(access, agreed, declined)
+            # CIBA's page may have named rows, which limit only this request's tokens.
+            is_remembered = request.via is not Via.BACKCHANNEL
+            grant = grants.record_consent(access, agreed, declined, is_remembered=is_remembered)
         grants.record_picks(grant, request.picked)
         grants.record_asks(grant, access.policy, request.asks)
         how = asdict(authentication)

@@ -52,11 +52,19 @@ def holding_any(grants: QuerySet[Grant], scopes: Collection[str]) -> QuerySet[Gr
     return grants.alias(words=words).filter(Q(*tests, _connector=Q.OR)) if tests else grants.none()
 
 
-def record_consent(access: MemberAccess, scopes: tuple[str, ...], declined: set[str]) -> Grant:
-    """Add scopes to the member's grant for the client. Lock the member first."""
+def record_consent(
+    access: MemberAccess, scopes: tuple[str, ...], declined: set[str], *, is_remembered: bool = True
+) -> Grant:
+    """Add scopes to the member's grant for the client. Lock the member first.
+
+    Unless it `is_remembered`, the next authorization has to ask for the new scopes again.
+    """
     grant = _held_or_new(access, kind=Grant.Kind.CONSENT)
+    new = (s for s in scopes if s in grant.declined or not grant.covers([s], access.resource_urls))
+    asked_again = set(() if is_remembered else new)
     declined = declined and {*declined, FULL_ACCESS}  # It would bring them back.
-    grant.declined_scope = " ".join(sorted((grant.declined | declined) - set(scopes))) or None
+    unagreed = ((grant.declined | declined) - set(scopes)) | asked_again
+    grant.declined_scope = " ".join(sorted(unagreed)) or None
     if withdrawn := declined.intersection(grant.scopes):
         _withdraw(grant, withdrawn)
     _extend(grant, scopes, access.resource_urls)
