@@ -203,6 +203,8 @@ class ErrorType(Enum):
         "This site has not turned personal tokens and service accounts on.")
     personal_tokens_not_allowed = 403, "access_denied", (
         "The organization does not allow personal tokens.")
+    approval_not_found = 404, "invalid_request", (
+        "The member has no approval with this id.")
     personal_token_not_found = 404, "invalid_request", (
         "The owner has no live personal token or key with this id.")
     personal_token_not_replaceable = 400, "invalid_request", (

@@ -50,6 +50,13 @@ def check_permissions(**kwargs: Any) -> list[CheckMessage]:
                 "Correct it. A method is written in capitals.",
                 id="connected_apps.W012",
             )
+    for name in _ignored_approvals():
+        found[f"{name}.requires_approval"] = Warning(
+            f"{name} has requires_approval, and nobody would be asked.",
+            "It works on the class of a DRF view that has AccessTokenAuthentication. "
+            "Elsewhere, use token_required(approval=...).",
+            id="connected_apps.W017",
+        )
     return list(found.values())
 
 
@@ -174,7 +181,22 @@ def _unknown_actions(view: Any) -> list[tuple[str, str]]:
         for key in keys
     ]
     known = (*permissions.STANDARD_ACTIONS, *(name.upper() for name in View.http_method_names))
-    return [(table, key) for table, key in named if key not in known and not hasattr(view, key)]
+    return [
+        (table, key)
+        for table, key in named
+        if key not in known and (key in View.http_method_names or not hasattr(view, key))
+    ]
+
+
+def _ignored_approvals() -> Iterator[str]:
+    """Only our DRF authenticator reads `requires_approval`, and only on the view's class."""
+    read = {type(view) for _, view in token_views()}
+    for callback in _callbacks():
+        cls = getattr(callback, "view_class", None) or getattr(callback, "cls", None)
+        is_guarded = hasattr(callback, "token_requirement") or any(_decorated_handlers(callback))
+        on_function = hasattr(callback, "requires_approval") and (is_guarded or cls in read)
+        if on_function or (hasattr(cls, "requires_approval") and is_guarded and cls not in read):
+            yield _name(cls or callback)
 
 
 def _requirements() -> Iterator[tuple[str, Requirement]]:

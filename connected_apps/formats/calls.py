@@ -2,17 +2,23 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from string import Formatter
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, unquote_plus
 
-from connected_apps.errors import ErrorType, Refusal
+from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats import limits
 
 #: (name, value)
 Field = tuple[str, str]
+
+_TEXT_TYPE = re.compile(r"^text/|json$|xml$|urlencoded$")
+_QUOTATION_MARKS = '"“”„‟«»「」'
+_VALUE_LENGTH = 100
 
 
 class Content(NamedTuple):
@@ -37,9 +43,8 @@ class Call:
         if sum(len(name) + len(value) for name, value in fields) > limits.CALL_LENGTH:
             raise too_large()
 
-    @property
-    def digest(self) -> str:
-        parts = [self.server, self.target, self.query.canonical, self.body.canonical]
+    def digest(self, sentence: str) -> str:
+        parts = [self.server, self.target, self.query.canonical, self.body.canonical, sentence]
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 
@@ -64,6 +69,9 @@ def of_body(content_type: str, body: bytes) -> Content:
     try:
         text = body.decode()
     except UnicodeDecodeError:
+        # A view would read fields in it that the member has not seen.
+        if _TEXT_TYPE.search(kind) or (json.detect_encoding(body) != "utf-8" and _is_json(body)):
+            raise bad_request("This call needs approval, so its body has to be UTF-8.") from None
         return Content(canonical, [("", of_file("", [body]))])
     if is_utf8 and kind.endswith(("/json", "+json")) and (found := of_json(text)):
         return Content(f"{kind} {found.canonical}", found.fields)
@@ -78,8 +86,7 @@ def of_json(text: str) -> Content | None:
     try:
         value = json.loads(text, object_pairs_hook=_unique, parse_float=Decimal)
         members = value.items() if isinstance(value, dict) else [("", value)]
-        shown = [(name, v if isinstance(v, str) else _written(v)) for name, v in members]
-        return Content(_written(value), shown)
+        return Content(_written(value), [(name, _shown(each)) for name, each in members])
     except (ValueError, ArithmeticError, RecursionError):
         return None
 
@@ -98,6 +105,34 @@ def as_text(value: str) -> str:
         each if each.isprintable() or each in "\n\t" else ascii(each)[1:-1]
         for each in value.replace("\r\n", "\n")
     )
+
+
+def filled(sentence: str, names: Mapping[str, Any]) -> str:
+    """Format the host's sentence. A value may be the app's text, so it is quoted and kept short."""
+    formatter, result = Formatter(), ""
+    for words, name, form, conversion in formatter.parse(sentence):
+        result += words
+        if name is None:
+            continue
+        value = formatter.convert_field(formatter.get_field(name, (), names)[0], conversion)
+        text = re.sub(f"[{_QUOTATION_MARKS}]", "'", format(value, form or ""))
+        text = text if len(text) <= _VALUE_LENGTH else f"{text[: _VALUE_LENGTH - 1]}…"
+        is_quoted = words.rstrip("\xa0\u202f").endswith((*_QUOTATION_MARKS,))
+        result += text if is_quoted or re.fullmatch(r"[\d.,-]+", text) else f"“{text}”"
+    return result
+
+
+def _shown(value: Any) -> str:
+    """Text has quotes only if it could be taken for another value, as "false" could."""
+    return value if isinstance(value, str) and not _is_json(value) else _written(value)
+
+
+def _is_json(text: str | bytes) -> bool:
+    try:
+        json.loads(text)
+    except (ValueError, RecursionError):
+        return False
+    return True
 
 
 def _pairs(text: str) -> list[Field]:

@@ -22,16 +22,19 @@ class ConnectedAppsPage(MemberPage):
     def get(self, request: HttpRequest) -> HttpResponse:
         live = self._own(grants.live()).order_by("member__organization__name", "client__name", "id")
         own = get_adapter().get_members(self.user)
+        approvals = (
+            Approval.objects.filter(member__in=[each.id for each in own])
+            .select_related("grant__client", "personal_token", "member__organization")
+            .defer("encrypted_request")
+            .order_by("created_at")
+        )
         return self.show(
             "connected_apps",
             connections=[
                 {**wording.of_connection(each), "ask_url": _ask_url(each)}
                 for each in connections.describe(live)
             ],
-            approvals=asking.waiting(Approval.objects.filter(member__in=[each.id for each in own]))
-            .select_related("grant__client", "personal_token", "member__organization")
-            .defer("encrypted_request")
-            .order_by("created_at")[:100],
+            approvals=(asking.waiting(approvals) | asking.unused(approvals))[:100],
             has_tokens=app_settings().PERSONAL_TOKENS,
             governed=[member.organization for member in own if admins.governs(member)],
         )

@@ -1,6 +1,6 @@
 """Stopping a call to a view until the member has approved it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,23 +17,51 @@ from connected_apps.resource.requirements import Requirement, is_asked_about, se
 from connected_apps.resource.token import Token
 from connected_apps.web import approvals, serving
 
+# A generic view has these methods, though it is no ViewSet.
+_GENERIC_ACTIONS = {
+    "GET": "retrieve",
+    "POST": "create",
+    "PUT": "update",
+    "PATCH": "partial_update",
+    "DELETE": "destroy",
+}
+
 
 def refusal_of(
     request: Any, token: Token, needed: Sequence[Requirement], sentence: Callable[[], str]
 ) -> Refusal | None:
     """None if the member has approved this call, whose approval is then spent."""
+    state = vars(getattr(request, "_request", request))
+    if state.get("_connected_apps_approved"):  # A second guard meets the same call.
+        return None
     try:
         with serving.serve(request):
             token.spend_approval(approvals.call_of(request), needed, sentence)
     except Refusal as refusal:
         return refusal
+    state["_connected_apps_approved"] = True
     return None
+
+
+def _sentence_for(view: Any, method: str) -> Any:
+    """A key that a host would expect to hold does hold, since a miss would skip the approval."""
+    table = getattr(view, "requires_approval", None)
+    if not isinstance(table, Mapping):
+        return table
+    method = "GET" if method == "HEAD" else method
+    action = getattr(view, "action_map", {}).get(method.lower())
+    keys = [action or _GENERIC_ACTIONS.get(method), method, method.lower()]
+    if method == "GET" and not action:
+        keys.append("list")
+    if method in ("PUT", "PATCH") and not permissions.extra_action(view, method):
+        keys += ["update", "partial_update", "PUT", "PATCH"]  # Either can make the other's change.
+    return next((table[key] for key in keys if key in table), None)
 
 
 def guard(request: Request, view: Any, token: Token) -> None:
     """Put the approval between a DRF view's permissions and its handler, if the call needs one."""
     method = str(request.method)
-    sentence = permissions.for_request(view, "requires_approval", method)
+    sentence = _sentence_for(view, method)
     if method == "OPTIONS" or not (sentence or token.limits.asked):
         return
     needed = permissions.certain_requirements(request, view)

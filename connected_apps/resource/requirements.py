@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from django.utils.functional import Promise
 
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.formats import calls
 from connected_apps.formats.picks import APPROVED, Asked, Limit, Limits, Types, types_in
 from connected_apps.formats.step_up import Acr, StepUp
 
@@ -167,7 +168,7 @@ def sentence_of(sentence: Sentence, names: Mapping[str, Any], /, *args: Any, **k
     """Text is formatted with `names`, and a function is called with the other arguments."""
     if callable(sentence):
         return str(sentence(*args, **kwargs))
-    return str(sentence).format_map(names) if isinstance(sentence, str | Promise) else ""
+    return calls.filled(str(sentence), names) if isinstance(sentence, str | Promise) else ""
 
 
 def limit_not_kept(limit: Limit, advice: str) -> Refusal:

@@ -37,8 +37,12 @@ def call_of(request: Any) -> calls.Call:
 
 def _body_of(request: Any) -> calls.Content:
     plain = getattr(request, "_request", request)
-    if plain.content_type != "multipart/form-data" or (plain is request and plain.method != "POST"):
-        return calls.of_body(plain.META.get("CONTENT_TYPE", ""), plain.body)
+    if plain.content_type != "multipart/form-data" or _is_left_unparsed(request, plain):
+        body = calls.of_body(plain.META.get("CONTENT_TYPE", ""), plain.body)
+        if name := plain.headers.get("Content-Disposition"):  # FileUploadParser's file name.
+            shown = [("Content-Disposition", name), *body.fields]
+            return calls.Content(json.dumps([name, body.canonical]), shown)
+        return body
     # The boundary is new for each try, so the parts count and not the bytes.
     fields = [(name, value) for name, values in request.POST.lists() for value in values]
     for name, files in request.FILES.lists():
@@ -47,3 +51,10 @@ def _body_of(request: Any) -> calls.Content:
             file.seek(0)
     fields.sort(key=lambda field: field[0])
     return calls.Content(json.dumps([fields, sorted(request.FILES)]), fields)
+
+
+def _is_left_unparsed(request: Any, plain: Any) -> bool:
+    """Whether a multipart body has given no parts, and the view could still read its bytes."""
+    return not (request.POST or request.FILES) and (
+        "_body" in vars(plain) or not plain._read_started
+    )

@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from connected_apps.models import Approval
-from connected_apps.resource.mcp import needs
+from connected_apps.resource.exchanger import Exchanger
+from connected_apps.resource.mcp import Api, needs
 from connected_apps.testing import approve
 from example_project.documents import tools
 from example_project.documents.models import Document
@@ -16,7 +17,7 @@ from tests.approvals.conftest import WRITE
 from tests.interop.conftest import mcp_url  # noqa: F401
 from tests.support.agents import mcp_agent
 from tests.support.chromium import sign_in
-from tests.support.factories import PASSWORD
+from tests.support.factories import PASSWORD, ResourceServerFactory
 
 OPENS_LINKS = {"elicitation": {"url": {}}}
 
@@ -42,6 +43,15 @@ def server():
     async def create(title: str) -> str:
         ran.append(title)
         return "Created"
+
+    @server.tool()
+    @needs(WRITE)
+    def nested(orders: list[int]) -> str:
+        return str([refund(order) for order in orders])
+
+    @server.tool()
+    def undeclared(orders: list[int]) -> str:
+        return str([refund(order) for order in orders])
 
     @server.tool()
     @needs("read:documents")
@@ -73,6 +83,20 @@ def test_a_tool_gives_the_link_and_then_runs_once(site, server, member):  # noqa
     assert "approval_denied" in text_of(site.call(token, "refund", order=8), is_error=True)
 
 
+def test_one_approval_runs_one_guarded_step(site, server, member):  # noqa: F811
+    assert site.serve(server)
+    token = site.token(member)
+
+    def said(tool):
+        return text_of(site.call(token, tool, orders=[1, 2]), is_error=True)
+
+    assert ("approval of its own" in said("nested"), Approval.objects.count()) == (True, 0)
+    approve(link_in(said("undeclared")))
+
+    assert "approval of its own" in said("undeclared")
+    assert (Approval.objects.get().summary, server.ran) == ("Refund order 1", [1])
+
+
 def test_a_role_that_is_lost_while_the_call_waits_stops_it(site, server, member):  # noqa: F811
     assert site.serve(server)
     token, call = site.token(member), {"name": "refund", "arguments": {"order": 7}}
@@ -88,6 +112,25 @@ def test_a_role_that_is_lost_while_the_call_waits_stops_it(site, server, member)
         approve(request["params"]["url"])
 
     assert ("has changed" in text_of(waiting.result(), is_error=True), server.ran) == (True, [])
+
+
+@only("separate")
+def test_a_tool_that_has_written_says_so_when_it_is_stopped(site, server, member):  # noqa: F811
+    site.row.exchange_targets.add(ResourceServerFactory(url=site.issuer))
+    api = Api(Exchanger(site.issuer, site.client.id, site.client.secret), site.issuer)
+
+    @server.tool()
+    @needs(WRITE, through_api=True)
+    def both() -> str:
+        made = api.call("POST", "/api/documents/", json={"title": "New"})
+        return api.call("DELETE", f"/api/documents/{made['id']}/")
+
+    assert site.serve(server)
+
+    said = text_of(site.call(site.token(member), "both"), is_error=True)
+
+    assert link_in(said)
+    assert ("earlier steps were done" in said, Document.objects.count()) == (True, 1)
 
 
 @only("separate")

@@ -4,20 +4,26 @@ import io
 import json
 
 import pytest
+from django.core import checks
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.core.management import call_command
 from django.db import connection
 from django.http import JsonResponse
 from django.test.client import encode_multipart
 from django.urls import path
+from django.utils.decorators import method_decorator
+from django.views import View
 from ninja import NinjaAPI
 from oauth2_provider.contrib import rest_framework as toolkit
+from rest_framework.decorators import api_view, authentication_classes
 from rest_framework.exceptions import ValidationError
 from rest_framework.permissions import AllowAny, IsAuthenticated
 from rest_framework.response import Response
 from rest_framework.views import APIView
+from rest_framework.viewsets import ViewSet
 
 from connected_apps import signals
+from connected_apps.core.approvals import asking
 from connected_apps.core.consent import grants
 from connected_apps.core.governance import app_rules
 from connected_apps.models import Approval, AuditEvent, Grant, PersonalToken, Scope
@@ -106,7 +112,7 @@ def test_a_call_passes_once_also_with_a_refreshed_token(app, agent, tokens, add)
         {"body": '{"a": 1.10, "b": [2, 1]}'},
         {"body": '{"a": 9, "a": 1.10, "b": [1, 2]}'},
         {"content_type": "text/plain"},
-        {"content_type": "application/json; charset=utf-16"},
+        {"content_type": "application/json; charset=iso-8859-1"},
         {"path": "/own?x=1&y=2&y=3&z"},
         {"path": "/own?x=1&y=3&y=2"},
         {"path": "/api/documents/?x=1&y=2&y=3"},
@@ -238,7 +244,7 @@ def test_a_call_that_is_too_long_to_show_is_refused(add):
 
 
 @pytest.mark.parametrize(
-    "body", [b"\xff\x00", b"[", b'"\\ud800\\u0000"', b"1e999999999999999999999", b"[" * 5000]
+    "body", [b"[", b'"\\ud800\\u0000"', b"1e999999999999999999999", b"[" * 5000]
 )
 def test_any_body_can_be_shown(agent, add, body):
     assert agent.get(link(add(body, "/api/documents/?%ff=%00&\u202e"))).status_code == 200
@@ -365,3 +371,113 @@ class TestItIsNeverSkipped:
 
         assert link(add(token=token))
         assert link(add(token=app.tokens()["access_token"]))
+
+
+@pytest.mark.parametrize(
+    ("body", "kind", "status"),
+    [
+        ("to=José".encode("latin-1"), "application/x-www-form-urlencoded", 400),
+        ('{"to": "José"}'.encode("latin-1"), "application/json", 400),
+        ('{"amount": 9000}'.encode("utf-16"), "application/octet-stream", 400),
+        (b"\x89PNG\xff\x00", "image/png", 403),
+    ],
+)
+def test_fields_that_cannot_be_shown_are_refused(add, body, kind, status):
+    assert (add(body, content_type=kind).status_code, Approval.objects.count()) == (
+        status,
+        status == 403,
+    )
+
+
+def test_text_does_not_pass_for_another_value(agent, add):
+    page = agent.get(link(add('{"a": "false", "b": false}')))
+
+    assert 'a"false"bfalse' in words(page)
+
+
+def test_the_name_of_a_raw_upload_counts(add):
+    def upload(name):
+        return add(HTTP_CONTENT_DISPOSITION=f"attachment; filename={name}")
+
+    approve(link(upload("notes.txt")))
+
+    assert link(upload("contract.pdf"))
+    assert upload("notes.txt").status_code == 201
+
+
+def test_a_sentence_that_has_changed_is_asked_again(delete, document):
+    approve(link(delete()))
+    Document.objects.update(title="Payroll")
+
+    assert link(delete())
+    assert Approval.objects.get(status="pending").summary == "Delete the document “Payroll”"
+
+
+def test_the_apps_text_is_quoted_in_the_sentence(agent, serve, add):
+    serve(path("d/<title>", token_required(WRITE, approval="Delete {title} for good")(print)))
+
+    page = agent.get(link(add(path="/d/nothing”. A routine check" + "x" * 300)))
+
+    assert (
+        Approval.objects.get().summary == f"Delete “nothing'. A routine check{'x' * 74}…” for good"
+    )
+    assert "may have been written by the app" in page.text
+
+
+@pytest.mark.parametrize(
+    ("key", "method"), [("post", "post"), ("create", "post"), ("update", "put"), ("PATCH", "put")]
+)
+def test_a_key_holds_as_a_host_would_expect(app, own, key, method):
+    own(requires_approval={key: "Do it"})
+    token = app.tokens()["access_token"]
+
+    assert link(app.call(token, "/own", method))
+    assert (app.call(token, "/own").status_code, own.ran) == (200, [])
+
+
+def test_update_covers_patch(app, serve):
+    class Rows(ViewSet):
+        authentication_classes = [AccessTokenAuthentication]
+        requires_approval = {"update": "Change it"}
+        partial_update = Own.get
+
+    serve(path("row", Rows.as_view({"patch": "partial_update"})))
+
+    assert link(app.call(app.tokens()["access_token"], "/row", "patch"))
+
+
+def test_a_demand_that_has_no_effect_is_reported(serve):
+    @method_decorator(token_required(WRITE), name="dispatch")
+    class Plain(View):
+        requires_approval = "Do it"
+
+    @api_view(["POST"])
+    @authentication_classes([AccessTokenAuthentication])
+    def function(request): ...
+
+    function.requires_approval = "Do it"
+    heeded = type("Heeded", (Own,), {"requires_approval": {"POST": "Do it"}})
+    serve(path("a", Plain.as_view()), path("b", function), path("c", heeded.as_view()))
+
+    found = [each.msg.split()[0] for each in checks.run_checks() if each.id.endswith("W017")]
+
+    assert [name.rpartition(".")[2] for name in found] == ["Plain", "function"]
+
+
+def test_one_approval_passes_two_guards(serve, add):
+    inner = token_required(WRITE, approval="Do it")(lambda request: JsonResponse({}))
+    serve(path("two", token_required(WRITE)(inner)))
+
+    approve(link(add(path="/two")))
+
+    assert add(path="/two").status_code == 200
+    assert link(add(path="/two"))
+
+
+def test_a_call_that_has_begun_cannot_be_taken_back(agent, add):
+    approve(url := link(add()))
+    assert "has not used your approval yet" in agent.get("/oauth2/connected-apps").text
+    assert asking.claim(Approval.objects.get())  # As a call whose view is being rolled back has.
+
+    assert "nothing was changed" in answer(agent, url, "deny").text
+    assert Approval.objects.get().status == "approved"

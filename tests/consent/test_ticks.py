@@ -86,7 +86,8 @@ def test_a_hosts_template_with_no_checkboxes_grants_all(app):
     assert issued["scope"] == "read:documents"
 
 
-def test_a_later_request_marks_what_is_new(app):
+def test_a_later_request_marks_what_is_new(app, configure):
+    configure(APPROVALS=False)
     assert "<mark>" not in app.authorize().text
     app.tokens(scope="openid read:documents")
 

@@ -123,9 +123,9 @@ def test_every_type_is_sent_and_none_holds_a_secret(
     secrets = [*run_every_flow(agent), *use_and_abuse_tokens(api, agent), webhook["secret"]]
     edit_every_record(member)
     manage_a_client(api)
-    govern(api, agent)
     limit_to_a_folder(api, member)
     approve_and_deny(api, member)
+    govern(api, agent)
     secrets.append(use_a_service_account(api))
 
     events = [request.verified_with(webhook["secret"]) for request in receiver.take()]

@@ -58,6 +58,7 @@ INTERNAL = {
     "AccessRequest",
     "AppRule",
     "AccessToken",
+    "Approval",
     "AuditEvent",
     "Authorization",
     "CacheVersion",

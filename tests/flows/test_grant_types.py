@@ -17,7 +17,7 @@ from tests.support.app import App, ok
     [
         ({"type": "m2m"}, {"AUTHORIZATION_CODE", "REFRESH_TOKEN", "DEVICE_CODE", "JWT_BEARER"}),
         ({}, {"CLIENT_CREDENTIALS", "DEVICE_CODE"}),
-        ({"device_grant_allowed": True}, {"CLIENT_CREDENTIALS"}),
+        ({"device_grant_allowed": True, "ciba_allowed": True}, {"CLIENT_CREDENTIALS"}),
         ({"type": "third_party_public"}, {"CLIENT_CREDENTIALS", "DEVICE_CODE", "JWT_BEARER"}),
     ],
 )
@@ -28,7 +28,9 @@ def test_a_client_is_refused_each_grant_type_that_it_does_not_list(agent, machin
         each.name: app.post("token", grant_type=each).json().get("error") for each in GrantType
     }
 
-    assert {name for name, error in errors.items() if error == "unauthorized_client"} == refused
+    assert {name for name, error in errors.items() if error == "unauthorized_client"} == refused | (
+        set() if fields.get("ciba_allowed") else {"CIBA"}
+    )
     assert "unsupported_grant_type" not in errors.values()
 
 

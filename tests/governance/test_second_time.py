@@ -1,5 +1,6 @@
 """The portal in a second tab, for a second admin, and after a decision that was a mistake."""
 
+import re
 from functools import partial
 from html import unescape
 
@@ -54,8 +55,10 @@ def after(browser, answer):
 
 
 def stamp(browser, path):
-    """Of the page's last form, unless that is the policy on personal tokens."""
-    fields = Form(browser.get(browser.root + path).text.partition('id="tokens"')[0]).fields
+    """Of the page's last form, unless that is about personal tokens or approvals."""
+    fields = Form(
+        re.split('id="tokens"|id="asks"', browser.get(browser.root + path).text)[0]
+    ).fields
     return {name: fields[name] for name in ("_shown", "_was")}
 
 
@@ -75,7 +78,7 @@ class TestOutdatedPages:
 
         assert (answer.status_code, app_rules.present(acme, app.model).rule.cap) == (409, [WRITE])
         assert "Ira limited Notes" in text(answer)
-        kept = Form(answer.text).fields
+        kept = Form(answer.text.partition('id="asks"')[0]).fields
         assert answer.context["limit"]["scope"].value() == [WRITE, READ]
         again = portal.press(page, "cap", scope=[READ], _shown=kept["_shown"])
         assert "is saved" in after(portal, again)

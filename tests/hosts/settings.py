@@ -35,6 +35,6 @@ elif HOST == "toolkit":
     INSTALLED_APPS = [*base.INSTALLED_APPS, "tests.hosts.swapped"]
     OAUTH2_PROVIDER_APPLICATION_MODEL = "swapped.Application"
     OAUTH2_PROVIDER = {"SCOPES": {"read:documents": ""}}
-    CONNECTED_APPS = {**base.CONNECTED_APPS, "HIDE_TOOLKIT_ADMIN": False}
+    CONNECTED_APPS = {**base.CONNECTED_APPS, "HIDE_TOOLKIT_ADMIN": False, "PICKABLE": []}
 else:
     raise ValueError(HOST)

@@ -19,8 +19,10 @@ from tests.support.user_agent import UserAgent
 @pytest.mark.parametrize("end", ["revoked", "blocked", "user_deleted"])
 @pytest.mark.parametrize("give", ["ask", "approve", "call", "ciba"])
 def test_no_approval_and_no_grant_outlives_an_ending(api, lanes, give, end, direction):
+    members = []
+
     def prepare():
-        member = MemberFactory(roles=["editor"])
+        members.append(member := MemberFactory(roles=["editor"]))
         app = App(agent := UserAgent(member.user), ciba_allowed=True)
         token = access_token(member, client=app.model, ask=WRITE)
         giving = partial(app.call, token, method="post", data={"title": "x"})
@@ -45,6 +47,7 @@ def test_no_approval_and_no_grant_outlives_an_ending(api, lanes, give, end, dire
 
     assert len(answers) > 1
     assert [each.status_code for each in answers if each.status_code >= 500] == []
-    assert not grants.live().exists()
-    assert not Approval.objects.filter(status__in=["pending", "approved"]).exists()
-    assert not Approval.objects.exclude(encrypted_request="").exists()
+    raced = {"member__in": members[: len(answers)]}  # In the last run, only one side has run.
+    assert not grants.live().filter(**raced).exists()
+    assert not Approval.objects.filter(status__in=["pending", "approved"], **raced).exists()
+    assert not Approval.objects.filter(**raced).exclude(encrypted_request="").exists()

@@ -50,6 +50,11 @@ def approve(approval: Approval, authorize: Callable[[], Authorization] | None = 
 
 def deny(approval: Approval) -> bool:
     """An approval that the app has not used yet can be taken back too."""
+    # The row alone would not tell: it says "approved" again while a failed view is rolled back.
+    if asking.unused(Approval.objects.filter(pk=approval.pk)).exists() and not asking.claim(
+        approval
+    ):
+        return False
     return _answer(approval, Status.DENIED, None)
 
 

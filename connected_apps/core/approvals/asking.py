@@ -46,7 +46,7 @@ class Web:
 @dataclass(frozen=True)
 class Demand:
     call: calls.Call
-    #: The host's own sentence. It is made only if the member has to be asked.
+    #: The host's own sentence. An approval holds only while that sentence stays the same.
     sentence: Callable[[], str]
     scopes: tuple[str, ...] = ()
     permission: Permission | None = None
@@ -58,15 +58,16 @@ def pass_once(token: PresentedToken, demand: Demand, web: Web) -> None:
     if (member := token.access.member) is None:
         message = "This call needs a member's approval, and the token has no member."
         raise Refusal(ErrorType.approval_denied, message)
-    holder = holder_of(token)
-    current = holder.approvals.filter(digest=demand.call.digest, expires_at__gt=timezone.now())
+    holder, sentence = holder_of(token), demand.sentence()
+    digest = demand.call.digest(sentence)
+    current = holder.approvals.filter(digest=digest, expires_at__gt=timezone.now())
     found = current.exclude(status__in=[Status.USED, Status.ENDED]).first()
     if found and found.status == Status.APPROVED:
         if _spend(found):
             return
         found = None
     if found is None:
-        summary = demand.sentence() or _described(token, demand)
+        summary = sentence or _described(token, demand)
         call = demand.call
         shown: dict[str, Any] = {
             "permission": demand.permission,
@@ -77,7 +78,7 @@ def pass_once(token: PresentedToken, demand: Demand, web: Web) -> None:
         with held(member, holder):
             # The member may have answered another copy of this call meanwhile.
             found = current.filter(status__in=[Status.PENDING, Status.DENIED]).first()
-            new = Approval(digest=call.digest, summary=_line(summary), target=_line(call.target))
+            new = Approval(digest=digest, summary=_line(summary), target=_line(call.target))
             found = found or add(new, member, holder, shown | {"target": call.target}, web)
     if found.status == Status.DENIED:
         raise Refusal(ErrorType.approval_denied)
@@ -131,6 +132,12 @@ def waiting(approvals: QuerySet[Approval]) -> QuerySet[Approval]:
     return approvals.filter(status=Status.PENDING, expires_at__gt=timezone.now())
 
 
+def unused(approvals: QuerySet[Approval]) -> QuerySet[Approval]:
+    """The approved calls that the member can still take back."""
+    of_calls = approvals.filter(kind=Approval.Kind.CALL)
+    return of_calls.filter(status=Status.APPROVED, expires_at__gt=timezone.now())
+
+
 def erase_expired(most: int = 1000) -> int:
     kept = Approval.objects.filter(expires_at__lte=timezone.now()).exclude(encrypted_request="")
     keys = list(kept.values_list("pk", flat=True)[:most])
@@ -149,9 +156,14 @@ def seconds_left(approval: Approval) -> int:
     return max(1, round((approval.expires_at - timezone.now()).total_seconds()))
 
 
+def claim(approval: Approval) -> bool:
+    """True for the first of the call that uses an approval and the member who takes it back."""
+    return single_use.spend("approval", approval.pk, 2 * LIFETIME.total_seconds())
+
+
 def _spend(approval: Approval) -> bool:
     """It stays spent even if the view then fails, and its transaction is rolled back."""
-    if not single_use.spend("approval", approval.pk, 2 * LIFETIME.total_seconds()):
+    if not claim(approval):
         return False
     if connections[db.alias()].in_atomic_block:
         db.after_rollback(partial(_mark_used, approval))

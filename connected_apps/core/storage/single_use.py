@@ -20,9 +20,10 @@ def spend(signer: str, jti: str, seconds: float) -> bool:
     if not connections[db.alias()].in_atomic_block:
         return True
     # A host's view has a transaction, which may be rolled back, as DRF's is after any 4xx.
-    db.after_rollback(partial(record, signer, jti, seconds))
     # The cache stops a copy that arrives during the rollback. If it is down, the request fails.
-    return cache.add(f"connected_apps.spent.{_digest(signer, jti)}", 1, int(seconds) + 1)
+    is_first = cache.add(f"connected_apps.spent.{_digest(signer, jti)}", 1, int(seconds) + 1)
+    db.after_rollback(partial(record, signer, jti, seconds))
+    return is_first
 
 
 def record(signer: str, jti: str, seconds: float) -> bool:

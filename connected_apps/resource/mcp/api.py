@@ -60,6 +60,7 @@ class Api:
         try:
             answer = self._send(call, method.upper(), url, body, scope)
             if 200 <= answer.status < 300:
+                call.has_written |= method.upper() not in ("GET", "HEAD", "OPTIONS")
                 return _content_of(answer)
             _pass_back(call, answer)
         except ExchangeRefused as refusal:

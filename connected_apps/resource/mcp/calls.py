@@ -107,6 +107,8 @@ class Call:
     method: str = ""
     parameters: Mapping[str, Any] = field(default_factory=dict, repr=False)
     is_approved = False
+    #: The tool has sent the API a request that may have changed something.
+    has_written = False
     #: Set if the call has been stopped until the member approves.
     stopped_by: ApprovalRequired | None = None
     #: The token's access changed while the request waited for the member.
@@ -126,8 +128,18 @@ class Call:
         with self.admitted(replace(needed, keeps_to=LEFT_TO_THE_API)):
             pass
 
-    def needs_approval(self, needed: Requirement) -> bool:
-        return not self.is_approved and (bool(needed.approval) or needed.needs_approval(self.token))
+    def needs_approval(self, needed: Requirement, *, is_nested: bool) -> bool:
+        """A call has one approval, with one sentence, which is asked for before the tool starts."""
+        if not (needed.approval or needed.needs_approval(self.token)):
+            return False
+        if self.is_approved and not needed.approval:
+            return False
+        if self.is_approved or is_nested:
+            raise Refused(
+                "A step of this tool needs an approval of its own, and was not run. This server's "
+                "developer has to put that demand in the @needs of the tool itself."
+            )
+        return True
 
     def spend_approval(self, needed: Requirement, sentence: Callable[[], str]) -> None:
         """Raise Refused unless the member has approved this request. It blocks."""
@@ -147,6 +159,13 @@ class Call:
         self.is_approved = True
 
     def stop(self, refusal: Refusal) -> NoReturn:
+        if self.has_written and isinstance(
+            refusal, ApprovalRequired
+        ):  # So no client retries unasked.
+            raise Refused(
+                f"approval_required: A later step of this tool needs the user's approval at "
+                f"{refusal.url} Its earlier steps were done, and a new call would repeat them."
+            ) from None
         self.stopped_by = refusal if isinstance(refusal, ApprovalRequired) else None
         raise Refused(f"{refusal.error_type.error}: {refusal.message}") from None
 

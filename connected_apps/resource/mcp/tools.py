@@ -63,19 +63,21 @@ def needs(
             raise TypeError("@needs goes directly on a function, below the server's decorator.")
 
         def sync_tool(*args: Any, **kwargs: Any) -> Any:
+            is_nested = current_call().is_in_tool
             with _admitted(needed) as owns_connections:
                 try:
-                    if current_call().needs_approval(needed):
-                        _spend_approval(needed, kwargs)
+                    if current_call().needs_approval(needed, is_nested=is_nested):
+                        _spend_approval(needed, function, args, kwargs)
                     return function(*args, **kwargs)
                 finally:
                     if owns_connections:
                         connections.close_all()
 
         async def async_tool(*args: Any, **kwargs: Any) -> Any:
+            is_nested = current_call().is_in_tool
             with _admitted(needed) as owns_connections:
-                if current_call().needs_approval(needed):
-                    await asyncio.to_thread(_spend_approval, needed, kwargs)
+                if current_call().needs_approval(needed, is_nested=is_nested):
+                    await asyncio.to_thread(_spend_approval, needed, function, args, kwargs)
                 if not owns_connections:
                     return await function(*args, **kwargs)
                 async with ThreadSensitiveContext():  # As for a view: a thread for its queries.
@@ -93,8 +95,10 @@ def needs(
     return decorate
 
 
-def _spend_approval(needed: Requirement, arguments: dict[str, Any]) -> None:
-    words = partial(sentence_of, needed.approval, arguments, **arguments)
+def _spend_approval(needed: Requirement, function: Any, args: Any, kwargs: Any) -> None:
+    bound = inspect.signature(function).bind(*args, **kwargs)
+    bound.apply_defaults()
+    words = partial(sentence_of, needed.approval, bound.arguments, **bound.arguments)
     current_call().spend_approval(needed, words)
 
 
