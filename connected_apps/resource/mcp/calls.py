@@ -159,9 +159,8 @@ class Call:
         self.is_approved = True
 
     def stop(self, refusal: Refusal) -> NoReturn:
-        if self.has_written and isinstance(
-            refusal, ApprovalRequired
-        ):  # So no client retries unasked.
+        if self.has_written and isinstance(refusal, ApprovalRequired):
+            # As plain text, since a client would answer an elicitation with a new call.
             raise Refused(
                 f"approval_required: A later step of this tool needs the user's approval at "
                 f"{refusal.url} Its earlier steps were done, and a new call would repeat them."
