@@ -48,6 +48,7 @@ nav:
       - personal-tokens.md
       - sharing.md
       - approvals.md
+      - developers.md
       - Guide for partners: partners.md
       - mcp.md
       - delegation.md

@@ -8,7 +8,10 @@ from functools import cache
 from typing import Any
 
 from django.conf import settings
+from django.contrib.auth import get_user_model
+from django.contrib.auth.backends import ModelBackend
 from django.contrib.auth.base_user import AbstractBaseUser
+from django.contrib.auth.models import PermissionsMixin
 from django.contrib.sessions.backends.base import SessionBase
 from django.db.models import QuerySet
 from django.http import HttpRequest
@@ -50,6 +53,22 @@ class Adapter:
     ) -> QuerySet[Member]:
         """Who may govern its apps. `by_role` may `manage` `connected_apps.organization`."""
         return by_role
+
+    def get_organization_developers(
+        self, organization: Organization, by_role: QuerySet[Member]
+    ) -> QuerySet[Member]:
+        """Who may run its own apps. `by_role` may `develop` `connected_apps.organization`."""
+        return by_role
+
+    def get_reviewer_emails(self) -> Iterable[str]:
+        """Who hears that an app waits for review. By default, the staff who may publish it."""
+        model: Any = get_user_model()
+        if not issubclass(model, PermissionsMixin):
+            return []
+        either: Any = None  # A user model need not have a column `is_active`.
+        users = ModelBackend().with_perm("connected_apps.decide_appreview", is_active=either)
+        active = (user for user in users.order_by("pk")[:200] if self.is_user_active(user))
+        return [getattr(user, model.get_email_field_name(), "") for user in active]
 
     def may_exchange_session(self, user: AbstractBaseUser, client: Client) -> bool:
         """Whether a client's token may become a session of this user. It would open /admin too."""

@@ -25,11 +25,13 @@ class ConnectedAppsConfig(AppConfig):
         from connected_apps.core.sessions.receivers import REACTIONS, user_saved
         from connected_apps.core.storage import deletions
         from connected_apps.core.tokens import revocation
+        from connected_apps.pages.trial import flow
         from connected_apps.web import mail, sign_out
 
         model = self.get_model
         user_logged_in.connect(remember_login)
         user_logged_out.connect(sign_out.tell_clients)
+        user_logged_out.connect(flow.end_on_logout)
         post_save.connect(user_saved, sender=settings.AUTH_USER_MODEL)
         audit.REACTIONS.update(REACTIONS)
         pre_delete.connect(deletions.note, sender=model("MemberSession"))
@@ -44,7 +46,7 @@ class ConnectedAppsConfig(AppConfig):
         signals.access_requested.connect(mail.send_soon)
         signals.approval_requested.connect(mail.send_soon)
         signals.access_decided.connect(mail.send_soon)
-        audit.REACTIONS["personal_token.created"] = mail.send_soon
+        audit.REACTIONS.update(dict.fromkeys(mail.AFTER_EVENTS, mail.send_soon))
         for follow_settings in (receivers.connect, stores.install, deleted_rows.watch):
             follow_settings()
             setting_changed.connect(follow_settings)

@@ -21,6 +21,7 @@ DEFAULT_RATE_LIMITS: Mapping[str, str | None] = {
     "long_request": "30/m",
     "access_request": "10/d",
     "approval": "60/h",
+    "developer": "600/h",
     "pushed_request": "1200/m",
 }
 
@@ -46,6 +47,7 @@ class AppSettings:
     PORTAL_TRUSTED_ISSUERS: bool = False
     PERSONAL_TOKENS: bool = False
     APPROVALS: bool = False
+    DEVELOPER_PAGES: bool = False
     PICKABLE: Sequence[str] = ()
     SESSION_EXCHANGE: bool = False
     DELIVERY_TASK: str | None = None

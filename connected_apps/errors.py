@@ -159,6 +159,8 @@ class ErrorType(Enum):
         "The member's consent to this client was revoked.")
     connected_app_disabled = 400, "invalid_grant", (
         "The client is disabled.")
+    connected_app_not_published = 400, "invalid_grant", (
+        "The app is not published, so it works only in the organization that owns it.")
     connected_app_not_allowed_for_org = 400, "invalid_grant", (
         "The organization does not allow this client.")
     member_not_active = 400, "invalid_grant", (
@@ -203,6 +205,12 @@ class ErrorType(Enum):
         "This site has not turned personal tokens and service accounts on.")
     personal_tokens_not_allowed = 403, "access_denied", (
         "The organization does not allow personal tokens.")
+    developer_pages_not_enabled = 400, "invalid_request", (
+        "This site has not turned developer pages on.")
+    app_review_not_found = 404, "invalid_request", (
+        "No app review has this id.")
+    app_review_not_waiting = 400, "invalid_request", (
+        "The review has been decided, withdrawn or replaced by a newer review.")
     approval_not_found = 404, "invalid_request", (
         "The member has no approval with this id.")
     personal_token_not_found = 404, "invalid_request", (
@@ -317,6 +325,9 @@ class ErrorType(Enum):
 
 class Refusal(Exception):
     """A request that cannot be granted. Its message is public and never holds a secret."""
+
+    #: Its `detail` is about the site's network or another party, so no app's developer sees it.
+    is_detail_private = False
 
     def __init__(
         self,

@@ -92,6 +92,9 @@ pages: list[Any] = [
     path("oauth2/approvals/<str:id>", ApprovalPage.as_view(), name="approval"),
     path("oauth2/errors", ErrorReferencePage.as_view(), name="errors"),
     path("oauth2/ask/<str:member_id>/<str:client_id>", AskPage.as_view(), name="ask"),
+    path(
+        "oauth2/organizations/<str:slug>/developer/", include("connected_apps.pages.developer.urls")
+    ),
     path("oauth2/organizations/<str:slug>/", include("connected_apps.pages.portal.urls")),
 ]
 advertised = [path("v1/", include(protocol)), *well_known, *pages]

@@ -36,6 +36,7 @@ CONNECTED_APPS = {
     "DYNAMIC_REGISTRATION": True,
     "PERSONAL_TOKENS": True,
     "APPROVALS": True,
+    "DEVELOPER_PAGES": True,
     "PICKABLE": ["example_project.documents.picking.Folders"],
 }
 

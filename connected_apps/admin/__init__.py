@@ -1,12 +1,12 @@
 """The console in Django's admin."""
 
 from django.contrib import admin
-from django.contrib.auth.signals import user_logged_out
 from django.db.models import Model
 
 from connected_apps import models
 from connected_apps.admin import (
     api_keys,
+    app_reviews,
     approvals,
     attributes,
     audit,
@@ -24,7 +24,6 @@ from connected_apps.admin import (
     resource_servers,
     sessions,
     themes,
-    trial,
     trusted_issuers,
     webhooks,
 )
@@ -35,6 +34,7 @@ __all__ = ["register"]
 
 _ADMINS: dict[type[Model], type] = {
     models.AccessRequest: governance.AccessRequestAdmin,
+    models.AppReview: app_reviews.AppReviewAdmin,
     models.AppRule: governance.AppRuleAdmin,
     models.OrganizationRole: governance.OrganizationRoleAdmin,
     models.ApiKey: api_keys.ApiKeyAdmin,
@@ -87,4 +87,3 @@ def _inheriting(ours: type, base: type | None) -> type:
 
 
 register()
-user_logged_out.connect(trial.end_on_logout)

@@ -9,9 +9,10 @@ from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin.base import ConsoleAdmin
-from connected_apps.admin.forms import LinesField, StorableJSONField
+from connected_apps.admin.forms import StorableJSONField
 from connected_apps.core.directory import attributes
 from connected_apps.models import CustomAttribute, Member
+from connected_apps.web.forms import LinesField
 
 _JSON_WIDGET = forms.Textarea({"rows": 2, "class": "vLargeTextField"})
 

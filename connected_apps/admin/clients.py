@@ -10,10 +10,8 @@ from django.utils.translation import gettext_lazy as _
 from django.utils.translation import ngettext
 
 from connected_apps.admin import lists, trial
-from connected_apps.admin.client_example import example
-from connected_apps.admin.client_form import ClientForm
 from connected_apps.admin.operations import operation
-from connected_apps.admin.overview import endpoints
+from connected_apps.admin.publishing import PublishingAdmin
 from connected_apps.admin.stamps import MOST_COUNTED
 from connected_apps.core.clients import client_metadata, client_secrets, lifecycle, posture
 from connected_apps.core.consent import grants
@@ -21,6 +19,8 @@ from connected_apps.core.storage import db
 from connected_apps.models import Client
 from connected_apps.models.clients import OPTIONS
 from connected_apps.templatetags.connected_apps import ago
+from connected_apps.web.client_example import endpoints, example
+from connected_apps.web.client_form import ClientForm
 
 
 def _is_rotating(client: Client) -> bool:
@@ -58,7 +58,7 @@ class StateFilter(admin.BooleanFieldListFilter):
         self.title = _("state")
 
 
-class ClientAdmin(trial.TrialAdmin):
+class ClientAdmin(PublishingAdmin, trial.TrialAdmin):
     form = ClientForm
     object_panels = "connected_apps/admin/client.html"
     list_display = ["client", "type", "is_active", "active_grants", "last_token"]
@@ -74,7 +74,13 @@ class ClientAdmin(trial.TrialAdmin):
     active_grants = lists.column(_("grants"), "active_grants")
 
     def state_of(self, obj: Client) -> list[Any]:
-        return [*super().state_of(obj), obj.secret_digest, obj.next_secret_digest]
+        return [
+            *super().state_of(obj),
+            obj.secret_digest,
+            obj.next_secret_digest,
+            obj.owner_id,
+            obj.publication,
+        ]
 
     def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
         def part(section: str) -> list[str]:

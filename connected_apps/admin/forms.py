@@ -1,6 +1,5 @@
 """Form fields for what the models keep as JSON."""
 
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,25 +11,7 @@ from connected_apps.core.policy import rbac
 from connected_apps.models import Resource
 from connected_apps.models.rbac import EVERY_ACTION
 from connected_apps.models.validators import storable_json
-
-
-class LinesField(forms.CharField):
-    """A list of words or URIs, however they were pasted."""
-
-    widget = forms.Textarea({"rows": 3, "class": "vLargeTextField", "spellcheck": "false"})
-    separators = r"[\s\ufeff\u200b]+"
-
-    def prepare_value(self, value: Any) -> Any:
-        return "\n".join(value) if isinstance(value, list) else value
-
-    def clean(self, value: Any) -> list[str]:
-        return self._split(super().clean(value))
-
-    def has_changed(self, initial: Any, data: Any) -> bool:
-        return (initial or []) != self._split(data or "")
-
-    def _split(self, text: str) -> list[str]:
-        return list(dict.fromkeys(filter(None, re.split(self.separators, text))))
+from connected_apps.web.forms import LinesField
 
 
 class WordsField(LinesField):

@@ -9,7 +9,8 @@ from django.utils.translation import gettext_lazy as _
 _GROUPS = [
     (
         _("Connected apps"),
-        "Overview Client Grant Approval PersonalToken MemberSession TokenInspector AuditEvent",
+        "Overview Client AppReview Grant Approval PersonalToken MemberSession "
+        "TokenInspector AuditEvent",
     ),
     (_("Connected apps: access"), "Resource Role Scope ResourceServer"),
     (

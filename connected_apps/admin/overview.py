@@ -13,32 +13,15 @@ from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants
 from connected_apps.core.deliveries import attempts
 from connected_apps.core.deliveries.endpoints import failing
-from connected_apps.core.events import context
 from connected_apps.core.keys import keyring
 from connected_apps.core.storage import db
 from connected_apps.core.tokens import usage
 from connected_apps.models import Client, Member, Organization
-from connected_apps.web.serving import authorization_endpoint, public_url
+from connected_apps.web.client_example import endpoints
 
 _CHART_DAYS = 14
 _MOST_FAILING = 5
 _OLD_KEY = timedelta(days=180)
-
-
-def endpoints() -> list[tuple[Any, str]]:
-    return [
-        (_("Issuer"), context.issuer()),
-        (_("Discovery"), public_url("openid-configuration")),
-        (_("Authorization"), authorization_endpoint()),
-        *[(_("Pushed requests"), public_url("par"))] * app_settings().takes_pushed_requests,
-        (_("Token"), public_url("token")),
-        (_("Device authorization"), public_url("device-authorization")),
-        (_("UserInfo"), public_url("userinfo")),
-        (_("Introspection"), public_url("introspect")),
-        (_("Revocation"), public_url("revoke")),
-        (_("Sign-out"), public_url("logout")),
-        (_("JWKS"), public_url("jwks")),
-    ]
 
 
 class OverviewAdmin(SinglePageAdmin):

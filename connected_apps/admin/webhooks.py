@@ -63,6 +63,14 @@ class WebhookEndpointAdmin(OperationsAdmin):
     ]
     fixed_fields = ["organization"]
 
+    def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
+        if obj and obj.client_id:
+            return [(None, {"fields": ["url", "name", "client", "is_active"]})]
+        return self.fieldsets
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
+        return [*self.fixed_fields, "client"] if obj else []
+
     def state_of(self, obj: WebhookEndpoint) -> list[Any]:
         return [*super().state_of(obj), obj.encrypted_secret]
 
@@ -79,6 +87,8 @@ class WebhookEndpointAdmin(OperationsAdmin):
 
     @admin.display(description=_("event types"))
     def events(self, endpoint: WebhookEndpoint) -> Any:
+        if endpoint.client_id:
+            return _("Only its app's")
         return len(endpoint.event_types) or _("All")
 
     def object_context(self, request: HttpRequest, obj: Any) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from connected_apps.formats.strict_json import check_text
 from connected_apps.models import (
     AccessRequest,
     ApiKey,
+    AppReview,
     Approval,
     Client,
     Delivery,
@@ -37,6 +38,7 @@ _MEMBER_SESSION_HEADERS = ("X-Stytch-Member-Session", "X-Stytch-Member-SessionJW
 
 _NOT_FOUND: dict[Any, ErrorType] = {
     AccessRequest: ErrorType.access_request_not_found,
+    AppReview: ErrorType.app_review_not_found,
     Approval: ErrorType.approval_not_found,
     Client: ErrorType.connected_app_not_found,
     Delivery: ErrorType.delivery_not_found,

@@ -17,6 +17,7 @@ from connected_apps.api.serializers import (
 )
 from connected_apps.errors import ErrorType
 from connected_apps.models import Client
+from connected_apps.models.client_options import FOR_MEMBERS
 from connected_apps.models.clients import OPTIONS
 
 
@@ -38,11 +39,13 @@ class KeySet(serializers.JSONField):
 class _WithOptions(Serializer):
     #: The serializer gets a field for each option that these types of client have.
     types: frozenset[str]
+    is_for_developers = False
 
     def get_fields(self) -> dict[str, Any]:
         fields = {}
         for name, option in OPTIONS.items():
-            if option.api_name is not None and option.types & self.types:
+            is_offered = option.for_developers or not self.is_for_developers
+            if is_offered and option.api_name is not None and option.types & self.types:
                 source = {"source": name} if option.api_name else {}
                 fields[option.api_name or name] = _field(
                     Client._meta.get_field(name), required=isinstance(self, Output), **source
@@ -82,6 +85,10 @@ class ClientInput(_WithOptions, Input):
         "access_token_expiry_minutes": ErrorType.idp_invalid_access_token_expiry_minutes,
         "access_token_custom_audience": ErrorType.idp_invalid_access_token_custom_audience,
     }
+
+
+class DeveloperInput(_WithOptions, Input):
+    types, is_for_developers, error_types = FOR_MEMBERS, True, ClientInput.error_types
 
 
 class ClientOutput(_WithOptions, Output):

@@ -29,6 +29,11 @@ class ConnectedApp(ClientOutput):
     client_type = serializers.ChoiceField(TYPES, source="type")
     client_id_metadata_url = TextOrNull(source="metadata_url")
     creation_method = serializers.CharField()
+    is_verified = serializers.BooleanField()
+    owner_organization_id = serializers.CharField(source="owner_id", allow_null=True)
+    publication = TextOrNull(help_text="draft, published or verified.")
+    publisher_name = TextOrNull()
+    published_scope = serializers.CharField(allow_null=True)
 
 
 OneConnectedApp = holding("OneConnectedApp", connected_app=ConnectedApp())

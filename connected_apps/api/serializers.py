@@ -64,8 +64,8 @@ class Output(Serializer):
     """The envelope is added later, for every endpoint alike."""
 
 
-def holding(name: str, base: type[Output] = Output, **fields: Any) -> type[Output]:
-    """An answer that only wraps other values. The OpenAPI document knows it by `name`."""
+def holding(name: str, base: type[Serializer] = Output, **fields: Any) -> Any:
+    """A serializer that only wraps other values. The OpenAPI document knows it by `name`."""
     return type(name, (base,), fields)
 
 

@@ -4,6 +4,7 @@ from connected_apps.api import (
     approvals,
     authorize,
     connected_apps,
+    developers,
     find,
     governance,
     grants,
@@ -24,6 +25,8 @@ apps = [
     path("search", connected_apps.Search.as_view()),
     path("<str:client_id>", connected_apps.Detail.as_view()),
     path("<str:client_id>/grants/revoke", connected_apps.RevokeGrants.as_view()),
+    path("<str:client_id>/owner", developers.SetOwner.as_view()),
+    path("<str:client_id>/verification", developers.SetVerified.as_view()),
     *secret_rotation.routes(find.connected_app, "connected_app", connected_apps.OneConnectedApp),
 ]
 machines = [
@@ -41,6 +44,10 @@ in_organization = [
         trusted_issuers.Link.as_view(),
     ),
     path("connected_apps/<str:connected_app_id>/revoke", governance.Disconnect.as_view()),
+    path("owned_apps", developers.Apps.as_view()),
+    path("owned_apps/<str:client_id>", developers.Detail.as_view()),
+    path("owned_apps/<str:client_id>/submit", developers.Submit.as_view()),
+    path("owned_apps/<str:client_id>/withdraw", developers.Withdraw.as_view()),
     path("app_rules", governance.Rules.as_view()),
     path("app_rules/<str:client_id>", governance.OneRule.as_view()),
     path("policy_preview", governance.Preview.as_view()),
@@ -101,6 +108,9 @@ in_organization = [
 urlpatterns = [
     path("connected_apps/clients", connected_apps.Create.as_view()),
     path("connected_apps/clients/", include(apps)),
+    path("connected_apps/reviews", developers.Reviews.as_view()),
+    path("connected_apps/reviews/<str:app_review_id>/publish", developers.Publish.as_view()),
+    path("connected_apps/reviews/<str:app_review_id>/send_back", developers.SendBack.as_view()),
     path("connected_apps/webhooks", webhooks.Webhooks.as_view()),
     path("connected_apps/webhooks/<str:webhook_id>", webhooks.Detail.as_view()),
     path("connected_apps/webhooks/<str:webhook_id>/secret/rotate", webhooks.RotateSecret.as_view()),

@@ -24,6 +24,7 @@ class WebhookUpdate(Input):
 class WebhookCreate(WebhookUpdate):
     url = serializers.CharField()
     organization_id = serializers.CharField(required=False)
+    client_id = serializers.CharField(required=False, help_text="For an app's own endpoint.")
 
 
 class Webhook(Output):
@@ -31,6 +32,7 @@ class Webhook(Output):
     url = serializers.CharField()
     name = Text(required=True)
     organization_id = serializers.CharField(allow_null=True)
+    client_id = serializers.CharField(allow_null=True)
     event_types = Strings(required=True)
     status = Status()
     old_secret_expires_at = Timestamp(allow_null=True)
@@ -90,6 +92,8 @@ class Webhooks(ManagementEndpoint):
         """Add a webhook endpoint. Its secret is shown this once."""
         if "organization_id" in data:
             data["organization"] = find.organization(data.pop("organization_id"))
+        if "client_id" in data:
+            data["client"] = find.connected_app(data.pop("client_id"))
         endpoint = WebhookEndpoint(**data)
         return {"webhook": revealing(endpoint, secret=endpoints.create(endpoint))}
 

@@ -19,6 +19,7 @@ from connected_apps.errors import Refusal
 from connected_apps.models import (
     AccessRequest,
     AccessToken,
+    AppReview,
     Approval,
     AuditEvent,
     Authorization,
@@ -40,6 +41,7 @@ from connected_apps.models.tokens import Token
 # Meanwhile a client that presents one, and the token inspector, are told that it has expired.
 KEPT_AFTER_EXPIRY = timedelta(days=1)
 PERSONAL_TOKENS_KEPT = timedelta(days=30)  # A monthly job is still told that it has expired.
+REVIEWS_KEPT = timedelta(days=365)
 REFUSALS_KEPT = timedelta(days=30)
 DELIVERIES_KEPT = timedelta(days=30)
 CLIENT_SESSIONS_KEPT = timedelta(days=90)
@@ -55,7 +57,9 @@ def steps() -> dict[str, QuerySet[Any]]:
     holders: list[Any] = [*kinds, MemberSession]
     in_use = [Exists(each.objects.filter(authorization=OuterRef("pk"))) for each in holders]
     longest_session = max(CLIENT_SESSIONS_KEPT, timedelta(seconds=settings.SESSION_COOKIE_AGE))
-    self_registered = Client.objects.exclude(creation_method=Client.CreationMethod.MANUAL)
+    self_registered = Client.objects.exclude(creation_method=Client.CreationMethod.MANUAL).filter(
+        owner=None, publication=""
+    )
     changes_to_it = AuditEvent.objects.filter(client_id=OuterRef("pk"), kind="client.updated")
     # A replaced refresh token stays until it would have expired, so that its reuse is noticed.
     tokens = {str(m._meta.verbose_name_plural): m.objects for m in kinds}
@@ -74,6 +78,7 @@ def steps() -> dict[str, QuerySet[Any]]:
         "trials": Grant.objects.filter(trial_ends_at__lt=cutoff, authorizations=None),
         "refused requests": RefusedRequest.objects.filter(refused_at__lt=now - REFUSALS_KEPT),
         "access requests": AccessRequest.objects.filter(expires_at__lt=cutoff),
+        "app reviews": AppReview.objects.filter(decided_at__lt=now - REVIEWS_KEPT),
         "client sessions": ClientSession.objects.filter(used_at__lt=now - longest_session),
         "deliveries": Delivery.objects.filter(
             Q(due_at=None, tried_at__lt=now - DELIVERIES_KEPT)

@@ -64,6 +64,10 @@ OF_AN_ORGANIZATION = {
         "{actor} chose what the personal token “{object}” of {member} can reach: {picks}"
     ),
     "personal_token.revoked": _("{actor} revoked the personal token “{object}” of {member}"),
+    "app_review.submitted": _("{actor} submitted {client} for review"),
+    "app_review.withdrawn": _("{actor} withdrew or replaced a submission of {client}"),
+    "app_review.published": _("{actor} published a submission of {client}"),
+    "app_review.sent_back": _("{actor} sent a submission of {client} back"),
     **_usual("service_account"),
     **_usual("organization"),
     **_usual("organization_role"),
@@ -102,6 +106,8 @@ _ONLY_IN_THE_LOG = {
     "webhook_endpoint.secret_rotated": _("{actor} made a new secret for the endpoint {object}"),
     "webhook_endpoint.tested": _("{actor} sent a test to the endpoint {object}"),
 }
+#: The endpoint of an app gets only these, and only about that app.
+OF_AN_APP = ("grant.revoked",)
 FOR_WEBHOOKS = OF_AN_ORGANIZATION | _OF_THE_SITE
 SENTENCES = FOR_WEBHOOKS | _ONLY_IN_ACTIVITY | _ONLY_IN_THE_LOG
 

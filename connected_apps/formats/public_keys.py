@@ -30,7 +30,9 @@ class Invalid(ValueError):
 
     def as_refusal(self, error_type: ErrorType, parameter: str) -> Refusal:
         message = f"The {parameter} is refused. {self}"
-        return Refusal(error_type, message, detail=self.detail and f"{message} {self.detail}")
+        refusal = Refusal(error_type, message, detail=self.detail and f"{message} {self.detail}")
+        refusal.is_detail_private = True
+        return refusal
 
 
 def key_set(given: Any, *, skips_bad_keys: bool = False) -> dict[str, list[Key]]:

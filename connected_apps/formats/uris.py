@@ -59,6 +59,14 @@ def reaches_device(uri: str) -> bool:
     return has_private_scheme(uri) or is_loopback(urlsplit(uri))
 
 
+def receiver_of(uri: str) -> str:
+    """Who gets what is sent to a redirect URI: a host, or the app that has a private scheme."""
+    parts = parse(uri)
+    if parts is None or has_private_scheme(uri):
+        return f"{uri.partition(':')[0].lower()}:"
+    return parts.hostname or ""
+
+
 def origin(url: str) -> str:
     parts = urlsplit(url)
     return f"{parts.scheme}://{parts.netloc}"

@@ -2,6 +2,7 @@
 
 from connected_apps.models.access_requests import AccessRequest as AccessRequest
 from connected_apps.models.api_keys import ApiKey as ApiKey
+from connected_apps.models.app_reviews import AppReview as AppReview
 from connected_apps.models.app_rules import AppRule as AppRule
 from connected_apps.models.approvals import Approval as Approval
 from connected_apps.models.attributes import CustomAttribute as CustomAttribute

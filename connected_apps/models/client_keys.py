@@ -13,7 +13,7 @@ from connected_apps.models.base import Model
 from connected_apps.models.client_options import CONFIDENTIAL, FOR_MEMBERS, Option, switch
 from connected_apps.models.validators import validate_secure_url
 
-_KEYS = Option("keys", CONFIDENTIAL, rules.keys)
+_KEYS = Option("keys", CONFIDENTIAL, rules.keys, for_developers="free")
 _TEXT: dict[str, Any] = {"blank": True, "default": "", "db_default": ""}
 
 

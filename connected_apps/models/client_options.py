@@ -39,6 +39,9 @@ class Option:
     grant_type: str = ""
     #: A client can set this switch for itself, and is restricted while the switch is on.
     is_demand: bool = False
+    #: The developers of an app that their organization owns can set the field. Members rely on a
+    #: "reviewed" field, so a change to it waits for staff once other organizations can see it.
+    for_developers: Literal["free", "reviewed"] | None = None
 
     def __ror__(self, field: _F) -> _F:
         """`field | Option(...)` attaches the option to a model field."""

@@ -54,7 +54,7 @@ def redirect_uris(client: Client, values: list[str]) -> None:
 
 def logout_uri(client: Client, uri: str) -> None:
     _not_for_machines(client)
-    if not client.is_verified and not uri.startswith("https://"):
+    if not client.is_made_by_staff and not uri.startswith("https://"):
         raise ValidationError(_("A client that registered itself needs a public https:// URL."))
 
 

@@ -26,7 +26,8 @@ from connected_apps.models.client_options import (
 from connected_apps.models.fields import id_field, metadata_field
 from connected_apps.models.validators import validate_secure_url
 
-_LINK = Option("main", FOR_MEMBERS, api_null=True, is_audited=False)
+_LINK = Option("main", FOR_MEMBERS, api_null=True, is_audited=False, for_developers="free")
+_BY_REVIEW = Option(api_name=None, loaded_for="checking")
 _TEMPLATE = Option("tokens", is_audited=False, loaded_for="issuing")
 
 
@@ -53,8 +54,15 @@ class Client(ClientKeys):
 
     class CreationMethod(models.TextChoices):
         MANUAL = "manual", _("By an admin or the API")
-        DYNAMIC = "dynamic_registration", _("By itself, unverified")
-        METADATA_DOCUMENT = "metadata_document", _("By its metadata document, unverified")
+        DYNAMIC = "dynamic_registration", _("By itself")
+        METADATA_DOCUMENT = "metadata_document", _("By its metadata document")
+        DEVELOPER = "developer", _("By an organization's developer")
+
+    class Publication(models.TextChoices):
+        DRAFT = "draft", _("Draft")
+        PUBLISHED = "published", _("Published")
+        #: It registered itself, and staff vouch for it.
+        VERIFIED = "verified", _("Verified")
 
     id = id_field("connected-app", max_length=128) | Option(
         rule=rules.new_id, api_name=None, is_audited=False
@@ -64,24 +72,32 @@ class Client(ClientKeys):
     )
 
     name = models.CharField(_("name"), max_length=255, blank=True) | Option(
-        "main", api_name="client_name", is_audited=False, loaded_for="issuing"
+        "main",
+        api_name="client_name",
+        is_audited=False,
+        loaded_for="issuing",
+        for_developers="reviewed",
     )
     type = models.CharField(
         _("type"), max_length=24, choices=Type, default=Type.THIRD_PARTY
     ) | Option("main", api_name=None, loaded_for="checking")
     redirect_uris = models.JSONField(_("redirect URIs"), default=list, blank=True) | Option(
-        "main", FOR_MEMBERS, rules.redirect_uris, api_name="redirect_urls"
+        "main",
+        FOR_MEMBERS,
+        rules.redirect_uris,
+        api_name="redirect_urls",
+        for_developers="reviewed",
     )
     #: What a machine client is assigned. Other clients get their scopes from members.
     scopes = models.JSONField(_("scopes"), default=list, blank=True) | Option(
         "main", MACHINES, rules.machine_scopes, loaded_for="checking"
     )
     description = models.TextField(_("description"), max_length=1000, blank=True) | Option(
-        "main", api_name="client_description", is_audited=False
+        "main", api_name="client_description", is_audited=False, for_developers="free"
     )
     logo_url = models.CharField(
         _("logo URL"), max_length=limits.URI_LENGTH, blank=True, validators=[validate_secure_url]
-    ) | replace(_LINK, rule=rules.any_value)
+    ) | replace(_LINK, rule=rules.any_value, for_developers="reviewed")
     terms_url = _link(_("terms of service URL")) | _LINK
     privacy_url = _link(_("privacy policy URL")) | _LINK
     require_pkce = switch(
@@ -115,9 +131,15 @@ class Client(ClientKeys):
     trusted_metadata = metadata_field(_("trusted metadata")) | replace(_TEMPLATE, types=MACHINES)
     post_logout_redirect_uris = models.JSONField(
         _("post-logout redirect URIs"), default=list, blank=True
-    ) | Option("tokens", FOR_MEMBERS, rules.redirect_uris, api_name="post_logout_redirect_urls")
+    ) | Option(
+        "tokens",
+        FOR_MEMBERS,
+        rules.redirect_uris,
+        api_name="post_logout_redirect_urls",
+        for_developers="reviewed",
+    )
     backchannel_logout_uri = _link(_("back-channel logout URI")) | replace(
-        _LINK, section="tokens", rule=rules.logout_uri
+        _LINK, section="tokens", rule=rules.logout_uri, for_developers=None
     )
     backchannel_logout_session_required = switch(
         _("logout tokens need a sid"),
@@ -160,6 +182,37 @@ class Client(ClientKeys):
     creation_method = models.CharField(
         _("registration"), max_length=32, choices=CreationMethod, default=CreationMethod.MANUAL
     ) | Option(api_name=None)
+    #: The organization whose developers run it.
+    owner = (
+        models.ForeignKey(
+            "connected_apps.Organization",
+            models.SET_NULL,
+            related_name="owned_clients",
+            null=True,
+            editable=False,
+            verbose_name=_("owner"),
+        )
+        | _BY_REVIEW
+    )
+    #: Empty for an app that staff made, and for an unverified app that registered itself.
+    publication = (
+        models.CharField(
+            _("publication"),
+            max_length=16,
+            choices=Publication,
+            blank=True,
+            default="",
+            db_default="",
+            editable=False,
+        )
+        | _BY_REVIEW
+    )
+    #: The owner's name as staff saw it, since an organization can rename itself.
+    publisher_name = models.TextField(
+        _("publisher"), blank=True, default="", db_default="", editable=False
+    ) | Option(api_name=None)
+    #: What a published app can hold outside its owner, besides openid.
+    published_scope = models.TextField(_("scopes"), null=True, editable=False) | _BY_REVIEW
     # Only for clients that register themselves.
     client_uri = models.CharField(
         max_length=limits.URI_LENGTH, blank=True, validators=[validate_secure_url]
@@ -213,9 +266,47 @@ class Client(ClientKeys):
         return self.metadata_url or self.id
 
     @property
+    def is_made_by_staff(self) -> bool:
+        """Only then did an operator type its URLs, which may therefore be private."""
+        return self.creation_method == self.CreationMethod.MANUAL
+
+    @property
     def is_verified(self) -> bool:
         """Whether someone on our side stands behind its name and logo."""
-        return self.creation_method == self.CreationMethod.MANUAL
+        return self.is_made_by_staff or self.publication not in ("", self.Publication.DRAFT)
+
+    @property
+    def is_draft(self) -> bool:
+        return self.publication == self.Publication.DRAFT
+
+    @property
+    def is_orphaned(self) -> bool:
+        return self.owner_id is None and self.publication not in ("", self.Publication.VERIFIED)
+
+    @property
+    def can_be_owned(self) -> bool:
+        return not (self.is_made_by_staff or self.metadata_url)
+
+    @property
+    def can_be_verified(self) -> bool:
+        return not self.is_made_by_staff and self.publication in ("", self.Publication.VERIFIED)
+
+    def is_offered_to(self, organization_id: str) -> bool:
+        return self.owner_id == organization_id if self.is_draft else not self.is_orphaned
+
+    def is_published_with(self, scope: str, organization_id: str) -> bool:
+        """Its own organization may use any scope, so that its developers can try a new scope."""
+        if self.published_scope is None or self.owner_id == organization_id:
+            return True
+        return scope == "openid" or scope in self.published_scope.split()
+
+    def relies_on(self, name: str, value: Any) -> bool:
+        """Whether giving a reviewed field this value would change what members rely on."""
+        if isinstance(value, list):
+            return not set(map(uris.receiver_of, value)) <= set(
+                map(uris.receiver_of, getattr(self, name))
+            )
+        return bool(value != getattr(self, name))
 
     @property
     def trusted_logo_url(self) -> str:
@@ -224,8 +315,8 @@ class Client(ClientKeys):
 
     @property
     def publisher(self) -> str:
-        """The host of its metadata document: the one thing about it that we have checked."""
-        return urlsplit(self.metadata_url).netloc
+        """Its owner as staff have published it, or else the host of its metadata document."""
+        return self.publisher_name or urlsplit(self.metadata_url).netloc
 
     @property
     def is_public(self) -> bool:
@@ -277,3 +368,10 @@ OPTIONS = options_of(Client)
 #: {grant type: the field that allows it}
 GRANT_SWITCHES = {each.grant_type: name for name, each in OPTIONS.items() if each.grant_type}
 DEMANDS = tuple(name for name, option in OPTIONS.items() if option.is_demand)
+DEVELOPERS_FIELDS = tuple(
+    sorted(
+        (name for name, option in OPTIONS.items() if option.for_developers),
+        key=lambda name: OPTIONS[name].section == "keys",
+    )
+)
+REVIEWED = tuple(name for name, option in OPTIONS.items() if option.for_developers == "reviewed")

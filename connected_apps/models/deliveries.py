@@ -35,7 +35,7 @@ def recipient_of(client: Client) -> Recipient | None:
         url=client.backchannel_logout_uri,
         client_id=client.client_id,
         algorithm=client.id_token_algorithm,
-        public_only=not client.is_verified,
+        public_only=not client.is_made_by_staff,
     )
 
 

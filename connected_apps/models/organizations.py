@@ -121,4 +121,5 @@ class Organization(Model):
     def allows(self, client: Client, *, listed: bool) -> bool:
         """`listed` says whether `allowed_clients` holds the client; callers read it in bulk."""
         rule = self.first_party_apps if client.is_first_party else self.third_party_apps
-        return rule == self.AllowedApps.ALL or (rule == self.AllowedApps.RESTRICTED and listed)
+        is_let_in = rule == self.AllowedApps.ALL or (rule == self.AllowedApps.RESTRICTED and listed)
+        return is_let_in and client.is_offered_to(self.pk)

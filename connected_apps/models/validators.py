@@ -8,6 +8,7 @@ from django.core.exceptions import ValidationError
 from django.core.validators import EmailValidator, RegexValidator
 from django.utils.translation import gettext_lazy as _
 
+from connected_apps import outbound
 from connected_apps.formats import limits, uris
 
 validate_slug = RegexValidator(
@@ -82,3 +83,10 @@ def validate_one_line(text: str) -> None:
     turns_the_text = re.search("[\u202a-\u202e\u2066-\u2069]", text)
     if kinds & {"Cc", "Cs", "Zl", "Zp"} or kinds <= {"Cf", "Zs"} or turns_the_text:
         raise ValidationError(_("A name is one line of visible text, with no control characters."))
+
+
+def validate_public_url(url: str) -> None:
+    """For a URL from anyone but an operator. Its address is checked again at each connection."""
+    parts = uris.parse(url)
+    if not (parts and parts.scheme == "https" and outbound.may_be_public(parts.hostname or "")):
+        raise ValidationError(_("Enter a public https:// URL."))

@@ -6,9 +6,14 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.formats import event_types, limits, uris
+from connected_apps.models.clients import Client
 from connected_apps.models.fields import id_field
 from connected_apps.models.organizations import Organization
-from connected_apps.models.validators import validate_secure_url, validate_string_list
+from connected_apps.models.validators import (
+    validate_public_url,
+    validate_secure_url,
+    validate_string_list,
+)
 from connected_apps.models.version import Versioned
 
 
@@ -26,6 +31,15 @@ class WebhookEndpoint(Versioned):
         blank=True,
         verbose_name=_("organization"),
         help_text=_("If set, only its events are sent. It cannot be changed later."),
+    )
+    #: If set, the app's own developers run the endpoint.
+    client = models.ForeignKey(
+        Client,
+        models.CASCADE,
+        related_name="webhook_endpoints",
+        null=True,
+        editable=False,
+        verbose_name=_("app"),
     )
     #: Empty for all, including those of later releases.
     event_types = models.JSONField(_("event types"), default=list, blank=True)
@@ -48,7 +62,9 @@ class WebhookEndpoint(Versioned):
     def is_rotating(self) -> bool:
         return bool(self.old_secret_expires_at and timezone.now() < self.old_secret_expires_at)
 
-    def takes(self, event_type: str, organization_id: str) -> bool:
+    def takes(self, event_type: str, organization_id: str, client_id: str) -> bool:
+        if self.client_id:
+            return event_type in event_types.OF_AN_APP and client_id == self.client_id
         is_chosen = not self.event_types or event_type in self.event_types
         return is_chosen and self.organization_id in (None, organization_id)
 
@@ -60,6 +76,20 @@ class WebhookEndpoint(Versioned):
                 self._check_type(name)
         except ValidationError as error:
             raise ValidationError({"event_types": error}) from None
+        if self.client:
+            self._check_for_app(self.client)
+
+    def _check_for_app(self, client: Client) -> None:
+        try:
+            validate_public_url(self.url)
+        except ValidationError as error:
+            raise ValidationError({"url": error}) from None
+        if self.organization_id or set(self.event_types) - set(event_types.OF_AN_APP):
+            raise ValidationError(
+                _("An app's endpoint gets grant.revoked, from every organization.")
+            )
+        if client.webhook_endpoints.exclude(pk=self.pk).exists():
+            raise ValidationError(_("The app has a webhook endpoint already."))
 
     def _check_type(self, name: str) -> None:
         if name not in event_types.FOR_WEBHOOKS:

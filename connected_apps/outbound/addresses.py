@@ -27,6 +27,12 @@ def is_loopback(host: str) -> bool:
     return address.is_loopback if address else host.rstrip(".").split(".")[-1] == "localhost"
 
 
+def may_be_public(host: str) -> bool:
+    """False if the host is plainly private. It looks no name up."""
+    address = _literal(host)
+    return _is_public(address) if address else "." in host.rstrip(".") and not is_loopback(host)
+
+
 def _literal(host: str) -> IPv4Address | IPv6Address | None:
     try:
         return ip_address(host)

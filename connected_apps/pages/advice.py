@@ -99,6 +99,10 @@ _BY_TYPE = {
         _("Something that this needs has just been deleted"),
         _("Nothing was shared. Go back to the app and start again from there."),
     ),
+    ErrorType.connected_app_not_published: Advice(
+        _("This app is not published"),
+        _("It works only in the organization that made it. Its developer can ask to publish it."),
+    ),
     ErrorType.connected_app_not_allowed_for_org: Advice(
         _("Your organization does not allow this app"),
         _("Ask your organization's administrator to allow the app."),

@@ -66,8 +66,13 @@ class Choice:
 
     @property
     def withheld(self) -> list[str]:
-        by_role = [s for s in self.access.withheld_scopes if s not in self.access.capped_scopes]
+        others = [*self.access.capped_scopes, *self.access.unpublished_scopes]
+        by_role = [s for s in self.access.withheld_scopes if s not in others]
         return list(map(self.access.policy.describe, by_role))
+
+    @property
+    def unpublished(self) -> list[str]:
+        return list(map(self.access.policy.describe, self.access.unpublished_scopes))
 
     @property
     def capped(self) -> list[str]:
@@ -103,7 +108,8 @@ class Choice:
         """An agent may register anew to ask for more. Its page starts from the member's limits."""
         if (
             self.grant
-            or self.asked.client.is_verified
+            or self.asked.client.is_made_by_staff
+            or self.asked.client.owner_id
             or not (declared() or app_settings().APPROVALS)
         ):
             return None

@@ -37,6 +37,9 @@ class ConnectedAppsPage(MemberPage):
             approvals=(asking.waiting(approvals) | asking.unused(approvals))[:100],
             has_tokens=app_settings().PERSONAL_TOKENS,
             governed=[member.organization for member in own if admins.governs(member)],
+            developed=[
+                member.organization for member in own if admins.governs(member, admins.DEVELOP)
+            ],
         )
 
     def post(self, request: HttpRequest) -> HttpResponse:

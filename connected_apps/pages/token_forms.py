@@ -28,7 +28,7 @@ _OBSTACLES = {
     ),
 }
 _NEEDS_A_SIGN_IN = _(
-    "An app opened this session for you, and such a session cannot make a token. "
+    "An app opened this session for you, and such a session cannot make a token or change an app. "
     "Press “Not you?” below, and sign in yourself."
 )
 _MADE = "made "

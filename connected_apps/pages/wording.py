@@ -32,6 +32,9 @@ _OBSTACLES = {
         "The organization is suspended, so the app has no access now."
     ),
     ErrorType.member_not_active: _("The account is not active, so the app has no access now."),
+    ErrorType.connected_app_not_published: _(
+        "The app is no longer offered to this organization, so it has no access now."
+    ),
     ErrorType.connected_app_not_allowed_for_org: _(
         "The organization does not allow the app, so it has no access now."
     ),

@@ -56,7 +56,7 @@ def renew_keys(client: Client) -> None:
 
 def fetch_keys(client: Client) -> Any:
     """The URL of a client that an operator registered may be private. Any other may not."""
-    if client.is_verified:
+    if client.is_made_by_staff:
         return outbound.get_json(client.jwks_uri)
     try:
         ratelimits.count("registration", ratelimits.network())

@@ -1,6 +1,7 @@
 """Form fields that the console and the portal share."""
 
 import json
+import re
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,25 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.core.policy import rbac
 from connected_apps.formats import public_keys
+
+
+class LinesField(forms.CharField):
+    """A list of words or URIs, however they were pasted."""
+
+    widget = forms.Textarea({"rows": 3, "class": "vLargeTextField", "spellcheck": "false"})
+    separators = r"[\s\ufeff\u200b]+"
+
+    def prepare_value(self, value: Any) -> Any:
+        return "\n".join(value) if isinstance(value, list) else value
+
+    def clean(self, value: Any) -> list[str]:
+        return self._split(super().clean(value))
+
+    def has_changed(self, initial: Any, data: Any) -> bool:
+        return (initial or []) != self._split(data or "")
+
+    def _split(self, text: str) -> list[str]:
+        return list(dict.fromkeys(filter(None, re.split(self.separators, text))))
 
 
 class KeySetField(forms.CharField):

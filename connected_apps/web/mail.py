@@ -1,4 +1,4 @@
-"""Mails about a request for access, an approval, a personal token or a key.
+"""Mails about a request for access, an approval, an app's review, a personal token or a key.
 
 Its row says that a mail is owed. A thread sends the mail after the commit, so no response waits
 for the mail server. What a failure or a restart leaves owed goes out with the next mail, or with
@@ -9,18 +9,22 @@ import logging
 import threading
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import timedelta
 from functools import partial
 from smtplib import SMTPRecipientsRefused
 from typing import Any
+from urllib.parse import urljoin
 
 from django.conf import settings
 from django.core import mail
 from django.core.exceptions import ValidationError
 from django.db.models import F, QuerySet
 from django.template.loader import render_to_string
+from django.urls import NoReverseMatch, reverse
 from django.utils import timezone, translation
 
+from connected_apps.adapter import get_adapter
 from connected_apps.conf import app_settings
 from connected_apps.core.approvals import asking
 from connected_apps.core.events import context
@@ -28,13 +32,27 @@ from connected_apps.core.governance import access_requests, admins, app_rules
 from connected_apps.core.policy import rbac
 from connected_apps.core.policy.effective_access import is_active
 from connected_apps.core.storage import background
-from connected_apps.models import AccessRequest, Approval, Member, Organization, PersonalToken
+from connected_apps.models import (
+    AccessRequest,
+    AppReview,
+    Approval,
+    Member,
+    Organization,
+    PersonalToken,
+)
 from connected_apps.models.rbac import with_implied
 from connected_apps.models.validators import validate_email
 from connected_apps.web import approvals, serving
 
 logger = logging.getLogger("connected_apps")
 
+#: A mail is owed after an audit event of one of these kinds.
+AFTER_EVENTS = (
+    "personal_token.created",
+    "app_review.submitted",
+    "app_review.published",
+    "app_review.sent_back",
+)
 _MOST_RECIPIENTS = 50
 #: A mail that failed, or whose sender died, is due again after this.
 RETRY = timedelta(minutes=10)
@@ -79,12 +97,14 @@ def _send_all(rows: QuerySet[Any]) -> int:
     return sent
 
 
-def _attempt(subject: AccessRequest | Approval | PersonalToken) -> bool:
+def _attempt(subject: AccessRequest | Approval | AppReview | PersonalToken) -> bool:
     """Whether the mail is dealt with: it was sent, or its recipients were refused for good."""
     try:
         with translation.override(subject.language or settings.LANGUAGE_CODE):
             if isinstance(subject, PersonalToken):
                 _tell_owner(subject)
+            elif isinstance(subject, AppReview):
+                _tell_of_review(subject)
             elif isinstance(subject, Approval):
                 _ask_member(subject)
             else:
@@ -106,6 +126,8 @@ def _owed() -> list[QuerySet[Any]]:
     if app_settings().PERSONAL_TOKENS:
         tokens = PersonalToken.objects.filter(mail_due_at__lte=now)
         owed.append(tokens.select_related("organization", "service_account", *member))
+    if app_settings().DEVELOPER_PAGES:
+        owed.append(AppReview.objects.filter(mail_due_at__lte=now).select_related("client__owner"))
     return owed
 
 
@@ -172,8 +194,28 @@ def _tell_owner(token: PersonalToken) -> None:
     _send(name, filter(None, to), organization=token.organization, **values)
 
 
-def _admins_of(organization: Organization) -> list[Any]:
-    found = admins.of(organization).select_related("organization", "user").order_by("created_at")
+def _tell_of_review(review: AppReview) -> None:
+    if (owner := review.client.owner) is None:
+        return
+    if review.is_waiting:
+        url = ""
+        with suppress(NoReverseMatch):  # The console may be on another site, or on none.
+            path = reverse("admin:connected_apps_appreview_change", args=[review.pk])
+            url = urljoin(context.issuer(), path)
+        to = list(get_adapter().get_reviewer_emails())[:_MOST_RECIPIENTS]
+        _send_to("review_submitted", to, review=review, organization=owner, url=url)
+    else:
+        url = serving.public_url("developer-app", owner.slug, review.client_id)
+        developers = _admins_of(owner, admins.DEVELOP)
+        _send("review_decided", developers, review=review, organization=owner, url=url)
+
+
+def _admins_of(organization: Organization, office: Any = admins.PERMISSION) -> list[Any]:
+    found = (
+        admins.of(organization, office)
+        .select_related("organization", "user")
+        .order_by("created_at")
+    )
     return list(found[:_MOST_RECIPIENTS])
 
 
@@ -191,7 +233,11 @@ def _send_about_request(
 
 
 def _send(name: str, to: Iterable[Member], **values: Any) -> None:
-    addresses = {each.effective_email for each in to if each.effective_email and is_active(each)}
+    _send_to(name, [each.effective_email for each in to if is_active(each)], **values)
+
+
+def _send_to(name: str, to: Iterable[str | None], **values: Any) -> None:
+    addresses = set(filter(None, to))
     values["product_name"] = app_settings().PRODUCT_NAME
     subject, body = (
         render_to_string(f"connected_apps/mail/{name}{part}.txt", values)

@@ -31,11 +31,16 @@ _DOCUMENTS = {
 def load() -> dict[str, Any]:
     load_policy()
     load_admin_role()
+    load_developer_role()
     _, admin_login = _user("admin", is_staff=True, is_superuser=True)
     user, member_login = _user("member", first_name="Demo", last_name="Member")
     profile = {"email": "member@example.com", "email_verified": True, "status": "active"}
     editor = sync_member(
-        user, "acme", organization_name="Acme", roles=["editor", "app_admin"], **profile
+        user,
+        "acme",
+        organization_name="Acme",
+        roles=["editor", "app_admin", "app_developer"],
+        **profile,
     )
     viewer = sync_member(user, "globex", organization_name="Globex", roles=["viewer"], **profile)
     for organization in (editor.organization, viewer.organization):
@@ -117,6 +122,19 @@ def load_admin_role() -> None:
         "permissions": {resource: ["manage"]},
     }
     Role.objects.get_or_create(id="app_admin", defaults=defaults)
+
+
+def load_developer_role() -> None:
+    """Its holders may enter their organization's developer pages."""
+    resource = Resource.objects.get(id="connected_apps.organization")
+    if "develop" not in resource.actions:
+        resource.actions.append("develop")
+        resource.save()
+    defaults = {
+        "description": "Makes the organization's own apps",
+        "permissions": {resource.id: ["develop"]},
+    }
+    Role.objects.get_or_create(id="app_developer", defaults=defaults)
 
 
 def _user(username: str, **fields: Any) -> tuple[User, dict[str, str]]:

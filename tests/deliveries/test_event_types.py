@@ -107,6 +107,20 @@ def approve_and_deny(api, member):
     ok(api.post(f"{url}/{ok(api.get(url))['approvals'][0]['approval_id']}/deny"))
 
 
+def review_an_app(api):
+    new = {
+        "client_name": "Own",
+        "client_type": "third_party",
+        "redirect_urls": ["https://a.example/"],
+    }
+    made = ok(api.post(f"{ACME}/owned_apps", **new))["connected_app"]
+    app = f"{ACME}/owned_apps/{made['client_id']}"
+    for step, body in (("withdraw", {}), ("send_back", {"reason": "No."}), ("publish", {})):
+        review = ok(api.post(f"{app}/submit", scopes=[]))["app_review"]["app_review_id"]
+        place = app if step == "withdraw" else f"/v1/connected_apps/reviews/{review}"
+        ok(api.post(f"{place}/{step}", **body))
+
+
 def use_a_service_account(api):
     account = ok(api.post(f"{ACME}/service_accounts", name="CI"))["service_account"]
     path = f"{ACME}/service_accounts/{account['service_account_id']}"
@@ -125,6 +139,7 @@ def test_every_type_is_sent_and_none_holds_a_secret(
     manage_a_client(api)
     limit_to_a_folder(api, member)
     approve_and_deny(api, member)
+    review_an_app(api)
     govern(api, agent)
     secrets.append(use_a_service_account(api))
 

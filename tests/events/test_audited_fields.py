@@ -59,6 +59,7 @@ INTERNAL = {
     "AppRule",
     "AccessToken",
     "Approval",
+    "AppReview",
     "AuditEvent",
     "Authorization",
     "CacheVersion",

@@ -21,10 +21,12 @@ from django.utils.html import strip_tags
 import connected_apps
 from connected_apps import adapter, models
 from connected_apps.core.clients import client_secrets
+from connected_apps.core.deliveries import endpoints
+from connected_apps.core.developers import apps, reviews
 from connected_apps.core.directory import trusted_issuers
 from connected_apps.core.governance import access_requests, app_rules
 from connected_apps.testing import access_token, personal_token, service_account_key
-from example_project.demo.sample_data import load_admin_role
+from example_project.demo.sample_data import load_admin_role, load_developer_role
 from tests.support import crawler
 from tests.support.app import App, ok
 from tests.support.factories import MemberFactory, ResourceServerFactory
@@ -39,15 +41,15 @@ NOTHING_DONE = re.compile(r"(?i)nothing (was|has) (changed|done|saved|shared)|wa
 NO_NEWS = re.compile(r"(?i)already|nothing|no longer|not changed|\b0 ")
 GOOD_NEWS = ("success", "status")
 # Each press of these on a new page is a new wish, and not a decision on what the page showed.
-REPEATABLE = re.compile("_add'|_try'|send_test|resend")
+REPEATABLE = re.compile("_add'|_try'|send_test|resend|test_webhook|developer-trial|'create'")
 
 
 class Site:
     """One of everything, and one person who is staff, an organization's admin and a member."""
 
     def __init__(self, member, api, webhook):
-        load_admin_role()
-        member.roles.add("app_admin")
+        load_admin_role(), load_developer_role()
+        member.roles.add("app_admin", "app_developer")
         self.user, acme = member.user, member.organization
         self.user.is_staff = self.user.is_superuser = True
         self.user.save()
@@ -70,6 +72,10 @@ class Site:
         acme.folders.create(name="Sales"), acme.folders.create(name="Legal")
         doomed = acme.documents.create(title="Plan")
         app.call(access_token(member), f"/api/documents/{doomed.pk}/", "delete")
+        made = {"name": "Own", "redirect_uris": ["https://own.example/"]}
+        draft, rotating = (apps.create(acme, "third_party", **made)[0] for _ in range(2))
+        reviews.submit(draft, []), client_secrets.start_secret_rotation(rotating)
+        endpoints.create(models.WebhookEndpoint(client=draft, url="https://own.example/hook"))
         own = App(type="first_party", full_access_allowed=True)
         token = access_token(colleague, "full_access", client=own.model)
         session = ok(api.post("/v1/b2b/sessions/exchange_access_token", access_token=token))
@@ -86,6 +92,7 @@ class Site:
             "jwks_uri": "",
             "redirect_uris": "https://new.example/a",
             "is_blocked": "",
+            "new_owner": MemberFactory().organization.slug,
         }
         session_data = self.browser.session
         session_data[adapter._AUTH_TIME] -= 60  # So that the sign-in does not count as a new one.
@@ -94,6 +101,7 @@ class Site:
             "/admin/connected_apps/",
             "/oauth2/connected-apps",
             "/oauth2/logout",
+            f"/oauth2/organizations/{acme.slug}/developer/{draft.pk}/try/?scope=openid",
             app.authorization_url(),
             query_of(app.authorize(prompt="login")["Location"])["next"],
             app.device_codes()["verification_uri_complete"].removeprefix(

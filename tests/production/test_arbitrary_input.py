@@ -76,6 +76,7 @@ def test_each_json_endpoint(api, app, machine, member, configure, tag):
         "delivery_id": "x",
         "webhook_id": "x",
         "approval_id": "x",
+        "app_review_id": "x",
         "personal_token_id": "x",
         "service_account_id": member.organization.service_accounts.create(name="CI").id,
         "trusted_issuer_id": member.organization.trusted_issuers.create(issuer="x").id,

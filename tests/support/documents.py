@@ -18,7 +18,7 @@ class FakeInternet:
 
     def __init__(self, monkeypatch):
         self.addresses, self.pages, self.requests = ["93.184.216.34"], {}, []
-        self.connections = []
+        self.connections, self.posted = [], []
         forget_proxies(monkeypatch)
         monkeypatch.setattr(socket, "getaddrinfo", self._resolve)
         monkeypatch.setattr(socket, "create_connection", self._connect)
@@ -57,6 +57,12 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_header(name, value)
         self.end_headers()
         self.wfile.write(body if isinstance(body, bytes) else json.dumps(body).encode())
+
+    def do_POST(self):
+        body = self.rfile.read(int(self.headers["Content-Length"])).decode()
+        self.server.posted.append((dict(self.headers), body))
+        self.send_response(204)
+        self.end_headers()
 
     def log_message(self, *arguments):
         pass

@@ -15,7 +15,7 @@ from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import public_keys, uris
 from connected_apps.formats.grant_types import GrantType
 from connected_apps.models import Client
-from connected_apps.models.clients import DEMANDS, GRANT_SWITCHES
+from connected_apps.models.clients import DEMANDS, GRANT_SWITCHES, REVIEWED
 
 _LINKS = {
     "client_uri": "client_uri",
@@ -102,6 +102,8 @@ def create(fields: dict[str, Any], **fixed: Any) -> tuple[Client, str | None]:
 def update(client: Client, fields: dict[str, Any]) -> None:
     """A client's own change, which cannot undo what an operator has restricted or corrected."""
     with db.locked(client):
+        if client.owner_id:  # Staff gave it an owner while this request was on its way.
+            raise Refusal(ErrorType.invalid_token)
         values, own = {}, dict(client.own_values or {})
         if overruled(client).keys() & {"jwks", "jwks_uri"}:  # Either could undo the other.
             fields = {name: wish for name, wish in fields.items() if name not in _NO_KEYS}
@@ -111,6 +113,8 @@ def update(client: Client, fields: dict[str, Any]) -> None:
         if fields["redirect_uris"] and not values["redirect_uris"]:
             message = "This site has restricted the client's redirect URIs to its present ones."
             raise Refusal(ErrorType.invalid_redirect_uri, message)
+        if any(client.relies_on(name, values[name]) for name in values.keys() & REVIEWED):
+            values["publication"] = ""  # Staff have vouched for the app as it was.
         former_name = str(client)
         changes.save(client, values)
         audit.record_rename(client, former_name)

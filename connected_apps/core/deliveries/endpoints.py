@@ -66,7 +66,7 @@ def with_latest_status(endpoints: QuerySet[Any]) -> QuerySet[Any]:
 
 def failing() -> QuerySet[WebhookEndpoint]:
     """Disabled ones too, since an answer of 410 disables an endpoint and tells nobody."""
-    every = with_latest_status(WebhookEndpoint.objects.all())
+    every = with_latest_status(WebhookEndpoint.objects.filter(client=None))
     return every.filter(latest__in=[Delivery.Status.PENDING, Delivery.Status.FAILED])
 
 

@@ -59,7 +59,7 @@ def _webhook(delivery: Delivery, endpoint: WebhookEndpoint) -> Message:
     # A receiver that was written for Stytch reads the second spelling.
     headers = {f"{brand}-{n}": v for brand in ("webhook", "svix") for n, v in values.items()}
     headers["Content-Type"] = "application/json"
-    return Message(endpoint.url, delivery.payload.encode(), headers)
+    return Message(endpoint.url, delivery.payload.encode(), headers, bool(endpoint.client_id))
 
 
 @sensitive_variables()

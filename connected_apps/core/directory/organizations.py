@@ -63,7 +63,11 @@ def _shut_out(organization: Organization, rows: QuerySet[Any]) -> QuerySet[Any]:
     """Those whose client its policy does not allow. The policy need not be saved yet."""
     listed = set(organization.allowed_clients.values_list("id", flat=True))
     apps = Client.objects.filter(id__in=rows.values("client")).exclude(type=Client.Type.MACHINE)
-    refused = [c for c in apps.only("type") if not organization.allows(c, listed=c.id in listed)]
+    # An app that has lost its owner is only paused, and no policy has shut it out.
+    offered = (
+        c for c in apps.only("type", "owner", "publication") if c.is_offered_to(organization.pk)
+    )
+    refused = [c for c in offered if not organization.allows(c, listed=c.id in listed)]
     return rows.filter(client__in=refused)
 
 

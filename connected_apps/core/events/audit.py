@@ -31,7 +31,7 @@ _LOGGED = {
     "role": "permissions",
     "scope": "permissions",
     "serviceaccount": "organization roles organization_roles",
-    "webhookendpoint": "organization event_types is_active",
+    "webhookendpoint": "organization client event_types is_active",
 }
 #: Every event keeps the names of these two.
 _NAMED: dict[str, Any] = {"client": Client, "organization": Organization}

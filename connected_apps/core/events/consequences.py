@@ -66,6 +66,7 @@ def of(objects: Sequence[Any]) -> list[Consequence]:
     requests, servers = models.AccessRequest.objects, models.ResourceServer.objects
     match objects[0]:
         case models.Organization():
+            orphans = _("its own apps, which lose their owner. Drafts and published apps then stop")
             return [
                 find(Fate.DELETED, models.WebhookEndpoint.objects, "organization"),
                 find(Fate.DELETED, models.TrustedIssuer.objects, "organization"),
@@ -78,6 +79,7 @@ def of(objects: Sequence[Any]) -> list[Consequence]:
                 personal("organization"),
                 find(Fate.DISCARDED, requests, "member__organization"),
                 find(Fate.DISCARDED, models.Delivery.objects, "endpoint__organization"),
+                find(Fate.CHANGED, models.Client.objects, "owner", orphans, "owner"),
             ]
         case models.Client():
             trial = {"authorization__grant__kind": models.Grant.Kind.TRIAL}
@@ -86,6 +88,8 @@ def of(objects: Sequence[Any]) -> list[Consequence]:
             approving = _("organizations that have approved this client")
             return [
                 find(Fate.DELETED, rules, "client"),
+                find(Fate.DELETED, models.WebhookEndpoint.objects, "client"),
+                find(Fate.DISCARDED, models.AppReview.objects, "client"),
                 *grants("client"),
                 find(Fate.DISCARDED, tokens, "client", _("access tokens")),
                 find(Fate.DISCARDED, requests, "client"),

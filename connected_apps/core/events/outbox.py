@@ -16,6 +16,8 @@ from connected_apps.formats import event_types
 from connected_apps.models import AuditEvent, Client, Delivery, WebhookEndpoint
 from connected_apps.models.deliveries import recipient_of
 
+_IN_ITS_TOKENS = ("client_id", "organization_id", "member_id")
+
 
 def add(deliveries: Iterable[Delivery]) -> None:
     hand_over(*Delivery.objects.bulk_create(deliveries, batch_size=500))
@@ -42,13 +44,14 @@ def publish(events: Sequence[AuditEvent]) -> None:
     if not events or (version and not _has_endpoints(version)):
         return
     concerned = Q(organization=None) | Q(organization__in={e.organization_id for e in events})
+    concerned &= Q(client=None) | Q(client__in={e.client_id for e in events})
     endpoints = list(WebhookEndpoint.objects.filter(concerned, is_active=True))
     if endpoints:
         add(
             webhook(body, endpoint)
             for event, body in zip(events, documents(events), strict=True)
             for endpoint in endpoints
-            if endpoint.takes(event.kind, event.organization_id)
+            if endpoint.takes(event.kind, event.organization_id, event.client_id)
         )
 
 
@@ -57,6 +60,8 @@ def has_endpoints() -> bool:
 
 
 def webhook(body: dict[str, Any], endpoint: WebhookEndpoint) -> Delivery:
+    if endpoint.client_id:  # Who did it, and why, is not the app's business.
+        body = body | {"data": {name: body["data"][name] for name in _IN_ITS_TOKENS}}
     payload = json.dumps(body, separators=(",", ":"))
     return Delivery(endpoint=endpoint, event_type=body["type"], payload=payload)
 

@@ -37,6 +37,9 @@ def note(refusal: Refusal, endpoint: str) -> None:
         "endpoint": endpoint[-64:],
         "error_type": refusal.error_type.name,
         "cause": _SECRETS.sub(r"\g<name>…", refusal.detail or refusal.message)[:500],
+        "told": _SECRETS.sub(r"\g<name>…", refusal.message)[:500]
+        if refusal.is_detail_private
+        else "",
         "value": _SECRETS.sub(r"\g<name>…", refusal.value)[:500],
     }
     if not _is_worth_a_write(current.client_id, tuple(facts.values())):

@@ -27,6 +27,8 @@ def access_asked_for(member: Member, client: Client, scopes: Sequence[str]) -> M
     if not is_active(member):
         raise Refusal(ErrorType.member_not_active)
     access = of_member_id(client, member.id, Granted(tuple(dict.fromkeys(scopes))))
+    if not access.is_offered:
+        raise Refusal(ErrorType.connected_app_not_published)
     if not access.member.organization.allows(client, listed=True):
         raise Refusal(ErrorType.organization_allows_no_apps)
     if access.is_allowed_by_organization and access.rule.cap is None:

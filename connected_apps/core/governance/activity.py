@@ -109,6 +109,8 @@ def in_words(organization: Organization, found: Sequence[AuditEvent]) -> list[st
     ]
     own = organization.members.filter(user__in=users).select_related("user")
     names = {str(member.user_id): str(member) for member in own}
+    clients = (parts["client"].row for _text, parts in described)
+    owned = {client.pk for client in clients if client and client.owner_id == organization.pk}
 
     def actor(event: AuditEvent, part: Any) -> str:
         if isinstance(part, Mention) and part.model is Client:
@@ -116,7 +118,8 @@ def in_words(organization: Organization, found: Sequence[AuditEvent]) -> list[st
         if part is sentences.HOLDER:
             return str(part)
         # An event of no organization is a rename, which only the app or the site can do.
-        if not isinstance(part, Mention) or part.model is ApiKey or not event.organization_id:
+        is_ours = event.organization_id or event.client_id in owned
+        if not isinstance(part, Mention) or part.model is ApiKey or not is_ours:
             return site
         if part.row is None:
             return _("A deleted user")

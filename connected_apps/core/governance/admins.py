@@ -1,4 +1,4 @@
-"""Who may govern the apps of an organization."""
+"""Who may govern the apps of an organization, and who may develop its own."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -7,16 +7,26 @@ from django.contrib.auth.base_user import AbstractBaseUser
 from django.db.models import Q, QuerySet
 
 from connected_apps.adapter import get_adapter
+from connected_apps.conf import app_settings
 from connected_apps.core.policy import rbac
 from connected_apps.core.policy.effective_access import is_active
 from connected_apps.models import Member, Organization, OrganizationRole
 
 PERMISSION = ("connected_apps.organization", "manage")
+DEVELOP = (PERMISSION[0], "develop")
 
 
-def of(organization: Organization) -> QuerySet[Member]:
+def of(organization: Organization, office: rbac.Permission = PERMISSION) -> QuerySet[Member]:
     """Whatever the adapter says, they are this organization's active members."""
-    chosen = get_adapter().get_organization_admins(organization, _by_role(organization))
+    adapter = get_adapter()
+    if office == DEVELOP and not app_settings().DEVELOPER_PAGES:
+        return Member.objects.none()
+    choose = (
+        adapter.get_organization_developers
+        if office == DEVELOP
+        else adapter.get_organization_admins
+    )
+    chosen = choose(organization, _by_role(organization, office))
     return chosen.filter(organization=organization, status=Member.Status.ACTIVE)
 
 
@@ -25,22 +35,22 @@ def has_any(organization: Organization) -> bool:
     return any(map(is_active, of(organization).select_related("organization", "user")[:50]))
 
 
-def governs(member: Member) -> bool:
-    return is_active(member) and of(member.organization).filter(pk=member.pk).exists()
+def governs(member: Member, office: rbac.Permission = PERMISSION) -> bool:
+    return is_active(member) and of(member.organization, office).filter(pk=member.pk).exists()
 
 
-def find(user: AbstractBaseUser, slug: str) -> Member | None:
-    """The user's member in that organization, if they may govern it."""
+def find(user: AbstractBaseUser, slug: str, office: rbac.Permission = PERMISSION) -> Member | None:
+    """The user's member in that organization, if they hold that office there."""
     ids = [member.pk for member in get_adapter().get_members(user)]
     own = Member.objects.filter(pk__in=ids, organization__slug=slug)
-    return next(filter(governs, own.select_related("organization", "user")), None)
+    return next((m for m in own.select_related("organization", "user") if governs(m, office)), None)
 
 
-def _by_role(organization: Organization) -> QuerySet[Member]:
+def _by_role(organization: Organization, office: rbac.Permission) -> QuerySet[Member]:
     policy, members = rbac.current_policy(), organization.members.all()
-    if policy.lacks(*PERMISSION):
+    if policy.lacks(*office):
         return members.none()
-    return members.filter(holding(policy, organization.roles.all(), PERMISSION, "pk"))
+    return members.filter(holding(policy, organization.roles.all(), office, "pk"))
 
 
 def holding(

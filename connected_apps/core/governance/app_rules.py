@@ -90,6 +90,8 @@ def decide(
         approved, blocked = not blocked, bool(blocked)
     stored_cap = KEEP if cap is KEEP else _checked(cap)
     with db.locked(organization, sharing=[client], unless_held=True):
+        if approved and not client.is_offered_to(organization.pk):
+            raise Refusal(ErrorType.connected_app_not_published)
         if approved and not organization.allows(client, listed=True):
             raise Refusal(ErrorType.organization_allows_no_apps)
         before = present(organization, client)

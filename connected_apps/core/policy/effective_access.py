@@ -168,6 +168,8 @@ class MemberAccess(Access):
             raise Refusal(ErrorType.organization_not_active)
         if not is_active(self.member):
             raise Refusal(ErrorType.member_not_active)
+        if not self.is_offered:
+            raise Refusal(ErrorType.connected_app_not_published)
         if not self.is_allowed_by_organization:
             raise Refusal(ErrorType.connected_app_not_allowed_for_org)
 
@@ -185,6 +187,10 @@ class MemberAccess(Access):
         return replace(self, chosen=picks, chosen_asks=other.asks) if picks or other.asks else self
 
     @property
+    def is_offered(self) -> bool:
+        return self.client.is_offered_to(self.member.organization_id)
+
+    @property
     def is_allowed_by_organization(self) -> bool:
         # A machine client is the site's own service, and has a member only by an exchange.
         allowed = self.member.organization.allows(self.client, listed=self.rule.listed)
@@ -200,7 +206,16 @@ class MemberAccess(Access):
     @property
     def capped_scopes(self) -> list[str]:
         """Those that the organization withholds from the client."""
-        return [scope for scope in self.withheld_scopes if not self._is_within_cap(scope)]
+        asked = (scope for scope in self.withheld_scopes if self._is_published(scope))
+        return [scope for scope in asked if not self._is_within_cap(scope)]
+
+    @property
+    def unpublished_scopes(self) -> list[str]:
+        """Those that staff have not published the client with."""
+        return [scope for scope in self.withheld_scopes if not self._is_published(scope)]
+
+    def _is_published(self, scope: str) -> bool:
+        return self.client.is_published_with(scope, self.member.organization_id)
 
     def granting_scopes(self, resource_id: str, action: str) -> list[str]:
         """None, unless a role of the member permits the action too."""
@@ -224,7 +239,7 @@ class MemberAccess(Access):
         return self.rule.cap is None or is_about_identity or scope in self.rule.cap
 
     def _can_hold(self, scope: str) -> bool:
-        if not self._is_within_cap(scope):
+        if not (self._is_within_cap(scope) and self._is_published(scope)):
             return False
         if scope == FULL_ACCESS:
             return may_request_full_access(self.client)

@@ -43,6 +43,8 @@ class Action(forms.Form):
     only_looks = False
     #: False if the confirmation has to speak of personal tokens and keys, and not of apps.
     is_about_apps = True
+    #: False if it need not speak of those either.
+    is_about_tokens = True
 
     def __init__(
         self, organization: Organization, subject: Any = None, data: Any = None, admin: Any = None
@@ -65,6 +67,9 @@ class Action(forms.Form):
     def history(self) -> QuerySet[AuditEvent]:
         """The events that could have changed that state."""
         return activity.events(self.organization)
+
+    def effects(self) -> "Effects":
+        return Effects(self.organization)
 
     def warnings(self) -> list[Any]:
         """What the confirmation says besides the effects. It is asked before `save`."""
@@ -89,10 +94,11 @@ class Action(forms.Form):
             earlier = dict(json.loads(data.get("_was", "")))
             for name in earlier.keys() & self.initial.keys():
                 was, typed, value = earlier[name], self[name].data, self.initial[name]
-                if isinstance(value, list):
+                field = self.fields[name]
+                if isinstance(field, forms.MultipleChoiceField):
                     data.setlist(name, [*({*value} - {*was}), *({*typed} - ({*was} - {*value}))])
-                elif not self.fields[name].has_changed(was, typed):
-                    data[name] = str(value)
+                elif not field.has_changed(was, typed):
+                    data[name] = "" if value is None else str(field.prepare_value(value))
         except (ValueError, TypeError, RecursionError):  # Not what our page has sent.
             return self
         return type(self)(self.organization, self.subject, data, self.admin)

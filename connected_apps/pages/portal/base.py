@@ -17,11 +17,12 @@ from connected_apps.errors import Refusal, bad_request
 from connected_apps.models import AuditEvent, Client, Member, Organization
 from connected_apps.pages import links, token_forms
 from connected_apps.pages.base import MemberPage
-from connected_apps.pages.portal.actions import GONE, Action, Effects, Gone
+from connected_apps.pages.portal.actions import GONE, Action, Gone
 from connected_apps.web import shown
 
 PAGE_SIZE = 25
-_TABS = {"apps": "portal"}
+_TABS = {"apps": "portal", "developer": "developer"}
+_SHARED_TEMPLATES = ("confirm", "gone")
 
 
 class PortalPage(MemberPage):
@@ -29,6 +30,8 @@ class PortalPage(MemberPage):
 
     template: str
     tab: str
+    #: The folder of its templates, and the permission that its visitor needs.
+    folder, office = "portal", admins.PERMISSION
     actions: dict[str, type[Action]] = {}
     organization: Organization
     #: The member who is governing.
@@ -40,7 +43,7 @@ class PortalPage(MemberPage):
 
     def handle_signed_in(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         is_text = all(value.isprintable() for value in kwargs.values())
-        if not is_text or (member := admins.find(self.user, kwargs["slug"])) is None:
+        if not is_text or (member := admins.find(self.user, kwargs["slug"], self.office)) is None:
             raise Http404
         self.admin, self.organization = member, member.organization
         try:
@@ -95,7 +98,7 @@ class PortalPage(MemberPage):
         """The admin may have lost their rights while the request waited for the lock."""
         if holds_the_admin:  # A key outlives its maker, so no removal may slip in before it.
             locks.take(shared=[self.admin])
-        if admins.find(self.user, self.organization.slug) is None:
+        if admins.find(self.user, self.organization.slug, self.office) is None:
             raise Http404
 
     def still_holds(self, action: str) -> bool:
@@ -116,7 +119,7 @@ class PortalPage(MemberPage):
             return 200, {}
         if not form.is_valid():
             return 400, {}
-        stamp, warnings, effects = form.stamp, form.warnings(), Effects(self.organization)
+        stamp, warnings, effects = form.stamp, form.warnings(), form.effects()
         name = form.question and str(form.subject)
         try:
             if form.makes_a_token:
@@ -176,7 +179,7 @@ class PortalPage(MemberPage):
 
     def show_tab(self, template: str, **context: Any) -> HttpResponse:
         return self.show(
-            f"portal/{template}",
+            f"{'portal' if template in _SHARED_TEMPLATES else self.folder}/{template}",
             organization=self.organization,
             tab=self.tab,
             sent=self.sent,

@@ -1,15 +1,17 @@
+"""The form of a client, which the console and the developer pages share."""
+
+from copy import deepcopy
 from typing import Any
 
 from django import forms
 from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps.admin.forms import LinesField
 from connected_apps.core.policy import rbac
 from connected_apps.formats import pasted
 from connected_apps.models import Client
 from connected_apps.models.clients import GRANT_SWITCHES, OPTIONS
-from connected_apps.web.forms import KeySetField
+from connected_apps.web.forms import KeySetField, LinesField
 
 _TYPES = {
     Client.Type.THIRD_PARTY: _(
@@ -121,3 +123,9 @@ class ClientForm(forms.ModelForm):  # type: ignore[type-arg]
                 _("Enter a redirect URI, or allow the device grant under “Tokens and consent”."),
             )
         return super().clean()
+
+
+def fields_named(names: list[str]) -> dict[str, forms.Field]:
+    """Some of this form's fields, for a form that saves the client in another way."""
+    every = forms.modelform_factory(Client, ClientForm, fields=names).base_fields
+    return {name: deepcopy(every[name]) for name in names}

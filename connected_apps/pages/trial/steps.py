@@ -9,7 +9,6 @@ from typing import Any
 from django.utils.translation import gettext as _
 
 from connected_apps.adapter import Authentication
-from connected_apps.admin.client_example import code_flow, curl
 from connected_apps.core.claims import identity
 from connected_apps.core.consent import approval, authorization_request, callbacks, devices
 from connected_apps.core.consent.authorization_request import AuthorizationRequest, Via
@@ -25,6 +24,7 @@ from connected_apps.formats.grant_types import GrantType
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client, Grant
 from connected_apps.web import serving
+from connected_apps.web.client_example import code_flow, curl
 
 
 @dataclass

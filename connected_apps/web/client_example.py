@@ -3,16 +3,37 @@
 import secrets
 import shlex
 from itertools import starmap
+from typing import Any
 from urllib.parse import quote
 
+from django.utils.translation import gettext as _
+
+from connected_apps.conf import app_settings
 from connected_apps.core.clients import assertions
 from connected_apps.core.consent import pkce
+from connected_apps.core.events import context
 from connected_apps.core.policy import scopes
 from connected_apps.formats import uris
 from connected_apps.models import Client
 from connected_apps.web import serving
 
 _VARIABLES = ("$ACCESS_TOKEN", "$CLIENT_ASSERTION", "$CODE", "$DEVICE_CODE", "$REFRESH_TOKEN")
+
+
+def endpoints() -> list[tuple[Any, str]]:
+    return [
+        (_("Issuer"), context.issuer()),
+        (_("Discovery"), serving.public_url("openid-configuration")),
+        (_("Authorization"), serving.authorization_endpoint()),
+        *[(_("Pushed requests"), serving.public_url("par"))] * app_settings().takes_pushed_requests,
+        (_("Token"), serving.public_url("token")),
+        (_("Device authorization"), serving.public_url("device-authorization")),
+        (_("UserInfo"), serving.public_url("userinfo")),
+        (_("Introspection"), serving.public_url("introspect")),
+        (_("Revocation"), serving.public_url("revoke")),
+        (_("Sign-out"), serving.public_url("logout")),
+        (_("JWKS"), serving.public_url("jwks")),
+    ]
 
 
 def example(client: Client) -> dict[str, str]:

@@ -1,0 +1,1 @@
+"""The pages on which an organization's developers run its own apps."""

@@ -1,0 +1,108 @@
+from typing import Any
+
+from django.http import Http404, HttpRequest, HttpResponse
+from django.urls import reverse
+from django.utils.translation import gettext as _
+
+from connected_apps.adapter import exchanged_session_id
+from connected_apps.core.developers import apps, reviews
+from connected_apps.core.governance import admins
+from connected_apps.errors import Refusal
+from connected_apps.models import Client
+from connected_apps.pages.developer import actions
+from connected_apps.pages.portal.actions import one_of
+from connected_apps.pages.portal.base import PortalPage
+from connected_apps.pages.trial import flow
+from connected_apps.web import client_example, ratelimits
+
+
+class DeveloperPage(PortalPage):
+    tab, folder, office = "developer", "developer", admins.DEVELOP
+
+    def post(self, request: HttpRequest, **path: str) -> HttpResponse:
+        ratelimits.count("developer", self.organization.pk)
+        return super().post(request, **path)
+
+    def find(self, client_id: str = "", **path: str) -> Any:
+        return one_of(self.organization.owned_clients.all(), client_id) if client_id else None
+
+
+class AppsPage(DeveloperPage):
+    template, actions = "apps", {"create": actions.Create}
+
+    def context(self) -> dict[str, Any]:
+        own = self.organization.owned_clients.order_by("name", "id")
+        waiting = set(reviews.waiting().filter(client__in=own).values_list("client", flat=True))
+        return {
+            "is_list": True,
+            "apps": [(each, each.pk in waiting) for each in own],
+            "form": self.form("create"),
+        }
+
+
+class AppPage(DeveloperPage):
+    template = "app"
+    actions = {
+        "save": actions.Edit,
+        "submit": actions.Submit,
+        "withdraw": actions.Withdraw,
+        "new_secret": actions.NewSecret,
+        "retire_secret": actions.RetireSecret,
+        "discard_secret": actions.DiscardSecret,
+        "remove_secret": actions.RemoveSecret,
+        "save_webhook": actions.SaveWebhook,
+        "test_webhook": actions.TestWebhook,
+        "rotate_webhook": actions.RotateWebhook,
+        "delete_webhook": actions.DeleteWebhook,
+        "delete": actions.Delete,
+    }
+
+    def context(self) -> dict[str, Any]:
+        client: Client = self.subject
+        names = ("save", "submit", "withdraw", "new_secret", "save_webhook")
+        endpoint = client.webhook_endpoints.first()
+        return {
+            "client": client,
+            "forms": {name: self.form(name) for name in names},
+            "review": client.reviews.order_by("-created_at").first(),
+            "use": apps.use_of(client),
+            "endpoints": client_example.endpoints(),
+            "example": client_example.example(client),
+            "scopes": flow.offered_scopes(client),
+            "refusals": client.refused_requests.all(),
+            "endpoint": endpoint,
+            "deliveries": endpoint.deliveries.order_by("-created_at")[:5] if endpoint else (),
+        }
+
+
+class TrialPage(DeveloperPage):
+    """“Try it”, as the developer's own member in the organization that owns the app."""
+
+    def get(self, request: HttpRequest, **path: str) -> HttpResponse:
+        try:
+            found = self._next(request)
+        except Refusal as refusal:
+            self.say(refusal.message, is_done=False)
+            found = None
+        if isinstance(found, dict):
+            start = reverse("connected_apps:developer-trial", kwargs=path)
+            more = {"client": self.subject, "minutes": flow.MINUTES, "start": start}
+            return self.show_tab("trial", **found, **more)
+        return found or self.go_to("developer-app", self.subject.pk)
+
+    post = get
+
+    def _next(self, request: HttpRequest) -> HttpResponse | dict[str, Any] | None:
+        if exchanged_session_id(request.session):  # An app must not get a token by this page.
+            raise Http404
+        if "step" in request.POST:
+            if (found := flow.step(request, self.subject)) is None:
+                self.say(_("The trial has ended, and its tokens no longer work."))
+            return found
+        if request.POST.get("decision") == "deny":
+            self.say(_("You declined. The app would get access_denied."), is_done=False)
+            return None
+        if "scope" not in request.GET:
+            self.say(_("Tick at least one scope to try the app."), is_done=False)
+            return None
+        return flow.consent(request, self.subject, [self.admin])

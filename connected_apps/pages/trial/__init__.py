@@ -1,0 +1,1 @@
+"""“Try it”, which the console and the developer pages share."""
