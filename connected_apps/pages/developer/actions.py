@@ -27,6 +27,7 @@ _IS_NEEDED = _(
 )
 _HELP = {
     "name": _("Members see the name, the description and the links when they are asked."),
+    "jwks_uri": _("Instead of pasting them. You can then replace your keys without coming here."),
     "logo_url": _("Members see the logo once the app is published."),
     "redirect_uris": _(
         "Where members are sent back to, one on each line. Use https://, or http:// on 127.0.0.1 "
