@@ -14,6 +14,15 @@ from connected_apps.core.developers import reviews
 from connected_apps.models import AppReview
 
 
+def _warning(review: AppReview) -> Any:
+    if review.is_first:
+        return _(
+            "Other organizations will be able to connect the app as this review describes it. "
+            "Its consent page will name its publisher."
+        )
+    return _("The changes that this review lists will hold at once, in every organization.")
+
+
 class AppReviewAdmin(OperationsAdmin, ReadOnlyAdmin):
     is_cascaded = True
     object_panels = "connected_apps/admin/app_review.html"
@@ -34,17 +43,18 @@ class AppReviewAdmin(OperationsAdmin, ReadOnlyAdmin):
     @operation(
         "decide_appreview",
         _("Publish"),
-        warning=lambda review: _(
-            "What this review lists will hold at once, in every organization. "
-            "The consent page of a published app names its publisher, and has no warning."
-        ),
+        warning=_warning,
         is_moot=lambda review: not review.is_waiting,
     )
     def publish(self, request: HttpRequest, review: AppReview) -> Any:
         reviews.publish(review)
+        if not review.is_first:
+            return _("The changes hold now. The app's developers get a mail.")
         return _("The app is published. Its developers get a mail.")
 
     @operation("decide_appreview", _("Send back"), is_moot=lambda review: not review.is_waiting)
     def send_back(self, request: HttpRequest, review: AppReview) -> Any:
         reviews.send_back(review, request.POST.get("reason", ""))
+        if review.client.owner_id is None:
+            return _("The submission is closed. The app has no owner who could be told.")
         return _("The submission is sent back. Its developers get a mail with your reason.")

@@ -30,7 +30,7 @@ class Review(Output):
     client_id = serializers.CharField()
     status = serializers.ChoiceField(AppReview.Status.values)
     values = ClientValues(help_text="What publishing sets.")
-    earlier = ClientValues(allow_null=True, help_text="Null for a draft's submission.")
+    earlier = ClientValues(help_text="The same fields at the time of the submission.")
     reason = Text(required=True)
     created_at = Timestamp()
     decided_at = Timestamp(allow_null=True)
@@ -101,7 +101,8 @@ class Detail(DeveloperEndpoint):
     @contract(returns=DeletedClient)
     def delete(self, data: dict[str, Any], **path: str) -> Any:
         """Delete an owned app, with its connections in every organization."""
-        lifecycle.delete(_owned(**path))
+        with reviews.held(client := _owned(**path)):
+            lifecycle.delete(client)
         return {"client_id": path["client_id"]}
 
 
@@ -117,7 +118,8 @@ class Withdraw(DeveloperEndpoint):
     @contract(returns=OwnedApp)
     def post(self, data: dict[str, Any], **path: str) -> Any:
         """Withdraw what waits for review."""
-        reviews.withdraw(client := _owned(**path))
+        with reviews.held(client := _owned(**path)):
+            reviews.withdraw(client)
         return _described(client)
 
 

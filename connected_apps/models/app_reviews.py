@@ -7,6 +7,13 @@ from connected_apps.models.clients import Client
 from connected_apps.models.fields import id_field
 
 
+def listed(name: str, value: object) -> list[str]:
+    """A field's value as a list of its parts."""
+    if name == "published_scope":
+        return str(value or "").split()
+    return value if isinstance(value, list) else [str(value)] * bool(value)
+
+
 class AppReview(Model):
     """What an app's developers ask staff to publish.
 
@@ -26,8 +33,8 @@ class AppReview(Model):
     status = models.CharField(_("status"), max_length=16, choices=Status, default=Status.PENDING)
     #: {a field of the client: the value that publishing gives it}
     values = models.JSONField(default=dict)
-    #: The same fields as they were published at the time. None for a first submission.
-    earlier = models.JSONField(null=True)
+    #: The same fields as the client had them at the time.
+    earlier = models.JSONField(default=dict)
     reason = models.TextField(_("reason"), blank=True)
     created_at = models.DateTimeField(_("submitted"), default=timezone.now)
     decided_at = models.DateTimeField(_("decided"), null=True)
@@ -55,6 +62,11 @@ class AppReview(Model):
         return self.status == self.Status.PENDING
 
     @property
+    def is_first(self) -> bool:
+        """The app had never been published."""
+        return self.earlier.get("published_scope", "") is None
+
+    @property
     def scopes(self) -> list[str] | None:
         """None if it leaves the app's scopes as they are."""
         text = self.values.get("published_scope")
@@ -63,17 +75,11 @@ class AppReview(Model):
     @property
     def lines(self) -> list[tuple[str, list[str], list[str]]]:
         """(label, earlier values, new values) for each field."""
-
-        def listed(name: str, value: object) -> list[str]:
-            if name == "published_scope":
-                return str(value or "").split()
-            return value if isinstance(value, list) else [str(value)] * bool(value)
-
         fields = (field for field in Client._meta.fields if field.name in self.values)
         return [
             (
                 str(field.verbose_name),
-                listed(field.name, (self.earlier or {}).get(field.name)),
+                listed(field.name, None if self.is_first else self.earlier[field.name]),
                 listed(field.name, self.values[field.name]),
             )
             for field in fields

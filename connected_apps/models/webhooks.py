@@ -88,6 +88,8 @@ class WebhookEndpoint(Versioned):
             raise ValidationError(
                 _("An app's endpoint gets grant.revoked, from every organization.")
             )
+        if client.owner_id is None and self._state.adding:
+            raise ValidationError(_("Only an app that an organization owns has its own endpoint."))
         if client.webhook_endpoints.exclude(pk=self.pk).exists():
             raise ValidationError(_("The app has a webhook endpoint already."))
 

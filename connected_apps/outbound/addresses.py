@@ -29,8 +29,11 @@ def is_loopback(host: str) -> bool:
 
 def may_be_public(host: str) -> bool:
     """False if the host is plainly private. It looks no name up."""
-    address = _literal(host)
-    return _is_public(address) if address else "." in host.rstrip(".") and not is_loopback(host)
+    if address := _literal(host):
+        return _is_public(address)
+    labels = host.removesuffix(".").split(".")
+    # A last label such as the 1 of 127.1 makes the whole name an address.
+    return len(labels) > 1 and all(labels) and labels[-1][0].isalpha() and not is_loopback(host)
 
 
 def _literal(host: str) -> IPv4Address | IPv6Address | None:

@@ -158,6 +158,8 @@ def form_context(
         "problems": problems,
         "ends_sessions": wording.can_have_sessions(asked.client),
         "client": asked.client,
+        # Nobody has reviewed what a draft says, so it says nothing to other organizations.
+        "shows_its_text": not asked.client.is_draft or any(o.is_offered for o in options),
         "is_trial": asked.grant_kind == Grant.Kind.TRIAL,
         "username": request.user.get_username(),
         "resources": options[0].servers if options else (),

@@ -82,11 +82,14 @@ def test_an_id_under_another_organizations_path_is_not_found(api, app, member, m
     ids["service_account_id"] = member.organization.service_accounts.get().id
     ids["personal_token_id"] = PersonalToken.objects.get(member__isnull="/keys" in path).id
     ids["approval_id"] = member.approvals.create(expires_at="2999-01-01T00:00Z").id
+    ids["client_id"] = member.organization.owned_clients.create().id
     events = AuditEvent.objects.count()
 
     body = '{"subject": "x"}' if method == "put" and "trusted_issuer_id}/" in path else ""
     if path.endswith(("authorization_details", "ask_scopes")):
         body = json.dumps({path.rpartition("/")[2]: []})
+    if path.endswith("submit"):
+        body = '{"scopes": []}'
     if method == "post" and path.endswith(("personal_tokens", "keys")):
         body = '{"name": "x", "scopes": ["read:documents"]}'
 

@@ -25,6 +25,7 @@ METHODS = ("get", "head", "post", "put", "patch", "delete", "options")
 @pytest.mark.parametrize("type", ["third_party", "third_party_public"])
 def test_a_draft_works_at_home_and_nowhere_else(dev, outsider, type):
     dev.make(type)
+    dev.send("save", description="Call Acme")
     home, away = dev.app_of(dev.member), dev.app_of(outsider)
 
     assert "this site has not reviewed it" in home.authorize().text
@@ -115,6 +116,7 @@ def test_forged_fields_have_no_effect(dev, outsider):
         ("name", " "),
         ("name", "x" * 256),
         ("name", "a\0"),
+        ("name", "a\u202eb"),
         ("redirect_uris", ""),
         ("redirect_uris", "http://app.example/"),
         ("redirect_uris", "javascript:alert(1)"),

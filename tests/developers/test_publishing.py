@@ -109,6 +109,33 @@ def test_submissions_are_limited(dev, published):
     assert waiting().values == {"name": f"Name {limits.SUBMISSIONS - 2}"}
 
 
+def test_the_limit_does_not_stop_taking_access_away(dev, published):
+    for number in range(limits.SUBMISSIONS - 2):
+        dev.send("save", name=f"Name {number}")
+    dev.send("submit", scopes=[READ, WRITE, "offline_access"])
+
+    assert dev.send("submit", scopes=[WRITE]).status_code == 200
+
+    assert (Client.objects.get().published_scope, waiting().scopes) == ("", [WRITE])
+
+
+def test_a_review_does_not_undo_what_staff_have_changed(dev, published, api, staff):
+    dev.send("save", redirect_uris=f"{REDIRECT_URI} https://new.example/")
+    ok(api.put(f"{CLIENTS}/{published.id}", redirect_urls=["https://safe.example/"]))
+
+    assert "would undo" in said(staff.confirm(staff.press(staff.page(url(waiting())), "Publish")))
+
+    assert Client.objects.get().redirect_uris == ["https://safe.example/"]
+
+
+def test_a_deleted_owner_hears_no_more(dev, published):
+    dev.send("save_webhook", url=HOOK)
+    published.tokens()
+    remove_organization("acme")
+
+    assert (grants.revoke_all(Grant.objects.all()), Delivery.objects.count()) == (1, 0)
+
+
 def test_a_suspension_holds_on_the_next_request(dev, staff, published):
     token = published.tokens()["access_token"]
 
@@ -166,6 +193,10 @@ def test_a_registered_app_gets_an_owner(dev, staff, registered):
 
     assert (registered.call(token).status_code, registered.change().status_code) == (200, 401)
     assert Client.objects.get(pk=registered.id).name == "Agent"
+    dev.send("submit", scopes=[READ])
+    review = waiting()
+    dev.send("save", description="New")
+    assert (waiting(), review.values["redirect_uris"]) == (review, [REDIRECT_URI])
 
 
 def test_an_app_that_staff_made_gets_no_owner(dev, api):
@@ -195,7 +226,12 @@ def test_the_webhook_gets_its_own_apps_endings_and_only_ids(dev, published, outs
 
 
 def test_the_webhook_reaches_only_public_addresses(dev, monkeypatch):
-    for private in ("http://127.0.0.1:8000/", "https://localhost/", "https://[::1]/", "https://a/"):
+    for private in (
+        "http://127.0.0.1:8000/",
+        "https://localhost/",
+        "https://[::1]/",
+        "https://127.1/",
+    ):
         assert dev.send("save_webhook", url=private).status_code == 400
     dev.send("save_webhook", url=HOOK)
     dev.send("test_webhook")

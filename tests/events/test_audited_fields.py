@@ -74,6 +74,11 @@ INTERNAL = {
     "SpentId",
     "StoredRequest",
 }
+#: No form edits these, and they decide access all the same.
+SET_BY_OPERATIONS = {
+    "Client": {"owner", "publication", "published_scope", "publisher_name"},
+    "WebhookEndpoint": {"client"},
+}
 MODELS = [
     model
     for model in apps.get_app_config("connected_apps").get_models()
@@ -85,6 +90,7 @@ MODELS = [
 def test_every_editable_field_is_audited_or_exempt(model):
     fields = (*model._meta.fields, *model._meta.many_to_many)
     editable = {field.name for field in fields if field.editable}
+    editable |= SET_BY_OPERATIONS.get(model.__name__, set())
 
     exempt = EXEMPT["*"] | EXEMPT.get(model.__name__, set())
 

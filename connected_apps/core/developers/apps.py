@@ -17,7 +17,7 @@ from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats import limits
 from connected_apps.models import Client, Organization
 from connected_apps.models.clients import DEVELOPERS_FIELDS, REVIEWED
-from connected_apps.models.validators import validate_public_url
+from connected_apps.models.validators import validate_one_line, validate_public_url
 
 TYPES = (Client.Type.THIRD_PARTY, Client.Type.THIRD_PARTY_PUBLIC)
 
@@ -69,6 +69,11 @@ def edit(client: Client, **values: Any) -> tuple[list[str], list[str]]:
         return changed, list(waiting)
 
 
+def required_fields(client: Client | None) -> list[str]:
+    """An app that registered itself for the device grant needs no redirect URI."""
+    return ["name"] if client and client.device_grant_allowed else ["name", "redirect_uris"]
+
+
 def use_of(client: Client) -> dict[str, int]:
     """Numbers only. Who uses the app is each organization's own business."""
     live = grants.live().filter(client=client)
@@ -90,6 +95,9 @@ def set_owner(client: Client, owner: Organization) -> bool:
             return False
         _check_room(owner)
         reviews.withdraw(client)
+        client.reviews.all().delete()  # They are the former owner's. The audit log stays.
+        if client.is_draft:  # Its connections are in the former owner, and could never work again.
+            grants.revoke_of_client(client)
         for endpoint in client.webhook_endpoints.all():  # The former owner must learn no more.
             changes.delete(endpoint)
         publisher = owner.name if client.publication == Client.Publication.PUBLISHED else ""
@@ -121,8 +129,10 @@ def _check(client: Client, values: dict[str, Any]) -> None:
     errors: dict[str, Any] = {}
     for name, value in values.items():
         try:
-            if name in ("name", "redirect_uris") and not value:
+            if name in required_fields(client) and not value:
                 raise ValidationError(_("This field is required."), "required")
+            if name == "name":
+                validate_one_line(value)
             if value and name.endswith(("_url", "_uri")) and value != getattr(client, name):
                 validate_public_url(value)
         except ValidationError as error:
@@ -133,5 +143,7 @@ def _check(client: Client, values: dict[str, Any]) -> None:
         trial.full_clean(validate_unique=False, validate_constraints=False)
     except ValidationError as error:
         errors = {name: e for name, e in error.error_dict.items() if name in values} | errors
+    if not (errors or trial.has_keys or client.has_secret) and client.has_keys:
+        errors["jwks"] = _("Make a secret first, or the app could not prove who it is.")
     if errors:
         raise ValidationError(errors)

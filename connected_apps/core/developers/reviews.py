@@ -1,6 +1,6 @@
 """From draft to published: developers submit, and staff publish or send back."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any
@@ -17,6 +17,7 @@ from connected_apps.core.storage import db
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats import limits
 from connected_apps.models import AppReview, AuditEvent, Client
+from connected_apps.models.app_reviews import listed
 from connected_apps.models.clients import REVIEWED
 
 Status = AppReview.Status
@@ -76,6 +77,8 @@ def ask_for_changes(client: Client, review: AppReview | None, changes: dict[str,
     kept = {
         name: new for name, new in (review.values if review else {}).items() if name not in REVIEWED
     }
+    if review and review.is_first:  # Staff have seen none of these fields yet.
+        kept |= wishes(client, None)
     _replace(client, review, kept | changes)
 
 
@@ -91,11 +94,12 @@ def publish(review: AppReview) -> None:
     with _deciding(review) as client:
         if client.owner_id is None:
             raise bad_request("The organization that owned this app has been deleted.")
-        state = (
-            {"publication": Client.Publication.PUBLISHED}
-            if "publisher_name" in review.values
-            else {}
-        )
+        if review.earlier != _present(client, review.values):
+            raise bad_request(
+                "Staff have changed the app since this submission, and publishing would undo "
+                "that change. Send the submission back."
+            )
+        state = {"publication": Client.Publication.PUBLISHED} if review.is_first else {}
         lifecycle.update(client, **review.values, **state)
         _end(review, Status.PUBLISHED)
 
@@ -119,22 +123,40 @@ def _deciding(review: AppReview) -> Iterator[Client]:
 
 
 def _replace(client: Client, old: AppReview | None, values: dict[str, Any]) -> AppReview | None:
-    if old and old.values == values:
+    earlier = _present(client, values)
+    if old and (old.values, old.earlier) == (values, earlier):
         return old
+    # Taking something away must not fail for the limit, and is worth no further mail.
+    is_news = not (old and _asks_no_more(values, old.values))
+    mail_due_at = old.mail_due_at if old and not is_news else timezone.now()
     if old:
         _end(old, Status.WITHDRAWN)
     if not values:
         return None
-    # The log counts, because a review is deleted with its app.
+    if is_news:
+        _check_limit(client)
+    review = client.reviews.create(values=values, earlier=earlier, mail_due_at=mail_due_at)
+    audit.record("app_review.submitted", review, changed=sorted(values))
+    return review
+
+
+def _present(client: Client, names: Iterable[str]) -> dict[str, Any]:
+    return {name: getattr(client, name) for name in names}
+
+
+def _asks_no_more(new: dict[str, Any], old: dict[str, Any]) -> bool:
+    return all(
+        name in old and {*listed(name, new[name])} <= {*listed(name, old[name])} for name in new
+    )
+
+
+def _check_limit(client: Client) -> None:
+    """The log counts, because a review is deleted with its app."""
     since = timezone.now() - timedelta(days=1)
     own = AuditEvent.objects.filter(organization_id=client.owner_id, created_at__gt=since)
     if own.filter(kind="app_review.submitted").count() >= limits.SUBMISSIONS:
         message = _("An organization can ask for %d reviews within 24 hours. Try again later.")
         raise ValidationError(message % limits.SUBMISSIONS)
-    earlier = None if client.is_draft else {name: getattr(client, name) for name in values}
-    review = client.reviews.create(values=values, earlier=earlier, mail_due_at=timezone.now())
-    audit.record("app_review.submitted", review, changed=sorted(values))
-    return review
 
 
 def _end(review: AppReview, status: str) -> None:

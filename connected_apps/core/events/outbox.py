@@ -44,7 +44,8 @@ def publish(events: Sequence[AuditEvent]) -> None:
     if not events or (version and not _has_endpoints(version)):
         return
     concerned = Q(organization=None) | Q(organization__in={e.organization_id for e in events})
-    concerned &= Q(client=None) | Q(client__in={e.client_id for e in events})
+    owned = Q(client__in={e.client_id for e in events}, client__owner__isnull=False)
+    concerned &= Q(client=None) | owned
     endpoints = list(WebhookEndpoint.objects.filter(concerned, is_active=True))
     if endpoints:
         add(

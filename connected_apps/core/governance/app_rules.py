@@ -40,6 +40,10 @@ class Decision:
     requests_approved: int = 0
 
     @property
+    def is_offered(self) -> bool:
+        return self.rule.client.is_offered_to(self.rule.organization_id)
+
+    @property
     def is_allowed(self) -> bool:
         is_let_in = self.rule.organization.allows(self.rule.client, listed=self.is_approved)
         return is_let_in and not self.rule.is_blocked

@@ -54,12 +54,14 @@ class _Fields(AppAction):
         self.fields |= client_form.fields_named(names)
         for name in names:
             self.fields[name].help_text = _HELP.get(name, self.fields[name].help_text)
-        self.fields["name"].required = self.fields["redirect_uris"].required = True
+            self.fields[name].required = name in apps.required_fields(self.subject)
 
     def clean(self) -> Any:
         for name, value in self.cleaned_data.items():
             if isinstance(value, list):
                 self.cleaned_data[name] = pasted.urls(value, self.initial.get(name, []))
+            elif isinstance(value, str):
+                self.cleaned_data[name] = value.replace("\r\n", "\n")
         return self.cleaned_data
 
 

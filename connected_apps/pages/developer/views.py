@@ -7,6 +7,7 @@ from django.utils.translation import gettext as _
 from connected_apps.adapter import exchanged_session_id
 from connected_apps.core.developers import apps, reviews
 from connected_apps.core.governance import admins
+from connected_apps.core.storage import locks
 from connected_apps.errors import Refusal
 from connected_apps.models import Client
 from connected_apps.pages.developer import actions
@@ -22,6 +23,11 @@ class DeveloperPage(PortalPage):
     def post(self, request: HttpRequest, **path: str) -> HttpResponse:
         ratelimits.count("developer", self.organization.pk)
         return super().post(request, **path)
+
+    def _check_again(self, *, holds_the_admin: bool) -> None:
+        if self.subject:  # Staff do not hold this organization while they move its app.
+            locks.take(self.subject)
+        super()._check_again(holds_the_admin=holds_the_admin)
 
     def find(self, client_id: str = "", **path: str) -> Any:
         return one_of(self.organization.owned_clients.all(), client_id) if client_id else None
