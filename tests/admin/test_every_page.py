@@ -9,6 +9,7 @@ from connected_apps import models
 from connected_apps.admin import register
 from connected_apps.core.clients import api_keys, client_secrets, lifecycle
 from connected_apps.core.deliveries import endpoints
+from connected_apps.core.developers import apps, reviews
 from connected_apps.core.keys import keyring
 from connected_apps.core.personal import making, service_accounts
 from tests.support.app import App
@@ -26,6 +27,11 @@ REGISTERED = [m for m in admin.site._registry if m._meta.app_label == "connected
 OPERATIONS = [
     ("AccessRequest", "approve", "decide_accessrequest"),
     ("AccessRequest", "decline", "decide_accessrequest"),
+    ("AppReview", "publish", "decide_appreview"),
+    ("AppReview", "send_back", "decide_appreview"),
+    ("Client", "verify", "decide_appreview"),
+    ("Client", "unverify", "decide_appreview"),
+    ("Client", "set_owner", "rotate_client_secret"),
     ("Client", "start_rotation", "rotate_client_secret"),
     ("Client", "complete_rotation", "rotate_client_secret"),
     ("Client", "cancel_rotation", "rotate_client_secret"),
@@ -109,6 +115,14 @@ def test_an_operation_is_post_only_and_has_its_own_permission(app, staff, model,
     )
     if name == "enable":
         lifecycle.update(app.model, is_active=False)
+    if model == "AppReview":
+        made = {"name": "Own", "redirect_uris": ["https://own.example/"]}
+        reviews.submit(apps.create(models.Organization.objects.get(), "third_party", **made)[0], [])
+    if name in ("verify", "unverify", "set_owner"):
+        publication = "verified" if name == "unverify" else ""
+        models.Client.objects.update(
+            creation_method="dynamic_registration", publication=publication
+        )
     obj = getattr(models, model).objects.get()
     page, action = (url(obj), url(obj, name))
     if name == "rotate":
@@ -121,7 +135,8 @@ def test_an_operation_is_post_only_and_has_its_own_permission(app, staff, model,
     )
     forged = HttpClient(enforce_csrf_checks=True)
     forged.force_login(permitted.user)
-    confirmed, events = {"confirmed": "yes"}, models.AuditEvent.objects.count()
+    confirmed = {"confirmed": "yes", "reason": "No.", "new_owner": "acme"}
+    events = models.AuditEvent.objects.count()
 
     assert permitted.get(action, confirmed).status_code == 302
     for refused in (view_only, everything_else, forged):
