@@ -79,6 +79,7 @@ def populate(name):
     api_keys.create(models.ApiKey(name=name))
     service_accounts.save(models.ServiceAccount(organization=member.organization, name=name))
     making.make(member, name, ["read:documents"])
+    app.model.reviews.create(values={"name": name}, earlier={"name": name}, reason=name)
     for model in (models.Resource, models.Role, models.Scope, models.CustomAttribute):
         model.objects.create(id=f"entry{model.objects.count()}", description=name)
     return app, token

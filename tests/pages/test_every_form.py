@@ -160,13 +160,16 @@ class Site:
             return model._base_manager.filter(pk=key).delete()
         return None
 
-    def outcome(self, response, browser=None):
+    def outcome(self, response, browser=None, *, may_be_gone=False):
         """Follows our redirects. Returns the last response, and the messages on its page."""
         while response.status_code in (302, 303):
             url = urljoin(response.wsgi_request.path, response["Location"])
             if not crawler.route_of(url) and url != "/admin/":
                 break
             response = (browser or self.browser).get(url)
+        if may_be_gone and response.status_code == 404:  # The member or the approval is deleted.
+            assert "You cannot open this page" in response.text
+            return response, []
         assert response.status_code in (200, 302, 303, 400, 403, 409, 410), response.status_code
         marked = r'<li class="(success|warning|error|info)">(.*?)</li>'
         marked += r'|settling[^>]* role="(status)">(.*?)</p>'
@@ -227,7 +230,8 @@ def check_late(site, url, keys, meanwhile):
         return []
     earlier = list(models.AuditEvent.objects.values_list("pk", flat=True))
 
-    _, said = site.outcome(button.press(site.browser))
+    is_deleted = meanwhile == site.delete_what_is_named
+    _, said = site.outcome(button.press(site.browser), may_be_gone=is_deleted)
 
     events = list(models.AuditEvent.objects.exclude(pk__in=earlier).values_list("kind", flat=True))
     for kind, text in said:

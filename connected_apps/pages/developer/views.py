@@ -106,7 +106,8 @@ class TrialPage(DeveloperPage):
                 self.say(_("The trial has ended, and its tokens no longer work."))
             return found
         if request.POST.get("decision") == "deny":
-            self.say(_("You declined. The app would get access_denied."), is_done=False)
+            text = _("You declined, so nothing was shared. The app would get access_denied.")
+            self.say(text, is_done=False)
             return None
         if "scope" not in request.GET:
             self.say(_("Tick at least one scope to try the app."), is_done=False)
