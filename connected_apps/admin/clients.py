@@ -15,7 +15,6 @@ from connected_apps.admin.publishing import PublishingAdmin
 from connected_apps.admin.stamps import MOST_COUNTED
 from connected_apps.core.clients import client_metadata, client_secrets, lifecycle, posture
 from connected_apps.core.consent import grants
-from connected_apps.core.storage import db
 from connected_apps.models import Client
 from connected_apps.models.clients import OPTIONS
 from connected_apps.templatetags.connected_apps import ago
@@ -141,11 +140,7 @@ class ClientAdmin(PublishingAdmin, trial.TrialAdmin):
     def start_rotation(self, request: HttpRequest, client: Client) -> Any:
         if _is_rotating(client):
             return _("A new secret was waiting already. If you do not have it, discard it first.")
-        with db.locked(client):
-            had_one, secret = client.has_secret, client_secrets.start_secret_rotation(client)
-            if not had_one:
-                client_secrets.complete_secret_rotation(client)
-        return self.show_secret(request, client, secret)
+        return self.show_secret(request, client, client_secrets.add_secret(client))
 
     @operation(
         "rotate_client_secret",

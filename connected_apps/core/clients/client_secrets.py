@@ -28,6 +28,16 @@ def start_secret_rotation(client: Client) -> str:
     return secret
 
 
+@sensitive_variables()
+def add_secret(client: Client) -> str:
+    """Start a rotation. A client that has no secret has nothing to retire, so it is completed."""
+    with db.locked(client):
+        had_one, secret = client.has_secret, start_secret_rotation(client)
+        if not had_one:
+            complete_secret_rotation(client)
+    return secret
+
+
 def complete_secret_rotation(client: Client) -> None:
     with db.locked(client):
         _check_rotating(client)

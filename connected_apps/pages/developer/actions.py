@@ -13,12 +13,11 @@ from connected_apps.core.deliveries import endpoints
 from connected_apps.core.developers import apps, reviews
 from connected_apps.core.events import changes
 from connected_apps.core.policy import rbac
-from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import limits, pasted
 from connected_apps.models import AuditEvent, Client, WebhookEndpoint
 from connected_apps.models.clients import DEVELOPERS_FIELDS, OPTIONS
 from connected_apps.pages import wording
-from connected_apps.pages.portal.actions import Action, Effects, Gone
+from connected_apps.pages.portal.actions import Action, Effects, Gone, if_protected
 from connected_apps.web import client_form
 
 _SEEN = ("client.updated", "client.secret_", "app_review.")
@@ -192,11 +191,12 @@ class SecretAction(AppAction):
 
 class NewSecret(SecretAction):
     def save(self) -> Any:
-        client, had_one = self.subject, self.subject.has_secret
-        secret = client_secrets.start_secret_rotation(client)
-        if not had_one:
-            client_secrets.complete_secret_rotation(client)
-        self.made = {"client": client, "secret": secret, "is_rotating": had_one}
+        client, secret = self.subject, client_secrets.add_secret(self.subject)
+        self.made = {
+            "client": client,
+            "secret": secret,
+            "is_rotating": bool(client.next_secret_digest),
+        }
 
 
 class RetireSecret(SecretAction):
@@ -260,12 +260,8 @@ class Delete(AppAction):
 
     def save(self) -> Any:
         message = wording.naming(gettext("The app {name} is deleted."), name=self.subject)
-        try:
+        with if_protected(_IS_NEEDED):
             lifecycle.delete(Client.objects.get(pk=self.subject.pk))
-        except Refusal as refusal:
-            if refusal.error_type is not ErrorType.deletion_protected:
-                raise
-            raise forms.ValidationError(_IS_NEEDED) from None
         return message
 
 

@@ -2,6 +2,8 @@
 
 import json
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Self, cast
 
@@ -13,6 +15,7 @@ from django.utils.translation import gettext_lazy as _
 from connected_apps.core.consent import grants
 from connected_apps.core.governance import access_requests, activity
 from connected_apps.core.personal import ending
+from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import AccessRequest, AuditEvent, Client, Organization
 from connected_apps.web import shown
 
@@ -102,6 +105,17 @@ class Action(forms.Form):
         except (ValueError, TypeError, RecursionError):  # Not what our page has sent.
             return self
         return type(self)(self.organization, self.subject, data, self.admin)
+
+
+@contextmanager
+def if_protected(message: Any) -> Iterator[None]:
+    """Say this if the host's rows stop a deletion, since the refusal would name those rows."""
+    try:
+        yield
+    except Refusal as refusal:
+        if refusal.error_type is not ErrorType.deletion_protected:
+            raise
+        raise forms.ValidationError(message) from None
 
 
 def one_of(rows: QuerySet[Any], id: str | None) -> Any:

@@ -9,12 +9,11 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.core.personal import making, service_accounts
 from connected_apps.core.policy import personal_access
-from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import limits
 from connected_apps.models import AuditEvent, OrganizationRole, Role, ServiceAccount
 from connected_apps.pages import token_forms, wording
 from connected_apps.pages.portal import tokens
-from connected_apps.pages.portal.actions import Action, one_of
+from connected_apps.pages.portal.actions import Action, if_protected, one_of
 
 _IS_NEEDED = _(
     "Records on this site need the service account, so it cannot be deleted. "
@@ -84,12 +83,8 @@ class Delete(AccountAction):
     def save(self) -> Any:
         text = gettext("The service account {name} is deleted, and none of its keys works.")
         message = wording.naming(text, name=self.subject)
-        try:
+        with if_protected(_IS_NEEDED):
             service_accounts.delete(ServiceAccount.objects.get(pk=self.subject.pk))
-        except Refusal as refusal:
-            if refusal.error_type is not ErrorType.deletion_protected:
-                raise
-            raise forms.ValidationError(_IS_NEEDED) from None
         return message
 
 
