@@ -68,6 +68,7 @@ OF_AN_ORGANIZATION = {
     "app_review.withdrawn": _("{actor} withdrew or replaced a submission of {client}"),
     "app_review.published": _("{actor} published a submission of {client}"),
     "app_review.sent_back": _("{actor} sent a submission of {client} back"),
+    "organization.tokens_ended": _("{actor} ended all tokens and sessions in the organization"),
     **_usual("service_account"),
     **_usual("organization"),
     **_usual("organization_role"),
@@ -93,6 +94,8 @@ _OF_THE_SITE = {
     "client.secret_rotation_completed": _("{actor} retired the old secret of {object}"),
     "client.secret_rotation_cancelled": _("{actor} discarded the new secret of {object}"),
     "client.secret_removed": _("{actor} removed the secret of {object}"),
+    "client.tokens_ended": _("{actor} ended all tokens and sessions of {client}"),
+    "project.tokens_ended": _("{actor} ended all tokens and sessions"),
     **_usual("resource"),
     **_usual("role"),
     **_usual("scope"),
@@ -102,6 +105,8 @@ _OF_THE_SITE = {
 }
 _ONLY_IN_THE_LOG = {
     "signing_key.reencrypted": _("{actor} encrypted the signing key {object} anew"),
+    "user.exported": _("{actor} exported what is stored about {user}"),
+    "user.erased": _("{actor} erased what was stored about {user}"),
     "delivery.resent": _("{actor} sent a delivery of {object} again"),
     "webhook_endpoint.secret_rotated": _("{actor} made a new secret for the endpoint {object}"),
     "webhook_endpoint.tested": _("{actor} sent a test to the endpoint {object}"),

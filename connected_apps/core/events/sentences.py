@@ -79,6 +79,7 @@ def _parts(event: AuditEvent) -> dict[str, Any]:
         if model and "name" in details
         else event.object_id,
         "client": client,
+        "user": _actor(event.object_id) if noun == "user" else "",
         "member": Mention(Member, event.member_id),
         "organization": Mention(Organization, event.organization_id, names.get("organization")),
         "issuer": issuer,
@@ -132,6 +133,8 @@ def _model(event: AuditEvent) -> Any:
 
 def _actor(actor: str) -> Any:
     kind, _colon, id = actor.partition(":")
+    if kind == "erased":
+        return _("An erased person (%(label)s)") % {"label": id}
     if kind == "command":
         return _("The command %(name)s") % {"name": id}
     if model := {"user": get_user_model(), "client": Client}.get(kind):
