@@ -53,6 +53,8 @@ class AppSettings:
     DELIVERY_TASK: str | None = None
     DELIVERY_TIMEOUT_SECONDS: int = 15
     AUDIT_RETENTION_DAYS: int | None = None
+    AUDIT_ADDRESS_DAYS: int | None = None
+    PERSONAL_DATA_API: bool = False
     DPOP_NONCES: bool = False
     REFRESH_RETRY_SECONDS: int = 10
     DYNAMIC_REGISTRATION: bool = False

@@ -260,6 +260,10 @@ class ErrorType(Enum):
         "No organization has this id, slug or external id.")
     member_not_found = 404, "invalid_request", (
         "The organization has no such member.")
+    person_not_found = 404, "invalid_request", (
+        "No user has this name, or nothing is stored under this id.")
+    personal_data_api_not_enabled = 400, "invalid_request", (
+        "This site does not let API keys export or erase a person's data.")
 
     deletion_protected = 409, "invalid_request", (
         "Rows of the host project point to this object, and protect it from deletion.")
@@ -338,12 +342,15 @@ class Refusal(Exception):
         value: str = "",
         detail: str = "",
         demands: dict[str, str] | None = None,
+        cause: ErrorType | None = None,
     ) -> None:
         """`value` is what was refused, if too long for the message. `detail` is for admins only."""
         self.value, self.detail = value, detail
         #: What WWW-Authenticate tells the client to ask for.
         self.demands = demands or {}
         self.error_type = error_type
+        #: For logs and metrics, where the caller is told a more general type.
+        self.cause = cause or error_type
         self.message = message or error_type.meaning
         self.headers = headers or {}
         super().__init__(self.message)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from asgiref.sync import iscoroutinefunction, markcoroutinefunction, sync_to_async
@@ -25,6 +25,8 @@ from connected_apps.web import prefix
 __all__ = ["FastPathMiddleware"]
 
 _VIEW_HOOKS = ("process_view", "process_template_response")
+# The `process_view` of these only labels a trace and keeps no state, so we can call it ourselves.
+_OBSERVERS = "opentelemetry.instrumentation.django."
 
 
 class FastPathMiddleware:
@@ -35,10 +37,15 @@ class FastPathMiddleware:
     def __init__(self, get_response: Callable[[HttpRequest], Any]) -> None:
         if hooked := hooked_above():  # One may be a filter, which we must not let a request past.
             raise MiddlewareNotUsed(f"It would skip a hook of {hooked[0]}.")
-        self._get_response, self._answer = get_response, _answer
+        observers = [import_string(name) for name in _above() if name.startswith(_OBSERVERS)]
+        hooks = [
+            cls(get_response).process_view for cls in observers if hasattr(cls, "process_view")
+        ]
+        self._get_response = get_response
+        self._answer: Callable[..., Any] = partial(_answer, hooks)
         if iscoroutinefunction(get_response):
             markcoroutinefunction(self)
-            self._answer = sync_to_async(_answer)
+            self._answer = sync_to_async(self._answer)
 
     def __call__(self, request: HttpRequest) -> Any:
         ours = app_settings()
@@ -50,19 +57,23 @@ class FastPathMiddleware:
 
 def hooked_above() -> list[str]:
     """The middleware before ours with a hook that Django calls only on its own way to a view."""
-    hooked: list[str] = []
-    for name in settings.MIDDLEWARE:
+    others = (name for name in _above() if not name.startswith(_OBSERVERS))
+    return [name for name in others if any(hasattr(import_string(name), h) for h in _VIEW_HOOKS)]
+
+
+def _above() -> list[str]:
+    for place, name in enumerate(settings.MIDDLEWARE):
         middleware = import_string(name)
         if isinstance(middleware, type) and issubclass(middleware, FastPathMiddleware):
-            return hooked
-        if any(hasattr(middleware, hook) for hook in _VIEW_HOOKS):
-            hooked.append(name)
+            return list(settings.MIDDLEWARE[:place])
     return []
 
 
-def _answer(request: HttpRequest, match: ResolverMatch) -> Any:
+def _answer(hooks: list[Callable[..., Any]], request: HttpRequest, match: ResolverMatch) -> Any:
     request.get_host()  # This and the length are what CommonMiddleware would see to.
     request.resolver_match = match
+    for hook in hooks:
+        hook(request, match.func, match.args, match.kwargs)
     response: HttpResponse = match.func(request, *match.args, **match.kwargs).render()
     response["Content-Length"] = len(response.content)
     return response

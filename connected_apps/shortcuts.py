@@ -7,16 +7,19 @@ import json
 from collections.abc import Callable, Sequence
 from functools import wraps
 from os import PathLike
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from django.core.exceptions import ValidationError
 from django.core.serializers.json import DjangoJSONEncoder
 
 from connected_apps.conf import app_settings
+from connected_apps.core import leaks
 from connected_apps.core.clients import api_keys, client_secrets, lifecycle
 from connected_apps.core.consent import grants
 from connected_apps.core.deliveries import endpoints
 from connected_apps.core.events import changes
+from connected_apps.core.people import erasure, export
+from connected_apps.core.people.finding import Person
 from connected_apps.core.policy import editing, policy_file
 from connected_apps.errors import as_validation_error
 from connected_apps.formats.strict_json import json_object
@@ -101,6 +104,28 @@ def load_policy(
     """Make the policy equal to a file or a dict, all or nothing. Returns the differences."""
     document = _as_json(source) if isinstance(source, dict) else policy_file.read(source)
     return editing.load(policy_file.parse(document), dry_run, drop_assigned_roles, drop_host_rows)
+
+
+@as_validation_error()
+def export_user(user: Any) -> dict[str, Any]:
+    """All that is stored about a user, or about a Member, as a JSON object."""
+    return export.export(Person.of(user))
+
+
+@as_validation_error()
+def erase_user(user: Any) -> erasure.Erased:
+    """Erase all that is stored about a user, or about a Member. The user's own row stays."""
+    return erasure.erase(Person.of(user))
+
+
+@as_validation_error()
+def end_tokens(
+    holder: Client | Organization | Literal["all"], *, dry_run: bool = False
+) -> leaks.Counts:
+    """End all tokens and sessions of a client, an organization or the project. Returns how many."""
+    model = Client if isinstance(holder, Client) else Organization
+    found = None if holder == "all" else _stored(holder, model)
+    return leaks.count(found) if dry_run else leaks.end_tokens(found)
 
 
 def _stored(row: _T, model: type) -> _T:

@@ -9,7 +9,7 @@ from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
 from django.utils.translation import ngettext
 
-from connected_apps.admin import lists, trial
+from connected_apps.admin import leaks, lists, trial
 from connected_apps.admin.operations import operation
 from connected_apps.admin.publishing import PublishingAdmin
 from connected_apps.admin.stamps import MOST_COUNTED
@@ -70,6 +70,7 @@ class ClientAdmin(PublishingAdmin, trial.TrialAdmin):
         "secret_label": _("Client secret"),
     }
     delete = staticmethod(lifecycle.delete)
+    end_tokens = leaks.end_tokens("end_client_tokens")
     active_grants = lists.column(_("grants"), "active_grants")
 
     def state_of(self, obj: Client) -> list[Any]:

@@ -8,6 +8,7 @@ from django.utils.timesince import timeuntil
 from django.utils.translation import gettext, ngettext
 from django.utils.translation import gettext_lazy as _
 
+from connected_apps.admin import leaks
 from connected_apps.admin.base import ReadOnlyAdmin
 from connected_apps.admin.operations import OperationsAdmin, operation
 from connected_apps.core.keys import keyring
@@ -35,6 +36,7 @@ class SigningKeyAdmin(OperationsAdmin, ReadOnlyAdmin):
     fields = ["kid", "algorithm", "state", "created_at", "signs_from", "signs_until", "revoked_at"]
     ordering = ["-algorithm", "-generation"]
     sortable_by = ()
+    end_tokens = leaks.end_tokens("end_all_tokens", takes_object=False)
 
     def state_of(self, obj: SigningKey) -> list[Any]:
         return [obj.state]

@@ -1,18 +1,22 @@
 from typing import Any
 
 from django import forms
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.contrib.auth import get_user_model
 from django.core.exceptions import ValidationError
 from django.db import models
 from django.db.models import QuerySet
-from django.http import HttpRequest
+from django.http import HttpRequest, JsonResponse
+from django.utils.http import content_disposition_header
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin import attributes, lists
-from connected_apps.admin.base import ConsoleAdmin
+from connected_apps.admin.operations import OperationsAdmin, operation
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import members
+from connected_apps.core.events import context
+from connected_apps.core.people import erasure, export
+from connected_apps.core.people.finding import Person
 from connected_apps.models import Grant, Member
 
 
@@ -46,7 +50,18 @@ class MemberForm(forms.ModelForm):  # type: ignore[type-arg]
         return super().clean()
 
 
-class MemberAdmin(ConsoleAdmin):
+def _erasure_warning(member: Member) -> Any:
+    person = Person.of(member)
+    text = _(
+        "This removes the person from these organizations, and ends their access: %(names)s. Their "
+        "profile, addresses and reasons are erased, and %(events)d audit events will name nobody. "
+        "It cannot be undone. Their user account stays until you delete it."
+    )
+    names = ", ".join(sorted(person.members.values_list("organization__name", flat=True)))
+    return text % {"names": names, "events": person.events.count()}
+
+
+class MemberAdmin(OperationsAdmin):
     form = MemberForm
     object_panels = "connected_apps/admin/member.html"
     list_display = ["member", "email_address", "organization", "role_names", "status"]
@@ -145,4 +160,30 @@ class MemberAdmin(ConsoleAdmin):
     def object_context(self, request: HttpRequest, obj: Member) -> dict[str, Any]:
         grant_admin: Any = self.admin_site.get_model_admin(Grant)
         live = grants.live().filter(member=obj).select_related("client").order_by("client__name")
-        return {"connections": [(grant, grant_admin.buttons(request, grant)) for grant in live]}
+        connections = [(grant, grant_admin.buttons(request, grant)) for grant in live]
+        return super().object_context(request, obj) | {"connections": connections}
+
+    @operation("export_person", _("Export their data"), is_in_history=False)
+    def export(self, request: HttpRequest, member: Member) -> Any:
+        response = JsonResponse(export.export(Person.of(member)), json_dumps_params={"indent": 2})
+        response["Content-Disposition"] = content_disposition_header(True, f"{member.pk}.json")
+        context.note_action("")  # The page stays open, so its button has to work again.
+        return response
+
+    @operation(
+        "erase_person",
+        _("Erase their data"),
+        warning=_erasure_warning,
+        is_final=True,
+        rests_on=lambda member: [
+            str(member.user_id),
+            member.user and sorted(member.user.connected_apps_members.values_list("pk")),
+        ],
+        is_in_history=False,
+    )
+    def erase(self, request: HttpRequest, member: Member) -> Any:
+        erased = erasure.erase(Person.of(member))
+        if erased.namesakes:
+            text = _("These members have the same email and no user, and were not erased: %s.")
+            self.message_user(request, text % ", ".join(erased.namesakes), messages.WARNING)
+        return _("Their data is erased. The audit log now calls them %s.") % erased.name

@@ -31,6 +31,8 @@ class Operation:
     is_moot: Callable[[Any], Any]
     #: What the decision rests on, besides the admin's `state_of` the object.
     rests_on: Callable[[Any], Any]
+    #: Whether Django's history of the object gets an entry, which holds the object's name.
+    is_in_history: bool
 
 
 def operation(
@@ -42,6 +44,7 @@ def operation(
     is_final: bool = False,
     is_moot: Callable[[Any], Any] = lambda obj: False,
     rests_on: Callable[[Any], Any] = lambda obj: None,
+    is_in_history: bool = True,
 ) -> Callable[[Any], Any]:
     """Mark a method `(request, obj)`, which returns a message for the admin, or a page."""
 
@@ -54,6 +57,7 @@ def operation(
             is_final,
             is_moot,
             rests_on,
+            is_in_history,
         )
         return method
 
@@ -127,7 +131,7 @@ class OperationsAdmin(ConsoleAdmin):
             )
 
         outcome = getattr(self, name)(request, obj)
-        if obj and _has_acted():
+        if obj and found.is_in_history and _has_acted():
             self.log_change(request, obj, str(found.label))
         if isinstance(outcome, HttpResponse):
             return outcome

@@ -6,8 +6,8 @@ from django.db.models import OuterRef, QuerySet
 from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
-from connected_apps.admin import lists
-from connected_apps.admin.base import ConsoleAdmin
+from connected_apps.admin import leaks, lists
+from connected_apps.admin.operations import OperationsAdmin
 from connected_apps.conf import app_settings
 from connected_apps.core.directory import organizations
 from connected_apps.models import Member
@@ -19,7 +19,7 @@ class OrganizationForm(forms.ModelForm):  # type: ignore[type-arg]
         return super().clean()
 
 
-class OrganizationAdmin(ConsoleAdmin):
+class OrganizationAdmin(OperationsAdmin):
     form = OrganizationForm
     object_panels = "connected_apps/admin/organization.html"
     list_display = [
@@ -54,6 +54,7 @@ class OrganizationAdmin(ConsoleAdmin):
     ]
     update = staticmethod(organizations.save)
     delete = staticmethod(organizations.delete)
+    end_tokens = leaks.end_tokens("end_organization_tokens")
     member_count = lists.column(_("members"), "member_count")
 
     def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:

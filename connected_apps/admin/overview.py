@@ -4,15 +4,15 @@ from typing import Any
 from django.core import checks
 from django.http import HttpRequest
 from django.template.response import TemplateResponse
+from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin import checklist
 from connected_apps.admin.base import SinglePageAdmin
 from connected_apps.conf import app_settings
+from connected_apps.core import status
 from connected_apps.core.consent import grants
-from connected_apps.core.deliveries import attempts
-from connected_apps.core.deliveries.endpoints import failing
 from connected_apps.core.keys import keyring
 from connected_apps.core.storage import db
 from connected_apps.core.tokens import usage
@@ -20,13 +20,16 @@ from connected_apps.models import Client, Member, Organization
 from connected_apps.web.client_example import endpoints
 
 _CHART_DAYS = 14
-_MOST_FAILING = 5
+_PAGES = {
+    "signing_key": ("signingkey", ""),
+    "sender": ("delivery", "?status__exact=pending"),
+    "webhook_endpoints": ("webhookendpoint", ""),
+}
 _OLD_KEY = timedelta(days=180)
 
 
 class OverviewAdmin(SinglePageAdmin):
     def show(self, request: HttpRequest) -> TemplateResponse:
-        failing_endpoints = failing().order_by("-is_active", "created_at")
         return self.page(
             request,
             "overview",
@@ -41,12 +44,17 @@ class OverviewAdmin(SinglePageAdmin):
             checklist=checklist.steps(request, self.admin_site.name),
             keys=[_key_line(name) for name in keyring.algorithms_in_use()],
             published=len(keyring.published_keys()),
-            neglected=attempts.neglected(),
-            failing=failing_endpoints[:_MOST_FAILING],
-            failing_count=failing_endpoints.count(),
+            status=[(each, self._page_about(each.name)) for each in status.findings()],
             warnings=_warnings(),
             bars=_bars(),
         )
+
+    def _page_about(self, check: str) -> str:
+        if check not in _PAGES:
+            return ""
+        model, query = _PAGES[check]
+        name = f"admin:connected_apps_{model}_changelist"
+        return reverse(name, current_app=self.admin_site.name) + query
 
 
 def _key_line(algorithm: str) -> dict[str, Any]:

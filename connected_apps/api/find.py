@@ -5,12 +5,14 @@ The base view turns a model's DoesNotExist into that model's error.
 
 from django.db.models import Q, QuerySet
 
+from connected_apps.core.events import context
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.models import Client, Member, Organization, ServiceAccount, TrustedIssuer
 
 
 def organization(name: str) -> Organization:
     if found := Organization.find(name):
+        context.note_organization(found)
         return found
     raise Refusal(ErrorType.organization_not_found)
 

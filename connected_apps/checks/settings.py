@@ -132,9 +132,12 @@ _RULES: dict[str, tuple[Test, str]] = {
         lambda value: _is_count(value) and 1 <= value <= 60,
         "a whole number of seconds, from 1 to 60",
     ),
-    "AUDIT_RETENTION_DAYS": (
-        _optional(lambda value: _is_count(value) and 1 <= value <= 36500),
-        "a whole number of days, from 1 to 36500, or None",
+    **dict.fromkeys(
+        ("AUDIT_RETENTION_DAYS", "AUDIT_ADDRESS_DAYS"),
+        (
+            _optional(lambda value: _is_count(value) and 1 <= value <= 36500),
+            "a whole number of days, from 1 to 36500, or None",
+        ),
     ),
     "REFRESH_RETRY_SECONDS": (
         lambda value: _is_count(value) and value <= limits.REFRESH_RETRY_SECONDS,

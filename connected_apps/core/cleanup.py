@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from django.conf import settings
@@ -12,7 +12,7 @@ from django.utils import timezone
 
 from connected_apps.conf import app_settings
 from connected_apps.core.clients import lifecycle
-from connected_apps.core.events import changes
+from connected_apps.core.events import audit, changes
 from connected_apps.core.storage import db, host_rows
 from connected_apps.core.tokens import usage
 from connected_apps.errors import Refusal
@@ -47,11 +47,12 @@ DELIVERIES_KEPT = timedelta(days=30)
 CLIENT_SESSIONS_KEPT = timedelta(days=90)
 SENT_FORMS_KEPT = timedelta(days=30)
 UNUSED_CLIENT_LIFETIME = timedelta(days=7)
+OVERDUE_AFTER = timedelta(days=2)
 
 
-def steps() -> dict[str, QuerySet[Any]]:
+def steps(now: datetime | None = None) -> dict[str, QuerySet[Any]]:
     """What is to go, in order."""
-    now = timezone.now()
+    now = now or timezone.now()
     cutoff = now - KEPT_AFTER_EXPIRY
     kinds: list[Any] = Token.__subclasses__()
     holders: list[Any] = [*kinds, MemberSession]
@@ -107,6 +108,28 @@ def steps() -> dict[str, QuerySet[Any]]:
         # The step above goes by these.
         found["audit events"] = old.exclude(kind="client.updated", client_id__in=unused)
     return found
+
+
+def old_addresses(now: datetime | None = None) -> QuerySet[AuditEvent]:
+    """The audit events whose IP address is to be dropped."""
+    if (days := app_settings().AUDIT_ADDRESS_DAYS) is None:
+        return AuditEvent.objects.none()
+    cutoff = (now or timezone.now()) - timedelta(days=days)
+    return AuditEvent.objects.filter(created_at__lt=cutoff, address__isnull=False)
+
+
+def drop_addresses(batch_size: int) -> int:
+    batches = db.batches(old_addresses(), batch_size)
+    return sum(audit.erasable().filter(pk__in=ids).update(address=None) for ids in batches)
+
+
+def is_overdue() -> bool:
+    """Whether rows are left that a daily run would have removed by now."""
+    then = timezone.now() - OVERDUE_AFTER
+    # Only these are found through an index, or are few.
+    quick = (Token, SpentId, SentForm, AuditEvent)
+    doomed = [rows for rows in steps(then).values() if issubclass(rows.model, quick)]
+    return any(host_rows.left_alone(rows).exists() for rows in (*doomed, old_addresses(then)))
 
 
 def delete(rows: QuerySet[Any], batch_size: int) -> Iterator[int]:

@@ -4,9 +4,10 @@ import time
 from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured, ValidationError
-from django.core.management import BaseCommand, CommandError
+from django.core.management import BaseCommand, CommandError, CommandParser
 
 from connected_apps.core.events import context
+from connected_apps.core.people.finding import Person
 from connected_apps.errors import Refusal
 
 _PROGRESS_SECONDS = 2
@@ -41,6 +42,29 @@ class Command(BaseCommand):
             self.say(line)
             self.stdout.flush()
             self._reported_at = time.monotonic()
+
+    def add_noinput(self, parser: CommandParser) -> None:
+        parser.add_argument(
+            "--noinput", "--no-input", action="store_false", dest="interactive", help="Do not ask."
+        )
+
+    def confirm(self, warning: str, options: dict[str, Any]) -> None:
+        self.say(warning)
+        try:
+            if options["interactive"] and input("Type yes to go on: ").strip().lower() != "yes":
+                raise CommandError("Nothing was changed.")
+        except EOFError:
+            raise CommandError("Nothing was changed. In a script, add --noinput.") from None
+
+
+class PersonCommand(Command):
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("username", nargs="?", type=text)
+        parser.add_argument("--user-id", type=text, help="The key of a user, who may be deleted.")
+        parser.add_argument("--member-id", type=text, help="For a member who has no user.")
+
+    def person(self, options: dict[str, Any]) -> Person:
+        return Person.named(options["username"], options["user_id"], options["member_id"])
 
 
 def text(argument: str) -> str:

@@ -244,6 +244,7 @@ class Client(ClientKeys):
             ("rotate_client_secret", _("Can rotate a client's secret")),
             ("disable_client", _("Can disable or enable a client")),
             ("revoke_client_grants", _("Can revoke all of a client's grants")),
+            ("end_client_tokens", _("Can end all tokens and sessions of a client")),
             ("try_client", _("Can try a client")),
         ]
 

@@ -51,6 +51,7 @@ class SigningKey(Versioned):
         default_permissions = ("view",)
         permissions = [
             ("rotate_signingkey", _("Can rotate signing keys")),
+            ("end_all_tokens", _("Can end all tokens and sessions of the project")),
             ("revoke_signingkey", _("Can revoke a signing key")),
         ]
 

@@ -67,6 +67,10 @@ class Member(Profile):
     class Meta(Profile.Meta):
         verbose_name = _("member")
         verbose_name_plural = _("members")
+        permissions = [
+            ("export_person", _("Can export all that is stored about a person")),
+            ("erase_person", _("Can erase all that is stored about a person")),
+        ]
         constraints = [
             models.UniqueConstraint(
                 fields=["organization", field],

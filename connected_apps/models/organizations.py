@@ -83,6 +83,9 @@ class Organization(Model):
     class Meta(Model.Meta):
         verbose_name = _("organization")
         verbose_name_plural = _("organizations")
+        permissions = [
+            ("end_organization_tokens", _("Can end all tokens and sessions of an organization"))
+        ]
         indexes = [models.Index(fields=["created_at", "id"], name="connected_apps_org_created")]
 
     def __str__(self) -> str:

@@ -12,10 +12,10 @@ from rest_framework.request import Request
 
 from connected_apps.errors import Refusal
 from connected_apps.formats.picks import APPROVED
-from connected_apps.resource import permissions
+from connected_apps.resource import permissions, records
 from connected_apps.resource.requirements import Requirement, is_asked_about, sentence_of
 from connected_apps.resource.token import Token
-from connected_apps.web import approvals, serving
+from connected_apps.web import approvals
 
 # A generic view has these methods, though it is no ViewSet.
 _GENERIC_ACTIONS = {
@@ -35,9 +35,10 @@ def refusal_of(
     if state.get("_connected_apps_approved"):  # A second guard meets the same call.
         return None
     try:
-        with serving.serve(request):
+        with records.serve(request):
             token.spend_approval(approvals.call_of(request), needed, sentence)
     except Refusal as refusal:
+        records.note(request, refusal)
         return refusal
     state["_connected_apps_approved"] = True
     return None

@@ -6,7 +6,7 @@ from rest_framework.exceptions import AuthenticationFailed, PermissionDenied
 from rest_framework.request import Request
 
 from connected_apps.errors import Refusal
-from connected_apps.resource import approvals, filters
+from connected_apps.resource import approvals, filters, records
 from connected_apps.resource.challenges import challenge
 from connected_apps.resource.permissions import requirement_at, requirements_of, step_up_of
 from connected_apps.resource.requirements import NO_SERVICE_ACCOUNTS
@@ -23,6 +23,7 @@ class AccessTokenAuthentication(ToolkitAuthentication):
     """
 
     def authenticate(self, request: Request) -> tuple[Any, Token] | None:
+        records.write_after(_view(request), request)
         try:
             token = authenticate(request._request)
             # Here, so that it holds whichever permission classes the view has.
@@ -30,6 +31,7 @@ class AccessTokenAuthentication(ToolkitAuthentication):
             if token and (unmet := demand.refusal(token.claims)):
                 raise unmet
         except Refusal as refusal:
+            records.note(request, refusal)
             # DRF asks a new instance for the challenge.
             request._connected_apps_refusal = refusal  # type: ignore[attr-defined]
             getattr(_view(request), "headers", {}).update(refusal.headers)

@@ -7,14 +7,13 @@ from django.contrib.auth.decorators import login_not_required
 from django.http import HttpRequest, JsonResponse
 from django.views.decorators.csrf import csrf_exempt
 
-from connected_apps.errors import ErrorType, Refusal
+from connected_apps.errors import Refusal
 from connected_apps.formats.picks import Types
 from connected_apps.formats.step_up import Acr
-from connected_apps.resource import approvals
+from connected_apps.resource import approvals, records
 from connected_apps.resource.challenges import challenge
 from connected_apps.resource.requirements import Requirement, Sentence, sentence_of
 from connected_apps.resource.token import authenticate
-from connected_apps.web import credentials
 
 __all__ = ["token_required"]
 
@@ -67,8 +66,20 @@ def token_required(
     return decorate
 
 
-def refuse(request: Any, requirement: Requirement) -> "RefusalResponse | None":
-    """The answer to a request whose token will not do. Any other gets `auth` and `user`."""
+def refuse(
+    request: Any, requirement: Requirement, *, needs_ours: bool = True
+) -> "RefusalResponse | None":
+    """The answer to a request whose token will not do. Any other gets `auth` and `user`.
+
+    Without `needs_ours`, the caller may yet admit a request that has no token of ours.
+    """
+    response = _refuse(request, requirement)
+    if response is None or response.is_about_our_token or needs_ours:
+        records.write(request, response.refusal if response else None)
+    return response
+
+
+def _refuse(request: Any, requirement: Requirement) -> "RefusalResponse | None":
     try:
         token = authenticate(request)
     except Refusal as invalid:
@@ -97,11 +108,6 @@ class RefusalResponse(JsonResponse):
         """With no refusal, the request has no token of ours. With no need, no token would help."""
         self.is_about_our_token = refusal is not None
         headers = {"WWW-Authenticate": challenge(request, [needed], refusal)} if needed else {}
-        unknown = (
-            ErrorType.invalid_token
-            if credentials.access_token(request)
-            else ErrorType.missing_token
-        )
-        refusal = refusal or Refusal(unknown)
+        refusal = self.refusal = refusal or records.no_token(request)
         headers |= refusal.headers
         super().__init__(refusal.as_oauth(), status=refusal.error_type.status, headers=headers)

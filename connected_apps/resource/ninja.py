@@ -12,8 +12,8 @@ from connected_apps.core.directory.tenants import NotATenant
 from connected_apps.formats.picks import Types
 from connected_apps.formats.step_up import Acr
 from connected_apps.picking import OutsideLimit
-from connected_apps.resource import scheme
-from connected_apps.resource.decorators import refuse
+from connected_apps.resource import records, scheme
+from connected_apps.resource.decorators import RefusalResponse, refuse
 from connected_apps.resource.requirements import Requirement, Sentence
 from connected_apps.resource.token import Token
 
@@ -52,7 +52,8 @@ class TokenAuth:
     def __call__(self, request: Any) -> Token | None:
         if "SERVER_NAME" not in request.META:
             _complete_test_request(request)
-        response = request._connected_apps_response = refuse(request, self.requirement)
+        response = refuse(request, self.requirement, needs_ours=False)
+        request._connected_apps_response = response
         if response is None:
             token: Token = request.auth
             return token
@@ -108,7 +109,9 @@ def send_challenges(api: NinjaAPI) -> None:
     _name_scopes(api)
 
     def respond(request: HttpRequest, error: Any) -> HttpResponse:
-        ours: HttpResponse | None = getattr(request, "_connected_apps_response", None)
+        ours: RefusalResponse | None = getattr(request, "_connected_apps_response", None)
+        if ours and not ours.is_about_our_token:  # No other authenticator has admitted it.
+            records.write(request, ours.refusal)
         return ours or api.create_response(request, {"detail": str(error)}, status=401)
 
     def forbid(request: HttpRequest, error: Any) -> HttpResponse:

@@ -1,3 +1,4 @@
+import time
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -23,6 +24,7 @@ from connected_apps.formats.calls import Call
 from connected_apps.formats.picks import Limits
 from connected_apps.models import Client, Grant, Member, Organization, PersonalToken, ServiceAccount
 from connected_apps.picking import declared
+from connected_apps.resource import records
 from connected_apps.resource.paths import Path
 from connected_apps.resource.requirements import Requirement
 from connected_apps.web import approvals, credentials, origins, serving
@@ -202,18 +204,25 @@ def authenticate(request: HttpRequest) -> Token | None:
     text = credentials.access_token(request) or ""
     if not ((kind := lookup.kind_of(text)) and kind.is_for_apis):
         return None
-    with serving.serve(request):
-        if not kind.may_be_ours(text):
-            return None
-        if (found := kind.find(text)) is None:
-            if refusal := kind.refusal_if_unknown(text):
-                raise refusal
-            return None
-        found.check_at_api()
-        access = _at_this_view(request, found.access, is_bound=bool(found.stored.dpop_jkt))
-        credentials.check_possession(request, found, serving.request_urls)
-        found.note_use()
-        return Token(found, access)
+    start = time.perf_counter()
+    with records.serve(request) as served:
+        try:
+            return _check(request, kind, text) if kind.may_be_ours(text) else None
+        finally:
+            served.check_seconds = time.perf_counter() - start
+
+
+def _check(request: HttpRequest, kind: type[PresentedToken], text: str) -> Token | None:
+    if (found := kind.find(text)) is None:
+        if refusal := kind.refusal_if_unknown(text):
+            raise refusal
+        return None
+    serving.name_client(found.access.client.id)
+    found.check_at_api()
+    access = _at_this_view(request, found.access, is_bound=bool(found.stored.dpop_jkt))
+    credentials.check_possession(request, found, serving.request_urls)
+    found.note_use()
+    return Token(found, access)
 
 
 def _at_this_view(request: HttpRequest, access: Access, *, is_bound: bool) -> Access:

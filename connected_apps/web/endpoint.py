@@ -1,7 +1,6 @@
 """The base of every JSON endpoint: the envelope, and errors."""
 
 import json
-import logging
 from typing import Any
 
 from django.core.exceptions import SuspiciousOperation
@@ -17,12 +16,11 @@ from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from connected_apps.conf import app_settings
+from connected_apps.core.events import context
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats import limits
 from connected_apps.web import ratelimits, serving
 from connected_apps.web.parsers import FormParser, JSONParser, MultiPartParser
-
-logger = logging.getLogger("connected_apps")
 
 
 class JSONRenderer(BaseRenderer):
@@ -128,12 +126,10 @@ class Endpoint(APIView):
             data.update(request_id=request_id, status_code=status)
         if "Cache-Control" not in response:
             response["Cache-Control"], response["Pragma"] = "no-store", "no-cache"
-        outcome = data["error_type"] if data and status >= 400 else "ok"
-        route = getattr(request.resolver_match, "route", "")  # The path is the caller's text.
-        logger.info("%s %s /%s %d %s", request_id, request.method, route, status, outcome)
         return super().finalize_response(request, response, *args, **kwargs)  # type: ignore[arg-type]
 
     def _refuse(self, refusal: Refusal) -> Response:
+        context.note_outcome(refusal.cause.name)
         status = refusal.error_type.status
         return Response(self.error_body(refusal), status, headers=refusal.headers)
 

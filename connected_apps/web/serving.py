@@ -1,9 +1,11 @@
 """The context of an HTTP request, and this provider's public URLs."""
 
 import ipaddress
+import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import wraps
+from http import HTTPStatus
 from typing import Any
 
 from django.conf import settings
@@ -15,7 +17,7 @@ from django.utils.encoding import escape_uri_path
 from django.views.decorators.debug import sensitive_post_parameters, sensitive_variables
 
 from connected_apps.conf import app_settings
-from connected_apps.core.events import context, refusals
+from connected_apps.core.events import context, refusals, request_log
 from connected_apps.core.policy import resource_servers
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
@@ -24,11 +26,15 @@ from connected_apps.web import origins, prefix
 View = Callable[..., HttpResponseBase]
 
 
-def serve(request: HttpRequest) -> AbstractContextManager[context.Context]:
+def context_of(request: HttpRequest) -> context.Context:
     current = context.Context(address=client_address(request))
     if settings.DEBUG and not app_settings().ISSUER:
         current.debug_issuer = request.build_absolute_uri("/").rstrip("/")
-    return context.use(current)
+    return current
+
+
+def serve(request: HttpRequest) -> AbstractContextManager[context.Context]:
+    return context.use(context_of(request))
 
 
 def provider_view(view: View) -> View:
@@ -38,8 +44,15 @@ def provider_view(view: View) -> View:
     @sensitive_post_parameters()
     @wraps(view)
     def wrapper(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        start, status = time.perf_counter(), 500
         with serve(request) as current:
-            response = view(request, *args, **kwargs)
+            try:
+                response = view(request, *args, **kwargs)
+                status = response.status_code
+            finally:
+                if status >= 400 and not current.outcome:
+                    current.outcome = HTTPStatus(status).name.lower()
+                request_log.record(current, request, status, time.perf_counter() - start)
         response["X-Request-ID"] = current.request_id
         return response
 
@@ -63,6 +76,7 @@ def name_client(client_id: str, cache_version: str | None = None) -> None:
 
 def note_refusal(request: HttpRequest, refusal: Refusal) -> None:
     match = request.resolver_match
+    context.note_outcome(refusal.cause.name)
     refusals.note(refusal, (match and (match.url_name or match.route)) or "")
 
 

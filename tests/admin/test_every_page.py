@@ -39,6 +39,11 @@ OPERATIONS = [
     ("Client", "disable", "disable_client"),
     ("Client", "enable", "disable_client"),
     ("Client", "revoke_grants", "revoke_client_grants"),
+    ("Client", "end_tokens", "end_client_tokens"),
+    ("Organization", "end_tokens", "end_organization_tokens"),
+    ("SigningKey", "end_tokens", "end_all_tokens"),
+    ("Member", "export", "export_person"),
+    ("Member", "erase", "erase_person"),
     ("Delivery", "resend", "resend_delivery"),
     ("Grant", "revoke", "revoke_grant"),
     ("MemberSession", "revoke", "revoke_membersession"),
@@ -128,6 +133,8 @@ def test_an_operation_is_post_only_and_has_its_own_permission(app, staff, model,
     page, action = (url(obj), url(obj, name))
     if name == "rotate":
         page, action = f"{ROOT}/signingkey/", f"{ROOT}/signingkey/rotate/"
+    if (model, name) == ("SigningKey", "end_tokens"):
+        page, action = f"{ROOT}/signingkey/", f"{ROOT}/signingkey/end_tokens/"
     others = {each[2] for each in OPERATIONS} - {permission}
     view_only, everything_else, permitted = (
         staff(),

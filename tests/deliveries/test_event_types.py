@@ -142,6 +142,8 @@ def test_every_type_is_sent_and_none_holds_a_secret(
     review_an_app(api)
     govern(api, agent)
     secrets.append(use_a_service_account(api))
+    for named in ({"client_id": App().id}, {"organization_id": "acme"}, {"all": True}):
+        ok(api.post("/v1/connected_apps/tokens/end", **named))
 
     events = [request.verified_with(webhook["secret"]) for request in receiver.take()]
 

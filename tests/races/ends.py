@@ -10,11 +10,13 @@ from organizations.models import OrganizationUser
 
 from connected_apps.core.keys import keyring
 from connected_apps.models import Member, Organization, ResourceServer, Role
+from connected_apps.shortcuts import erase_user
 from tests.races.world import SESSIONS
 from tests.support.app import ok
 from tests.support.console import Console
 from tests.support.factories import UserFactory
 
+END_TOKENS = "/v1/connected_apps/tokens/end"
 #: {name: (function, the options of its World)}
 ENDS = {}
 #: The names of those that concern a machine client too.
@@ -67,6 +69,24 @@ def scope_unticked(world):
 @ends(machines=True)
 def access_token_revoked(world):
     return for_good(world.app.revoke, world.tokens["access_token"])
+
+
+@ends(machines=True)
+def clients_tokens_ended(world):
+    assert world.tokens
+    return for_good(world.api.post, END_TOKENS, client_id=world.app.id)
+
+
+@ends()
+def organizations_tokens_ended(world):
+    assert world.tokens
+    return for_good(world.api.post, END_TOKENS, organization_id=world.member.organization_id)
+
+
+@ends()
+def person_erased(world):
+    members = Member.objects.filter(pk=world.member.pk)
+    return partial(erase_user, world.member), partial(members.update, status="active")
 
 
 @ends()

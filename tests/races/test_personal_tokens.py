@@ -6,6 +6,7 @@ import pytest
 from django.test import Client
 
 from connected_apps.models import Member, Organization
+from connected_apps.shortcuts import end_tokens, erase_user
 from example_project.demo.sample_data import load_admin_role
 from tests.support.app import ok
 from tests.support.factories import MemberFactory
@@ -19,7 +20,8 @@ FIELDS = {"name": "x", "scopes": ["read:documents"]}
 @pytest.mark.parametrize("give", ["made", "replaced"])
 @pytest.mark.parametrize("direction", [1, -1])
 @pytest.mark.parametrize(
-    "end", ["removed", "user_deleted", "forbidden", "organization_deleted", "account_deleted"]
+    "end",
+    ["removed", "user_deleted", "forbidden", "organization_deleted", "account_deleted", "erased"],
 )
 def test_no_token_outlives_an_ending(api, lanes, give, end, direction):
     def prepare():
@@ -40,6 +42,7 @@ def test_no_token_outlives_an_ending(api, lanes, give, end, direction):
         }
         ending = {
             "user_deleted": member.user.delete,
+            "erased": partial(erase_user, member),
             "forbidden": lambda: ok(
                 api.put(f"{organization}/personal_token_policy", allowed=False)
             ),
@@ -86,3 +89,19 @@ def test_an_admin_who_has_been_demoted_gets_no_key(api, lanes):
         statuses.add(page.status_code)
         assert page.status_code == (200 if made_by_demotion[-1] else 404), statement
     assert statuses == {200, 404}
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize("is_everything", [False, True])
+def test_no_replacement_outlives_the_end_of_all_tokens(api, lanes, is_everything, direction):
+    def prepare():
+        member = MemberFactory(roles=["viewer"])
+        tokens = f"{ORGANIZATIONS}/{member.organization_id}/members/{member.pk}/personal_tokens"
+        first = ok(api.post(tokens, **FIELDS))["personal_token"]["personal_token_id"]
+        end = partial(end_tokens, "all" if is_everything else member.organization)
+        return (partial(api.post, f"{tokens}/{first}/replace"), end)[::direction]
+
+    for results in every_interruption(lanes, prepare, is_write):
+        token = results[0 if direction == 1 else 1].json().get("token")
+        headers = {"Authorization": f"Bearer {token}"}
+        assert Client().get("/api/documents/", headers=headers).status_code == 401

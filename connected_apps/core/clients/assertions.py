@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 
-from connected_apps.core.events import context
+from connected_apps.core.events import context, metrics
 from connected_apps.core.keys import key_sets
 from connected_apps.core.storage import single_use
 from connected_apps.errors import ErrorType, Refusal
@@ -49,6 +49,7 @@ def check(client: Client, jwt: jwts.Jwt, urls: Urls, fetch: key_sets.Fetch) -> N
         jwt.check_begun()
         key_sets.check_signature(client, jwt, fetch)
         if not single_use.spend(client.id, jti, seconds_left):
+            metrics.count("replays", credential="client_assertion")
             raise Invalid("Its jti was used before. Make one for each request.")
     except Invalid as fault:
         raise fault.as_refusal(ErrorType.invalid_client, "client_assertion") from None

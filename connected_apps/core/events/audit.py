@@ -39,6 +39,11 @@ _NAMED: dict[str, Any] = {"client": Client, "organization": Organization}
 REACTIONS: dict[str, Callable[[AuditEvent], None]] = {}
 
 
+def erasable() -> QuerySet[AuditEvent]:
+    """The log with Django's own `update`, which is only for taking personal data out."""
+    return QuerySet(AuditEvent, using=db.alias())
+
+
 def logged_fields(subject: Any) -> list[str]:
     return _LOGGED.get(subject._meta.concrete_model._meta.model_name, "").split()
 
@@ -103,6 +108,11 @@ def event(kind: str, subject: Model, **details: Any) -> AuditEvent:
         names=names,
         **_caller(),
     )
+
+
+def about(kind: str, object_id: str, **details: Any) -> AuditEvent:
+    """An event whose object has no row of ours."""
+    return AuditEvent(kind=kind, object_id=object_id, details=details, **_caller())
 
 
 def _names_in(details: dict[str, Any], subject: Model) -> dict[str, Any]:

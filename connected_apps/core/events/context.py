@@ -19,6 +19,14 @@ class Context:
     address: str | None = None
     #: The client that the request names, once we know that it exists.
     client_id: str | None = None
+    #: These are for the request's record. `outcome` is the cause of a refusal.
+    organization_id: str | None = None
+    grant_type: str | None = None
+    outcome: str | None = None
+    #: Stands in for the URL pattern, at an MCP server.
+    route: str = ""
+    #: How long the token's check took, in a host's view.
+    check_seconds: float = 0
     #: The version of the per-process caches, once a query of this request has read it.
     cache_version: str | None = None
     #: Stands in for the ISSUER setting under DEBUG.
@@ -52,6 +60,16 @@ def acting_as(actor: str) -> AbstractContextManager[Context]:
 def note_action(note: str = "done") -> None:
     if context := current():
         context.action = note
+
+
+def note_organization(organization: Any) -> None:
+    if organization and (context := current()):
+        context.organization_id = organization.id
+
+
+def note_outcome(cause: str) -> None:
+    if context := current():
+        context.outcome = cause
 
 
 def issuer() -> str:

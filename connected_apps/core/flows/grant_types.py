@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from connected_apps.core.events import context, metrics
 from connected_apps.core.flows import (
     authorization_code,
     client_credentials,
@@ -34,10 +35,13 @@ def check(request: TokenRequest) -> Issuance:
     if name not in _CHECKS:
         message = f"The grant_type {name[:80]!a} is not supported."
         raise Refusal(ErrorType.unsupported_grant_type, message)
+    if current := context.current():
+        current.grant_type = name
     if name not in request.client.grant_types:  # RFC 6749 5.2
         message = jwt_bearer.WHO_MAY if name == GrantType.JWT_BEARER else ""
         raise Refusal(ErrorType.unauthorized_client, message)
     issuance = _CHECKS[name](request).bound_to(request.dpop_jkt)  # RFC 9449 5
+    context.note_organization(issuance.access.organization)
     return issuance.within(picked_rows.requested(request.parameters))  # RFC 9396 6
 
 
@@ -49,5 +53,6 @@ def issue(request: TokenRequest, *, tells_host: bool = True) -> dict[str, Any]:
         refusal.write()  # Here, after any transaction that the refusal has rolled back.
         raise
     if tells_host:
-        issuance.tell_host(request.parameters.require("grant_type"))
+        metrics.count("tokens", grant_type=(name := request.parameters.require("grant_type")))
+        issuance.tell_host(name)
     return answer

@@ -7,6 +7,7 @@ from typing import Any
 from django.utils import timezone
 
 from connected_apps.conf import app_settings
+from connected_apps.core.events import context
 from connected_apps.core.flows.token_request import TokenRequest
 from connected_apps.core.policy import scopes
 from connected_apps.core.storage import db, queries
@@ -24,6 +25,7 @@ def check(request: TokenRequest) -> minting.Issuance:
     if found is None or found.access.client.id != client.id:
         raise Refusal(ErrorType.idp_refresh_token_not_found)
     stored, access = found.stored, found.access
+    context.note_organization(access.organization)
 
     # RFC 9449 5. Before the next check, so that a thief with no key cannot end the family.
     possession.check_key(stored.dpop_jkt, request.dpop_jkt)

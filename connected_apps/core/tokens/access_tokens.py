@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from django.utils import timezone
 
-from connected_apps.core.events import context
+from connected_apps.core.events import context, metrics
 from connected_apps.core.keys import secrets
 from connected_apps.core.policy import effective_access, rbac
 from connected_apps.core.policy.effective_access import Access
@@ -26,6 +26,7 @@ class PresentedAccessToken(PresentedToken):
         return jwts.unverified_claims(text).get("iss") == context.issuer()
 
     @classmethod
+    @metrics.live_check("access_token")
     def find(cls, text: str, detail: queries.Detail = "all") -> Self | None:
         if (found := queries.access_token_by_digest(secrets.digest(text), detail)) is None:
             return None

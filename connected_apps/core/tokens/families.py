@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from connected_apps import signals
 from connected_apps.conf import app_settings
-from connected_apps.core.events import audit
+from connected_apps.core.events import audit, context, metrics
 from connected_apps.core.keys import secrets
 from connected_apps.core.logout import member_sessions
 from connected_apps.core.policy import effective_access, scopes
@@ -51,6 +51,7 @@ def access_of_each(families: Sequence[Authorization]) -> dict[Authorization, Mem
 
 def first_tokens(family: Authorization, access: Access, urls: Sequence[str]) -> minting.Issuance:
     """The checks that every code has to pass. Issuing the tokens then spends the code."""
+    context.note_organization(access.organization)
     if family.used_at:  # RFC 6749 4.1.2
         raise replay(family, "code", ErrorType.idp_auth_code_already_used)
     if family.code_expires_at <= timezone.now():
@@ -112,6 +113,7 @@ def replay(family: Authorization, credential: str, error_type: ErrorType) -> Ref
         with db.atomic():
             revoke(family)
             if family.grant.kind != Grant.Kind.TRIAL:  # An admin's old page is no cause for alarm.
+                metrics.count("replays", credential=credential)
                 audit.record(f"{credential}.replayed", family.grant)
                 db.send_on_commit(signals.replay_detected, Grant, grant=family.grant)
 

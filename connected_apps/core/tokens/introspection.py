@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from connected_apps.core.claims import audience, identity
+from connected_apps.core.events import context
 from connected_apps.core.keys import jose
 from connected_apps.core.policy import resource_servers
 from connected_apps.core.policy.effective_access import Access
@@ -72,11 +73,13 @@ def live_at(
     if for_resource:
         caller = _speaking_for(caller, for_resource)
     if token is None or (access := _as_seen_by(caller, token, not for_resource)) is None:
+        context.note_outcome(ErrorType.invalid_token.name)
         return None
     token = token if access is token.access else replace(token, access=access)
     try:
         token.check()
-    except Refusal:
+    except Refusal as refusal:
+        context.note_outcome(refusal.cause.name)
         return None
     return token
 

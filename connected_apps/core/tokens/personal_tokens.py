@@ -9,7 +9,7 @@ from django.utils import timezone
 
 from connected_apps.conf import app_settings
 from connected_apps.core.claims import audience, identity
-from connected_apps.core.events import context
+from connected_apps.core.events import context, metrics
 from connected_apps.core.keys import secrets
 from connected_apps.core.personal import adopted, ending
 from connected_apps.core.policy import personal_access
@@ -33,6 +33,7 @@ class PresentedPersonalToken(PresentedToken):
         return app_settings().PERSONAL_TOKENS
 
     @classmethod
+    @metrics.live_check("personal_token")
     def find(cls, text: str, detail: queries.Detail = "all") -> Self | None:
         if personal_tokens.fault(text):
             return None

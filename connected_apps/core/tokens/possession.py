@@ -6,6 +6,7 @@ from contextlib import suppress
 from django.core import signing
 
 from connected_apps.conf import app_settings
+from connected_apps.core.events import metrics
 from connected_apps.core.storage import single_use
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import dpop, jwts
@@ -40,6 +41,7 @@ def prove(
         if has_nonces:
             _check_nonce(proof.nonce, bad_nonce)
         if not single_use.spend(proof.jkt, proof.jti, dpop.REPLAY_SECONDS):  # RFC 9449 11.1
+            metrics.count("replays", credential="dpop_proof")
             raise Invalid("Its jti was used before. Make one for each request.")
     except Invalid as fault:
         raise fault.as_refusal(bad_proof, "DPoP proof") from None

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 
 from django.utils import timezone
 
+from connected_apps.core.events import context
 from connected_apps.core.policy.effective_access import Access
 from connected_apps.core.storage.queries import Detail
 from connected_apps.core.tokens import families
@@ -73,10 +74,11 @@ class PresentedToken(ABC):
         except Refusal as cause:
             if cause.error_type.error == "invalid_token":
                 raise
-            raise Refusal(ErrorType.invalid_token, cause.message) from None
+            raise Refusal(ErrorType.invalid_token, cause.message, cause=cause.cause) from None
 
 
 def check_row(stored: Any, access: Access) -> None:
+    context.note_organization(access.organization)
     if stored.expires_at <= timezone.now():
         raise Refusal(ErrorType.token_expired)
     if stored.revoked_at:

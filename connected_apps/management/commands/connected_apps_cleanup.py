@@ -2,6 +2,7 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
+from connected_apps.conf import app_settings
 from connected_apps.core import cleanup
 from connected_apps.core.approvals import asking
 from connected_apps.core.personal import ending
@@ -40,3 +41,7 @@ class Command(base.Command):
             self.say(
                 f"{name}: {done} deleted" + (f", {kept} protected by your rows" if kept else "")
             )
+        if app_settings().AUDIT_ADDRESS_DAYS and dry_run:
+            self.say(f"addresses in the audit log: {cleanup.old_addresses().count()} to drop")
+        elif app_settings().AUDIT_ADDRESS_DAYS:
+            self.say(f"addresses in the audit log: {cleanup.drop_addresses(batch_size)} dropped")

@@ -67,6 +67,9 @@ class Site(ABC):
         It blocks, and raises Unavailable. So do the next methods.
         """
 
+    def record(self, scope: Scope, refusal: Refusal | None) -> None:  # noqa: B027
+        """Log a request whose token was live. For a separate service, introspection logs it."""
+
     def is_live(self, text: str) -> bool:
         return self.worth_of(text) is not None
 
@@ -101,6 +104,8 @@ class Call:
     text: str = field(repr=False)
     #: What the gate sends in place of the MCP server's own answer.
     answer: JSONResponse | None = None
+    #: Why the token was not enough for the call, for the request's record.
+    refusal: Refusal | None = None
     #: Set while a function with `needs` runs.
     is_in_tool = False
     #: The MCP request that is being served.
@@ -159,6 +164,7 @@ class Call:
         self.is_approved = True
 
     def stop(self, refusal: Refusal) -> NoReturn:
+        self.refusal = refusal
         if self.has_written and isinstance(refusal, ApprovalRequired):
             # As plain text, since a client would answer an elicitation with a new call.
             raise Refused(
@@ -183,6 +189,7 @@ class Call:
             raise Refused("The token is limited, and a signature cannot show to which rows.")
         if (refusal := needed.admit(self.token)) is None:
             return
+        self.refusal = refusal
         if refusal.error_type is ErrorType.limit_not_kept:
             raise Refused(refusal.message)
         self.token.keeps_to = LEFT_TO_THE_API  # The challenge is for the client, so hide nothing.
@@ -198,7 +205,7 @@ class Call:
     def reject(self, refusal: Refusal, scope: str = "") -> NoReturn:
         metadata, is_dpop = uris.resource_metadata(self.site.url), "cnf" in self.token.claims
         header = challenge(refusal, is_dpop=is_dpop, scope=scope, resource_metadata=metadata)
-        self.answer = answer_to(refusal, header)
+        self.answer, self.refusal = answer_to(refusal, header), refusal
         raise Refused(refusal.message)
 
     def _to_request(self, needed: Requirement) -> list[str] | None:

@@ -62,6 +62,7 @@ class Gate:
             return await calls.unavailable()(scope, receive, send)
         if token.is_service_account and not self._takes_keys:
             refusal = Refusal(ErrorType.insufficient_scope, NO_SERVICE_ACCOUNTS)
+            self._site.record(scope, refusal)
             return await calls.answer_to(refusal, challenge(refusal))(scope, receive, send)
         call = Call(self._site, token, Headers(scope=scope)["authorization"].split()[-1])
         scope.update(user=_user_of(call), auth=AuthCredentials(token.scopes))
@@ -72,6 +73,7 @@ class Gate:
             )
         finally:
             calls.current.reset(reset)
+            self._site.record(scope, call.refusal)
 
     async def _lifespan(self, receive: Receive, send: Send) -> None:
         await receive()

@@ -21,11 +21,14 @@ from connected_apps.core.policy import picked_rows, rbac, resource_servers, scop
 from connected_apps.core.tokens import lookup
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats import calls, uris
+from connected_apps.resource import records
 from connected_apps.resource.challenges import challenge
 from connected_apps.resource.mcp.calls import Call, Rejected, Site, Unavailable, answer_to
 from connected_apps.resource.requirements import Requirement, blind_to
 from connected_apps.resource.token import Token, authenticate
-from connected_apps.web import credentials, prefix
+from connected_apps.web import prefix
+
+_REQUEST = "connected_apps.request"
 
 
 class Mounted(Site):
@@ -47,13 +50,17 @@ class Mounted(Site):
         request = ASGIRequest({**scope, "headers": headers, "query_string": b""}, io.BytesIO())
         try:
             with _using_the_database():
+                scope[_REQUEST] = request
                 return self._token_of(request, first_scopes)
         except DisallowedHost:
             refusal = bad_request("The request is for an unknown host.")
             raise Rejected(JSONResponse(refusal.as_oauth(), 400)) from None
 
+    def record(self, scope: Scope, refusal: Refusal | None) -> None:
+        records.write(scope[_REQUEST], refusal)
+
     def _token_of(self, request: ASGIRequest, first_scopes: Sequence[str]) -> Token:
-        refusal = None
+        refusal, records.of(request).route = None, self.paths[0]
         try:
             token = authenticate(request)
             if token and token.is_bound_to(self.url):
@@ -66,8 +73,8 @@ class Mounted(Site):
         if not self._registered(rbac.current_policy()):  # No agent could get a token.
             raise Unavailable(self._unregistered)
         header = challenge(request, [Requirement(first_scopes)], refusal)
-        kind = "invalid_token" if credentials.access_token(request) else "missing_token"
-        raise Rejected(answer_to(refusal or Refusal(ErrorType[kind]), header))
+        records.write(request, refusal := refusal or records.no_token(request))
+        raise Rejected(answer_to(refusal, header))
 
     @sensitive_variables()
     def worth_of(self, text: str) -> Any:

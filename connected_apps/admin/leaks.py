@@ -1,0 +1,28 @@
+"""The button that ends all tokens and sessions, for a client, an organization or the project."""
+
+from typing import Any
+
+from django.http import HttpRequest
+from django.utils.translation import gettext_lazy as _
+
+from connected_apps.admin.operations import operation
+from connected_apps.core import leaks
+
+
+def end_tokens(permission: str, *, takes_object: bool = True) -> Any:
+    label = _("End all tokens") if takes_object else _("End all tokens of the project")
+
+    @operation(permission, label, warning=_warning, takes_object=takes_object, is_final=True)
+    def method(self: Any, request: HttpRequest, holder: leaks.Holder) -> Any:
+        return _("%(counts)s were ended.") % {"counts": leaks.end_tokens(holder)}
+
+    return method
+
+
+def _warning(holder: leaks.Holder) -> Any:
+    text = _(
+        "This ends %(counts)s at once, and cannot be undone. Members keep their connections, "
+        "and have to sign in to each app again. If a secret has leaked, replace the secret first, "
+        "or its holder can get new tokens."
+    )
+    return text % {"counts": leaks.count(holder)}

@@ -1,0 +1,1 @@
+"""All that is stored about one person: finding it, exporting it and erasing it."""

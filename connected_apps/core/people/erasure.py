@@ -1,0 +1,141 @@
+"""Erasing a person. The audit log keeps what happened, under a name that leads to nobody."""
+
+import json
+import secrets
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+from django.apps import apps
+from django.utils import timezone
+
+from connected_apps.core.consent import grants
+from connected_apps.core.directory import members
+from connected_apps.core.events import audit, changes
+from connected_apps.core.people.finding import Person
+from connected_apps.core.storage import db, host_rows, locks
+from connected_apps.models import AppReview, AuditEvent, Delivery, Grant, LinkedSubject, Member
+
+# A member's row stays, empty and removed. Your rows may point to it, and without it
+# DEFAULT_ORGANIZATION or TENANTS would admit the user again.
+_KEPT_COLUMNS = ("id", "organization", "user", "status", "mirrored")
+#: The details that say what happened, and not to whom. Any other text is erased.
+_KEPT_DETAILS = frozenset(
+    {"scopes", "resources", "authorization_details", "act", "expires_in", "is_adopted", "cause"}
+    | {"changed", "status", "roles", "organization_roles", "organization", "lost", "host_rows"}
+    | {"trusted_issuer", "trusted_issuer_id", "email_verified", "phone_number_verified"}
+)
+_ERASED = "(erased)"
+
+
+@dataclass(frozen=True)
+class Erased:
+    #: What the audit log now calls the person.
+    name: str
+    members: int
+    audit_events: int
+    #: Members with no user who have the same email. They were left alone.
+    namesakes: list[str]
+
+
+def erase(person: Person) -> Erased:
+    """All or nothing. It ends their access everywhere, and leaves the host's own user alone."""
+    name = f"erased:{secrets.token_hex(6)}"
+    with db.atomic():
+        locks.take_all(person.members)
+        namesakes, own, rows = person.namesakes, list(person.members), person.rows()
+        for refused in person.refused_requests:
+            refused.delete()
+        ids = {str(key) for model in rows for key in _keys_in_console(rows[model])}
+        for member in own:
+            _empty(member)
+        audit.record_all([audit.about("user.erased", name)])
+        # Last, because the steps above add events and deliveries of their own.
+        _scrub_deliveries(person)
+        count = _scrub_events(person, name, ids)
+        _scrub_console_history(ids | person.member_ids)
+    return Erased(name, len(own), count, namesakes)
+
+
+def _empty(member: Member) -> None:
+    members.save_as_given(member, status=Member.Status.DELETED, roles=[], organization_roles=[])
+    members.end_access(member)  # A member who was removed by `update()` may still have some.
+    grants.purge(member.grants.all())
+    for link in LinkedSubject.objects.filter(member=member):
+        changes.delete(link)
+    for model, rows in Person(None, {member.pk}).rows().items():
+        if model not in (Member, Grant) and any(f.name == "member" for f in model._meta.fields):
+            for row in host_rows.pointed_to(rows):
+                host_rows.delete(row)  # The host's `on_delete` decides, and may refuse.
+            rows.delete()
+    blank = {
+        field.name: None if field.null else field.get_default()
+        for field in Member._meta.concrete_fields
+        if field.name not in _KEPT_COLUMNS
+    }
+    Member.objects.filter(pk=member.pk).update(**blank | {"updated_at": timezone.now()})
+
+
+def _scrub_events(person: Person, name: str, ids: set[str]) -> int:
+    """It adds to `ids` those of the person's rows that only the log remembers."""
+    count, aliases = 0, defaultdict[str, str](lambda: f"erased:{secrets.token_hex(6)}")
+    aliases.update(dict.fromkeys([*person.member_ids, person.name], name))
+    for batch in db.chunks(list(person.events.values_list("pk", flat=True))):
+        events = list(AuditEvent.objects.filter(pk__in=batch))
+        for event in events:
+            is_subject, is_actor = person.is_subject_of(event), event.actor == person.name
+            if is_actor and event.kind == "app_review.sent_back":
+                AppReview.objects.filter(pk=event.object_id).update(reason=_ERASED)
+            # An app's request may come from the member's own device.
+            if is_actor or (is_subject and not event.actor.startswith("user:")):
+                event.address = None
+            event.actor, event.request_id = name if is_actor else event.actor, ""
+            event.details = _scrubbed(event.details, person, name, is_subject)
+            if is_subject:
+                ids.add(event.object_id)
+                event.object_id = aliases[event.object_id]
+        columns = ["actor", "address", "request_id", "details", "object_id"]
+        count += audit.erasable().bulk_update(events, columns)
+    return count
+
+
+def _scrubbed(details: dict[str, Any], person: Person, name: str, is_subject: bool) -> Any:
+    def scrub(key: str, value: Any) -> Any:
+        if key in ("member", "member_id") and value in person.member_ids:
+            return name
+        if key == "user":
+            return name if str(value) == person.user_id else value
+        return _ERASED if is_subject and key not in _KEPT_DETAILS else value
+
+    return {key: scrub(key, value) for key, value in details.items()}
+
+
+def _scrub_deliveries(person: Person) -> None:
+    """A message that is still owed keeps its ids, or its receiver could not act on it."""
+    for batch in db.chunks(list(person.deliveries.values_list("pk", flat=True))):
+        rows = Delivery.objects.filter(pk__in=locks.take_keys(Delivery, batch))
+        rows.filter(due_at=None).delete()
+        for delivery in rows.exclude(endpoint=None):
+            body = json.loads(delivery.payload)
+            if "details" in (data := body["data"]):
+                is_subject = data["member_id"] in person.member_ids
+                data["details"] = _scrubbed(data["details"], person, "erased", is_subject)
+                data["actor"] = "erased" if data["actor"] == person.name else data["actor"]
+                data["request_id"] = None
+            rows.filter(pk=delivery.pk).update(payload=json.dumps(body, separators=(",", ":")))
+
+
+def _keys_in_console(rows: Any) -> Any:
+    """The rows that have a page in the console have text keys."""
+    is_text = rows.model._meta.pk.get_internal_type() == "CharField"
+    return rows.values_list("pk", flat=True) if is_text else ()
+
+
+def _scrub_console_history(ids: set[str]) -> None:
+    """Django's admin writes an object's name into its own history, and a member's is a person's."""
+    if apps.is_installed("django.contrib.admin"):
+        history = apps.get_model("admin", "LogEntry").objects
+        for batch in db.chunks(list(ids)):
+            history.filter(content_type__app_label="connected_apps", object_id__in=batch).update(
+                object_id=None, object_repr=_ERASED
+            )
