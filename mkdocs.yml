@@ -1,19 +1,8 @@
 site_name: django-connected-apps
 site_dir: build/site
 use_directory_urls: false
-hooks: [docs/mkdocs_hooks.py]
-exclude_docs: |
-  *.py
-  __pycache__/
-
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
 
 theme:
-  name: material
   font: false # No request to a font service.
   features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
   palette:
@@ -35,31 +24,39 @@ markdown_extensions:
 nav:
   - Home: index.md
   - Learn:
+      - install.md
       - primer.md
       - tutorial.md
+      - agent-tutorial.md
       - concepts.md
-  - How to:
+  - Set it up:
       - existing-product.md
       - members.md
       - protect-your-api.md
+      - languages.md
       - admin.md
       - python.md
-      - portal.md
-      - personal-tokens.md
+  - Give people control:
       - sharing.md
       - approvals.md
+      - portal.md
+      - personal-tokens.md
       - developers.md
-      - Guide for partners: partners.md
+  - Connect apps and agents:
       - mcp.md
+      - Guide for partners: partners.md
       - delegation.md
       - keys.md
       - webhooks.md
       - sessions.md
+  - Run it:
       - deployment.md
+      - monitoring.md
+      - personal-data.md
+      - leaks.md
       - upgrading.md
       - stytch.md
       - django-oauth-toolkit.md
-      - contributing.md
   - Look up:
       - settings.md
       - public-surface.md
@@ -67,8 +64,26 @@ nav:
       - errors.md
       - claims.md
       - management-api.md
+      - Details of each guide:
+          - reference/admin.md
+          - reference/approvals.md
+          - reference/delegation.md
+          - reference/deployment.md
+          - reference/developers.md
+          - reference/existing-product.md
+          - reference/keys.md
+          - reference/mcp.md
+          - reference/members.md
+          - reference/personal-tokens.md
+          - reference/portal.md
+          - reference/protect-your-api.md
+          - reference/sessions.md
+          - reference/sharing.md
+          - reference/webhooks.md
+  - About the project:
       - threat-model.md
       - conformance.md
       - performance.md
       - races.md
       - architecture.md
+      - contributing.md

@@ -137,7 +137,7 @@ def test_after_an_erasure_a_dump_has_nothing_of_the_person(ada, run, receiver):
 
     assert ada.app.call(ada.token).status_code == 401
     deliver()
-    told = [each.json() for each in receiver.take() if each.path == "/hook"]
+    told = [json.loads(each.body) for each in receiver.take() if each.path == "/hook"]
     assert ada.pk in [each["data"]["member_id"] for each in told if each["type"] == "grant.revoked"]
 
 
@@ -152,7 +152,7 @@ def test_others_keep_their_data_and_every_page_still_opens(ada, app, member, con
 
     assert list(own_events.values()) == before != []
     assert app.call(token).status_code == 200
-    activity = app.agent.get("/oauth2/organizations/acme/activity").text
+    activity = app.agent.get("/oauth2/organizations/acme/activity/").text
     assert "An erased person" in activity
     for page in (activity, console.page("auditevent/").text):
         assert MARK not in page

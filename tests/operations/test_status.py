@@ -98,17 +98,17 @@ def test_a_database_that_is_down(db, ready):
 
 
 def test_no_sender_a_slow_sender_and_a_failing_endpoint(app, webhook, receiver, clock, console):
-    app.tokens()
+    app.revoke(app.tokens()["refresh_token"])
     assert faults() == {}
 
     clock.shift(timedelta(minutes=3))
-    assert "nothing sends it" in faults()["sender"]
+    assert "nothing sends them" in faults()["sender"]
 
     clock.shift(timedelta(minutes=10))
     deliver(Delivery.objects.first().pk)
     assert "over ten minutes" in faults()["sender"]
 
-    receiver.status = 500
+    receiver.answer_with(500)
     deliver()
     assert list(faults()) == ["webhook_endpoints"]
     assert escape(faults()["webhook_endpoints"]) in console.page("overview/").text

@@ -12,7 +12,7 @@ from django.core.management import get_commands
 from django.utils.text import slugify
 
 from connected_apps.conf import DEFAULT_RATE_LIMITS, SETTING_NAMES
-from connected_apps.errors import ErrorType
+from tests.project import tables
 from tests.support.processes import ROOT
 
 DOCS = ROOT / "docs"
@@ -22,12 +22,9 @@ def read(path):
     return path.read_text(encoding="utf-8")
 
 
-def test_every_error_type_is_documented():
-    rows = re.findall(
-        r"^\| `(\w+)` \| (\d+) \| `(\w+)` \| (.+) \|$", read(DOCS / "errors.md"), re.M
-    )
-
-    assert rows == [(e.name, str(e.status), e.error, e.meaning) for e in ErrorType]
+@pytest.mark.parametrize("page", tables.tables())
+def test_the_tables_of_errors_and_settings_are_those_of_the_code(page):
+    assert read(DOCS / page) == tables.current(page), "Run python -m tests.project.tables"
 
 
 @pytest.mark.parametrize("page", ["threat-model.md", "conformance.md"])
@@ -46,17 +43,28 @@ def test_every_command_is_in_the_public_surface():
     assert set(re.findall(r"`(connected_apps_\w+)", read(DOCS / "public-surface.md"))) == commands
 
 
-def test_every_page_is_in_the_readme_and_every_link_leads_somewhere():
-    pages = [ROOT / "README.md", *DOCS.glob("*.md")]
+def test_every_page_is_in_the_menu_and_every_link_leads_somewhere():
+    pages = [ROOT / "README.md", *DOCS.rglob("*.md")]
+    names = {page.relative_to(DOCS).as_posix() for page in pages[1:]}
+    guides = {name for name in names if "/" not in name} - {"index.md"}
 
-    assert [page.name for page in pages[1:] if f"(docs/{page.name})" not in read(pages[0])] == []
+    assert set(re.findall(r"[\w/-]+\.md", read(ROOT / "mkdocs.yml"))) == names
+    assert guides - set(re.findall(r"\(([\w-]+\.md)", read(DOCS / "index.md"))) == set()
     for page in pages:
         for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", read(page)):
             path = page.parent / target if target else page
             assert path.exists(), (page, target)
+            assert page == pages[0] or DOCS in path.resolve().parents, (page, target)
             if anchor:
                 headings = re.findall(r"^#+ (.+)", read(path), re.M)
                 assert anchor in map(slugify, headings), (page, anchor)
+
+
+def test_the_manual_installs_as_the_readme_does():
+    blocks = re.findall(r"```.*?```", read(DOCS / "install.md"), re.S)
+
+    assert len(blocks) == 4
+    assert [block for block in blocks if block not in read(ROOT / "README.md")] == []
 
 
 def test_every_setting_limit_and_check_is_documented():
@@ -83,7 +91,7 @@ def test_a_guides_code_is_the_tested_example(page, blocks, source):
 
 
 def imports_in_the_manual():
-    text = "".join(map(read, [ROOT / "README.md", *DOCS.glob("*.md")]))
+    text = "".join(map(read, [ROOT / "README.md", *DOCS.rglob("*.md")]))
     pattern = r"^[ >]*(from connected_apps\S* import (?:\([^)]*\)|.*)|import connected_apps.*)"
     return sorted(set(re.findall(pattern, text, re.M)))
 
