@@ -74,7 +74,7 @@ def _answer(hooks: list[Callable[..., Any]], request: HttpRequest, match: Resolv
     request.resolver_match = match
     for hook in hooks:
         hook(request, match.func, match.args, match.kwargs)
-    response: HttpResponse = match.func(request, *match.args, **match.kwargs).render()
+    response: HttpResponse = match.func(request, *match.args, **match.kwargs)
     response["Content-Length"] = len(response.content)
     return response
 

@@ -4,10 +4,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
-from django.contrib.auth.models import AnonymousUser
-from rest_framework.authentication import BaseAuthentication
-from rest_framework.request import Request
-from rest_framework.response import Response
+from django.http import HttpRequest
 
 from connected_apps.api.serializers import Input, Output
 from connected_apps.core.clients import api_keys
@@ -17,7 +14,6 @@ from connected_apps.formats.parameters import Parameters
 from connected_apps.formats.strict_json import check_text
 from connected_apps.models import (
     AccessRequest,
-    ApiKey,
     AppReview,
     Approval,
     Client,
@@ -31,8 +27,9 @@ from connected_apps.models import (
     WebhookEndpoint,
 )
 from connected_apps.web import credentials, serving
+from connected_apps.web.answers import Answer
 from connected_apps.web.endpoint import Endpoint
-from connected_apps.web.parsers import JSONParser
+from connected_apps.web.parsers import JSON
 
 _MEMBER_SESSION_HEADERS = ("X-Stytch-Member-Session", "X-Stytch-Member-SessionJWT")
 
@@ -52,24 +49,17 @@ _NOT_FOUND: dict[Any, ErrorType] = {
 }
 
 
-class ProjectAuthentication(BaseAuthentication):
-    def authenticate(self, request: Request) -> tuple[AnonymousUser, ApiKey]:
+class ManagementEndpoint(Endpoint):
+    media_types = (JSON,)
+    max_body_bytes = limits.MANAGEMENT_BODY_BYTES
+    http_method_names = ["get", "post", "put", "delete"]
+
+    def admit(self, request: HttpRequest) -> None:
         given = credentials.basic(request, ErrorType.unauthorized_credentials)
         key = given and api_keys.find(*map(pasted.unwrap, given))
         if not key:
             raise credentials.refuse_basic(ErrorType.unauthorized_credentials)
         serving.name_actor(key.id)
-        return AnonymousUser(), key
-
-
-class ManagementEndpoint(Endpoint):
-    authentication_classes = (ProjectAuthentication,)
-    parser_classes = (JSONParser,)
-    max_body_bytes = limits.MANAGEMENT_BODY_BYTES
-    http_method_names = ["get", "post", "put", "delete"]
-
-    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
-        super().initial(request, *args, **kwargs)
         check_text(request.path, "The path")
         for header in _MEMBER_SESSION_HEADERS:
             # It asks us to limit the call to a member's rights. Ignoring it would lift that limit.
@@ -85,33 +75,33 @@ class ManagementEndpoint(Endpoint):
 
     def input(self) -> dict[str, Any]:
         """The query of a GET, else the body. The SDK repeats path values there; the path wins."""
-        query = Parameters(self.request.query_params)
-        in_query = {name: query.get(name) for name in self.request.query_params}
+        query = Parameters(self.request.GET)
+        in_query = {name: query.get(name) for name in self.request.GET}
         if self.request.method == "GET":
             given = in_query
         elif stray := in_query.keys() - self.kwargs.keys():
             raise Refusal(ErrorType.not_supported, f"Send {min(stray)[:50]!a} in the JSON body.")
         else:
-            given = dict(self.request.data.items())  # type: ignore[union-attr]
+            given = dict(self.body)
         return {name: value for name, value in given.items() if name not in self.kwargs}
 
 
 class UnknownRoute(ManagementEndpoint):
-    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+    def find_handler(self, request: HttpRequest) -> Any:
         raise Refusal(ErrorType.route_not_found)
 
 
 def contract(accepts: type[Input] = Input, *, returns: type[Output]) -> Callable[[Any], Any]:
     """Wrap a handler that takes validated data and path values, and returns a plain dict."""
 
-    def decorate(handler: Callable[..., Any]) -> Callable[..., Response]:
+    def decorate(handler: Callable[..., Any]) -> Callable[..., Answer]:
         @wraps(handler)
-        def wrapper(view: ManagementEndpoint, request: Request, **path: str) -> Response:
+        def wrapper(view: ManagementEndpoint, request: HttpRequest, **path: str) -> Answer:
             serializer = accepts(data=view.input())
             with serializer.refusing():
                 serializer.is_valid(raise_exception=True)
                 result = handler(view, dict(serializer.validated_data), **path)
-            return Response(dict(returns(result).data))
+            return Answer(dict(returns(result).data))
 
         wrapper.accepts, wrapper.returns = accepts, returns  # type: ignore[attr-defined]
         return wrapper

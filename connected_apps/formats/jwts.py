@@ -85,10 +85,11 @@ def read(encoded: str, limit: int = limits.PROOF_LENGTH) -> Jwt:
 
 def unverified_claims(encoded: str) -> dict[str, Any]:
     """What any JWT says, true or not, and without the limits of `read`. Empty for other text."""
-    with suppress(ValueError, RecursionError):
-        if isinstance(claims := json.loads(_part(encoded, 1)), dict):
-            return claims
-    return {}
+    try:
+        claims = json.loads(_part(encoded, 1).decode())
+    except (ValueError, RecursionError):
+        return {}
+    return claims if isinstance(claims, dict) else {}
 
 
 def _part(encoded: str, index: int) -> bytes:

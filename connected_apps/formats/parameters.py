@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from django.http import QueryDict
+from django.utils.datastructures import MultiValueDict
 
 from connected_apps.errors import bad_request
 from connected_apps.formats import limits
@@ -29,9 +29,12 @@ class Parameters:
 
     def __init__(self, data: Any, fallback: Any = None) -> None:
         """`fallback` has those that were sent in the wrong place."""
-        self._sources: list[Mapping[str, Any]] = [data, fallback or {}]
+        self._sources: list[Mapping[str, Any]] = [data, fallback] if fallback else [data]
+        self._names = {*data, *(fallback or ())}
 
     def get(self, name: str) -> str | None:
+        if name not in self._names:  # Most that a request is asked for are absent.
+            return None
         value = self.raw(name)
         if name == "scope" and isinstance(value, list):  # As JSON would have it.
             value = " ".join(_text(name, each) for each in value)
@@ -49,7 +52,7 @@ class Parameters:
     def raw(self, name: str) -> Any:
         """The one value, which in a JSON body may be of any type."""
         values = self._all(name)
-        if any(value != values[0] for value in values):
+        if len(values) > 1 and any(value != values[0] for value in values):
             raise bad_request(f"The {name} parameter is repeated, with different values.")
         return values[0] if values else None
 
@@ -68,7 +71,7 @@ class Parameters:
         for source in self._sources:
             if name not in source:
                 continue
-            values = source.getlist(name) if isinstance(source, QueryDict) else [source[name]]
+            values = source.getlist(name) if isinstance(source, MultiValueDict) else [source[name]]
             if filled := [value for value in values if value not in (None, "")]:
                 return filled
             empty += [""] if "" in values else []

@@ -1,16 +1,14 @@
 from typing import Any
 from urllib.parse import urlencode
 
-from django.http import HttpResponse, QueryDict
-from django.utils.cache import patch_cache_control
+from django.http import HttpRequest, QueryDict
 from django.utils.functional import cached_property
-from rest_framework.request import Request
-from rest_framework.response import Response
 
 from connected_apps.conf import app_settings
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client
+from connected_apps.web.answers import Answer
 from connected_apps.web.endpoint import Endpoint
 
 _CREDENTIALS = frozenset(
@@ -26,24 +24,38 @@ class ProtocolEndpoint(Endpoint):
 
     @cached_property
     def parameters(self) -> Parameters:
-        query = self.request.query_params if self.request.META.get("QUERY_STRING") else None
+        query = self.request.GET if self.request.META.get("QUERY_STRING") else None
         in_query = query and QueryDict(urlencode({n: query.getlist(n) for n in _IN_QUERY}, True))
-        return Parameters(self.request.data, in_query)
+        return Parameters(self.body, in_query)
 
-    def perform_authentication(self, request: Request) -> None:
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Answer:
+        answer = super().dispatch(request, *args, **kwargs)
+        if "HTTP_ORIGIN" in request.META or answer.may_be_stored:  # A cache serves every origin.
+            answer["Access-Control-Allow-Origin"] = "*"
+            answer["Access-Control-Expose-Headers"] = (
+                "DPoP-Nonce, Retry-After, WWW-Authenticate, X-Request-ID"
+            )
+        return answer
+
+    def admit(self, request: HttpRequest) -> None:
         if request.method == "OPTIONS":  # A CORS preflight has no credentials.
             return
-        if request.META.get("QUERY_STRING") and not _CREDENTIALS.isdisjoint(request.query_params):
+        if request.META.get("QUERY_STRING") and not _CREDENTIALS.isdisjoint(request.GET):
             raise bad_request("Secrets and tokens do not belong in the URL, where logs keep them.")
-        super().perform_authentication(request)
+        self.identify_caller(request)
 
-    def options(self, request: Any, *args: Any, **kwargs: Any) -> Response:
+    def identify_caller(self, request: HttpRequest) -> None:
+        """The part of `admit` that an endpoint adds."""
+
+    def options(self, request: Any, *args: Any, **kwargs: Any) -> Any:
         headers = {
-            "Access-Control-Allow-Methods": ", ".join(self.allowed_methods),
+            **dict.fromkeys(
+                ("Allow", "Access-Control-Allow-Methods"), ", ".join(self.allowed_methods)
+            ),
             "Access-Control-Allow-Headers": "Authorization, Content-Type, DPoP, *",
             "Access-Control-Max-Age": "7200",
         }
-        return Response(status=204, headers=headers)
+        return Answer(status=204, headers=headers)
 
     def as_refusal(self, exc: Exception) -> Refusal | None:
         if isinstance(exc, Client.DoesNotExist):  # It was deleted during the request.
@@ -57,18 +69,7 @@ class ProtocolEndpoint(Endpoint):
     def error_body(self, refusal: Refusal) -> dict[str, str]:
         return {**refusal.as_oauth(), **super().error_body(refusal)}
 
-    def finalize_response(
-        self, request: Request, response: HttpResponse, *args: Any, **kwargs: Any
-    ) -> Any:
-        if "HTTP_ORIGIN" in request.META or "Cache-Control" in response:  # A cache serves all.
-            response["Access-Control-Allow-Origin"] = "*"
-            response["Access-Control-Expose-Headers"] = (
-                "DPoP-Nonce, Retry-After, WWW-Authenticate, X-Request-ID"
-            )
-        return super().finalize_response(request, response, *args, **kwargs)
 
-
-def cacheable(document: dict[str, Any]) -> Response:
-    response = Response(document)
-    patch_cache_control(response, public=True, max_age=app_settings().JWKS_CACHE_SECONDS)
-    return response
+def cacheable(document: dict[str, Any]) -> Answer:
+    seconds = app_settings().JWKS_CACHE_SECONDS
+    return Answer(document, headers={"Cache-Control": f"public, max-age={seconds}"})

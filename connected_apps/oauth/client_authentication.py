@@ -1,6 +1,6 @@
 """The base of the endpoints at which a client authenticates."""
 
-from rest_framework.request import Request
+from django.http import HttpRequest
 
 from connected_apps.core.clients import authentication
 from connected_apps.core.storage import queries
@@ -14,7 +14,6 @@ from connected_apps.web import client_ids, credentials, ratelimits, serving
 class ClientEndpoint(ProtocolEndpoint):
     rate_limit = "token"
     takes_dpop_proof = False
-    purpose: queries.Purpose = "issuing"
     #: The error for an unknown client_id in the body.
     unknown_in_body = ErrorType.invalid_client
     #: If so, a request may be the first that we hear of a client's metadata document.
@@ -22,9 +21,7 @@ class ClientEndpoint(ProtocolEndpoint):
     #: The client that has authenticated.
     caller: queries.Caller
 
-    def check_permissions(self, request: Request) -> None:
-        if request.method == "OPTIONS":
-            return
+    def identify_caller(self, request: HttpRequest) -> None:
         header = credentials.basic(request, ErrorType.invalid_client)
         given = authentication.read(header, self.parameters)
         found = self.find_caller(given.client_id)
@@ -48,7 +45,7 @@ class ClientEndpoint(ProtocolEndpoint):
                 if refusal.error_type is ErrorType.too_many_requests:
                     raise
                 raise Refusal(ErrorType.invalid_client, refusal.message) from None
-        return queries.client_by_id(client_id, self.purpose)
+        return queries.client_by_id(client_id)
 
     def dpop_jkt(self) -> str:
         """The key that the request's DPoP proof is made with. Empty if it has none."""

@@ -1,7 +1,6 @@
 from typing import Any
 
-from rest_framework.request import Request
-from rest_framework.response import Response
+from django.http import HttpRequest
 
 from connected_apps.core.consent import authorization_request, devices
 from connected_apps.core.consent.authorization_request import Via
@@ -9,6 +8,7 @@ from connected_apps.formats import uris
 from connected_apps.models.devices import INTERVAL_SECONDS
 from connected_apps.oauth.client_authentication import ClientEndpoint
 from connected_apps.web import serving
+from connected_apps.web.answers import Answer
 
 
 class DeviceAuthorizationView(ClientEndpoint):
@@ -16,11 +16,11 @@ class DeviceAuthorizationView(ClientEndpoint):
 
     starts_a_flow = True
 
-    def post(self, request: Request, **kwargs: Any) -> Response:
+    def post(self, request: HttpRequest, **kwargs: Any) -> Answer:
         asked = authorization_request.read(self.caller.client, self.parameters, Via.DEVICE)
         device_code, user_code = devices.start(asked)
         page = serving.public_url("device")
-        return Response(
+        return Answer(
             {
                 "device_code": device_code,
                 "user_code": user_code,

@@ -1,7 +1,6 @@
 from typing import Any
 
-from rest_framework.request import Request
-from rest_framework.response import Response
+from django.http import HttpRequest
 
 from connected_apps.adapter import get_adapter
 from connected_apps.conf import app_settings
@@ -17,13 +16,14 @@ from connected_apps.formats.grant_types import GrantType
 from connected_apps.formats.public_keys import ALGORITHMS
 from connected_apps.oauth.base import ProtocolEndpoint, cacheable
 from connected_apps.picking import declared
+from connected_apps.web.answers import Answer
 from connected_apps.web.serving import authorization_endpoint, public_url
 
 
 class DiscoveryView(ProtocolEndpoint):
     """One document serves OpenID Connect Discovery and RFC 8414."""
 
-    def get(self, request: Request, **kwargs: Any) -> Response:
+    def get(self, request: HttpRequest, **kwargs: Any) -> Answer:
         settings, acr_values = app_settings(), get_adapter().acr_values
         return cacheable(
             {

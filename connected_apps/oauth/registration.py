@@ -1,7 +1,6 @@
 from typing import Any
 
-from rest_framework.request import Request
-from rest_framework.response import Response
+from django.http import HttpRequest
 
 from connected_apps.conf import app_settings
 from connected_apps.core.clients import client_metadata, registration
@@ -10,47 +9,48 @@ from connected_apps.formats.strict_json import check_text
 from connected_apps.models import Client
 from connected_apps.oauth.base import ProtocolEndpoint
 from connected_apps.web import credentials, ratelimits, serving
-from connected_apps.web.parsers import JSONParser
+from connected_apps.web.answers import Answer
+from connected_apps.web.parsers import JSON
 
 
 class _RegistrationEndpoint(ProtocolEndpoint):
-    parser_classes = (JSONParser,)
+    media_types = (JSON,)
 
-    def check_permissions(self, request: Request) -> None:
-        if request.method != "OPTIONS" and not app_settings().DYNAMIC_REGISTRATION:
+    def identify_caller(self, request: HttpRequest) -> None:
+        if not app_settings().DYNAMIC_REGISTRATION:
             raise Refusal(ErrorType.dynamic_client_registration_not_enabled)
 
     @property
     def metadata(self) -> dict[str, Any]:
-        return dict(self.request.data.items())  # type: ignore[union-attr]
+        return dict(self.body)
 
 
 class RegistrationView(_RegistrationEndpoint):
     """RFC 7591"""
 
-    def post(self, request: Request, **kwargs: Any) -> Response:
+    def post(self, request: HttpRequest, **kwargs: Any) -> Answer:
         ratelimits.count("registration", ratelimits.network())
         client, secret, token = registration.register(self.metadata)
-        return Response(_information(client, token, secret), status=201)
+        return Answer(_information(client, token, secret), status=201)
 
 
 class RegisteredClientView(_RegistrationEndpoint):
     """RFC 7592"""
 
-    def get(self, request: Request, client_id: str, **kwargs: Any) -> Response:
-        return Response(_information(*self._authenticate(client_id)))
+    def get(self, request: HttpRequest, client_id: str, **kwargs: Any) -> Answer:
+        return Answer(_information(*self._authenticate(client_id)))
 
-    def put(self, request: Request, client_id: str, **kwargs: Any) -> Response:
+    def put(self, request: HttpRequest, client_id: str, **kwargs: Any) -> Answer:
         client, token = self._authenticate(client_id)
         ratelimits.count("registration", ratelimits.network())
         registration.replace(client, self.metadata)
         # We have only its digest, so only a secret that was sent can be repeated.
         secret = self.metadata.get("client_secret") if client.has_secret else None
-        return Response(_information(client, token, secret))
+        return Answer(_information(client, token, secret))
 
-    def delete(self, request: Request, client_id: str, **kwargs: Any) -> Response:
+    def delete(self, request: HttpRequest, client_id: str, **kwargs: Any) -> Answer:
         registration.delete(self._authenticate(client_id)[0])
-        return Response(status=204)
+        return Answer(status=204)
 
     def _authenticate(self, client_id: str) -> tuple[Client, str]:
         check_text(client_id, "The path")

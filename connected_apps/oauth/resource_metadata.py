@@ -1,7 +1,6 @@
 from urllib.parse import unquote, urlsplit
 
-from rest_framework.request import Request
-from rest_framework.response import Response
+from django.http import HttpRequest
 
 from connected_apps.core.events import context
 from connected_apps.core.policy import rbac, scopes
@@ -9,12 +8,13 @@ from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats.public_keys import ALGORITHMS
 from connected_apps.oauth.base import ProtocolEndpoint, cacheable
 from connected_apps.web import serving
+from connected_apps.web.answers import Answer
 
 
 class ResourceMetadataView(ProtocolEndpoint):
     """RFC 9728"""
 
-    def get(self, request: Request, resource_path: str = "") -> Response:
+    def get(self, request: HttpRequest, resource_path: str = "") -> Answer:
         policy = rbac.current_policy()
         server = serving.resource_server_at(request, f"/{resource_path}", policy.version)
         if unquote(urlsplit(server.url).path).strip("/") != resource_path.strip("/"):

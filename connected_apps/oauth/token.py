@@ -1,8 +1,7 @@
 from typing import Any
 
 from django.db import IntegrityError, OperationalError
-from rest_framework.request import Request
-from rest_framework.response import Response
+from django.http import HttpRequest
 
 from connected_apps.core.clients import lifecycle
 from connected_apps.core.flows import grant_types
@@ -11,6 +10,7 @@ from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats.grant_types import GrantType
 from connected_apps.models import Client
 from connected_apps.oauth.client_authentication import ClientEndpoint
+from connected_apps.web.answers import Answer
 
 
 class TokenView(ClientEndpoint):
@@ -23,7 +23,7 @@ class TokenView(ClientEndpoint):
         """An identity assertion needs no earlier request. Every other grant for a member does."""
         return self.parameters.get("grant_type") == GrantType.JWT_BEARER
 
-    def post(self, request: Request, **kwargs: Any) -> Response:
+    def post(self, request: HttpRequest, **kwargs: Any) -> Answer:
         # A malformed value is the likelier cause, so it is named before a missing one.
         self.parameters.pick("code", "redirect_uri", "code_verifier", "refresh_token", "scope")
         client, is_signed = self.caller.client, bool(self.parameters.get("client_assertion"))
@@ -39,4 +39,4 @@ class TokenView(ClientEndpoint):
                 raise
             raise Refusal(ErrorType.token_revoked) from None
         lifecycle.note_use(client, "last_token_at")
-        return Response(answer)
+        return Answer(answer)

@@ -1,8 +1,7 @@
 from typing import Any
 
-from django.http import HttpRequest, QueryDict
-from rest_framework.request import Request
-from rest_framework.response import Response
+from django.http import HttpRequest
+from django.utils.datastructures import MultiValueDict
 
 from connected_apps.core.claims import identity
 from connected_apps.core.keys import jose
@@ -12,25 +11,26 @@ from connected_apps.core.tokens.access_tokens import PresentedAccessToken
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.oauth.base import ProtocolEndpoint
 from connected_apps.web import credentials, ratelimits, serving
+from connected_apps.web.answers import Answer
 
 
 class UserInfoView(ProtocolEndpoint):
     """OpenID Connect Core 5.3"""
 
-    def get(self, request: Request, **kwargs: Any) -> Response:
-        access = _authenticate(request._request, self._token())
+    def get(self, request: HttpRequest, **kwargs: Any) -> Answer:
+        access = _authenticate(request, self._token())
         ratelimits.count_client("userinfo", access.client)
         if not isinstance(access, MemberAccess) or "openid" not in access.scopes:
             refusal = Refusal(ErrorType.insufficient_scope, "UserInfo needs the openid scope.")
             raise credentials.challenged(request, refusal, scope="openid")
-        return Response(identity.released(access, with_attributes=True))
+        return Answer(identity.released(access, with_attributes=True))
 
     post = get
 
     def _token(self) -> str:
         """From the header or a posted form (RFC 6750 2)."""
         in_header, in_body = credentials.access_token(self.request), None
-        if self.request.method == "POST" and isinstance(self.request.data, QueryDict):
+        if self.request.method == "POST" and isinstance(self.body, MultiValueDict):
             in_body = self.parameters.get("access_token")
         if in_header and in_body and in_header != in_body:
             raise bad_request("The access token in the body is not the one in the header.")

@@ -1,8 +1,7 @@
 from typing import Any
 
+from django.http import HttpRequest
 from django.views.decorators.debug import sensitive_variables
-from rest_framework.request import Request
-from rest_framework.response import Response
 
 from connected_apps.core.claims import audience
 from connected_apps.core.policy import personal_access
@@ -11,12 +10,13 @@ from connected_apps.core.tokens.personal_tokens import PresentedPersonalToken
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.oauth.base import ProtocolEndpoint
 from connected_apps.web import credentials, ratelimits, serving
+from connected_apps.web.answers import Answer
 
 
 class WhoAmIView(ProtocolEndpoint):
     """Describes a personal token or a key to its holder, who can try it here on any site."""
 
-    def get(self, request: Request, **kwargs: Any) -> Response:
+    def get(self, request: HttpRequest, **kwargs: Any) -> Answer:
         personal_access.check_enabled()
         try:
             token = self._token()
@@ -26,7 +26,7 @@ class WhoAmIView(ProtocolEndpoint):
         token.note_use()
         about = {"name": token.stored.name, "token_type": token.token_type()}
         claims = audience.with_present_scopes(token.claims(), token.access)
-        return Response(claims | about | audience.details(token.access))
+        return Answer(claims | about | audience.details(token.access))
 
     @sensitive_variables()
     def _token(self) -> PresentedPersonalToken:

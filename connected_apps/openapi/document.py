@@ -87,6 +87,12 @@ class _Schema(AutoSchema):
             [{"bearer": []}] if isinstance(self.view, UserInfoView | RegisteredClientView) else []
         )
 
+    def map_parsers(self) -> list[Any]:
+        return list(self.view.media_types)
+
+    def map_renderers(self, attribute: str) -> list[Any]:
+        return ["application/json" if attribute == "media_type" else "json"]
+
     def get_override_parameters(self) -> list[Any]:
         accepted = self.get_request_serializer()
         return [accepted] if accepted and self.method == "GET" and not self._shapes else []

@@ -1,14 +1,9 @@
 """The Authorization header."""
 
+import binascii
 import re
 from collections.abc import Callable, Sequence
-from types import SimpleNamespace
 from typing import Any
-
-from django.http.request import HttpHeaders
-from rest_framework.authentication import BasicAuthentication
-from rest_framework.exceptions import AuthenticationFailed
-from rest_framework.request import Request
 
 from connected_apps.conf import app_settings
 from connected_apps.core.tokens import possession
@@ -20,18 +15,22 @@ BASIC_CHALLENGE = {"WWW-Authenticate": 'Basic realm="connected_apps"'}
 _ABOUT_BINDING = (ErrorType.token_binding_mismatch, ErrorType.token_not_bound)
 
 
-class _BasicDecoder(BasicAuthentication):
-    def authenticate_credentials(self, userid: str, password: str, request: Any = None) -> Any:
-        return userid, password
-
-
-def basic(request: Request, error_type: ErrorType) -> tuple[str, str] | None:
-    meta = {"HTTP_AUTHORIZATION": _authorization(request)}
-    header_alone: Any = SimpleNamespace(META=meta, headers=HttpHeaders(meta))
+def basic(request: Any, error_type: ErrorType) -> tuple[str, str] | None:
+    """RFC 7617 2. DRF's decoder reads `request.headers`, which is slow to build."""
+    scheme, encoded = _split(request)
+    if scheme != "basic":
+        return None
     try:
-        return _BasicDecoder().authenticate(header_alone)
-    except AuthenticationFailed:
-        raise refuse_basic(error_type, "The Basic credentials are malformed.") from None
+        data = b"" if " " in encoded else binascii.a2b_base64(encoded.encode("latin-1"))
+        text = data.decode()
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")
+    except binascii.Error:
+        text = ""
+    name, colon, secret = text.partition(":")
+    if not colon:
+        raise refuse_basic(error_type, "The Basic credentials are malformed.")
+    return name, secret
 
 
 def refuse_basic(error_type: ErrorType, message: str = "") -> Refusal:
@@ -85,11 +84,8 @@ def challenged(request: Any, refusal: Refusal, scope: str = "") -> Refusal:
 
 
 def _split(request: Any) -> tuple[str, str]:
-    scheme, _, token = _authorization(request).strip().partition(b" ")
-    return scheme.decode("latin-1").lower(), token.strip().decode("latin-1")
-
-
-def _authorization(request: Any) -> bytes:
     """`request.headers` would go through all of META, where granian puts os.environ too."""
     value = request.META.get("HTTP_AUTHORIZATION", b"")
-    return value if isinstance(value, bytes) else str(value).encode("latin-1", "replace")
+    header = value if isinstance(value, bytes) else str(value).encode("latin-1", "replace")
+    scheme, _, token = header.strip().partition(b" ")
+    return scheme.decode("latin-1").lower(), token.strip().decode("latin-1")

@@ -1,111 +1,72 @@
-"""The base of every JSON endpoint: the envelope, and errors."""
+"""The base of every JSON endpoint: one short dispatch, and errors."""
 
-import json
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from django.core.exceptions import SuspiciousOperation
-from django.core.handlers.asgi import ASGIRequest
 from django.core.signals import got_request_exception
-from django.http import HttpResponse, UnreadablePostError
+from django.http import HttpRequest, UnreadablePostError
+from django.utils.functional import cached_property
 from django.utils.log import log_response
-from rest_framework import exceptions
-from rest_framework.negotiation import DefaultContentNegotiation
-from rest_framework.renderers import BaseRenderer
-from rest_framework.request import Request
-from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from connected_apps.conf import app_settings
 from connected_apps.core.events import context
 from connected_apps.errors import ErrorType, Refusal, bad_request
-from connected_apps.formats import limits
-from connected_apps.web import ratelimits, serving
-from connected_apps.web.parsers import FormParser, JSONParser, MultiPartParser
-
-
-class JSONRenderer(BaseRenderer):
-    """DRF's own follows the host's settings."""
-
-    media_type = "application/json"
-    format = "json"
-    charset = None
-
-    def render(
-        self, data: Any, accepted_media_type: Any = None, renderer_context: Any = None
-    ) -> bytes:
-        return b"" if data is None else json.dumps(data, separators=(",", ":")).encode()
-
-
-class AlwaysJSON(DefaultContentNegotiation):
-    def select_renderer(self, request: Any, renderers: Any, format_suffix: Any = None) -> Any:
-        return renderers[0], renderers[0].media_type
-
-
-def _unsized_body(request: Request) -> Any:
-    """DRF takes a body with no Content-Length for an empty one, which would drop a change."""
-    if isinstance(request._request, ASGIRequest):
-        return request._request if request.content_type else None
-    if "HTTP_TRANSFER_ENCODING" not in request.META:
-        return None
-    if not request.META.get("wsgi.input_terminated"):
-        raise Refusal(ErrorType.length_required)
-    return request.META["wsgi.input"]
+from connected_apps.formats import languages, limits
+from connected_apps.web import parsers, ratelimits, serving
+from connected_apps.web.answers import Answer
 
 
 class Endpoint(APIView):
-    """Names every DRF policy, so that the host's REST_FRAMEWORK setting changes nothing."""
+    """A DRF view that works on Django's own request, and that no DRF setting changes.
 
-    authentication_classes: Any = ()
-    permission_classes = ()
-    throttle_classes = ()
-    parser_classes: Any = (FormParser, JSONParser, MultiPartParser)
-    renderer_classes = (JSONRenderer,)
-    content_negotiation_class = AlwaysJSON
-    metadata_class = None
+    DRF's dispatch would take longer than our checks, to negotiate what is always JSON.
+    """
+
+    # For the tools that inspect a project's DRF views.
+    authentication_classes = permission_classes = throttle_classes = ()
     versioning_class = None
     schema = None
 
+    request: HttpRequest  # type: ignore[assignment]
+    media_types: Sequence[str] = (parsers.FORM, parsers.JSON, parsers.MULTIPART)
     max_body_bytes = limits.PROTOCOL_BODY_BYTES
 
     @classmethod
     def as_view(cls, **initkwargs: Any) -> Any:
         return serving.provider_view(super().as_view(**initkwargs))
 
-    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
-        if kwargs.get("project_id", app_settings().project_id) != app_settings().project_id:
-            raise Refusal(ErrorType.project_not_found)
-        if request.method not in self.allowed_methods:
-            raise Refusal(ErrorType.method_not_allowed)
-        if request.method in ("POST", "PUT") and not request.META.get("CONTENT_LENGTH"):
-            request._stream = _unsized_body(request)
-        super().initial(request, *args, **kwargs)
-
-    def get_format_suffix(self, **kwargs: Any) -> None:
-        return None
-
-    def handle_exception(self, exc: Exception) -> Response:
-        refusal = self.as_refusal(exc)
-        if refusal is None:
-            return self._report(exc)
-        serving.note_refusal(self.request, refusal)
-        if self.is_failed_authentication(refusal):
-            # Counted only on failure, so valid credentials from the same address still work.
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Answer:
+        with languages.english():  # Whatever the site's language, or the caller's.
             try:
-                ratelimits.count("failed_authentication", ratelimits.network())
-            except Refusal as too_many:
-                refusal = too_many
-        return self._refuse(refusal)
+                handler = self.find_handler(request)
+                self.admit(request)
+                answer: Answer = handler(request, *args, **kwargs)
+            except Exception as error:
+                answer = self._answer_to(error)
+        return answer
+
+    def find_handler(self, request: HttpRequest) -> Any:
+        if "project_id" in self.kwargs and self.kwargs["project_id"] != app_settings().project_id:
+            raise Refusal(ErrorType.project_not_found)
+        name = str(request.method).lower()
+        if name not in self.http_method_names or not hasattr(self, name):
+            allowed = {"Allow": ", ".join(self.allowed_methods)}
+            raise Refusal(ErrorType.method_not_allowed, headers=allowed)
+        return getattr(self, name)
+
+    def admit(self, request: HttpRequest) -> None:
+        """Refuse a caller who may not use this endpoint."""
+
+    @cached_property
+    def body(self) -> Mapping[str, Any]:
+        return parsers.parse(self.request, self.media_types, self.max_body_bytes)
 
     def as_refusal(self, exc: Exception) -> Refusal | None:
-        match exc:
-            case Refusal():
-                return exc
-            case exceptions.UnsupportedMediaType():
-                accepted = " or ".join(parser.media_type for parser in self.parser_classes)
-                return bad_request(f"The Content-Type must be {accepted}.")
-            case SuspiciousOperation() | UnreadablePostError():
-                return bad_request("The request is too large, incomplete or for an unknown host.")
-        return None
+        if isinstance(exc, SuspiciousOperation | UnreadablePostError):
+            return bad_request("The request is too large, incomplete or for an unknown host.")
+        return exc if isinstance(exc, Refusal) else None
 
     def is_failed_authentication(self, refusal: Refusal) -> bool:
         return refusal.error_type.status == 401 and not refusal.is_routine
@@ -117,33 +78,33 @@ class Endpoint(APIView):
             "error_url": serving.error_url(refusal.error_type),
         }
 
-    def finalize_response(
-        self, request: Request, response: HttpResponse, *args: Any, **kwargs: Any
-    ) -> Any:
-        request_id, status = serving.request_id(), response.status_code
-        data = getattr(response, "data", None)
-        if data is not None:
-            data.update(request_id=request_id, status_code=status)
-        if "Cache-Control" not in response:
-            response["Cache-Control"], response["Pragma"] = "no-store", "no-cache"
-        return super().finalize_response(request, response, *args, **kwargs)  # type: ignore[arg-type]
+    def _answer_to(self, error: Exception) -> Answer:
+        refusal = self.as_refusal(error)
+        if refusal is None:
+            return self._report(error)
+        serving.note_refusal(self.request, refusal)
+        if self.is_failed_authentication(refusal):
+            # Counted only on failure, so valid credentials from the same address still work.
+            try:
+                ratelimits.count("failed_authentication", ratelimits.network())
+            except Refusal as too_many:
+                refusal = too_many
+        return self._refuse(refusal)
 
-    def _refuse(self, refusal: Refusal) -> Response:
+    def _refuse(self, refusal: Refusal) -> Answer:
         context.note_outcome(refusal.cause.name)
-        status = refusal.error_type.status
-        return Response(self.error_body(refusal), status, headers=refusal.headers)
+        return Answer(self.error_body(refusal), refusal.error_type.status, refusal.headers)
 
-    def _report(self, exc: Exception) -> Response:
+    def _report(self, error: Exception) -> Answer:
         """Tell the host's error reporting as Django would, and tell the caller nothing."""
-        request = self.request._request
-        response = self._refuse(Refusal(ErrorType.internal_server_error))
-        got_request_exception.send(sender=None, request=request)
+        answer = self._refuse(Refusal(ErrorType.internal_server_error))
+        got_request_exception.send(sender=None, request=self.request)
         log_response(
             "Internal Server Error: %s (%s)",
-            request.path,
+            self.request.path,
             serving.request_id(),
-            response=response,
-            request=request,
-            exception=exc,
+            response=answer,
+            request=self.request,
+            exception=error,
         )
-        return response
+        return answer

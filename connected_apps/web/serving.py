@@ -4,7 +4,7 @@ import ipaddress
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from functools import wraps
+from functools import lru_cache, wraps
 from http import HTTPStatus
 from typing import Any
 
@@ -89,12 +89,15 @@ def client_address(request: HttpRequest) -> str | None:
     hops = [request.META.get("REMOTE_ADDR", "")]
     if proxies := app_settings().TRUSTED_PROXY_COUNT:
         hops = request.META.get("HTTP_X_FORWARDED_FOR", "").split(",")[-proxies:][:1] + hops
-    for hop in hops:
-        try:
-            return str(ipaddress.ip_address(hop.strip().partition("%")[0]))
-        except ValueError:
-            continue
-    return None
+    return next(filter(None, map(_as_address, hops)), None)
+
+
+@lru_cache(maxsize=1024)
+def _as_address(text: str) -> str | None:
+    try:
+        return str(ipaddress.ip_address(text.strip().partition("%")[0]))
+    except ValueError:
+        return None
 
 
 def public_url(route: str, *args: str) -> str:
@@ -108,8 +111,7 @@ def _public_path(route: str, *args: str) -> str:
 
 def request_urls(request: HttpRequest) -> list[str]:
     """What a client may rightly call the URL of this request."""
-    named = origins.urls_named_by(request, prefix.public_path(request, request.path))
-    return list(map(uris.canonical_resource, named))
+    return origins.urls_named_by(request, prefix.public_path(request, request.path))
 
 
 def endpoint_urls(request: HttpRequest) -> list[str]:

@@ -8,7 +8,7 @@ from connected_apps.core.keys.secrets import digest
 from connected_apps.core.storage import queries
 from connected_apps.models import AccessToken, Authorization, CacheVersion, Client, RefreshToken
 from tests.support.app import App, ok
-from tests.support.factories import MemberFactory, ResourceServerFactory
+from tests.support.factories import MemberFactory
 
 # Outside a transaction, so that PostgreSQL prepares a statement from its second run.
 pytestmark = pytest.mark.django_db(transaction=True)
@@ -36,7 +36,13 @@ def assert_same(compiled, plain):
 
 def standing_of(member, client):
     if member is None:
-        return set(), set(), (False, False, None, {}, set()), CacheVersion.objects.get().version
+        return (
+            set(),
+            set(),
+            (False, False, None, {}, set()),
+            CacheVersion.objects.get().version,
+            None,
+        )
     organization = member.organization
     rule = organization.app_rules.filter(client=client.id).first()
     return (
@@ -50,6 +56,7 @@ def standing_of(member, client):
             rule.asks if rule else set(),
         ),
         CacheVersion.objects.get().version,
+        None,
     )
 
 
@@ -73,17 +80,24 @@ def app(request, agent, member):
     return app
 
 
-@pytest.mark.parametrize("purpose", ["issuing", "introspecting"])
-def test_client_by_id(app, purpose):
-    app.model.introspects_for.set(servers := ResourceServerFactory.create_batch(2))
-    urls = {server.url for server in servers} if purpose == "introspecting" else set()
+def test_client_by_id(app):
+    for _ in RUNS:
+        caller = queries.client_by_id(app.id)
+        assert_same(caller.client, Client.objects.get(id=app.id))
+        assert caller.cache_version == CacheVersion.objects.get().version
+    assert queries.client_by_id("unknown") is None
+
+
+def test_a_token_beside_its_caller(app, member, machine):
+    key = digest(app.presented["access_token"])
 
     for _ in RUNS:
-        caller = queries.client_by_id(app.id, purpose)
-        assert_same(caller.client, Client.objects.get(id=app.id))
-        assert caller.introspects_for == urls
-        assert caller.cache_version == CacheVersion.objects.get().version
-    assert queries.client_by_id("unknown", purpose) is None
+        found, facts = queries.access_token_by_digest(key, "state", machine.id)
+        assert_same(found, AccessToken.objects.get(digest=key))
+        assert_same(facts.caller, Client.objects.get(id=machine.id))
+        assert facts._replace(caller=None) == standing_of(member, app)
+    assert queries.access_token_by_digest(key, "state", "unknown")[1] == standing_of(member, app)
+    assert queries.access_token_by_digest("unknown", "state", machine.id) is None
 
 
 @pytest.mark.parametrize(

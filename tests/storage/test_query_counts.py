@@ -4,6 +4,7 @@ from django.test.utils import CaptureQueriesContext
 
 from connected_apps.core.deliveries import endpoints
 from connected_apps.models import CustomAttribute, Role, Scope, WebhookEndpoint
+from connected_apps.testing import personal_token
 from tests.support.app import EVERYTHING, App, ok
 from tests.support.factories import ResourceServerFactory
 from tests.support.signers import KeyedApp, Signer
@@ -31,15 +32,17 @@ def costs(django_assert_num_queries, clock):
     return costs
 
 
-def test_introspection(app, scope, costs):
-    server, api = ResourceServerFactory(), App()
+def test_introspection(app, member, scope, costs):
+    server, api, personal = ResourceServerFactory(), App(), personal_token(member)
     server.introspection_clients.add(api.id)
     tokens = app.tokens(scope=scope, resource=server.url)
     assert api.is_active(tokens["access_token"])
 
     costs(1, lambda: app.introspect(tokens["access_token"]))
     costs(1, lambda: app.introspect(tokens["refresh_token"]))
-    costs(2, lambda: api.introspect(tokens["access_token"]))
+    costs(1, lambda: api.introspect(tokens["access_token"]))
+    costs(1, lambda: api.introspect(tokens["access_token"], for_resource=server.url))
+    costs(1, lambda: api.introspect(personal, for_resource=server.url))
 
 
 def test_userinfo(app, scope, costs):

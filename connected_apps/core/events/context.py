@@ -1,8 +1,8 @@
 """Who is being served, for audit events and logs, without passing a request through the rules."""
 
 import uuid
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -40,17 +40,21 @@ class Context:
 _current: ContextVar[Context | None] = ContextVar("connected_apps.context", default=None)
 
 
-def current() -> Context | None:
-    return _current.get()
+current: Callable[[], Context | None] = _current.get
 
 
-@contextmanager
-def use(context: Context) -> Iterator[Context]:
-    reset = _current.set(context)
-    try:
-        yield context
-    finally:
-        _current.reset(reset)
+class use:
+    """Make a context the current one. Every request does, and `contextmanager` is slower."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+
+    def __enter__(self) -> Context:
+        self._reset = _current.set(self._context)
+        return self._context
+
+    def __exit__(self, *error: object) -> None:
+        _current.reset(self._reset)
 
 
 def acting_as(actor: str) -> AbstractContextManager[Context]:

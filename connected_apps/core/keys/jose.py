@@ -8,11 +8,10 @@ from typing import Any
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
-from django.utils.encoding import force_str
 from django.views.decorators.debug import sensitive_variables
 from jwcrypto.common import base64url_encode
+from jwcrypto.jwa import JWA
 from jwcrypto.jwk import JWK
-from jwcrypto.jws import JWSCore
 
 from connected_apps.core.keys import encryption
 from connected_apps.formats import jwts, limits
@@ -20,6 +19,7 @@ from connected_apps.formats.public_keys import ALGORITHMS, DEFAULT_ALGORITHM, In
 from connected_apps.models import SigningKey
 
 Claims = dict[str, Any]
+_compact = json.JSONEncoder(separators=(",", ":")).encode
 
 
 @sensitive_variables()
@@ -60,11 +60,16 @@ def _self_signed_certificate(key: Any, kid: str) -> x509.Certificate:
 
 @sensitive_variables()
 def sign(key: SigningKey, claims: Claims, *, typ: str) -> str:
-    header = json.dumps({"alg": key.algorithm, "kid": key.kid, "typ": typ}, separators=(",", ":"))
-    payload = json.dumps(claims, separators=(",", ":"))
+    message = f"{_header(key.algorithm, key.kid, typ)}.{base64url_encode(_compact(claims))}"
     jwk = _private_jwk(key.kid, key.encrypted_private_jwk)
-    signed = JWSCore(key.algorithm, jwk, header, payload).sign()
-    return ".".join(force_str(signed[part]) for part in ("protected", "payload", "signature"))
+    engine: Any = JWA.signing_alg(key.algorithm)
+    signature = engine.sign(jwk, message.encode())
+    return f"{message}.{base64url_encode(signature)}"
+
+
+@lru_cache(maxsize=64)
+def _header(algorithm: str, kid: str, typ: str) -> str:
+    return str(base64url_encode(_compact({"alg": algorithm, "kid": kid, "typ": typ})))
 
 
 @lru_cache(maxsize=16)

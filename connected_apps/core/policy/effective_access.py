@@ -235,8 +235,8 @@ class MemberAccess(Access):
         return scopes
 
     def _is_within_cap(self, scope: str) -> bool:
-        is_about_identity = scope in BUILT_IN_SCOPES and scope != FULL_ACCESS
-        return self.rule.cap is None or is_about_identity or scope in self.rule.cap
+        cap = self.rule.cap
+        return cap is None or scope in cap or (scope in BUILT_IN_SCOPES and scope != FULL_ACCESS)
 
     def _can_hold(self, scope: str) -> bool:
         if not (self._is_within_cap(scope) and self._is_published(scope)):

@@ -74,6 +74,11 @@ def deleted_at(version: str | None, urls: Iterable[str]) -> list[Server]:
     return [server for server in found if server and not server.is_registered]
 
 
+def introspected_by(version: str | None, client_id: str) -> frozenset[str]:
+    """The URLs of the servers that list a client as one of their own."""
+    return _introspectors(version).get(client_id, frozenset())
+
+
 def exchange_targets(version: str | None, source: str, client_id: str) -> frozenset[str]:
     """Where a client may act for a member, given a token that is bound to `source`."""
     return frozenset(_exchanges(version).get((source, client_id), ()))
@@ -109,17 +114,27 @@ def _named(version: str | None, value: str, or_below: bool) -> Server:
 
 
 def _nearest(servers: Mapping[str, Server], url: str) -> Server | None:
-    """At or above a URL. A server can be inside another's path."""
-    segments = uris.canonical_resource(url)[: ResourceServer.URL_LENGTH + 1].split("/")
-    prefixes = ["/".join(segments[:end]) for end in range(len(segments), 2, -1)]
-    candidates = (prefix + ending for prefix in prefixes for ending in ("/", ""))
-    return next(filter(None, map(servers.get, candidates)), None)
+    """At or above a URL in canonical form. A server can be inside another's path."""
+    prefix = url[: ResourceServer.URL_LENGTH + 1]
+    while prefix.count("/") >= 2:
+        if server := servers.get(f"{prefix}/") or servers.get(prefix):
+            return server
+        prefix = prefix.rpartition("/")[0]
+    return None
 
 
 @lru_cache(maxsize=8)
 def _this_site(issuer: str) -> Server:
     url = uris.canonical_resource(uris.origin(issuer))
     return Server(urlsplit(url).netloc, url, is_registered=False)
+
+
+@lru_cache(maxsize=2)
+def _introspectors(version: str | None) -> Mapping[str, frozenset[str]]:
+    found: dict[str, frozenset[str]] = {}
+    for url, client_id in ResourceServer.objects.values_list("url", "introspection_clients"):
+        found[client_id] = found.get(client_id, frozenset()) | {url}
+    return found
 
 
 @lru_cache(maxsize=2)

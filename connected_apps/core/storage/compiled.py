@@ -10,13 +10,16 @@ from functools import cache
 from typing import Any
 
 from django.db import connections
-from django.db.models import Model, QuerySet
+from django.db.models import F, JSONField, Model, QuerySet
 from django.db.models.base import ModelState
 
-from connected_apps.core.storage import db, prepared
+from connected_apps.core.storage import db, host_rows, prepared
 
 #: These stand for the arguments while a query is built.
 ARGUMENT, SECOND_ARGUMENT = "<argument>", "<second argument>"
+_ARGUMENTS = (ARGUMENT, SECOND_ARGUMENT)
+# Most JSON columns are empty, and need no decoder.
+_EMPTY_JSON: Mapping[Any, Callable[[], Any]] = {"[]": list, "{}": dict}
 
 
 class Compiled:
@@ -37,21 +40,47 @@ class Compiled:
     ) -> tuple[list[Any], list[Sequence[Any]]]:
         """The distinct objects, and every row's annotations."""
         connection = connections[db.alias()]
-        plan = self._plans.get(connection.alias)
-        if plan is None:
-            plan = self._plans[connection.alias] = _plan(self._build(), self._related, connection)
-        given = {ARGUMENT: argument, SECOND_ARGUMENT: second}
-        rows = prepared.execute(connection, plan.sql, [given.get(p, p) for p in plan.parameters])
+        plan = self._plan(connection)
+        rows = prepared.execute(connection, plan.sql, plan.arguments(argument, second))
         distinct = {row[plan.key_column]: row for row in rows}.values()
         objects = [_objects(plan, row, connection) for row in distinct]
         return objects, [row[plan.width :] for row in rows]
+
+    def beside(
+        self, argument: Any, other: "Compiled", others_argument: Any
+    ) -> tuple[Any, list[Sequence[Any]], Any]:
+        """One statement for two lookups by key: this object, its annotations, and the other object.
+
+        Nothing is found unless this object is. The other query has at most one row.
+        """
+        connection = connections[db.alias()]
+        plan, others = self._plan(connection), other._plan(connection)
+        arguments = plan.arguments(argument) + others.arguments(others_argument)
+        rows = prepared.execute(connection, _side_by_side(plan.sql, others.sql), arguments)
+        if not rows:
+            return None, [], None
+        return (
+            _objects(plan, rows[0], connection),
+            [row[plan.width : plan.end] for row in rows],
+            _objects(others, rows[0][plan.end :], connection),
+        )
+
+    def _plan(self, connection: Any) -> "_Plan":
+        if (plan := self._plans.get(connection.alias)) is None:
+            plan = self._plans[connection.alias] = _plan(self._build(), self._related, connection)
+        return plan
+
+
+@cache
+def _side_by_side(first: str, second: str) -> str:
+    return f"SELECT * FROM ({first}) one LEFT JOIN ({second}) other ON 1 = 1"  # noqa: S608
 
 
 def insert(model: type[Model], **values: Any) -> None:
     """`create`, with no defaults, no signals and no instance."""
     connection = connections[db.alias()]
     sql, fields = _insert_statement(model, tuple(values), connection.alias)
-    parameters = [field.get_db_prep_save(values[field.attname], connection) for field in fields]
+    parameters = [_to_database(field, values[field.attname], connection) for field in fields]
     prepared.execute(connection, sql, parameters, fetch=False)
 
 
@@ -69,7 +98,7 @@ def update(model: type[Model], where: Mapping[str, Any], **values: Any) -> int:
     shape = tuple(values), tuple(equal), tuple(name for name in where if name not in equal)
     sql, fields = _update_statement(model, *shape, connection.alias)
     given = zip(fields, [*values.values(), *equal.values()], strict=True)
-    parameters = [field.get_db_prep_save(value, connection) for field, value in given]
+    parameters = [_to_database(field, value, connection) for field, value in given]
     count: int = prepared.execute(connection, sql, parameters, fetch=False)
     return count
 
@@ -86,6 +115,12 @@ def _update_statement(
     return sql, [field(name) for name in names + equal]
 
 
+def _to_database(field: Any, value: Any, connection: Any) -> Any:
+    """Text, whole numbers and NULL are stored as they are, but for JSON."""
+    is_plain = value is None or (type(value) in (str, int) and not isinstance(field, JSONField))
+    return value if is_plain else field.get_db_prep_save(value, connection)
+
+
 @dataclass(frozen=True)
 class _Part:
     path: str
@@ -95,6 +130,7 @@ class _Part:
     names: list[str]
     columns: slice
     key_column: int
+    is_hosts: bool
 
 
 @dataclass(frozen=True)
@@ -102,9 +138,15 @@ class _Plan:
     sql: str
     parameters: Sequence[Any]
     parts: list[_Part]
-    converters: list[tuple[int, Any, Any]]
+    converters: list[tuple[int, Any, Any, bool]]
     key_column: int
+    #: The objects' columns end at `width`, and the annotations at `end`.
     width: int
+    end: int
+
+    def arguments(self, argument: Any, second: Any = None) -> list[Any]:
+        given = {ARGUMENT: argument, SECOND_ARGUMENT: second}
+        return [given.get(each, each) for each in self.parameters]
 
 
 def _plan(
@@ -124,40 +166,56 @@ def _plan(
         start = len(selected)
         selected += [f"{path}__{field.name}".removeprefix("__") for field in fields]
         key_column = start + fields.index(model._meta.pk)
-        names = [field.attname for field in fields]
+        names, is_hosts = [field.attname for field in fields], host_rows.is_hosts(model)
         parts[path] = _Part(
-            path, parent, link, model, names, slice(start, len(selected)), key_column
+            path, parent, link, model, names, slice(start, len(selected)), key_column, is_hosts
         )
 
-    columns = query.values_list(*selected, *query.query.annotations)
+    # As expressions, the columns get aliases that are short and distinct.
+    columns = query.values_list(*map(F, selected), *query.query.annotations)
     compiler = columns.query.get_compiler(connection.alias)
     sql, parameters = compiler.as_sql()
+    if connection.vendor == "postgresql":  # Its constants are then quoted and parsed only once.
+        literals = ["%s" if p in _ARGUMENTS else _literal(p, connection) for p in parameters]
+        sql, parameters = sql % tuple(literals), [p for p in parameters if p in _ARGUMENTS]
     found = compiler.get_converters([column for column, *_ in compiler.select[: len(selected)]])
-    converters = [(i, convert, column) for i, (each, column) in found.items() for convert in each]
-    return _Plan(
-        sql, parameters, list(parts.values()), converters, parts[""].key_column, len(selected)
-    )
+    converters = [
+        (index, convert, column, isinstance(column.field, JSONField))
+        for index, (each, column) in found.items()
+        for convert in each
+    ]
+    key_column, end = parts[""].key_column, len(compiler.select)
+    return _Plan(sql, parameters, list(parts.values()), converters, key_column, len(selected), end)
+
+
+def _literal(value: Any, connection: Any) -> str:
+    return str(connection.ops.compose_sql("%s", [value])).replace("%", "%%")
 
 
 def _objects(plan: _Plan, row: Sequence[Any], connection: Any) -> Any:
     values = list(row)
-    for index, convert, column in plan.converters:
-        values[index] = convert(values[index], column, connection)
+    for index, convert, column, is_json in plan.converters:
+        value = values[index]
+        if not is_json:
+            values[index] = convert(value, column, connection)
+        elif value is not None:
+            empty = _EMPTY_JSON.get(value) if isinstance(value, str) else None
+            values[index] = empty() if empty else convert(value, column, connection)
     built: dict[str, Any] = {}
     for part in plan.parts:
         instance = None
         if values[part.key_column] is not None:
             instance = _instance(part, values[part.columns], connection.alias)
         built[part.path] = instance
-        if part.link and built[part.parent] is not None:
-            part.link.set_cached_value(built[part.parent], instance)
+        if part.link and (parent := built[part.parent]) is not None:
+            parent._state.fields_cache[part.link.name] = instance
     return built[""]
 
 
 def _instance(part: _Part, values: list[Any], alias: str) -> Model:
-    if part.model._meta.app_label != "connected_apps":  # The host's user may need its __init__.
+    if part.is_hosts:  # The host's user may need its __init__.
         return part.model.from_db(alias, part.names, values)
     instance, state = part.model.__new__(part.model), ModelState()  # As unpickling does.
-    state.db, state.adding = alias, False
+    vars(state).update(db=alias, adding=False, fields_cache={})
     vars(instance).update(zip(part.names, values, strict=True), _state=state)
     return instance

@@ -25,8 +25,6 @@ from connected_apps.models import (
 from connected_apps.models.clients import OPTIONS
 from connected_apps.models.granted import Granted
 
-#: Why a client is looked up, which decides the fields that are loaded.
-Purpose = Literal["introspecting", "issuing"]
 #: How much of an access token to load: for the checks, for claims too, for a host's view, or
 #: for making something else from the token.
 Detail = Literal["state", "profile", "all", "family"]
@@ -37,8 +35,6 @@ class Caller(NamedTuple):
     """The client that makes a request."""
 
     client: Client
-    #: The URLs of the resource servers that it may introspect for.
-    introspects_for: frozenset[str]
     cache_version: str | None
 
 
@@ -61,6 +57,8 @@ class AccessFacts(NamedTuple):
     own_roles: set[tuple[str, str, str]]
     rule: Rule
     cache_version: str | None
+    #: The client that asks about a token, if the lookup was given its id and it exists.
+    caller: Client | None = None
 
 
 # One column holds an app's rule, so that one subquery reads it. Its first line is the cap or one of
@@ -110,11 +108,11 @@ def _rule(listed: bool, limit: str | None) -> Rule:
     )
 
 
-def _facts(rows: Sequence[Any]) -> AccessFacts:
+def _facts(rows: Sequence[Any], caller: Client | None = None) -> AccessFacts:
     *_, listed, limit, cache_version = rows[0]
     own_roles = {tuple(row[1:4]) for row in rows if row[1]}
     return AccessFacts(
-        {row[0] for row in rows if row[0]}, own_roles, _rule(listed, limit), cache_version
+        {row[0] for row in rows if row[0]}, own_roles, _rule(listed, limit), cache_version, caller
     )
 
 
@@ -127,10 +125,6 @@ def _member(
 ) -> Related:
     path = f"{grant}__member"
     return {path: member, f"{path}__organization": organization, f"{path}__user": None}
-
-
-def _client_with(resource_url: Any) -> QuerySet[Any]:
-    return Client.objects.filter(id=ARGUMENT).annotate(url=resource_url, cache_version=_version())
 
 
 def _by_digest(model: Any, client: str) -> QuerySet[Any]:
@@ -205,21 +199,18 @@ _CREDENTIALS = (
     "next_secret_last_used_at",
 )
 
-_CLIENT = {
-    "introspecting": Compiled(
-        lambda: _client_with(F("introspects_for__url")),
-        {"": ("type", "is_active", "fapi", *_CREDENTIALS)},
-    ),
-    "issuing": Compiled(
-        lambda: _client_with(Value("")),
-        {"": (*_CLIENT_STATE, *_CREDENTIALS, *_FOR_ISSUING, "last_token_at")},
-    ),
-}
+_CLIENT = Compiled(
+    lambda: Client.objects.filter(id=ARGUMENT).annotate(cache_version=_version()),
+    {"": (*_CLIENT_STATE, *_CREDENTIALS, *_FOR_ISSUING, "last_token_at")},
+)
+_CALLER = Compiled(
+    lambda: Client.objects.filter(id=ARGUMENT), {"": ("type", "is_active", "fapi", *_CREDENTIALS)}
+)
 _ACCESS_TOKEN = {
     detail: Compiled(partial(_by_digest, AccessToken, "client"), {**_TOKEN_STATE, **related})
     for detail, related in {
         "state": {
-            "client": (*_CLIENT_STATE, *_CREDENTIALS),
+            "client": _CLIENT_STATE,
             **_member(
                 "authorization__grant", ("organization", "user", "status"), _ORGANIZATION_STATE
             ),
@@ -238,12 +229,9 @@ _ACCESS_TOKEN = {
 }
 
 
-def client_by_id(client_id: str, purpose: Purpose = "issuing") -> Caller | None:
-    found, rows = _CLIENT[purpose](Client.key_of(client_id))
-    if not found:
-        return None
-    _, cache_version = rows[0]
-    return Caller(found[0], frozenset(url for url, _ in rows if url), cache_version)
+def client_by_id(client_id: str) -> Caller | None:
+    found, rows = _CLIENT(Client.key_of(client_id))
+    return Caller(found[0], rows[0][0]) if found else None
 
 
 def members_by_id(ids: Sequence[str], client: Client) -> list[tuple[Member, AccessFacts]]:
@@ -278,20 +266,27 @@ def authorization_by_code(digest: str, column: str) -> tuple[Authorization, Acce
     return _one(_AUTHORIZATIONS[column], digest)
 
 
-def refresh_token_by_digest(digest: str) -> tuple[RefreshToken, AccessFacts] | None:
-    return _one(_REFRESH_TOKEN, digest)
+def refresh_token_by_digest(
+    digest: str, caller_id: str = ""
+) -> tuple[RefreshToken, AccessFacts] | None:
+    return _one(_REFRESH_TOKEN, digest, caller_id)
 
 
-def access_token_by_digest(digest: str, detail: Detail) -> tuple[AccessToken, AccessFacts] | None:
-    return _one(_ACCESS_TOKEN[detail], digest)
+def access_token_by_digest(
+    digest: str, detail: Detail, caller_id: str = ""
+) -> tuple[AccessToken, AccessFacts] | None:
+    return _one(_ACCESS_TOKEN[detail], digest, caller_id)
 
 
 def personal_token_by_digest(
-    digest: str, *, is_key: bool
+    digest: str, caller_id: str = "", *, is_key: bool
 ) -> tuple[PersonalToken, AccessFacts] | None:
-    return _one(_KEY if is_key else _PERSONAL_TOKEN, digest)
+    return _one(_KEY if is_key else _PERSONAL_TOKEN, digest, caller_id)
 
 
-def _one(query: Compiled, digest: str) -> tuple[Any, AccessFacts] | None:
+def _one(query: Compiled, digest: str, caller_id: str = "") -> tuple[Any, AccessFacts] | None:
+    if caller_id:
+        token, rows, caller = query.beside(digest, _CALLER, Client.key_of(caller_id))
+        return (token, _facts(rows, caller)) if token else None
     found, rows = query(digest)
     return (found[0], _facts(rows)) if found else None

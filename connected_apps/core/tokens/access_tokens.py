@@ -27,8 +27,9 @@ class PresentedAccessToken(PresentedToken):
 
     @classmethod
     @metrics.live_check("access_token")
-    def find(cls, text: str, detail: queries.Detail = "all") -> Self | None:
-        if (found := queries.access_token_by_digest(secrets.digest(text), detail)) is None:
+    def find(cls, text: str, detail: queries.Detail = "all", caller_id: str = "") -> Self | None:
+        found = queries.access_token_by_digest(secrets.digest(text), detail, caller_id)
+        if found is None:
             return None
         stored, facts = found
         if stored.authorization is None:
@@ -38,8 +39,8 @@ class PresentedAccessToken(PresentedToken):
             grant = stored.authorization.grant
             access = effective_access.of_grant(stored.client, grant, facts, stored.granted)
         if stored.exchanged_from:
-            return cls(text, stored, *chains.follow(stored, access))
-        return cls(text, stored, access)
+            return cls(text, stored, *chains.follow(stored, access), facts.caller)
+        return cls(text, stored, access, (), facts.caller)
 
     def check(self) -> None:
         super().check()

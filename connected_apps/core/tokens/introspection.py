@@ -70,9 +70,8 @@ def live_at(
     token: PresentedToken | None, caller: Caller, for_resource: str | None
 ) -> PresentedToken | None:
     """The token as the caller may see it. None if it is not active, or is not theirs to see."""
-    if for_resource:
-        caller = _speaking_for(caller, for_resource)
-    if token is None or (access := _as_seen_by(caller, token, not for_resource)) is None:
+    servers = _speaks_for(caller, for_resource)
+    if token is None or not (access := _as_seen_by(caller, servers, token, not for_resource)):
         context.note_outcome(ErrorType.invalid_token.name)
         return None
     token = token if access is token.access else replace(token, access=access)
@@ -84,13 +83,17 @@ def live_at(
     return token
 
 
-def _speaking_for(caller: Caller, value: str) -> Caller:
-    """An error, so that a server that is set up wrongly does not take every token for revoked."""
-    (server,) = resource_servers.named(caller.cache_version, [value], or_below=False)
-    if caller.client.is_public or server.url not in caller.introspects_for:
+def _speaks_for(caller: Caller, for_resource: str | None) -> Collection[str]:
+    """The URLs of the caller's resource servers. A public client proves nothing, and has none."""
+    own = resource_servers.introspected_by(caller.cache_version, caller.client.id)
+    own = frozenset() if caller.client.is_public else own
+    if not for_resource:
+        return own
+    (server,) = resource_servers.named(caller.cache_version, [for_resource], or_below=False)
+    if server.url not in own:  # An error, or the server would take every token for revoked.
         message = f"The resource server {server.url} does not list this client as one of its own."
         raise Refusal(ErrorType.invalid_target, message)
-    return caller._replace(introspects_for=frozenset([server.url]))
+    return [server.url]
 
 
 def _at_resource(access: Access, keeps_to: Collection[str]) -> jose.Claims:
@@ -110,14 +113,13 @@ def _at_resource(access: Access, keeps_to: Collection[str]) -> jose.Claims:
     }
 
 
-def _as_seen_by(caller: Caller, token: PresentedToken, sees_its_own: bool) -> Access | None:
+def _as_seen_by(
+    caller: Caller, servers: Collection[str], token: PresentedToken, sees_its_own: bool
+) -> Access | None:
     """A resource server learns what the token is worth there. None if the caller may not ask."""
     access = token.access
-    # A public client proves nothing, so it cannot speak for a resource server.
-    may_speak = token.is_for_apis and not caller.client.is_public
     if not token.is_an_apps:  # It is for every resource server.
-        own = sorted(caller.introspects_for)
-        return access.at(*own) if may_speak and own else None
-    if may_speak and (own := [u for u in access.resource_urls if u in caller.introspects_for]):
+        return access.at(*sorted(servers)) if servers else None
+    if token.is_for_apis and (own := [url for url in access.resource_urls if url in servers]):
         return access.at(*own)
     return access if sees_its_own and access.client.id == caller.client.id else None

@@ -21,10 +21,10 @@ def kind_of(text: str) -> type[PresentedToken] | None:
     return next((kind for kind in KINDS if re.match(kind.pattern, text)), None)
 
 
-def any_token(text: str, detail: Detail = "all") -> PresentedToken | None:
+def any_token(text: str, detail: Detail = "all", caller_id: str = "") -> PresentedToken | None:
     kind = kind_of(text)
-    found = kind.find(text, detail) if kind else None
+    found = kind.find(text, detail, caller_id) if kind else None
     if found is None and personal_tokens.is_adopted(text):
         # An imported refresh token may have that form too.
-        return PresentedRefreshToken.find(text, detail)
+        return PresentedRefreshToken.find(text, detail, caller_id)
     return found

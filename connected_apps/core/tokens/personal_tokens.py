@@ -34,15 +34,16 @@ class PresentedPersonalToken(PresentedToken):
 
     @classmethod
     @metrics.live_check("personal_token")
-    def find(cls, text: str, detail: queries.Detail = "all") -> Self | None:
+    def find(cls, text: str, detail: queries.Detail = "all", caller_id: str = "") -> Self | None:
         if personal_tokens.fault(text):
             return None
         is_key = text.startswith(personal_tokens.OF_AN_ORGANIZATION)
-        if (found := queries.personal_token_by_digest(secrets.digest(text), is_key=is_key)) is None:
+        found = queries.personal_token_by_digest(secrets.digest(text), caller_id, is_key=is_key)
+        if found is None:
             return None
         stored, facts = found
         owner: Any = stored.service_account if is_key else stored.member
-        return cls(text, stored, personal_access.of(owner, facts, stored.granted))
+        return cls(text, stored, personal_access.of(owner, facts, stored.granted), (), facts.caller)
 
     @classmethod
     def refusal_if_unknown(cls, text: str) -> Refusal | None:

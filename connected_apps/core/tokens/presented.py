@@ -16,6 +16,7 @@ from connected_apps.core.storage.queries import Detail
 from connected_apps.core.tokens import families
 from connected_apps.core.tokens.chains import Hop
 from connected_apps.errors import ErrorType, Refusal
+from connected_apps.models import Client
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class PresentedToken(ABC):
     access: Access
     #: The tokens that it was exchanged from, in order.
     hops: Sequence[Hop] = ()
+    #: The client of the `caller_id` that `find` was given, if there is such a client.
+    caller: Client | None = None
 
     @classmethod
     def may_be_ours(cls, text: str) -> bool:
@@ -40,7 +43,7 @@ class PresentedToken(ABC):
 
     @classmethod
     @abstractmethod
-    def find(cls, text: str, detail: Detail = "all") -> Self | None:
+    def find(cls, text: str, detail: Detail = "all", caller_id: str = "") -> Self | None:
         """Look the token up, with all that the live check reads."""
 
     @classmethod

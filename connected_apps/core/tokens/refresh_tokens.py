@@ -19,11 +19,11 @@ class PresentedRefreshToken(PresentedToken):
     stored: RefreshToken
 
     @classmethod
-    def find(cls, text: str, detail: queries.Detail = "all") -> Self | None:
-        if (found := queries.refresh_token_by_digest(secrets.digest(text))) is None:
+    def find(cls, text: str, detail: queries.Detail = "all", caller_id: str = "") -> Self | None:
+        if (found := queries.refresh_token_by_digest(secrets.digest(text), caller_id)) is None:
             return None
         stored, facts = found
-        return cls(text, stored, families.access_of(stored.authorization, facts))
+        return cls(text, stored, families.access_of(stored.authorization, facts), (), facts.caller)
 
     def check(self, *, is_retry: bool = False) -> None:
         stored, access = self.stored, self.access

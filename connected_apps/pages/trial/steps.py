@@ -94,7 +94,7 @@ class Trial:
     def inspect(self) -> bool:
         """Whether the access token is active."""
         found = lookup.any_token(self.tokens["access_token"])
-        answer = introspection.introspect(found, Caller(self.client, frozenset(), None), None)
+        answer = introspection.introspect(found, Caller(self.client, None), None)
         access = found.access if found and answer["active"] else None
         if isinstance(access, MemberAccess) and "openid" in access.scopes:
             scheme, proof = (
