@@ -259,5 +259,5 @@ def _later() -> Any:
 
 def _member(demo: dict[str, Any]) -> Member:
     member = Member.objects.get(id=demo["member"]["member_id"])
-    member.roles.set(Role.objects.filter(id="editor"))  # The same in every release's demo.
+    member.roles.set(Role.objects.filter(id="editor"))
     return member

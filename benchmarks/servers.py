@@ -40,14 +40,6 @@ class Granian:
 RECOMMENDED = Granian(workers=1, threads=2)
 
 
-def gunicorn(port: int) -> list[str]:
-    """One synchronous worker, which closes the connection after each answer."""
-    return [
-        *(sys.executable, "-m", "gunicorn", "example_project.wsgi", f"--bind=127.0.0.1:{port}"),
-        *("--log-level=warning", "--no-control-socket"),
-    ]
-
-
 def node(port: int) -> list[str]:
     return [NODE, str(NODE_PROJECT / "server.js"), str(port)]
 
@@ -77,13 +69,11 @@ class Server:
 
 
 @contextmanager
-def serve(
-    provider: str, program: Program = RECOMMENDED, root: Path = ROOT, **environment: str
-) -> Iterator[Server]:
+def serve(provider: str, program: Program = RECOMMENDED, **environment: str) -> Iterator[Server]:
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
-    environment |= {"PROVIDER": provider, "PYTHONPATH": str(root), "NODE_ENV": "production"}
-    with subprocess.Popen(program(port), cwd=root, env=os.environ | environment) as process:
+    environment |= {"PROVIDER": provider, "PYTHONPATH": str(ROOT), "NODE_ENV": "production"}
+    with subprocess.Popen(program(port), cwd=ROOT, env=os.environ | environment) as process:
         try:
             server = Server(f"http://127.0.0.1:{port}", process.pid)
             _wait_until_up(server, process)

@@ -10,7 +10,7 @@ SILENCED_SYSTEM_CHECKS = ["connected_apps.W006"]  # Nobody signs in here.
 # Unset in the process that makes the data, which needs every provider's tables.
 _PROVIDER = os.environ.get("PROVIDER")
 MIDDLEWARE = list(example.MIDDLEWARE)
-if _PROVIDER != "ours" or "WITHOUT_OUR_MIDDLEWARE" in os.environ:
+if _PROVIDER != "ours":
     MIDDLEWARE = [name for name in MIDDLEWARE if not name.startswith("connected_apps.")]
 INSTALLED_APPS = list(dict.fromkeys([*example.INSTALLED_APPS, "oauth2_provider"]))
 if _PROVIDER in (None, "allauth"):
