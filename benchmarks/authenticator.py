@@ -19,8 +19,12 @@ def measure(options: argparse.Namespace) -> None:
     rounds.print_table(results, "Authenticator", "This ÷ none", inverse=True)
     none, access, personal = results["Trivial view"].values()
     for kind, samples in (("an access token", access), ("a personal token", personal)):
-        added = rounds.spread(b.cpu_ms - a.cpu_ms for a, b in zip(none, samples, strict=True))
-        print(f"With {kind}, the authenticator adds {added} ms of CPU to a request.")
+        pairs = [(a.cpu_ms, b.cpu_ms - a.cpu_ms) for a, b in zip(none, samples, strict=True)]
+        print(
+            f"With {kind}, the authenticator adds {rounds.spread(added for _, added in pairs)} ms "
+            f"of CPU, which is {rounds.spread(added / own for own, added in pairs)} times the "
+            "view's own."
+        )
 
 
 if __name__ == "__main__":

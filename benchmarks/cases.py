@@ -18,7 +18,7 @@ from jwcrypto.jwk import JWK
 from jwcrypto.jwt import JWT
 from oauth2_provider import models as dot
 
-from benchmarks import servers
+from benchmarks import keycloak, servers
 from benchmarks.load import Case
 from benchmarks.population import SCOPES, issue_tokens
 from connected_apps.core.clients import assertions, lifecycle
@@ -152,6 +152,13 @@ def node_provider() -> Cases:
         "Introspection": Case("node", paths[0], lambda: hinted, '"active":true'),
         WITH_ES256: _own_token("node", paths[2], _basic("ES256", secret)),
     }
+
+
+def keycloak_provider(database_url: str) -> Cases:
+    secret = secrets.token_urlsafe(32)
+    tokens, at = keycloak.seed(database_url, secret, _TOKENS), keycloak.ENDPOINTS
+    paths = (f"{at}/token/introspect", f"{at}/userinfo", f"{at}/token")
+    return _reads("keycloak", paths, _basic("app", secret), _basic("machine", secret), tokens)
 
 
 def toolkit() -> Cases:

@@ -72,7 +72,7 @@ def _time(application: Any, case: load.Case, authorization: str, body: str) -> f
         "PATH_INFO": case.path,
         "HTTP_HOST": "127.0.0.1",
         "HTTP_AUTHORIZATION": authorization,
-        "CONTENT_TYPE": "application/x-www-form-urlencoded",
+        "CONTENT_TYPE": load.FORM,
         "CONTENT_LENGTH": str(len(body)),
         "wsgi.input": io.BytesIO(body.encode()),
         "wsgi.url_scheme": "http",

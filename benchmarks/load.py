@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import django
+import requests as http
 from django.core.management import call_command
 from jwcrypto.jwk import JWK
 
@@ -16,6 +17,7 @@ from benchmarks.database import scratch_database
 from benchmarks.servers import Server
 
 CONNECTIONS = 4
+FORM = "application/x-www-form-urlencoded"
 # More than a server answers. If they ran out, the repeats would be refused and stop the run.
 _SINGLE_USE_PER_SECOND = 1500
 
@@ -55,6 +57,18 @@ def installation() -> Iterator[None]:
         django.setup()
         call_command("migrate", verbosity=0)
         yield
+
+
+def ask(server: Server, case: Case) -> http.Response:
+    """One request of a case, whose answer must be right."""
+    authorization, body = case.requests()[0]
+    headers = {"Authorization": authorization, "Content-Type": FORM}
+    answer = http.request(
+        case.method, server.url + case.path, data=body, headers=headers, timeout=60
+    )
+    if answer.status_code != 200 or case.expected not in answer.text.replace(" ", ""):
+        raise SystemExit(f"{case.provider} {case.path}: wrong answer, with {answer.status_code}.")
+    return answer
 
 
 def run(server: Server, case: Case, seconds: int, connections: int = CONNECTIONS) -> Result:

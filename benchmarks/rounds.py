@@ -1,9 +1,10 @@
 """Measuring in interleaved rounds, and the table of results."""
 
 import argparse
+import sys
 from collections.abc import Iterable
 from dataclasses import replace
-from statistics import median
+from statistics import mean, median
 
 from benchmarks import load
 from benchmarks.servers import RECOMMENDED, Granian, Server
@@ -20,6 +21,7 @@ def parser(description: str | None, *, rounds: int = 5) -> argparse.ArgumentPars
     parser.add_argument("--only", nargs="+", metavar="REQUEST", help="Such as Introspection.")
     parser.add_argument("--connections", type=int, default=load.CONNECTIONS)
     parser.add_argument("--threads", type=int, default=RECOMMENDED.threads, help="For granian.")
+    parser.add_argument("--warm-up", type=int, default=30, help="The most passes for a peer's JIT.")
     return parser
 
 
@@ -27,11 +29,27 @@ def granian(options: argparse.Namespace) -> Granian:
     return replace(RECOMMENDED, threads=options.threads)
 
 
-def measure(plan: Plan, options: argparse.Namespace) -> Results:
-    """Interleaved, so that a slow minute on the machine falls on all alike."""
+def _chosen(plan: Plan, options: argparse.Namespace) -> list[str]:
     if unknown := set(options.only or ()) - plan.keys():
         raise SystemExit(f"There is no request {min(unknown)!r}. Choose from {list(plan)}.")
-    results: Results = {row: {name: [] for name in plan[row]} for row in options.only or plan}
+    return list(options.only or plan)
+
+
+def warm_up(plan: Plan, name: str, options: argparse.Namespace, *, seconds: int) -> None:
+    """Loads a contender that compiles as it runs, until three more passes gain under 3%."""
+    runs = [plan[row][name] for row in _chosen(plan, options) if name in plan[row]]
+    costs: list[float] = []
+    while runs and (len(costs) < 4 or min(costs[-3:]) < 0.97 * min(costs[:-3])):
+        if len(costs) == options.warm_up:
+            print(f"{name} may not be warm yet, and so too slow below. Raise --warm-up.\n")
+            return
+        costs.append(mean(load.run(*run, seconds, options.connections).cpu_ms for run in runs))
+        print(f"Warming {name} up: {costs[-1]:.2f} ms of CPU a request", file=sys.stderr)
+
+
+def measure(plan: Plan, options: argparse.Namespace) -> Results:
+    """Interleaved, so that a slow minute on the machine falls on all alike."""
+    results: Results = {row: {name: [] for name in plan[row]} for row in _chosen(plan, options)}
     for number in range(options.rounds):
         for row, runs in results.items():
             # Every other round backwards, so that none always runs in another's wake.

@@ -19,17 +19,18 @@ NODE = os.environ.get("NODE", "node")
 #: Gives the command that listens on a port.
 Program = Callable[[int], list[str]]
 
-_PATIENCE_SECONDS = 60
+_PATIENCE_SECONDS = 300  # Keycloak is slow to start on a new database.
 
 
 @dataclass(frozen=True)
 class Granian:
     workers: int
     threads: int
+    application: str = "example_project.wsgi:application"
 
     def __call__(self, port: int) -> list[str]:
         return [
-            *(sys.executable, "-m", "granian", "example_project.wsgi:application"),
+            *(sys.executable, "-m", "granian", self.application),
             *("--interface=wsgi", "--host=127.0.0.1", f"--port={port}", "--log-level=error"),
             *(f"--workers={self.workers}", f"--blocking-threads={self.threads}"),
             # Or a thread and its database connection would end while the others have their turn.
@@ -55,8 +56,11 @@ class Server:
         return ticks / os.sysconf("SC_CLK_TCK")
 
     def worker_megabytes(self) -> float:
-        pages = max(int(stat[21]) for stat in _process_tree(self.pid))
-        return pages * os.sysconf("SC_PAGE_SIZE") / 2**20
+        return max(map(_resident_megabytes, _process_tree(self.pid)))
+
+    def megabytes(self) -> float:
+        """Resident, of all its processes."""
+        return sum(map(_resident_megabytes, _process_tree(self.pid)))
 
     def wait_until_idle(self) -> None:
         """An answer would not show it: another thread may still have what wrk left behind."""
@@ -88,8 +92,12 @@ def _wait_until_up(server: Server, process: subprocess.Popen[bytes]) -> None:
         with suppress(requests.ConnectionError):
             requests.get(f"{server.url}/up", timeout=_PATIENCE_SECONDS)
             return
-        time.sleep(0.1)
+        time.sleep(0.02)
     raise SystemExit(f"This server did not start: {process.args!r}")
+
+
+def _resident_megabytes(stat: list[str]) -> float:
+    return int(stat[21]) * os.sysconf("SC_PAGE_SIZE") / 2**20
 
 
 def _process_tree(pid: int) -> list[list[str]]:

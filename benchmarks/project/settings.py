@@ -10,7 +10,10 @@ SILENCED_SYSTEM_CHECKS = ["connected_apps.W006"]  # Nobody signs in here.
 # Unset in the process that makes the data, which needs every provider's tables.
 _PROVIDER = os.environ.get("PROVIDER")
 MIDDLEWARE = list(example.MIDDLEWARE)
-if _PROVIDER != "ours":
+if _PROVIDER == "floor":
+    _FAST_PATH = MIDDLEWARE.index("connected_apps.middleware.FastPathMiddleware")
+    MIDDLEWARE[_FAST_PATH] = "benchmarks.project.floors.short_cut"
+elif _PROVIDER != "ours":
     MIDDLEWARE = [name for name in MIDDLEWARE if not name.startswith("connected_apps.")]
 INSTALLED_APPS = list(dict.fromkeys([*example.INSTALLED_APPS, "oauth2_provider"]))
 if _PROVIDER in (None, "allauth"):
@@ -42,4 +45,5 @@ IDP_OIDC_RATE_LIMITS = False
 
 # Ours are counted as usual, but set so that the load cannot reach them.
 _LIMITS = dict.fromkeys(("token", "introspection", "userinfo"), "600000/m")
+# The example project turns on personal tokens, PICKABLE and approvals, so they are measured too.
 CONNECTED_APPS = {**example.CONNECTED_APPS, "RATE_LIMITS": _LIMITS}
