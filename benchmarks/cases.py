@@ -18,7 +18,7 @@ from jwcrypto.jwk import JWK
 from jwcrypto.jwt import JWT
 from oauth2_provider import models as dot
 
-from benchmarks import servers
+from benchmarks import keycloak, servers
 from benchmarks.load import Case
 from benchmarks.population import SCOPES, issue_tokens
 from connected_apps.core.clients import assertions, lifecycle
@@ -154,6 +154,13 @@ def node_provider() -> Cases:
     }
 
 
+def keycloak_provider(database_url: str) -> Cases:
+    secret = secrets.token_urlsafe(32)
+    tokens, at = keycloak.seed(database_url, secret, _TOKENS), keycloak.ENDPOINTS
+    paths = (f"{at}/token/introspect", f"{at}/userinfo", f"{at}/token")
+    return _reads("keycloak", paths, _basic("app", secret), _basic("machine", secret), tokens)
+
+
 def toolkit() -> Cases:
     user, secret = User.objects.get(username="member"), secrets.token_urlsafe(32)
     app, machine = (
@@ -259,5 +266,5 @@ def _later() -> Any:
 
 def _member(demo: dict[str, Any]) -> Member:
     member = Member.objects.get(id=demo["member"]["member_id"])
-    member.roles.set(Role.objects.filter(id="editor"))  # The same in every release's demo.
+    member.roles.set(Role.objects.filter(id="editor"))
     return member

@@ -19,17 +19,18 @@ NODE = os.environ.get("NODE", "node")
 #: Gives the command that listens on a port.
 Program = Callable[[int], list[str]]
 
-_PATIENCE_SECONDS = 60
+_PATIENCE_SECONDS = 300  # Keycloak is slow to start on a new database.
 
 
 @dataclass(frozen=True)
 class Granian:
     workers: int
     threads: int
+    application: str = "example_project.wsgi:application"
 
     def __call__(self, port: int) -> list[str]:
         return [
-            *(sys.executable, "-m", "granian", "example_project.wsgi:application"),
+            *(sys.executable, "-m", "granian", self.application),
             *("--interface=wsgi", "--host=127.0.0.1", f"--port={port}", "--log-level=error"),
             *(f"--workers={self.workers}", f"--blocking-threads={self.threads}"),
             # Or a thread and its database connection would end while the others have their turn.
@@ -38,14 +39,6 @@ class Granian:
 
 
 RECOMMENDED = Granian(workers=1, threads=2)
-
-
-def gunicorn(port: int) -> list[str]:
-    """One synchronous worker, which closes the connection after each answer."""
-    return [
-        *(sys.executable, "-m", "gunicorn", "example_project.wsgi", f"--bind=127.0.0.1:{port}"),
-        *("--log-level=warning", "--no-control-socket"),
-    ]
 
 
 def node(port: int) -> list[str]:
@@ -63,8 +56,11 @@ class Server:
         return ticks / os.sysconf("SC_CLK_TCK")
 
     def worker_megabytes(self) -> float:
-        pages = max(int(stat[21]) for stat in _process_tree(self.pid))
-        return pages * os.sysconf("SC_PAGE_SIZE") / 2**20
+        return max(map(_resident_megabytes, _process_tree(self.pid)))
+
+    def megabytes(self) -> float:
+        """Resident, of all its processes."""
+        return sum(map(_resident_megabytes, _process_tree(self.pid)))
 
     def wait_until_idle(self) -> None:
         """An answer would not show it: another thread may still have what wrk left behind."""
@@ -77,13 +73,11 @@ class Server:
 
 
 @contextmanager
-def serve(
-    provider: str, program: Program = RECOMMENDED, root: Path = ROOT, **environment: str
-) -> Iterator[Server]:
+def serve(provider: str, program: Program = RECOMMENDED, **environment: str) -> Iterator[Server]:
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
-    environment |= {"PROVIDER": provider, "PYTHONPATH": str(root), "NODE_ENV": "production"}
-    with subprocess.Popen(program(port), cwd=root, env=os.environ | environment) as process:
+    environment |= {"PROVIDER": provider, "PYTHONPATH": str(ROOT), "NODE_ENV": "production"}
+    with subprocess.Popen(program(port), cwd=ROOT, env=os.environ | environment) as process:
         try:
             server = Server(f"http://127.0.0.1:{port}", process.pid)
             _wait_until_up(server, process)
@@ -98,8 +92,12 @@ def _wait_until_up(server: Server, process: subprocess.Popen[bytes]) -> None:
         with suppress(requests.ConnectionError):
             requests.get(f"{server.url}/up", timeout=_PATIENCE_SECONDS)
             return
-        time.sleep(0.1)
+        time.sleep(0.02)
     raise SystemExit(f"This server did not start: {process.args!r}")
+
+
+def _resident_megabytes(stat: list[str]) -> float:
+    return int(stat[21]) * os.sysconf("SC_PAGE_SIZE") / 2**20
 
 
 def _process_tree(pid: int) -> list[list[str]]:
