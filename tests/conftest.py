@@ -1,3 +1,4 @@
+import gc
 import re
 import sys
 from datetime import UTC, datetime
@@ -40,6 +41,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    gc.set_threshold(50_000)  # At Python's own threshold, collecting takes a tenth of the time.
     if config.getoption("--without-fast-path"):
         django.conf.settings.MIDDLEWARE.remove("connected_apps.middleware.FastPathMiddleware")
 
@@ -49,6 +51,11 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.get_closest_marker("slow") and item.config.getoption("--cov", None):
             item.add_marker(pytest.mark.no_cover)
+
+
+def pytest_collection_finish():
+    gc.collect()
+    gc.freeze()  # Modules and tests last for the whole run, so no collection need visit them.
 
 
 @pytest.fixture(autouse=True)
