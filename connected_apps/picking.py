@@ -9,10 +9,11 @@ from django.db.models import Model, QuerySet
 from django.dispatch import receiver
 from django.utils.module_loading import import_string
 from django.utils.text import capfirst
-from django.utils.translation import gettext as _
+from django.utils.translation import npgettext, pgettext
 
 from connected_apps.conf import app_settings
 from connected_apps.errors import OutsideLimit
+from connected_apps.formats import prose
 from connected_apps.models import Member
 
 __all__ = ["OutsideLimit", "Pickable"]
@@ -52,9 +53,18 @@ def label(name: str) -> str:
 
 def in_numbers(chosen: Mapping[str, Collection[str]]) -> str:
     """A limit in words, for a reader who may not be allowed to see the rows' names."""
-    text = _("%(label)s (%(count)d picked)")
-    parts = [text % {"label": label(name), "count": len(keys)} for name, keys in chosen.items()]
-    return ", ".join(parts) or _("everything")
+    parts = (_picked(name, len(keys)) for name, keys in chosen.items())
+    return prose.commas(parts) or pgettext("what an app can reach", "everything")
+
+
+def _picked(name: str, count: int) -> str:
+    text = npgettext(
+        "what an app can reach",
+        "%(label)s (%(count)d picked)",
+        "%(label)s (%(count)d picked)",
+        count,
+    )
+    return text % {"label": label(name), "count": count}
 
 
 @receiver(setting_changed)

@@ -8,9 +8,8 @@ from typing import Any
 
 from cryptography import x509
 
+from connected_apps.formats.faults import gettext_noop
 from connected_apps.formats.pasted import Unreadable
-
-_WAY_ON = "Paste the signer's own public key, which `openssl x509 -pubkey -noout` prints."
 
 
 def leaves(given: Sequence[x509.Certificate], *, has_other_keys: bool) -> list[x509.Certificate]:
@@ -22,10 +21,18 @@ def leaves(given: Sequence[x509.Certificate], *, has_other_keys: bool) -> list[x
     is_alone = len(found) == 1 and not has_other_keys
     if unique and not (is_alone or (found and all(_says_ca(each) is False for each in found))):
         raise Unreadable(
-            f"These certificates are not one chain, and one may be an authority's. {_WAY_ON}"
+            gettext_noop(
+                "These certificates are not one chain, and one may be an authority's. "
+                "Paste the signer's own public key, which `openssl x509 -pubkey -noout` prints."
+            )
         )
     if any(map(_is_authority, found)):
-        raise Unreadable(f"This is the certificate of a certificate authority. {_WAY_ON}")
+        raise Unreadable(
+            gettext_noop(
+                "This is the certificate of a certificate authority. "
+                "Paste the signer's own public key, which `openssl x509 -pubkey -noout` prints."
+            )
+        )
     return found
 
 

@@ -1,22 +1,76 @@
 """The types of audit event, each with its sentence. Its table says who may be told of it.
 
 No sentence says in which organization it happened. The console has a column for that.
+A sentence that only the console shows is not translated.
 """
 
 from typing import Any
 
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 #: The sentences for a change to any kind of object.
 BY_VERB = {
-    "created": _("{actor} added the {kind} {object}"),
-    "updated": _("{actor} changed the {fields} of the {kind} {object}"),
-    "set": _("{actor} set {values} for the {kind} {object}"),
-    "updated_and_set": _("{actor} changed the {fields} of the {kind} {object}, and set {values}"),
-    "enabled": _("{actor} enabled the {kind} {object}"),
-    "disabled": _("{actor} disabled the {kind} {object}"),
-    "deleted": _("{actor} deleted the {kind} {object}"),
-    "revoked": _("{actor} revoked the {kind} {object}"),
+    "created": "{actor} added the {kind} {object}",
+    "updated": "{actor} changed the {fields} of the {kind} {object}",
+    "set": "{actor} set {values} for the {kind} {object}",
+    "updated_and_set": "{actor} changed the {fields} of the {kind} {object}, and set {values}",
+    "enabled": "{actor} enabled the {kind} {object}",
+    "disabled": "{actor} disabled the {kind} {object}",
+    "deleted": "{actor} deleted the {kind} {object}",
+    "revoked": "{actor} revoked the {kind} {object}",
+}
+#: The same for what an organization's admins read about. No language can take the noun as a part.
+BY_NOUN: dict[str, dict[str, Any]] = {
+    "organization": {
+        "created": _("{actor} added the organization {object}"),
+        "updated": _("{actor} changed the {fields} of the organization {object}"),
+        "set": _("{actor} set {values} for the organization {object}"),
+        "updated_and_set": _(
+            "{actor} changed the {fields} of the organization {object}, and set {values}"
+        ),
+    },
+    "organization_role": {
+        "created": _("{actor} added the custom role {object}"),
+        "updated": _("{actor} changed the {fields} of the custom role {object}"),
+        "set": _("{actor} set {values} for the custom role {object}"),
+        "updated_and_set": _(
+            "{actor} changed the {fields} of the custom role {object}, and set {values}"
+        ),
+        "deleted": _("{actor} deleted the custom role {object}"),
+    },
+    "service_account": {
+        "created": _("{actor} added the service account {object}"),
+        "updated": _("{actor} changed the {fields} of the service account {object}"),
+        "set": _("{actor} set {values} for the service account {object}"),
+        "updated_and_set": _(
+            "{actor} changed the {fields} of the service account {object}, and set {values}"
+        ),
+        "deleted": _("{actor} deleted the service account {object}"),
+    },
+    "trusted_issuer": {
+        "created": _("{actor} added the identity provider {object}"),
+        "updated": _("{actor} changed the {fields} of the identity provider {object}"),
+        "set": _("{actor} set {values} for the identity provider {object}"),
+        "updated_and_set": _(
+            "{actor} changed the {fields} of the identity provider {object}, and set {values}"
+        ),
+        "enabled": _("{actor} enabled the identity provider {object}"),
+        "disabled": _("{actor} disabled the identity provider {object}"),
+        "deleted": _("{actor} deleted the identity provider {object}"),
+    },
+    "client": {
+        "updated": _("{actor} changed the {fields} of the client {object}"),
+        "set": _("{actor} set {values} for the client {object}"),
+        "updated_and_set": _(
+            "{actor} changed the {fields} of the client {object}, and set {values}"
+        ),
+        "enabled": _("{actor} enabled the client {object}"),
+        "disabled": _("{actor} disabled the client {object}"),
+    },
+    "app_rule": {
+        "deleted": _("{actor} deleted the app rule {object}"),
+    },
 }
 
 
@@ -42,10 +96,10 @@ OF_AN_ORGANIZATION = {
     "access_request.created": _("{member} asked to use {client} with {scopes}"),
     "access_request.approved": _("{actor} approved the request of {member} for {client}"),
     "access_request.declined": _("{actor} declined the request of {member} for {client}"),
-    "app.approved": _("{actor} approved {client}"),
+    "app.approved": pgettext_lazy("activity", "{actor} approved {client}"),
     "app.unapproved": _("{actor} withdrew the approval of {client}"),
-    "app.blocked": _("{actor} blocked {client}"),
-    "app.unblocked": _("{actor} unblocked {client}"),
+    "app.blocked": pgettext_lazy("activity", "{actor} blocked {client}"),
+    "app.unblocked": pgettext_lazy("activity", "{actor} unblocked {client}"),
     "app.capped": _("{actor} limited {client} to {scopes}"),
     "app.uncapped": _("{actor} lifted the limit on {client}"),
     "app.limited": _("{actor} chose what {client} can reach for everyone: {picks}"),
@@ -85,7 +139,7 @@ _ONLY_IN_ACTIVITY = {
     "token.exchanged": _(
         "{actor} exchanged a token of {client} to act for {member} at {resources}"
     ),
-    "trial.started": _("{actor} tried {client}"),
+    "trial.started": pgettext_lazy("activity", "{actor} tried {client}"),
     "trial.ended": _("{actor} ended a trial of {client}"),
 }
 _OF_THE_SITE = {
@@ -94,8 +148,8 @@ _OF_THE_SITE = {
     "client.secret_rotation_completed": _("{actor} retired the old secret of {object}"),
     "client.secret_rotation_cancelled": _("{actor} discarded the new secret of {object}"),
     "client.secret_removed": _("{actor} removed the secret of {object}"),
-    "client.tokens_ended": _("{actor} ended all tokens and sessions of {client}"),
-    "project.tokens_ended": _("{actor} ended all tokens and sessions"),
+    "client.tokens_ended": "{actor} ended all tokens and sessions of {client}",
+    "project.tokens_ended": "{actor} ended all tokens and sessions",
     **_usual("resource"),
     **_usual("role"),
     **_usual("scope"),
@@ -104,12 +158,12 @@ _OF_THE_SITE = {
     **_usual("api_key", "created deleted"),
 }
 _ONLY_IN_THE_LOG = {
-    "signing_key.reencrypted": _("{actor} encrypted the signing key {object} anew"),
-    "user.exported": _("{actor} exported what is stored about {user}"),
-    "user.erased": _("{actor} erased what was stored about {user}"),
-    "delivery.resent": _("{actor} sent a delivery of {object} again"),
-    "webhook_endpoint.secret_rotated": _("{actor} made a new secret for the endpoint {object}"),
-    "webhook_endpoint.tested": _("{actor} sent a test to the endpoint {object}"),
+    "signing_key.reencrypted": "{actor} encrypted the signing key {object} anew",
+    "user.exported": "{actor} exported what is stored about {user}",
+    "user.erased": "{actor} erased what was stored about {user}",
+    "delivery.resent": "{actor} sent a delivery of {object} again",
+    "webhook_endpoint.secret_rotated": "{actor} made a new secret for the endpoint {object}",
+    "webhook_endpoint.tested": "{actor} sent a test to the endpoint {object}",
 }
 #: The endpoint of an app gets only these, and only about that app.
 OF_AN_APP = ("grant.revoked",)
@@ -145,7 +199,7 @@ IN_CASE = {
         ),
         "grant.asks": _("{member} chose what {client} has to ask about each time: {asks}"),
         "approval.denied": _("{member} denied for {caller}: {call}"),
-        "grant.revoked": _("{member} disconnected {client}"),
+        "grant.revoked": pgettext_lazy("activity", "{member} disconnected {client}"),
         "member_session.revoked": _("{member} ended a session that {client} made for them"),
         "access_request.approved": _("{member} approved their own request for {client}"),
         "access_request.declined": _("{member} declined their own request for {client}"),
@@ -164,11 +218,11 @@ IN_CASE = {
         "refresh_token.revoked": _("{client} gave up tokens that it held for {member}"),
         "member_session.revoked": _("{client} ended a session that it made for {member}"),
         "token.exchanged": _("{client} exchanged its own token to act for {member} at {resources}"),
-        "client.created": _("{client} registered itself"),
+        "client.created": "{client} registered itself",
         "client.updated": _("{client} changed {changes} in its own registration"),
         "client.renamed": _("The app {former_name} renamed itself to {client}"),
         "client.secret_removed": _("{client} replaced its secret with keys"),
-        "client.deleted": _("{client} deleted its own registration"),
+        "client.deleted": "{client} deleted its own registration",
     },
     "by_any_app": {
         "linked_subject.created": _(

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.formats import uris
+from connected_apps.formats.faults import Fault
 
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\xad]")
 # Each pattern matches a whole text, and captures the value inside. A name has to look like a
@@ -29,7 +30,7 @@ _WELL_KNOWN = re.compile(rf"{uris.DISCOVERY_PATH}|/\.well-known/jwks\.json")
 _LIST_ITEM = re.compile(r"""\A\[?(['"])(.+)\1\]?\Z""")
 
 
-class Unreadable(ValueError):
+class Unreadable(Fault):
     """The message names the cause, and never quotes the value."""
 
 

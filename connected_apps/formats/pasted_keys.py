@@ -15,10 +15,11 @@ from jwcrypto.jwk import JWK
 
 from connected_apps.errors import Refusal
 from connected_apps.formats import certificates, limits, pasted
+from connected_apps.formats.faults import Fault, gettext_noop
 from connected_apps.formats.pasted import Unreadable
 from connected_apps.formats.strict_json import json_object
 
-PRIVATE = "This holds a private or secret key. Give only the public key."
+PRIVATE = gettext_noop("This holds a private or secret key. Give only the public key.")
 #: What the libraries raise for a key or a certificate that they cannot read.
 MALFORMED = (
     *(JWException, UnsupportedAlgorithm, ValueError, TypeError, KeyError),
@@ -86,15 +87,19 @@ def private(given: object) -> dict[str, Any]:
     return found[0]
 
 
-def position(number: int, count: int) -> str:
-    """The start of a message about one key among several."""
-    return f"Key {number} of {count}: " if count > 1 else ""
+def at_position(fault: Fault, number: int, total: int) -> Fault:
+    """Say which key among several has the fault."""
+    message = gettext_noop("Key %(number)d of %(total)d: %(fault)s")
+    return Unreadable(message, number=number, total=total, fault=fault) if total > 1 else fault
 
 
 def _text(given: object) -> str:
     text = pasted.text(given).translate(_TYPOGRAPHY)
     if len(text) > limits.KEY_SET_LENGTH:
-        raise Unreadable(f"A key set has at most {limits.KEYS} keys, and this one is too long.")
+        raise Unreadable(
+            gettext_noop("A key set has at most %(most)d keys, and this one is too long."),
+            most=limits.KEYS,
+        )
     with suppress(ValueError):  # A secret store may hold a whole file as base64.
         inner = b64decode(_FILLER.sub("", pasted.unwrap(text)), validate=True).decode()
         return inner if inner.lstrip().startswith(("-----", "{", "[")) else text
@@ -112,13 +117,16 @@ def _json(text: str) -> dict[str, Any]:
     end = text.rfind("]" if text[start] == "[" else "}") + 1 or len(text)
     around, inner = text[:start] + text[end:], text[start:end]
     if "{" in around or _MARKER.search(around) or _STRAY_KEY.search(around):
-        raise Unreadable("Beside the JSON is another key, or a part of one. Give one JWKS.")
+        raise Unreadable(
+            gettext_noop("Beside the JSON is another key, or a part of one. Give one JWKS.")
+        )
     if re.match(r'[^"]*\\"', inner):  # The JSON was itself the content of a JSON string.
         inner = re.sub(r"\\[nrt]", " ", inner).replace('\\"', '"')
     try:
         return json_object(f'{{"keys":{inner}}}' if inner[:1] == "[" else inner, "The text")
     except Refusal as refusal:
-        raise Unreadable(refusal.message) from None
+        message = gettext_noop("The JSON cannot be read. %(error)s")
+        raise Unreadable(message, error=refusal.message) from None
 
 
 def _blocks(text: str) -> list[bytes]:
@@ -133,11 +141,17 @@ def _blocks(text: str) -> list[bytes]:
         if label == "EC PARAMETERS":  # `openssl ecparam -genkey` puts these before the key.
             continue
         if not _LABELS.fullmatch(label):
-            raise Unreadable(f"A PEM block of the type {label} cannot be used. Give a PEM key.")
+            raise Unreadable(
+                gettext_noop("A PEM block of the type %(type)s cannot be used. Give a PEM key."),
+                type=label,
+            )
         if label or _STRAY_KEY.search(body):
             bodies.append(body)
     if not 0 < len(bodies) <= limits.KEYS:
-        raise Unreadable(f"A key set has at least one key and at most {limits.KEYS} keys.")
+        raise Unreadable(
+            gettext_noop("A key set has at least one key and at most %(most)d keys."),
+            most=limits.KEYS,
+        )
     blocks = []
     for number, body in enumerate(bodies, 1):
         with _reading(number, len(bodies)):
@@ -152,14 +166,22 @@ def _without_markers(text: str) -> bytes:
     if _STRAY_KEY.match(body := _FILLER.sub("", value)):
         with _reading(1, 1):
             return b64decode(body, validate=True)
-    hint = ""
+    message = gettext_noop("This is not a JWKS, a JWK or a PEM key.")
     if value.startswith(("ssh-", "ecdsa-sha2-")):
-        hint = " Convert an SSH key with `ssh-keygen -e -m PKCS8`."
+        message = gettext_noop(
+            "This is not a JWKS, a JWK or a PEM key. "
+            "Convert an SSH key with `ssh-keygen -e -m PKCS8`."
+        )
     elif value.startswith(("https://", "http://")):
-        hint = " A URL goes in the field for the URL of the keys, jwks_uri."
+        message = gettext_noop(
+            "This is not a JWKS, a JWK or a PEM key. "
+            "A URL goes in the field for the URL of the keys, jwks_uri."
+        )
     elif re.search(r"\.(?:pem|key|crt|json)\Z", value):
-        hint = " Give the content of the file, not its name."
-    raise Unreadable(f"This is not a JWKS, a JWK or a PEM key.{hint}")
+        message = gettext_noop(
+            "This is not a JWKS, a JWK or a PEM key. Give the content of the file, not its name."
+        )
+    raise Unreadable(message)
 
 
 def _jwk(key: Any) -> dict[str, Any]:
@@ -167,7 +189,7 @@ def _jwk(key: Any) -> dict[str, Any]:
         jwk = dict(JWK.from_pyca(key))
         if jwk["kty"] == "RSA" or jwk["crv"] == "P-256":
             return {**jwk, "kid": None}  # jwcrypto makes up a kid, which the owner would not send.
-    raise Unreadable("There is a key that is neither RSA nor on the curve P-256.")
+    raise Unreadable(gettext_noop("There is a key that is neither RSA nor on the curve P-256."))
 
 
 @contextmanager
@@ -175,5 +197,5 @@ def _reading(number: int, count: int) -> Iterator[None]:
     try:
         yield
     except MALFORMED:
-        message = "The key is damaged or cut short. Copy all of it again."
-        raise Unreadable(position(number, count) + message) from None
+        fault = Unreadable(gettext_noop("The key is damaged or cut short. Copy all of it again."))
+        raise at_position(fault, number, count) from None

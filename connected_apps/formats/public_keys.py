@@ -6,6 +6,7 @@ from jwcrypto.jwk import JWK
 
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import limits, pasted, pasted_keys
+from connected_apps.formats.faults import Fault, gettext_noop
 
 Key = dict[str, str]
 
@@ -20,12 +21,12 @@ PRIVATE_MEMBERS = {"d", "p", "q", "dp", "dq", "qi", "oth", "k", "priv"}
 _RSA_BITS, _EXPONENT_BITS = range(2048, 8193), 32
 
 
-class Invalid(ValueError):
+class Invalid(Fault):
     """Its message names the cause, and quotes no key or JWT."""
 
-    def __init__(self, message: str, *, detail: str = "") -> None:
+    def __init__(self, message: str, *, detail: str = "", **values: Any) -> None:
         """`detail` is for admins only: it may tell how a name resolves inside our network."""
-        super().__init__(message)
+        super().__init__(message, **values)
         self.detail = detail
 
     def as_refusal(self, error_type: ErrorType, parameter: str) -> Refusal:
@@ -40,14 +41,14 @@ def key_set(given: Any, *, skips_bad_keys: bool = False) -> dict[str, list[Key]]
     try:
         document = pasted_keys.public(given) if isinstance(given, str) else given
     except pasted.Unreadable as fault:
-        raise Invalid(str(fault)) from None
+        raise Invalid(fault.message, **fault.values) from None
     keys = document.get("keys", [document]) if isinstance(document, dict) else document
     if not isinstance(keys, list) or not all(isinstance(key, dict) for key in keys):
-        raise Invalid('A key set is a JSON object with a list of "keys".')
+        raise Invalid(gettext_noop('A key set is a JSON object with a list of "keys".'))
     if any(map(_is_private, keys)):
         raise Invalid(pasted_keys.PRIVATE)
     if len(keys) > limits.KEYS:
-        raise Invalid(f"A key set has at most {limits.KEYS} keys.")
+        raise Invalid(gettext_noop("A key set has at most %(most)d keys."), most=limits.KEYS)
     usable, faults = [], []
     for number, key in enumerate(keys, 1):
         try:
@@ -55,11 +56,14 @@ def key_set(given: Any, *, skips_bad_keys: bool = False) -> dict[str, list[Key]]
             if _is_for_us(key) or _has_lost_its_type(key):
                 usable.append(public_key(key))
         except Invalid as fault:
-            faults.append(f"{pasted_keys.position(number, len(keys))}{fault}")
+            faults.append(pasted_keys.at_position(fault, number, len(keys)))
     if faults and not (usable and skips_bad_keys):  # RFC 7517 5
-        raise Invalid(faults[0])
+        raise Invalid(faults[0].message, **faults[0].values)
     if not usable:
-        raise Invalid(f"There is no RSA or P-256 key for signing with {', '.join(ALGORITHMS)}.")
+        raise Invalid(
+            gettext_noop("There is no RSA or P-256 key for signing with %(algorithms)s."),
+            algorithms=", ".join(ALGORITHMS),
+        )
     return {"keys": usable}
 
 
@@ -68,21 +72,26 @@ def public_key(given: Any) -> Key:
     if isinstance(given, dict) and _is_private(given):
         raise Invalid(pasted_keys.PRIVATE)
     if isinstance(given, dict) and _has_lost_its_type(given):
-        raise Invalid("The key's kty or crv is missing or misspelt.")
+        raise Invalid(gettext_noop("The key's kty or crv is missing or misspelt."))
     if not isinstance(given, dict) or not _is_for_us(given):
-        raise Invalid("The key is not an RSA or P-256 key for signing.")
+        raise Invalid(gettext_noop("The key is not an RSA or P-256 key for signing."))
     key = {name: given.get(name) for name in ("kty", *_MEMBERS[given["kty"]])}
     key |= {name: given[name] for name in ("kid", "alg") if given.get(name)}
     if not all(isinstance(v, str) and v.isprintable() and len(v) < 2048 for v in key.values()):
-        raise Invalid("The key lacks a member, or has one that is not a short string.")
+        raise Invalid(
+            gettext_noop("The key lacks a member, or has one that is not a short string.")
+        )
     try:
         loaded: Any = JWK(**key).get_op_key("verify")
     except pasted_keys.MALFORMED:
-        raise Invalid("The key is malformed.") from None
+        raise Invalid(gettext_noop("The key is malformed.")) from None
     if key["kty"] == "RSA" and loaded.key_size not in _RSA_BITS:
-        raise Invalid(f"An RSA key has 2048 to 8192 bits, and this one has {loaded.key_size}.")
+        raise Invalid(
+            gettext_noop("An RSA key has 2048 to 8192 bits, and this one has %(bits)d."),
+            bits=loaded.key_size,
+        )
     if key["kty"] == "RSA" and loaded.public_numbers().e.bit_length() > _EXPONENT_BITS:
-        raise Invalid("The RSA key's exponent is too large.")
+        raise Invalid(gettext_noop("The RSA key's exponent is too large."))
     return key  # type: ignore[return-value]
 
 

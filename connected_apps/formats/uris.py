@@ -101,31 +101,37 @@ def with_query(uri: str, parameters: dict[str, str]) -> str:
 
 def validate_redirect_uri(uri: str, *, public: bool) -> None:
     def refuse(code: str, message: str) -> ValidationError:
-        return ValidationError("%(uri)s: %(message)s", code, {"uri": uri[:100], "message": message})
+        return ValidationError(message, code, {"uri": uri[:100], "most": limits.URI_LENGTH})
 
     invalid, prefix = "connected_app_invalid_redirect_url", "connected_app_redirect_url_"
     if len(uri) > limits.URI_LENGTH:
-        raise refuse(invalid, _("a URI has at most %d characters.") % limits.URI_LENGTH)
+        raise refuse(invalid, _("%(uri)s: a URI has at most %(most)d characters."))
     if "#" in uri or "*" in uri:
-        raise refuse(invalid, _("a redirect URI has no fragment (#) and no wildcard (*)."))
+        raise refuse(invalid, _("%(uri)s: a redirect URI has no fragment (#) and no wildcard (*)."))
     if ":" not in uri or re.match(r"[^:/]+:\d+(/|$)|/", uri):
-        raise refuse(prefix + "must_include_scheme", _("start with a scheme, such as https://."))
+        raise refuse(
+            prefix + "must_include_scheme", _("%(uri)s: start with a scheme, such as https://.")
+        )
     parts = parse(uri)
     if parts is None:
         raise refuse(
-            invalid, _("not a valid URI. Percent-encode spaces and accents; leave out credentials.")
+            invalid,
+            _(
+                "%(uri)s: not a valid URI. Percent-encode spaces and accents; "
+                "leave out credentials."
+            ),
         )
     if parts.scheme == "http" and not is_loopback(parts):
         raise refuse(
             prefix + "http_scheme_must_use_loopback",
-            _("use https://. Plain HTTP is for 127.0.0.1, [::1] and localhost only."),
+            _("%(uri)s: use https://. Plain HTTP is for 127.0.0.1, [::1] and localhost only."),
         )
     if parts.scheme in _BROWSER_SCHEMES:
-        raise refuse(invalid, _("this scheme cannot receive a redirect."))
+        raise refuse(invalid, _("%(uri)s: this scheme cannot receive a redirect."))
     if parts.scheme not in WEB_SCHEMES and not public:
         raise refuse(
             prefix + "must_use_http_or_https_scheme",
-            _("only a public client may use a private scheme."),
+            _("%(uri)s: only a public client may use a private scheme."),
         )
 
 

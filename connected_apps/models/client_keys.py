@@ -5,6 +5,7 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from connected_apps.formats import limits, public_keys
 from connected_apps.formats.public_keys import ALGORITHMS, DEFAULT_ALGORITHM, FAPI_ALGORITHMS
@@ -25,10 +26,10 @@ def _algorithm(label: Any, help_text: Any) -> "models.CharField[str, str]":
 class KeyHolder(Model):
     """Someone whose signatures we check."""
 
-    jwks = models.JSONField(_("public keys"), null=True, blank=True) | _KEYS
+    jwks = models.JSONField(pgettext_lazy("field", "public keys"), null=True, blank=True) | _KEYS
     jwks_uri = (
         models.CharField(
-            _("URL of the public keys"),
+            pgettext_lazy("field", "URL of the public keys"),
             max_length=limits.URI_LENGTH,
             validators=[validate_secure_url],
             help_text=_("Instead of pasting them. Their owner can then replace them without you."),
@@ -51,32 +52,36 @@ class KeyHolder(Model):
         try:
             self.jwks = public_keys.key_set(given) if given else None
         except public_keys.Invalid as fault:
-            raise ValidationError({"jwks": str(fault)}) from None
+            raise ValidationError({"jwks": fault.translated()}) from None
         if self.jwks and self.jwks_uri:
-            raise ValidationError({"jwks_uri": _("Give the keys or their URL, not both.")})
+            raise ValidationError(
+                {"jwks_uri": pgettext_lazy("error", "Give the keys or their URL, not both.")}
+            )
 
 
 class ClientKeys(KeyHolder):
     token_endpoint_auth_signing_alg = _algorithm(
-        _("assertion algorithm"), _("The only one that the client may sign its assertions with.")
+        pgettext_lazy("field", "assertion algorithm"),
+        _("The only one that the client may sign its assertions with."),
     ) | Option("keys", CONFIDENTIAL, rules.algorithm)
     fapi = switch(
-        _("FAPI 2.0"),
+        pgettext_lazy("field", "FAPI 2.0"),
         _("The Security Profile: keys and no secret, DPoP, pushed requests, PKCE, and no RS256."),
     ) | Option("keys", CONFIDENTIAL, rules.fapi, loaded_for="checking")
     dpop_bound_access_tokens = switch(
-        _("require DPoP"),
+        pgettext_lazy("field", "require DPoP"),
         _("Gets only tokens that are bound to a key. Those that are not stop working."),
     ) | Option("keys", is_demand=True, loaded_for="checking")
     require_pushed_authorization_requests = switch(
-        _("require pushed requests"),
+        pgettext_lazy("field", "require pushed requests"),
         _("Has to send its request to us directly (PAR), so that nobody can alter it on the way."),
     ) | Option("keys", FOR_MEMBERS, is_demand=True)
     id_token_signed_response_alg = _algorithm(
-        _("ID token algorithm"), _("The default is RS256, or PS256 under FAPI 2.0.")
+        pgettext_lazy("field", "ID token algorithm"),
+        _("The default is RS256, or PS256 under FAPI 2.0."),
     ) | Option("keys", FOR_MEMBERS, rules.id_token_algorithm, loaded_for="issuing")
     access_token_signed_response_alg = _algorithm(
-        _("access token algorithm"),
+        pgettext_lazy("field", "access token algorithm"),
         _("The default is the same. Your APIs have to accept it; Stytch's SDKs know only RS256."),
     ) | Option("keys", rule=rules.algorithm, loaded_for="issuing")
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
+from django.utils.translation import pgettext
 
 from connected_apps.conf import app_settings
 from connected_apps.formats import limits, template_syntax, uris
@@ -46,8 +47,9 @@ def redirect_uris(client: Client, values: list[str]) -> None:
     _not_for_machines(client)
     validate_string_list(values)
     if len(values) > limits.REDIRECT_URIS:
-        message = _("A client has at most %d redirect URIs.") % limits.REDIRECT_URIS
-        raise ValidationError(message, "connected_app_invalid_redirect_url")
+        message = pgettext("error", "A client has at most %(most)d redirect URIs.")
+        code = "connected_app_invalid_redirect_url"
+        raise ValidationError(message % {"most": limits.REDIRECT_URIS}, code)
     for uri in values:
         uris.validate_redirect_uri(uri, public=client.is_public)
 
@@ -103,7 +105,7 @@ def confidential_only(client: Client, value: bool) -> None:
 def keys(client: Client, value: object) -> None:
     # A metadata document may offer both keys and no authentication at all.
     if client.is_public and not client.metadata_url:
-        raise ValidationError(_("A public client cannot keep a private key."))
+        raise ValidationError(pgettext("error", "A public client cannot keep a private key."))
 
 
 def algorithm(client: Client, name: str) -> None:

@@ -8,6 +8,7 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from connected_apps.formats import limits, uris
 from connected_apps.formats.grant_types import GrantType
@@ -46,11 +47,17 @@ class Client(ClientKeys):
     """An app that asks for tokens."""
 
     class Type(models.TextChoices):
-        THIRD_PARTY = "third_party", _("Third party, confidential")
-        THIRD_PARTY_PUBLIC = "third_party_public", _("Third party, public")
-        FIRST_PARTY = "first_party", _("First party, confidential")
-        FIRST_PARTY_PUBLIC = "first_party_public", _("First party, public")
-        MACHINE = "m2m", _("Machine to machine")
+        THIRD_PARTY = "third_party", pgettext_lazy("value of a field", "Third party, confidential")
+        THIRD_PARTY_PUBLIC = (
+            "third_party_public",
+            pgettext_lazy("value of a field", "Third party, public"),
+        )
+        FIRST_PARTY = "first_party", pgettext_lazy("value of a field", "First party, confidential")
+        FIRST_PARTY_PUBLIC = (
+            "first_party_public",
+            pgettext_lazy("value of a field", "First party, public"),
+        )
+        MACHINE = "m2m", pgettext_lazy("value of a field", "Machine to machine")
 
     class CreationMethod(models.TextChoices):
         MANUAL = "manual", _("By an admin or the API")
@@ -59,19 +66,19 @@ class Client(ClientKeys):
         DEVELOPER = "developer", _("By an organization's developer")
 
     class Publication(models.TextChoices):
-        DRAFT = "draft", _("Draft")
-        PUBLISHED = "published", _("Published")
+        DRAFT = "draft", pgettext_lazy("value of a field", "Draft")
+        PUBLISHED = "published", pgettext_lazy("value of a field", "Published")
         #: It registered itself, and staff vouch for it.
-        VERIFIED = "verified", _("Verified")
+        VERIFIED = "verified", pgettext_lazy("value of a field", "Verified")
 
     id = id_field("connected-app", max_length=128) | Option(
         rule=rules.new_id, api_name=None, is_audited=False
     )
-    is_active = models.BooleanField(_("enabled"), default=True) | Option(
+    is_active = models.BooleanField(pgettext_lazy("field", "enabled"), default=True) | Option(
         api_name=None, loaded_for="checking"
     )
 
-    name = models.CharField(_("name"), max_length=255, blank=True) | Option(
+    name = models.CharField(pgettext_lazy("field", "name"), max_length=255, blank=True) | Option(
         "main",
         api_name="client_name",
         is_audited=False,
@@ -79,9 +86,11 @@ class Client(ClientKeys):
         for_developers="reviewed",
     )
     type = models.CharField(
-        _("type"), max_length=24, choices=Type, default=Type.THIRD_PARTY
+        pgettext_lazy("field", "type"), max_length=24, choices=Type, default=Type.THIRD_PARTY
     ) | Option("main", api_name=None, loaded_for="checking")
-    redirect_uris = models.JSONField(_("redirect URIs"), default=list, blank=True) | Option(
+    redirect_uris = models.JSONField(
+        pgettext_lazy("field", "redirect URIs"), default=list, blank=True
+    ) | Option(
         "main",
         FOR_MEMBERS,
         rules.redirect_uris,
@@ -89,19 +98,22 @@ class Client(ClientKeys):
         for_developers="reviewed",
     )
     #: What a machine client is assigned. Other clients get their scopes from members.
-    scopes = models.JSONField(_("scopes"), default=list, blank=True) | Option(
+    scopes = models.JSONField(pgettext_lazy("field", "scopes"), default=list, blank=True) | Option(
         "main", MACHINES, rules.machine_scopes, loaded_for="checking"
     )
-    description = models.TextField(_("description"), max_length=1000, blank=True) | Option(
-        "main", api_name="client_description", is_audited=False, for_developers="free"
-    )
+    description = models.TextField(
+        pgettext_lazy("field", "description"), max_length=1000, blank=True
+    ) | Option("main", api_name="client_description", is_audited=False, for_developers="free")
     logo_url = models.CharField(
-        _("logo URL"), max_length=limits.URI_LENGTH, blank=True, validators=[validate_secure_url]
+        pgettext_lazy("field", "logo URL"),
+        max_length=limits.URI_LENGTH,
+        blank=True,
+        validators=[validate_secure_url],
     ) | replace(_LINK, rule=rules.any_value, for_developers="reviewed")
-    terms_url = _link(_("terms of service URL")) | _LINK
-    privacy_url = _link(_("privacy policy URL")) | _LINK
+    terms_url = _link(pgettext_lazy("field", "terms of service URL")) | _LINK
+    privacy_url = _link(pgettext_lazy("field", "privacy policy URL")) | _LINK
     require_pkce = switch(
-        _("require PKCE"),
+        pgettext_lazy("field", "require PKCE"),
         _(
             "Makes a stolen code useless. Untick it only for a confidential app that cannot send "
             "a code_challenge. A public app always has to."
@@ -109,28 +121,34 @@ class Client(ClientKeys):
     ) | Option("main", FOR_MEMBERS & CONFIDENTIAL, loaded_for="issuing")
 
     access_token_expiry_minutes = models.PositiveIntegerField(
-        _("access token lifetime in minutes"),
+        pgettext_lazy("field", "access token lifetime in minutes"),
         default=60,
         validators=[MinValueValidator(1), MaxValueValidator(24 * 60)],
     ) | Option("tokens", loaded_for="issuing")
     access_token_custom_audience = models.CharField(
-        _("custom audience"),
+        pgettext_lazy("field", "custom audience"),
         max_length=255,
         blank=True,
         help_text=_("Added to the aud claim of this client's access tokens."),
     ) | Option("tokens", api_null=True, loaded_for="issuing")
-    access_token_template = models.TextField(_("access token claims"), blank=True) | replace(
+    access_token_template = models.TextField(
+        pgettext_lazy("field", "access token claims"), blank=True
+    ) | replace(
         _TEMPLATE, rule=rules.access_token_template, api_name="access_token_template_content"
     )
-    id_token_template = models.TextField(_("ID token claims"), blank=True) | replace(
+    id_token_template = models.TextField(
+        pgettext_lazy("field", "ID token claims"), blank=True
+    ) | replace(
         _TEMPLATE,
         types=FOR_MEMBERS,
         rule=rules.id_token_template,
         api_name="id_token_template_content",
     )
-    trusted_metadata = metadata_field(_("trusted metadata")) | replace(_TEMPLATE, types=MACHINES)
+    trusted_metadata = metadata_field(pgettext_lazy("field", "trusted metadata")) | replace(
+        _TEMPLATE, types=MACHINES
+    )
     post_logout_redirect_uris = models.JSONField(
-        _("post-logout redirect URIs"), default=list, blank=True
+        pgettext_lazy("field", "post-logout redirect URIs"), default=list, blank=True
     ) | Option(
         "tokens",
         FOR_MEMBERS,
@@ -138,38 +156,38 @@ class Client(ClientKeys):
         api_name="post_logout_redirect_urls",
         for_developers="reviewed",
     )
-    backchannel_logout_uri = _link(_("back-channel logout URI")) | replace(
+    backchannel_logout_uri = _link(pgettext_lazy("field", "back-channel logout URI")) | replace(
         _LINK, section="tokens", rule=rules.logout_uri, for_developers=None
     )
     backchannel_logout_session_required = switch(
-        _("logout tokens need a sid"),
+        pgettext_lazy("field", "logout tokens need a sid"),
         _("For an app that refuses a logout token which names only the member."),
     ) | Option("tokens", FOR_MEMBERS)
     device_grant_allowed = switch(
-        _("may use the device grant"),
+        pgettext_lazy("field", "may use the device grant"),
         _("For command-line tools and devices with no browser, which show a code to enter."),
         models.NOT_PROVIDED,
     ) | Option("tokens", FOR_MEMBERS, grant_type=GrantType.DEVICE_CODE, loaded_for="issuing")
     ciba_allowed = switch(
-        _("may ask members from the background (CIBA)"),
+        pgettext_lazy("field", "may ask members from the background (CIBA)"),
         _("For a confidential agent, which can then ask a connected member for tokens by mail."),
     ) | Option("tokens", FOR_MEMBERS & CONFIDENTIAL, rules.confidential_only, loaded_for="issuing")
     full_access_allowed = switch(
-        _("may ask for full access"),
+        pgettext_lazy("field", "may ask for full access"),
         _("First party only. The full_access scope covers all that a member may do."),
         models.NOT_PROVIDED,
     ) | Option("tokens", FOR_MEMBERS, rules.full_access, loaded_for="checking")
     bypass_consent_for_offline_access = switch(
-        _("skip consent for offline access"),
+        pgettext_lazy("field", "skip consent for offline access"),
         _("First party only. Gives refresh tokens without asking the member."),
         models.NOT_PROVIDED,
     ) | Option("tokens", FOR_MEMBERS, rules.skipping_consent)
     stays_connected = switch(
-        _("stays connected"),
+        pgettext_lazy("field", "stays connected"),
         _("Gets a refresh token without asking for offline_access. The consent page says so."),
     ) | Option("tokens", FOR_MEMBERS, loaded_for="issuing")
     refresh_retry_seconds = models.PositiveIntegerField(
-        _("refresh retry period in seconds"),
+        pgettext_lazy("field", "refresh retry period in seconds"),
         null=True,
         blank=True,
         validators=[MaxValueValidator(limits.REFRESH_RETRY_SECONDS)],
@@ -180,7 +198,10 @@ class Client(ClientKeys):
     ) | Option("tokens", PUBLIC, rules.public_only, loaded_for="issuing")
 
     creation_method = models.CharField(
-        _("registration"), max_length=32, choices=CreationMethod, default=CreationMethod.MANUAL
+        pgettext_lazy("field", "registration"),
+        max_length=32,
+        choices=CreationMethod,
+        default=CreationMethod.MANUAL,
     ) | Option(api_name=None)
     #: The organization whose developers run it.
     owner = (
@@ -190,14 +211,14 @@ class Client(ClientKeys):
             related_name="owned_clients",
             null=True,
             editable=False,
-            verbose_name=_("owner"),
+            verbose_name=pgettext_lazy("field", "owner"),
         )
         | _BY_REVIEW
     )
     #: Empty for an app that staff made, and for an unverified app that registered itself.
     publication = (
         models.CharField(
-            _("publication"),
+            pgettext_lazy("field", "publication"),
             max_length=16,
             choices=Publication,
             blank=True,
@@ -209,10 +230,12 @@ class Client(ClientKeys):
     )
     #: The owner's name as staff saw it, since an organization can rename itself.
     publisher_name = models.TextField(
-        _("publisher"), blank=True, default="", db_default="", editable=False
+        pgettext_lazy("field", "publisher"), blank=True, default="", db_default="", editable=False
     ) | Option(api_name=None)
     #: What a published app can hold outside its owner, besides openid.
-    published_scope = models.TextField(_("scopes"), null=True, editable=False) | _BY_REVIEW
+    published_scope = (
+        models.TextField(pgettext_lazy("field", "scopes"), null=True, editable=False) | _BY_REVIEW
+    )
     # Only for clients that register themselves.
     client_uri = models.CharField(
         max_length=limits.URI_LENGTH, blank=True, validators=[validate_secure_url]

@@ -3,6 +3,7 @@ from typing import Any, TypedDict
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from connected_apps.models.base import Model
 from connected_apps.models.clients import Client
@@ -43,9 +44,9 @@ class Delivery(Model):
     """A message that is owed to a webhook endpoint, or a logout token that is owed to a client."""
 
     class Status(models.TextChoices):
-        PENDING = "pending", _("Waiting")
-        DELIVERED = "delivered", _("Delivered")
-        FAILED = "failed", _("Failed")
+        PENDING = "pending", pgettext_lazy("status of a delivery", "Waiting")
+        DELIVERED = "delivered", pgettext_lazy("status of a delivery", "Delivered")
+        FAILED = "failed", pgettext_lazy("status of a delivery", "Failed")
 
     id = id_field("delivery")
     endpoint = models.ForeignKey(WebhookEndpoint, verbose_name=_("webhook endpoint"), **_RECEIVER)

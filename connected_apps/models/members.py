@@ -10,6 +10,7 @@ from django.db.models.functions import Coalesce, Lower
 from django.db.models.lookups import In, IRegex
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from connected_apps.formats import limits
 from connected_apps.models.attributes import validate_values
@@ -25,14 +26,17 @@ class Member(Profile):
     """One person in one organization. Its id is the `sub` of their tokens."""
 
     class Status(models.TextChoices):
-        ACTIVE = "active", _("Active")
-        PENDING = "pending", _("Pending")
-        INVITED = "invited", _("Invited")
-        DELETED = "deleted", _("Deleted")
+        ACTIVE = "active", pgettext_lazy("status of a member", "Active")
+        PENDING = "pending", pgettext_lazy("status of a member", "Pending")
+        INVITED = "invited", pgettext_lazy("status of a member", "Invited")
+        DELETED = "deleted", pgettext_lazy("status of a member", "Deleted")
 
     id = id_field("member")
     organization = models.ForeignKey(
-        Organization, models.CASCADE, related_name="members", verbose_name=_("organization")
+        Organization,
+        models.CASCADE,
+        related_name="members",
+        verbose_name=pgettext_lazy("field", "organization"),
     )
     # CASCADE: with SET_NULL, deleting a user would leave an active member and live tokens.
     user = models.ForeignKey(
@@ -41,23 +45,34 @@ class Member(Profile):
         related_name="connected_apps_members",
         null=True,
         blank=True,
-        verbose_name=_("user"),
+        verbose_name=pgettext_lazy("field", "user"),
         help_text=_("The account that signs in as this member."),
     )
-    status = models.CharField(_("status"), max_length=16, choices=Status, default=Status.ACTIVE)
+    status = models.CharField(
+        pgettext_lazy("field", "status"), max_length=16, choices=Status, default=Status.ACTIVE
+    )
     roles = models.ManyToManyField(
-        Role, related_name="members", blank=True, verbose_name=_("roles")
+        Role, related_name="members", blank=True, verbose_name=pgettext_lazy("field", "roles")
     )
     organization_roles = models.ManyToManyField(
-        OrganizationRole, related_name="members", blank=True, verbose_name=_("organization's roles")
+        OrganizationRole,
+        related_name="members",
+        blank=True,
+        verbose_name=pgettext_lazy("field", "organization's roles"),
     )
     external_id = ExactCharField(
-        _("external ID"), max_length=128, null=True, blank=True, validators=[validate_external_id]
+        pgettext_lazy("field", "external ID"),
+        max_length=128,
+        null=True,
+        blank=True,
+        validators=[validate_external_id],
     )
 
-    custom_attributes = models.JSONField(_("custom attributes"), default=dict, blank=True)
-    trusted_metadata = metadata_field(_("trusted metadata"))
-    untrusted_metadata = metadata_field(_("untrusted metadata"))
+    custom_attributes = models.JSONField(
+        pgettext_lazy("field", "custom attributes"), default=dict, blank=True
+    )
+    trusted_metadata = metadata_field(pgettext_lazy("field", "trusted metadata"))
+    untrusted_metadata = metadata_field(pgettext_lazy("field", "untrusted metadata"))
 
     #: What mirroring has done to it, which tells that apart from what an operator did.
     mirrored = models.JSONField(null=True, editable=False)

@@ -1,6 +1,7 @@
 from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from connected_apps.conf import app_settings
 from connected_apps.formats import limits
@@ -19,12 +20,19 @@ class OrganizationRole(Model):
 
     id = id_field("organization-role")
     organization = models.ForeignKey(
-        Organization, models.CASCADE, related_name="roles", verbose_name=_("organization")
+        Organization,
+        models.CASCADE,
+        related_name="roles",
+        verbose_name=pgettext_lazy("field", "organization"),
     )
-    name = ExactCharField(_("name"), max_length=limits.NAME_LENGTH, validators=[validate_name])
-    description = models.CharField(_("description"), max_length=255, blank=True)
+    name = ExactCharField(
+        pgettext_lazy("field", "name"), max_length=limits.NAME_LENGTH, validators=[validate_name]
+    )
+    description = models.CharField(
+        pgettext_lazy("field", "description"), max_length=255, blank=True
+    )
     #: As a role's.
-    permissions = models.JSONField(_("permissions"), default=dict, blank=True)
+    permissions = models.JSONField(pgettext_lazy("field", "permissions"), default=dict, blank=True)
 
     class Meta(Model.Meta):
         verbose_name = _("organization's role")

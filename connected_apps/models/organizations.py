@@ -6,6 +6,7 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from connected_apps.conf import app_settings
 from connected_apps.formats import limits
@@ -23,15 +24,17 @@ class Organization(Model):
     """A tenant of the host product, and its policy on which apps its members may connect."""
 
     class AllowedApps(models.TextChoices):
-        ALL = "ALL_ALLOWED", _("All")
-        RESTRICTED = "RESTRICTED", _("Only those listed")
-        NONE = "NOT_ALLOWED", _("None")
+        ALL = "ALL_ALLOWED", pgettext_lazy("which apps are allowed", "All")
+        RESTRICTED = "RESTRICTED", pgettext_lazy("which apps are allowed", "Only those listed")
+        NONE = "NOT_ALLOWED", pgettext_lazy("which apps are allowed", "None")
 
     id = id_field("organization")
-    name = models.CharField(_("name"), max_length=128)
-    slug = ExactCharField(_("slug"), max_length=128, unique=True, validators=[validate_slug])
+    name = models.CharField(pgettext_lazy("field", "name"), max_length=128)
+    slug = ExactCharField(
+        pgettext_lazy("field", "slug"), max_length=128, unique=True, validators=[validate_slug]
+    )
     external_id = ExactCharField(
-        _("external ID"),
+        pgettext_lazy("field", "external ID"),
         max_length=128,
         unique=True,
         null=True,
@@ -40,7 +43,7 @@ class Organization(Model):
         help_text=_("This organization's key in your own tables."),
     )
     is_active = models.BooleanField(
-        _("active"),
+        pgettext_lazy("field", "active"),
         default=True,
         db_default=True,
         help_text=_(
@@ -51,28 +54,37 @@ class Organization(Model):
     tenant_key = ExactCharField(max_length=255, unique=True, null=True, editable=False)
     #: What mirroring has done to it, which tells that apart from what an operator did.
     mirrored = models.JSONField(null=True, editable=False)
-    trusted_metadata = metadata_field(_("trusted metadata"))
+    trusted_metadata = metadata_field(pgettext_lazy("field", "trusted metadata"))
     logo_url = models.CharField(
-        _("logo URL"), max_length=limits.URI_LENGTH, blank=True, validators=[validate_secure_url]
+        pgettext_lazy("field", "logo URL"),
+        max_length=limits.URI_LENGTH,
+        blank=True,
+        validators=[validate_secure_url],
     )
     first_party_apps = models.CharField(
-        _("first-party apps"), max_length=16, choices=AllowedApps, default=AllowedApps.ALL
+        pgettext_lazy("field", "first-party apps"),
+        max_length=16,
+        choices=AllowedApps,
+        default=AllowedApps.ALL,
     )
     third_party_apps = models.CharField(
-        _("third-party apps"), max_length=16, choices=AllowedApps, default=AllowedApps.ALL
+        pgettext_lazy("field", "third-party apps"),
+        max_length=16,
+        choices=AllowedApps,
+        default=AllowedApps.ALL,
     )
     allowed_clients = models.ManyToManyField(
         Client,
-        verbose_name=_("listed apps"),
+        verbose_name=pgettext_lazy("field", "listed apps"),
         related_name="listing_organizations",
         blank=True,
         limit_choices_to=~Q(type="m2m"),
     )
     personal_tokens_allowed = models.BooleanField(
-        _("members may make personal tokens"), default=True, db_default=True
+        pgettext_lazy("field", "members may make personal tokens"), default=True, db_default=True
     )
     personal_token_max_days = models.PositiveSmallIntegerField(
-        _("longest lifetime of a personal token in days"),
+        pgettext_lazy("field", "longest lifetime of a personal token in days"),
         null=True,
         blank=True,
         validators=[MinValueValidator(1), MaxValueValidator(limits.PERSONAL_TOKEN_DAYS)],

@@ -11,6 +11,7 @@ from django.core.exceptions import ValidationError
 from django.core.validators import RegexValidator, URLValidator
 from django.db import models
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from connected_apps.formats import limits
 from connected_apps.models.base import Model
@@ -63,37 +64,44 @@ def _url(label: Any) -> "models.CharField[str, str]":
 class Profile(Model):
     # NULL when unset, so that a unique constraint ignores it.
     email = EmailField(
-        _("email"),
+        pgettext_lazy("field", "email"),
         max_length=254,
         null=True,
         blank=True,
         help_text=_("Leave empty to use the user's."),
     )
-    email_verified = models.BooleanField(_("email verified"), default=False)
-    phone_number = _text(_("phone number"), 32, validate_phone_number)
-    phone_number_verified = models.BooleanField(_("phone number verified"), default=False)
+    email_verified = models.BooleanField(pgettext_lazy("field", "email verified"), default=False)
+    phone_number = _text(pgettext_lazy("field", "phone number"), 32, validate_phone_number)
+    phone_number_verified = models.BooleanField(
+        pgettext_lazy("field", "phone number verified"), default=False
+    )
 
     name = models.CharField(
-        _("name"), max_length=255, blank=True, help_text=_("Leave empty to use the user's.")
+        pgettext_lazy("field", "name"),
+        max_length=255,
+        blank=True,
+        help_text=_("Leave empty to use the user's."),
     )
-    given_name = _text(_("given name"))
-    middle_name = _text(_("middle name"))
-    family_name = _text(_("family name"))
-    nickname = _text(_("nickname"))
-    preferred_username = _text(_("preferred username"))
-    profile = _url(_("profile page"))
-    picture = _url(_("picture"))
-    website = _url(_("website"))
-    gender = _text(_("gender"), 64)
-    birthdate = _text(_("birthdate"), 10, validate_birthdate)
-    zoneinfo = _text(_("time zone"), 64, validate_zoneinfo)
-    locale = _text(_("locale"), 35, validate_locale)
+    given_name = _text(pgettext_lazy("field", "given name"))
+    middle_name = _text(pgettext_lazy("field", "middle name"))
+    family_name = _text(pgettext_lazy("field", "family name"))
+    nickname = _text(pgettext_lazy("field", "nickname"))
+    preferred_username = _text(pgettext_lazy("field", "preferred username"))
+    profile = _url(pgettext_lazy("field", "profile page"))
+    picture = _url(pgettext_lazy("field", "picture"))
+    website = _url(pgettext_lazy("field", "website"))
+    gender = _text(pgettext_lazy("field", "gender"), 64)
+    birthdate = _text(pgettext_lazy("field", "birthdate"), 10, validate_birthdate)
+    zoneinfo = _text(pgettext_lazy("field", "time zone"), 64, validate_zoneinfo)
+    locale = _text(pgettext_lazy("field", "locale"), 35, validate_locale)
 
-    street_address = models.TextField(_("street address"), max_length=500, blank=True)
-    locality = _text(_("city"))
-    region = _text(_("state or region"))
-    postal_code = _text(_("postal code"), 32)
-    country = _text(_("country"))
+    street_address = models.TextField(
+        pgettext_lazy("field", "street address"), max_length=500, blank=True
+    )
+    locality = _text(pgettext_lazy("field", "city"))
+    region = _text(pgettext_lazy("field", "state or region"))
+    postal_code = _text(pgettext_lazy("field", "postal code"), 32)
+    country = _text(pgettext_lazy("field", "country"))
 
     class Meta(Model.Meta):
         abstract = True

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from connected_apps.formats import limits
 from connected_apps.models.fields import ExactCharField
@@ -16,13 +17,13 @@ FULL_ACCESS = "full_access"
 OFFLINE_ACCESS = "offline_access"
 
 BUILT_IN_SCOPES = {
-    "openid": _("Know who you are"),
-    "profile": _("See your name and profile"),
-    "email": _("See your email address"),
-    "phone": _("See your phone number"),
-    "address": _("See your postal address"),
-    "offline_access": _("Stay connected while you are away"),
-    "full_access": _("Do everything that you can do"),
+    "openid": pgettext_lazy("scope", "Know who you are"),
+    "profile": pgettext_lazy("scope", "See your name and profile"),
+    "email": pgettext_lazy("scope", "See your email address"),
+    "phone": pgettext_lazy("scope", "See your phone number"),
+    "address": pgettext_lazy("scope", "See your postal address"),
+    "offline_access": pgettext_lazy("scope", "Stay connected while you are away"),
+    "full_access": pgettext_lazy("scope", "Do everything that you can do"),
 }
 
 

@@ -2,6 +2,7 @@ from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from connected_apps.formats import limits
 from connected_apps.models.base import Model
@@ -23,17 +24,24 @@ class ServiceAccount(Model):
         Organization,
         models.CASCADE,
         related_name="service_accounts",
-        verbose_name=_("organization"),
+        verbose_name=pgettext_lazy("field", "organization"),
     )
-    name = ExactCharField(_("name"), max_length=limits.NAME_LENGTH, validators=[validate_one_line])
+    name = ExactCharField(
+        pgettext_lazy("field", "name"),
+        max_length=limits.NAME_LENGTH,
+        validators=[validate_one_line],
+    )
     roles = models.ManyToManyField(
-        Role, related_name="service_accounts", blank=True, verbose_name=_("roles")
+        Role,
+        related_name="service_accounts",
+        blank=True,
+        verbose_name=pgettext_lazy("field", "roles"),
     )
     organization_roles = models.ManyToManyField(
         OrganizationRole,
         related_name="service_accounts",
         blank=True,
-        verbose_name=_("organization's roles"),
+        verbose_name=pgettext_lazy("field", "organization's roles"),
     )
     created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
 
@@ -44,8 +52,8 @@ class ServiceAccount(Model):
             models.UniqueConstraint(
                 fields=["organization", "name"],
                 name="connected_apps_service_account_unique",
-                violation_error_message=_(
-                    "The organization has a service account of this name already."
+                violation_error_message=pgettext_lazy(
+                    "error", "The organization has a service account of this name already."
                 ),
             )
         ]
@@ -56,5 +64,7 @@ class ServiceAccount(Model):
     def clean(self) -> None:
         others = ServiceAccount.objects.filter(organization=self.organization_id)
         if others.exclude(pk=self.pk).count() >= limits.SERVICE_ACCOUNTS:
-            message = _("An organization has at most %d service accounts.")
-            raise ValidationError(message % limits.SERVICE_ACCOUNTS)
+            message = pgettext_lazy(
+                "error", "An organization has at most %(most)d service accounts."
+            )
+            raise ValidationError(message % {"most": limits.SERVICE_ACCOUNTS})

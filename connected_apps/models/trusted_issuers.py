@@ -4,6 +4,7 @@ from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from connected_apps.formats import uris
 from connected_apps.models.base import Model
@@ -20,23 +21,26 @@ class TrustedIssuer(KeyHolder):
 
     id = id_field("trusted-issuer")
     organization = models.ForeignKey(
-        Organization, models.CASCADE, related_name="trusted_issuers", verbose_name=_("organization")
+        Organization,
+        models.CASCADE,
+        related_name="trusted_issuers",
+        verbose_name=pgettext_lazy("field", "organization"),
     )
     issuer = ExactCharField(
-        _("issuer"),
+        pgettext_lazy("field", "issuer"),
         max_length=255,
         db_index=True,
         validators=[validate_secure_url],
         help_text=_("The iss claim of its assertions, exactly."),
     )
     tenant = ExactCharField(
-        _("tenant"),
+        pgettext_lazy("field", "tenant"),
         max_length=128,
         blank=True,
         help_text=_("The tenant claim, if its assertions have one: it then serves many companies."),
     )
     match_by_email = models.BooleanField(
-        _("match by email"),
+        pgettext_lazy("field", "match by email"),
         default=False,
         help_text=_(
             "If no link and no external ID names the member, take the one with the assertion's "
@@ -44,7 +48,7 @@ class TrustedIssuer(KeyHolder):
         ),
     )
     requestable_scopes = models.JSONField(
-        _("requestable scopes"),
+        pgettext_lazy("field", "requestable scopes"),
         default=list,
         db_default=[],
         blank=True,
@@ -55,7 +59,7 @@ class TrustedIssuer(KeyHolder):
     )
     #: A customer has typed its `jwks_uri`, which therefore has to be a public address.
     is_self_service = models.BooleanField(default=False, db_default=False, editable=False)
-    is_active = models.BooleanField(_("enabled"), default=True)
+    is_active = models.BooleanField(pgettext_lazy("field", "enabled"), default=True)
     created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
 
     class Meta(KeyHolder.Meta):
@@ -65,7 +69,9 @@ class TrustedIssuer(KeyHolder):
             models.UniqueConstraint(
                 fields=["organization", "issuer", "tenant"],
                 name="connected_apps_trusted_issuer_unique",
-                violation_error_message=_("The organization trusts this issuer already."),
+                violation_error_message=pgettext_lazy(
+                    "error", "The organization trusts this issuer already."
+                ),
             )
         ]
 
@@ -75,20 +81,24 @@ class TrustedIssuer(KeyHolder):
     def clean(self) -> None:
         super().clean()
         if not self.has_keys:
-            raise ValidationError({"jwks_uri": _("Give the issuer's public keys, or their URL.")})
+            raise ValidationError(
+                {"jwks_uri": pgettext_lazy("error", "Give the issuer's public keys, or their URL.")}
+            )
         # The issuer cannot be worked out from this URL, because it may or may not end in a slash.
         stored = TrustedIssuer.objects.filter(pk=self.pk, issuer=self.issuer)
         if re.search(uris.DISCOVERY_PATH, self.issuer or "") and not stored.exists():
-            message = _(
+            message = pgettext_lazy(
+                "error",
                 "The issuer that you entered is the URL of a discovery document. Open that "
-                'document, and enter the value of "issuer" exactly as it is written there.'
+                'document, and enter the value of "issuer" exactly as it is written there.',
             )
             raise ValidationError({"issuer": message})
         # Only at the very end: some servers publish their keys at .../openid-configuration/jwks.
         if re.search(f"{uris.DISCOVERY_PATH}/?$", self.jwks_uri or ""):
-            message = _(
+            message = pgettext_lazy(
+                "error",
                 "The URL that you entered for the keys is that of a discovery document. Open that "
-                'document, and enter the value of "jwks_uri".'
+                'document, and enter the value of "jwks_uri".',
             )
             raise ValidationError({"jwks_uri": message})
         try:
@@ -127,8 +137,8 @@ class LinkedSubject(Model):
                 violation_error_message=message,
             )
             for field, message in (
-                ("subject", _("This subject is linked to a member already.")),
-                ("member", _("This member is linked to a subject already.")),
+                ("subject", pgettext_lazy("error", "This subject is linked to a member already.")),
+                ("member", pgettext_lazy("error", "This member is linked to a subject already.")),
             )
         ]
 

@@ -7,6 +7,7 @@ import unicodedata
 from django.core.exceptions import ValidationError
 from django.core.validators import EmailValidator, RegexValidator
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from connected_apps import outbound
 from connected_apps.formats import limits, uris
@@ -40,9 +41,10 @@ def validate_string_list(value: object) -> None:
 
 def validate_secure_url(value: str) -> None:
     if not uris.is_secure_url(value):
-        message = _(
+        message = pgettext_lazy(
+            "error",
             "Enter an https:// URL with no fragment, password or unescaped character. "
-            "Plain HTTP is for loopback only."
+            "Plain HTTP is for loopback only.",
         )
         raise ValidationError(message, "invalid")
 
@@ -82,11 +84,15 @@ def validate_one_line(text: str) -> None:
     kinds = set(map(unicodedata.category, text))
     turns_the_text = re.search("[\u202a-\u202e\u2066-\u2069]", text)
     if kinds & {"Cc", "Cs", "Zl", "Zp"} or kinds <= {"Cf", "Zs"} or turns_the_text:
-        raise ValidationError(_("A name is one line of visible text, with no control characters."))
+        raise ValidationError(
+            pgettext_lazy(
+                "error", "A name is one line of visible text, with no control characters."
+            )
+        )
 
 
 def validate_public_url(url: str) -> None:
     """For a URL from anyone but an operator. Its address is checked again at each connection."""
     parts = uris.parse(url)
     if not (parts and parts.scheme == "https" and outbound.may_be_public(parts.hostname or "")):
-        raise ValidationError(_("Enter a public https:// URL."))
+        raise ValidationError(pgettext_lazy("error", "Enter a public https:// URL."))

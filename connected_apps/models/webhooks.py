@@ -4,6 +4,7 @@ from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from connected_apps.formats import event_types, limits, uris
 from connected_apps.models.clients import Client
@@ -91,7 +92,7 @@ class WebhookEndpoint(Versioned):
         if client.owner_id is None and self._state.adding:
             raise ValidationError(_("Only an app that an organization owns has its own endpoint."))
         if client.webhook_endpoints.exclude(pk=self.pk).exists():
-            raise ValidationError(_("The app has a webhook endpoint already."))
+            raise ValidationError(pgettext_lazy("error", "The app has a webhook endpoint already."))
 
     def _check_type(self, name: str) -> None:
         if name not in event_types.FOR_WEBHOOKS:

@@ -130,9 +130,12 @@ def _wait(seconds: int) -> str:
     minutes, hours = ceil(seconds / 60), ceil(seconds / 3600)
     if minutes <= 90:
         text = ngettext(
-            "Wait %d minute, then try again.", "Wait %d minutes, then try again.", minutes
+            "Wait %(count)d minute, then try again.",
+            "Wait %(count)d minutes, then try again.",
+            minutes,
         )
-        return text % minutes
-    return (
-        ngettext("Wait %d hour, then try again.", "Wait %d hours, then try again.", hours) % hours
+        return text % {"count": minutes}
+    text = ngettext(
+        "Wait %(count)d hour, then try again.", "Wait %(count)d hours, then try again.", hours
     )
+    return text % {"count": hours}

@@ -13,6 +13,7 @@ from connected_apps.core.consent import who_is_asked
 from connected_apps.core.governance import access_requests, admins
 from connected_apps.core.policy import rbac, scopes
 from connected_apps.core.policy.effective_access import MemberAccess
+from connected_apps.core.policy.scopes import describe
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Client
@@ -26,7 +27,7 @@ def beyond_the_cap(access: MemberAccess) -> list[tuple[str, str]]:
     """The scopes that the member could grant the app but for its cap, with their descriptions."""
     policy, cap = access.policy, access.rule.cap
     withheld = [] if cap is None else [name for name in policy.scopes if name not in cap]
-    return [(s, policy.describe(s)) for s in withheld if policy.can_grant(s, access.permissions)]
+    return [(s, describe(policy, s)) for s in withheld if policy.can_grant(s, access.permissions)]
 
 
 class AskForm(forms.Form):

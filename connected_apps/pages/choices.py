@@ -14,6 +14,7 @@ from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants, who_is_asked
 from connected_apps.core.consent.authorization_request import AuthorizationRequest
 from connected_apps.core.policy.effective_access import MemberAccess
+from connected_apps.core.policy.scopes import describe
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
 from connected_apps.formats.picks import NO_PICKS, Picks
@@ -68,15 +69,15 @@ class Choice:
     def withheld(self) -> list[str]:
         others = [*self.access.capped_scopes, *self.access.unpublished_scopes]
         by_role = [s for s in self.access.withheld_scopes if s not in others]
-        return list(map(self.access.policy.describe, by_role))
+        return [describe(self.access.policy, scope) for scope in by_role]
 
     @property
     def unpublished(self) -> list[str]:
-        return list(map(self.access.policy.describe, self.access.unpublished_scopes))
+        return [describe(self.access.policy, scope) for scope in self.access.unpublished_scopes]
 
     @property
     def capped(self) -> list[str]:
-        return list(map(self.access.policy.describe, self.access.capped_scopes))
+        return [describe(self.access.policy, scope) for scope in self.access.capped_scopes]
 
     @cached_property
     def ask_url(self) -> str:

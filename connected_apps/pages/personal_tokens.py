@@ -9,12 +9,14 @@ from django.db.models import QuerySet
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect, QueryDict
 from django.utils.functional import cached_property
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.conf import app_settings
 from connected_apps.core.directory import members
 from connected_apps.core.personal import making
 from connected_apps.core.policy import effective_access, personal_access
+from connected_apps.core.policy.scopes import describe
 from connected_apps.errors import ErrorType, Refusal, bad_request
 from connected_apps.formats.parameters import Parameters
 from connected_apps.formats.picks import NO_PICKS
@@ -27,7 +29,9 @@ _NO_LONGER_HERE = _("You can no longer make a token in that organization, so not
 
 
 class NewTokenForm(token_forms.NewTokenFields):
-    member_id = forms.CharField(error_messages={"required": _("Choose an organization.")})
+    member_id = forms.CharField(
+        error_messages={"required": pgettext_lazy("message", "Choose an organization.")}
+    )
 
 
 class PersonalTokensPage(MemberPage):
@@ -138,7 +142,7 @@ def _choice(member: Member, sent: QueryDict) -> dict[str, Any]:
     if member.organization.personal_tokens_allowed:
         with suppress(Member.DoesNotExist):
             access = personal_access.most_of(member)
-            scopes = [(s, access.policy.describe(s), s in ticked) for s in access.scopes]
+            scopes = [(s, describe(access.policy, s), s in ticked) for s in access.scopes]
             types = picker.types_for(access.policy, access.scopes)
     pickers = picker.pickers(member, types, NO_PICKS, sent)
     return {"member": member, "scopes": scopes, "pickers": pickers}

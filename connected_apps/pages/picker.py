@@ -16,7 +16,7 @@ from connected_apps import picking
 from connected_apps.core.policy import picked_rows
 from connected_apps.core.policy.rbac import Policy
 from connected_apps.errors import bad_request
-from connected_apps.formats import limits
+from connected_apps.formats import limits, prose
 from connected_apps.formats.picks import NO_PICKS, Changes, Picks
 from connected_apps.formats.strict_json import check_text
 from connected_apps.models import Member
@@ -229,6 +229,8 @@ def _in_words(viewer: Member, name: str, keys: Collection[str], of_others: bool)
     seen = rows if is_whole else picked_rows.seen_by(None if of_others else viewer, name, keys)
     return {
         "label": picking.label(name),
-        "names": format_html_join(", ", "<bdi>{}</bdi>", ([kind.label_of(row)] for row in rows)),
+        "names": format_html_join(
+            prose.separator(), "<bdi>{}</bdi>", ([kind.label_of(row)] for row in rows)
+        ),
         "more": len(seen) - len(rows),
     }

@@ -14,6 +14,7 @@ from connected_apps.core.consent import grants
 from connected_apps.core.governance import connections
 from connected_apps.core.personal import lists, making
 from connected_apps.core.policy.effective_access import MemberAccess
+from connected_apps.core.policy.scopes import describe
 from connected_apps.core.storage import db
 from connected_apps.errors import Refusal
 from connected_apps.formats.picks import Changes
@@ -90,8 +91,8 @@ class PicksPage(MemberPage):
             name=self.name_of(row),
             organization=access.member.organization,
             pickers=pickers,
-            boxes=[(access.policy.describe(scope), box) for scope, box in boxes.items()],
-            asked_now=[access.policy.describe(scope) for scope in sorted(access.asks)],
+            boxes=[(describe(access.policy, scope), box) for scope, box in boxes.items()],
+            asked_now=[describe(access.policy, scope) for scope in sorted(access.asks)],
             picks=picker.in_words(access.member, access.picks),
             ends_sessions=wording.can_have_sessions(access.client),
             stamp=shown.stamp(_state(row, access)),

@@ -6,12 +6,14 @@ from django import forms
 from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from connected_apps.adapter import exchanged_session_id
 from connected_apps.conf import app_settings
 from connected_apps.core.events import context
 from connected_apps.core.personal import ending, lists, making
 from connected_apps.core.policy import rbac
+from connected_apps.core.policy.scopes import describe
 from connected_apps.errors import ErrorType
 from connected_apps.formats import limits
 from connected_apps.models import Member, PersonalToken
@@ -38,7 +40,7 @@ NOT_REPLACEABLE = _("That token has ended or was replaced already, so nothing wa
 
 class NewTokenFields(forms.Form):
     name = forms.CharField(
-        label=_("Name"),
+        label=pgettext_lazy("label", "Name"),
         max_length=limits.NAME_LENGTH,
         help_text=_("Say what will use it, such as “Nightly export”."),
     )
@@ -73,8 +75,8 @@ def rows(tokens: Any, admin: Member | None = None) -> list[dict[str, Any]]:
             {
                 "token": each.token,
                 "obstacle": each.obstacle and _OBSTACLES[each.obstacle],
-                "lines": [policy.describe(scope, of_others=of_others) for scope in each.scopes],
-                "withheld": [policy.describe(scope, of_others=of_others) for scope in lost],
+                "lines": [describe(policy, scope, of_others=of_others) for scope in each.scopes],
+                "withheld": [describe(policy, scope, of_others=of_others) for scope in lost],
                 **({} if each.obstacle else wording.of_picks(each.access, admin)),
             }
         )
@@ -91,7 +93,7 @@ def made(token: PersonalToken, text: str, old: PersonalToken | None = None) -> d
         "row": found[0],
         "secret": text,
         "old": old,
-        "lost": [rbac.current_policy().describe(s, of_others=not token.member_id) for s in lost],
+        "lost": [describe(rbac.current_policy(), s, of_others=not token.member_id) for s in lost],
         "whoami": serving.public_url("whoami"),
     }
 

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from django.utils.html import conditional_escape, format_html
-from django.utils.text import get_text_list
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.conf import app_settings
@@ -14,17 +13,60 @@ from connected_apps.core.policy import asked_scopes
 from connected_apps.core.policy.effective_access import may_request_full_access
 from connected_apps.core.policy.personal_access import PersonalAccess
 from connected_apps.core.policy.rbac import Policy
+from connected_apps.core.policy.scopes import describe
 from connected_apps.errors import ErrorType
+from connected_apps.formats import prose
 from connected_apps.models import Client, Member
 from connected_apps.models.rbac import OFFLINE_ACCESS
 from connected_apps.pages import picker
 
-_IDENTITY: dict[str, list[Any]] = {
-    "openid": [],
-    "profile": [_("name"), _("profile")],
-    "email": [_("email address")],
-    "phone": [_("phone number")],
-    "address": [_("postal address")],
+_IDENTITY = ("openid", "profile", "email", "phone", "address")
+#: Several of these make one line: {scopes: (to the member, to an admin)}.
+_TOGETHER = {
+    "profile email": (
+        _("See your name, profile and email address"),
+        _("See their name, profile and email address"),
+    ),
+    "profile phone": (
+        _("See your name, profile and phone number"),
+        _("See their name, profile and phone number"),
+    ),
+    "profile address": (
+        _("See your name, profile and postal address"),
+        _("See their name, profile and postal address"),
+    ),
+    "email phone": (
+        _("See your email address and phone number"),
+        _("See their email address and phone number"),
+    ),
+    "email address": (
+        _("See your email address and postal address"),
+        _("See their email address and postal address"),
+    ),
+    "phone address": (
+        _("See your phone number and postal address"),
+        _("See their phone number and postal address"),
+    ),
+    "profile email phone": (
+        _("See your name, profile, email address and phone number"),
+        _("See their name, profile, email address and phone number"),
+    ),
+    "profile email address": (
+        _("See your name, profile, email address and postal address"),
+        _("See their name, profile, email address and postal address"),
+    ),
+    "profile phone address": (
+        _("See your name, profile, phone number and postal address"),
+        _("See their name, profile, phone number and postal address"),
+    ),
+    "email phone address": (
+        _("See your email address, phone number and postal address"),
+        _("See their email address, phone number and postal address"),
+    ),
+    "profile email phone address": (
+        _("See your name, profile, email address, phone number and postal address"),
+        _("See their name, profile, email address, phone number and postal address"),
+    ),
 }
 _OBSTACLES = {
     ErrorType.connected_app_disabled: _("The app is disabled, so it has no access now."),
@@ -52,18 +94,14 @@ def is_about_data(scope: str) -> bool:
 
 def lines(policy: Policy, scopes: Sequence[str], *, of_others: bool = False) -> list[Line]:
     """`of_others` is for an admin, who reads about the members."""
-    describe = partial(policy.describe, of_others=of_others)
-    found = [Line(describe(scope), [scope]) for scope in scopes if is_about_data(scope)]
+    in_words = partial(describe, policy, of_others=of_others)
+    found = [Line(in_words(scope), [scope]) for scope in scopes if is_about_data(scope)]
     if identity := [scope for scope in _IDENTITY if scope in scopes]:
-        facts = get_text_list([fact for s in identity for fact in _IDENTITY[s]], _("and"))
-        text: Any = (
-            _("See your %(facts)s") % {"facts": facts} if facts else policy.describe("openid")
-        )
-        if of_others:
-            text = _("See their %(facts)s") % {"facts": facts} if facts else _("Know who they are")
+        facts = " ".join(scope for scope in identity if scope != "openid")
+        text = _TOGETHER[facts][of_others] if facts in _TOGETHER else in_words(facts or "openid")
         found.append(Line(str(text), identity))
     if OFFLINE_ACCESS in scopes:
-        found.append(Line(describe(OFFLINE_ACCESS), [OFFLINE_ACCESS]))
+        found.append(Line(in_words(OFFLINE_ACCESS), [OFFLINE_ACCESS]))
     return found
 
 
@@ -79,11 +117,11 @@ def of_connection(connection: Connection, admin: Member | None = None) -> dict[s
         "obstacle": connection.obstacle and _OBSTACLES[connection.obstacle],
         "lines": [line.text for line in lines(policy, held, of_others=of_others)],
         "asked": [
-            policy.describe(s, of_others=of_others)
+            describe(policy, s, of_others=of_others)
             for s in held
             if s in connection.access.limits.asked.scopes
         ],
-        "withheld": [policy.describe(scope, of_others=of_others) for scope in lost],
+        "withheld": [describe(policy, scope, of_others=of_others) for scope in lost],
         **({} if connection.obstacle else of_picks(connection.access, admin)),
     }
 
@@ -109,7 +147,7 @@ def can_have_sessions(client: Client) -> bool:
     return app_settings().SESSION_EXCHANGE and may_request_full_access(client)
 
 
-def naming(text: Any, **things: Any) -> str:
+def naming(text: Any, count: int = 0, /, **things: Any) -> str:
     """A sentence as HTML. Each name is isolated, so that its direction cannot turn the sentence."""
     names = {key: format_html("<bdi>{}</bdi>", str(thing)) for key, thing in things.items()}
-    return format_html(conditional_escape(text), **names)
+    return format_html(conditional_escape(text), count=prose.number(count), **names)

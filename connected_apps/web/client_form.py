@@ -6,6 +6,7 @@ from typing import Any
 from django import forms
 from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from connected_apps.core.policy import rbac
 from connected_apps.formats import pasted
@@ -40,7 +41,7 @@ def _explained_types() -> list[tuple[str, str]]:
 
 class ClientForm(forms.ModelForm):  # type: ignore[type-arg]
     redirect_uris = LinesField(
-        label=_("Redirect URIs"),
+        label=pgettext_lazy("label", "Redirect URIs"),
         required=False,
         help_text=_(
             "Where members are sent back to, one on each line. The app's developer knows these. "
@@ -50,9 +51,11 @@ class ClientForm(forms.ModelForm):  # type: ignore[type-arg]
     )
 
     post_logout_redirect_uris = LinesField(
-        label=_("Post-logout redirect URIs"),
+        label=pgettext_lazy("label", "Post-logout redirect URIs"),
         required=False,
-        help_text=_("Where members may be sent after the app has signed them out."),
+        help_text=pgettext_lazy(
+            "help", "Where members may be sent after the app has signed them out."
+        ),
     )
     scopes = LinesField(
         label=_("Scopes"),
@@ -60,9 +63,11 @@ class ClientForm(forms.ModelForm):  # type: ignore[type-arg]
         help_text=_("What a machine client may do, one scope on each line."),
     )
     jwks = KeySetField(
-        label=_("Public keys"),
+        label=pgettext_lazy("label", "Public keys"),
         required=False,
-        help_text=_("Instead of a secret. Paste a JWKS, a JWK or a PEM public key: RSA or P-256."),
+        help_text=pgettext_lazy(
+            "help", "Instead of a secret. Paste a JWKS, a JWK or a PEM public key: RSA or P-256."
+        ),
     )
 
     class Meta:

@@ -9,13 +9,16 @@ from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.core.policy import rbac
+from connected_apps.core.policy.scopes import describe
 from connected_apps.formats import public_keys
 
 
 class LinesField(forms.CharField):
     """A list of words or URIs, however they were pasted."""
 
-    widget = forms.Textarea({"rows": 3, "class": "vLargeTextField", "spellcheck": "false"})
+    widget = forms.Textarea(
+        {"rows": 3, "class": "vLargeTextField", "spellcheck": "false", "dir": "ltr"}
+    )
     separators = r"[\s\ufeff\u200b]+"
 
     def prepare_value(self, value: Any) -> Any:
@@ -34,7 +37,9 @@ class LinesField(forms.CharField):
 class KeySetField(forms.CharField):
     """Public keys, however they were pasted."""
 
-    widget = forms.Textarea({"rows": 4, "class": "vLargeTextField", "spellcheck": "false"})
+    widget = forms.Textarea(
+        {"rows": 4, "class": "vLargeTextField", "spellcheck": "false", "dir": "ltr"}
+    )
 
     def prepare_value(self, value: Any) -> Any:
         return json.dumps(value, indent=2) if isinstance(value, dict) else value
@@ -43,7 +48,7 @@ class KeySetField(forms.CharField):
         try:
             return public_keys.key_set(text) if (text := super().clean(value)) else None
         except public_keys.Invalid as fault:
-            raise forms.ValidationError(str(fault)) from None
+            raise forms.ValidationError(fault.translated()) from None
 
     def bound_data(self, data: Any, initial: Any) -> Any:
         """What is refused may be a private key, so it is not sent back."""
@@ -68,4 +73,4 @@ class ScopesField(forms.MultipleChoiceField):
 
 def _scope_choices(in_words: bool) -> list[tuple[str, str]]:
     policy = rbac.current_policy()
-    return [(s, policy.describe(s, of_others=True) if in_words else s) for s in policy.scopes]
+    return [(s, describe(policy, s, of_others=True) if in_words else s) for s in policy.scopes]

@@ -31,6 +31,7 @@ from connected_apps.core.events import context
 from connected_apps.core.governance import access_requests, admins, app_rules
 from connected_apps.core.policy import rbac
 from connected_apps.core.policy.effective_access import is_active
+from connected_apps.core.policy.scopes import describe
 from connected_apps.core.storage import background
 from connected_apps.models import (
     AccessRequest,
@@ -153,7 +154,7 @@ def _tell_admins(request: AccessRequest) -> None:
         rbac.current_policy(),
         with_implied(request.scopes, request.client.stays_connected),
     )
-    scopes = [policy.describe(scope, of_others=True) for scope in asked]
+    scopes = [describe(policy, scope, of_others=True) for scope in asked]
     _send_about_request("requested", request, _admins_of(organization), scopes, url=url)
 
 
@@ -161,10 +162,10 @@ def _tell_member(request: AccessRequest) -> None:
     decision = app_rules.present(request.member.organization, request.client)
     policy, cap = rbac.current_policy(), decision.rule.cap
     asked = access_requests.scopes_wanted(request, (), policy)
-    left_out = [policy.describe(name) for name in asked if cap is not None and name not in cap]
+    left_out = [describe(policy, name) for name in asked if cap is not None and name not in cap]
     more = {"is_capped": cap is not None, "left_out": left_out, "is_allowed": decision.is_allowed}
     _send_about_request(
-        "decided", request, [request.member], map(policy.describe, cap or ()), **more
+        "decided", request, [request.member], map(partial(describe, policy), cap or ()), **more
     )
 
 
@@ -188,9 +189,9 @@ def _tell_owner(token: PersonalToken) -> None:
     if token.service_account:
         to, slug = _admins_of(token.organization), token.organization.slug
         url = serving.public_url("portal-service-account", slug, token.service_account.pk)
-    describe = partial(rbac.current_policy().describe, of_others=not token.member)
+    in_words = partial(describe, rbac.current_policy(), of_others=not token.member)
     name = "token_expires" if token.is_reminded else "token_made"
-    values = {"token": token, "url": url, "scopes": list(map(describe, token.granted.scopes))}
+    values = {"token": token, "url": url, "scopes": list(map(in_words, token.granted.scopes))}
     _send(name, filter(None, to), organization=token.organization, **values)
 
 
@@ -226,6 +227,7 @@ def _send_about_request(
         "access_request": request,
         "member": request.member,
         "client": request.client,
+        "app": render_to_string("connected_apps/mail/_app.txt", {"client": request.client}),
         "organization": request.member.organization,
         "scopes": list(scopes),
     }

@@ -10,9 +10,8 @@ from typing import Any
 
 from django.db import connections
 from django.db.models import QuerySet
-from django.utils import timezone
+from django.utils import timezone, translation
 from django.utils.text import Truncator
-from django.utils.translation import gettext as _
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps import signals
@@ -22,7 +21,7 @@ from connected_apps.core.policy.rbac import Permission
 from connected_apps.core.storage import db, locks, single_use
 from connected_apps.core.tokens.presented import PresentedToken
 from connected_apps.errors import ApprovalRequired, ErrorType, Refusal
-from connected_apps.formats import calls, limits
+from connected_apps.formats import calls, limits, summaries
 from connected_apps.models import Approval, AuditEvent, Grant, Member, PersonalToken
 
 #: How long the member has to answer, and then the app has to make its call.
@@ -181,10 +180,11 @@ def _mark_used(approval: Approval) -> bool:
 def _described(token: PresentedToken, demand: Demand) -> str:
     if demand.permission:
         resource, action = demand.permission
-        return _("Run the action “{action}” on {resource}").format(action=action, resource=resource)
+        return summaries.ACTION.format(action=action, resource=resource)
     for scope in (each for each in demand.scopes if each in token.access.limits.asked.scopes):
-        return _("Use the permission “%s” once") % token.access.policy.describe(scope)
-    return _("Make one request")
+        with translation.override("en"):
+            return summaries.SCOPE.format(description=token.access.policy.describe(scope))
+    return summaries.REQUEST
 
 
 def _services_of(token: PresentedToken) -> list[Any]:

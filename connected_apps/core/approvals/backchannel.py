@@ -7,7 +7,6 @@ from typing import Any
 
 from django.db.models import Q
 from django.utils import timezone
-from django.utils.translation import gettext as _
 
 from connected_apps.core.approvals import asking
 from connected_apps.core.consent import authorization_request, grants, id_token_hints
@@ -17,7 +16,7 @@ from connected_apps.core.governance.connections import Connection
 from connected_apps.core.keys import secrets
 from connected_apps.core.policy import effective_access
 from connected_apps.errors import ErrorType, Refusal, bad_request
-from connected_apps.formats import limits
+from connected_apps.formats import limits, summaries
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Approval, Client, Member, Organization
 
@@ -40,7 +39,7 @@ def start(client: Client, given: Parameters, web: asking.Web) -> tuple[str, Appr
     new = Approval(
         kind=Approval.Kind.CIBA,
         digest=secrets.digest(auth_req_id),
-        summary=_("Get access to your account"),
+        summary=summaries.ACCOUNT,
         expires_at=timezone.now() + lifetime,
     )
     request = {name: value for name, value in kept.items() if name not in _HINTS}

@@ -5,6 +5,7 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from django.db.models import Count
 from django.utils.translation import gettext as _
+from django.utils.translation import pgettext
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps.conf import app_settings
@@ -118,7 +119,7 @@ def set_verified(client: Client, is_verified: bool) -> bool:
 
 def _check_room(owner: Organization) -> None:
     if owner.owned_clients.count() >= limits.OWNED_APPS:
-        message = _("An organization can own at most %d apps.") % limits.OWNED_APPS
+        message = _("An organization can own at most %(most)d apps.") % {"most": limits.OWNED_APPS}
         raise ValidationError(message)
 
 
@@ -130,7 +131,7 @@ def _check(client: Client, values: dict[str, Any]) -> None:
     for name, value in values.items():
         try:
             if name in required_fields(client) and not value:
-                raise ValidationError(_("This field is required."), "required")
+                raise ValidationError(pgettext("error", "This field is required."), "required")
             if name == "name":
                 validate_one_line(value)
             if value and name.endswith(("_url", "_uri")) and value != getattr(client, name):

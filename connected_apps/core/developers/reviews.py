@@ -106,7 +106,7 @@ def publish(review: AppReview) -> None:
 
 def send_back(review: AppReview, reason: str) -> None:
     if not (reason := reason.strip()) or len(reason) > limits.REASON_LENGTH or "\0" in reason:
-        message = _("Give a reason of at most %d characters.") % limits.REASON_LENGTH
+        message = f"Give a reason of at most {limits.REASON_LENGTH} characters."
         raise ValidationError({"reason": message})
     with _deciding(review):
         review.reason = reason
@@ -155,8 +155,10 @@ def _check_limit(client: Client) -> None:
     since = timezone.now() - timedelta(days=1)
     own = AuditEvent.objects.filter(organization_id=client.owner_id, created_at__gt=since)
     if own.filter(kind="app_review.submitted").count() >= limits.SUBMISSIONS:
-        message = _("An organization can ask for %d reviews within 24 hours. Try again later.")
-        raise ValidationError(message % limits.SUBMISSIONS)
+        message = _(
+            "An organization can ask for %(most)d reviews within 24 hours. Try again later."
+        )
+        raise ValidationError(message % {"most": limits.SUBMISSIONS})
 
 
 def _end(review: AppReview, status: str) -> None:

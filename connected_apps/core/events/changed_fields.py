@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from django.core.exceptions import FieldDoesNotExist
-from django.utils.text import get_text_list
-from django.utils.translation import gettext as _
+from django.utils.translation import npgettext, pgettext
 
+from connected_apps.formats import prose
 from connected_apps.models import AuditEvent
 from connected_apps.models.rbac import PolicyEntry
 
@@ -28,16 +28,26 @@ def in_words(model: Any, event: AuditEvent) -> tuple[str, dict[str, str]]:
     form = "updated" if not values else "updated_and_set" if plain else "set"
     if changed == ["is_active"] and values:
         form = "enabled" if event.details["is_active"] else "disabled"
-    fields = listed(plain) or _("settings")
-    changes = listed([*(_("the %(field)s") % {"field": label} for label in plain), *values])
+    fields = listed(plain) or pgettext("in place of {fields}", "settings")
+    changes = listed(
+        [
+            *(
+                pgettext("one of the {changes}", "the %(field)s") % {"field": label}
+                for label in plain
+            ),
+            *values,
+        ]
+    )
     return form, {"fields": fields, "values": listed(values), "changes": changes or fields}
 
 
 def listed(items: Iterable[Any]) -> str:
     words = list(map(str, items))
     if len(words) > _MOST_LISTED + 1:
-        words[_MOST_LISTED:] = [_("%(count)d more") % {"count": len(words) - _MOST_LISTED}]
-    return str(get_text_list(words, _("and")))
+        count = len(words) - _MOST_LISTED
+        more = npgettext("last item of a list", "%(count)d more", "%(count)d more", count)
+        words[_MOST_LISTED:] = [more % {"count": count}]
+    return prose.with_and(words)
 
 
 def _field(model: Any, name: str) -> Any:
@@ -53,9 +63,11 @@ def _new_value(field: Any, event: AuditEvent) -> str | None:
         return None
     value, label = event.details[field.name], {"field": field.verbose_name}
     if isinstance(value, bool):
-        return (_("“%(field)s” to yes") if value else _("“%(field)s” to no")) % label
+        if value:
+            return pgettext("one of the {values} that were set", "“%(field)s” to yes") % label
+        return pgettext("one of the {values} that were set", "“%(field)s” to no") % label
     if value in (None, "", [], {}):
-        return _("the %(field)s to none") % label
+        return pgettext("one of the {values} that were set", "the %(field)s to none") % label
     if field.is_relation and not issubclass(field.related_model, PolicyEntry):
         value = event.names.get(field.name)  # The details have only ids.
     if isinstance(value, dict):  # These are permissions.
@@ -63,5 +75,7 @@ def _new_value(field: Any, event: AuditEvent) -> str | None:
     if value is None:
         return None
     each = value if isinstance(value, list) else [dict(field.flatchoices).get(value, value)]
-    quoted = listed(_("“%(value)s”") % {"value": one} for one in each)
-    return _("the %(field)s to %(value)s") % {**label, "value": quoted}
+    quoted = listed(pgettext("quotation marks", "“%(value)s”") % {"value": one} for one in each)
+    # Translators: A neutral form such as "%(field)s: %(value)s" fits every field.
+    text = pgettext("one of the {values} that were set", "the %(field)s to %(value)s")
+    return text % {**label, "value": quoted}

@@ -9,18 +9,17 @@ from typing import Any
 from django.apps import apps
 from django.contrib.auth import get_user_model
 from django.core.exceptions import ValidationError
-from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from connected_apps.core.events import changed_fields
-from connected_apps.formats.event_types import BY_VERB, IN_CASE, SENTENCES
+from connected_apps.formats import summaries
+from connected_apps.formats.event_types import BY_NOUN, BY_VERB, IN_CASE, SENTENCES
 from connected_apps.models import ApiKey, AuditEvent, Client, Member, Organization, TrustedIssuer
 from connected_apps.picking import in_numbers
 
 #: The actor of a revocation that needed no credential but the token.
-HOLDER = _("Someone who held the token")
-_NOBODY = {"anonymous": _("An unauthenticated caller"), "system": _("Your code"), "holder": HOLDER}
-#: An organization's admins read these sentences too, and know these things by other names.
-_KINDS = {"trusted_issuer": _("identity provider"), "organization_role": _("custom role")}
+HOLDER = pgettext_lazy("who acted", "Someone who held the token")
+_NOBODY = {"anonymous": "An unauthenticated caller", "system": "Your code", "holder": HOLDER}
 #: These events say what an object was called until then.
 ENDS_OF_NAMES = {
     Client: ["client.renamed", "client.deleted"],
@@ -84,18 +83,21 @@ def _parts(event: AuditEvent) -> dict[str, Any]:
         "organization": Mention(Organization, event.organization_id, names.get("organization")),
         "issuer": issuer,
         "event": event.kind,
-        "kind": _KINDS.get(noun, kind),
+        "kind": kind,
         "former_name": details.get("former_name", ""),
         "account": details.get("service_account", ""),
         "lost": details.get("lost", ""),
         "roles": changed_fields.listed(roles),
         "resources": changed_fields.listed(details.get("resources") or ()),
-        "scopes": changed_fields.listed(details.get("scopes") or ()) or _("sign-in only"),
-        "asks": changed_fields.listed(details.get("scopes") or ()) or _("nothing"),
-        "caller": _("The token “%s”") % details["personal_token"]
+        "scopes": changed_fields.listed(details.get("scopes") or ())
+        or pgettext_lazy("in place of {scopes}", "sign-in only"),
+        "asks": changed_fields.listed(details.get("scopes") or ())
+        or pgettext_lazy("in place of {asks}", "nothing"),
+        "caller": pgettext_lazy("in place of {caller}", "The token “%(name)s”")
+        % {"name": details["personal_token"]}
         if "personal_token" in details
         else client,
-        "call": " · ".join(dict.fromkeys(filter(None, map(details.get, ("name", "target"))))),
+        "call": _call(details) if noun == "approval" else "",
         "picks": in_numbers(
             {each["type"]: each["identifiers"] for each in details.get("authorization_details", ())}
         ),
@@ -103,13 +105,14 @@ def _parts(event: AuditEvent) -> dict[str, Any]:
 
 
 def _sentence(event: AuditEvent, parts: dict[str, Any]) -> Sentence:
-    verb, details = event.kind.partition(".")[2], event.details
+    (noun, _dot, verb), details = event.kind.partition("."), event.details
     text = SENTENCES.get(event.kind) or BY_VERB.get(verb) or "{actor}: {event} {object}"
     actor, member = parts["actor"], parts["member"].row
     form = ""
     if text is BY_VERB["updated"]:
         form, words = changed_fields.in_words(_model(event), event)
         text, parts = BY_VERB[form], parts | words
+    text = BY_NOUN.get(noun, {}).get(form or verb, text)
     cases = {
         "replacing": "replaces" in details,
         "of_a_service_account": parts["account"],
@@ -127,6 +130,11 @@ def _sentence(event: AuditEvent, parts: dict[str, Any]) -> Sentence:
     return str(next(filter(None, special), text)), parts
 
 
+def _call(details: dict[str, Any]) -> str:
+    said = summaries.translated(details.get("name", "")), details.get("target")
+    return " · ".join(dict.fromkeys(filter(None, said)))
+
+
 def _model(event: AuditEvent) -> Any:
     return apps.all_models["connected_apps"].get(event.kind.partition(".")[0].replace("_", ""))
 
@@ -134,9 +142,9 @@ def _model(event: AuditEvent) -> Any:
 def _actor(actor: str) -> Any:
     kind, _colon, id = actor.partition(":")
     if kind == "erased":
-        return _("An erased person (%(label)s)") % {"label": id}
+        return f"An erased person ({id})"
     if kind == "command":
-        return _("The command %(name)s") % {"name": id}
+        return f"The command {id}"
     if model := {"user": get_user_model(), "client": Client}.get(kind):
         return Mention(model, id)
     return _NOBODY.get(actor) or Mention(ApiKey, actor)

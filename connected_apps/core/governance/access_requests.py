@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import timedelta
 
-from django.utils import timezone, translation
+from django.utils import timezone
 
 from connected_apps import signals
 from connected_apps.core.consent import answers
@@ -69,7 +69,6 @@ def ask(member: Member, client: Client, scopes: Sequence[str], reason: str) -> A
         request.scope = " ".join(dict.fromkeys([*request.scopes, *defined]))
         request.reason = " ".join(reason.split()) or request.reason
         request.expires_at, request.mail_due_at = timezone.now() + LIFETIME, timezone.now()
-        request.language = translation.get_language() or ""
         request.full_clean()
         request.save()
         audit.record("access_request.created", request, member_id=member.id, scopes=request.scopes)

@@ -9,7 +9,7 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db.models import BigIntegerField, Exists, OuterRef, Q, QuerySet, Subquery
 from django.db.models.functions import Coalesce
 from django.utils.text import capfirst
-from django.utils.translation import gettext as _
+from django.utils.translation import pgettext
 
 from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants
@@ -102,7 +102,10 @@ def _listings(organization: Organization) -> QuerySet[Any]:
 
 def in_words(organization: Organization, found: Sequence[AuditEvent]) -> list[str]:
     """Who the site's own staff, keys and commands are is not a customer's to know."""
-    described, site = sentences.describe(found), app_settings().PRODUCT_NAME or _("This site")
+    described, site = (
+        sentences.describe(found),
+        app_settings().PRODUCT_NAME or pgettext("who acted", "This site"),
+    )
     actors = [parts["actor"] for _text, parts in described]
     users = [
         a.row for a in actors if isinstance(a, Mention) and a.model is get_user_model() and a.row
@@ -122,9 +125,11 @@ def in_words(organization: Organization, found: Sequence[AuditEvent]) -> list[st
         if not isinstance(part, Mention) or part.model is ApiKey or not is_ours:
             return site
         if part.row is None:
-            return _("A deleted user")
+            return pgettext("who acted", "A deleted user")
         is_staff = getattr(part.row, "is_staff", False)
-        return names.get(part.id) or (site if is_staff else _("A former member"))
+        return names.get(part.id) or (
+            site if is_staff else pgettext("who acted", "A former member")
+        )
 
     def sentence(event: AuditEvent, text: str, parts: dict[str, Any]) -> str:
         said = {name: _name(part) for name, part in parts.items()}
@@ -137,9 +142,12 @@ def in_words(organization: Organization, found: Sequence[AuditEvent]) -> list[st
 
 def _name(part: Any) -> str:
     if isinstance(part, Mention) and not part.is_verified:
-        return _("%(app)s (unverified)") % {"app": part}
+        return pgettext("name of an app", "%(app)s (unverified)") % {"app": part}
     if isinstance(part, Mention) and part.row is None and part.name is None:
         # An id would tell the reader nothing.
-        gone = {Member: _("a deleted member"), Client: _("a deleted app")}
+        gone = {
+            Member: pgettext("in place of a name", "a deleted member"),
+            Client: pgettext("in place of a name", "a deleted app"),
+        }
         return gone.get(part.model, str(part))
     return str(part)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 from django.core.exceptions import ValidationError
-from django.utils import timezone, translation
+from django.utils import timezone
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 from django.views.decorators.debug import sensitive_variables
@@ -101,7 +101,7 @@ def pick(token: PersonalToken, changes: Changes) -> bool:
 
 def _checked(access: OwnersAccess, changes: Changes, before: Picks = NO_PICKS) -> Picks:
     if access.member is None and Picks(changes):
-        raise ValidationError(_("A key cannot be limited to picked rows."))
+        raise ValidationError("A key cannot be limited to picked rows.")
     return before.changed(picked_rows.checked(access.member, changes))
 
 
@@ -130,21 +130,23 @@ def row_for(
     longest = longest_days(owner)
     if not 1 <= days <= longest:
         message = ngettext(
-            "A token lasts %d day here.", "A token lasts from 1 to %d days here.", longest
+            "A token lasts %(count)d day here.",
+            "A token lasts from 1 to %(count)d days here.",
+            longest,
         )
-        raise ValidationError({"days": message % longest})
+        raise ValidationError({"days": message % {"count": longest}})
     if not scopes:
         raise ValidationError({"scopes": _("Choose at least one scope.")})
     if lacking := [scope for scope in scopes if scope not in access.scopes]:
-        message = _("The policy has no scope “%s”.")
+        message = _("The policy has no scope “%(scope)s”.")
         if lacking[0] in access.policy.scopes:
-            message = _("The roles do not allow the scope “%s”.")
-        raise ValidationError({"scopes": message % lacking[0][: limits.NAME_LENGTH]})
+            message = _("The roles do not allow the scope “%(scope)s”.")
+        raise ValidationError({"scopes": message % {"scope": lacking[0][: limits.NAME_LENGTH]}})
     replaced = list(ending.live(owner.personal_tokens.all()).values_list("replaced_at", flat=True))
     # As many more may be in their day of overlap.
     if replaced.count(None) >= limits.OWN_TOKENS or len(replaced) >= 2 * limits.OWN_TOKENS:
-        message = _("At most %d tokens can be in use at once. Revoke a token first.")
-        raise ValidationError(message % limits.OWN_TOKENS)
+        message = _("At most %(most)d tokens can be in use at once. Revoke a token first.")
+        raise ValidationError(message % {"most": limits.OWN_TOKENS})
     token = PersonalToken(
         organization=owner.organization,
         name=name.strip(),
@@ -168,7 +170,9 @@ def _new(
     text = personal_tokens.with_checksum(secrets.generate(prefix))
     token = row_for(access, text, name, scopes, days)
     if beyond := set(scopes) - set(offered_scopes(access, by)):
-        message = _("Your own roles do not allow the scope “%s”, so you cannot give it to a key.")
-        raise ValidationError({"scopes": message % min(beyond)})
-    token.mail_due_at, token.language = token.issued_at, translation.get_language() or ""
+        message = _(
+            "Your own roles do not allow the scope “%(scope)s”, so you cannot give it to a key."
+        )
+        raise ValidationError({"scopes": message % {"scope": min(beyond)}})
+    token.mail_due_at = token.issued_at
     return token, text

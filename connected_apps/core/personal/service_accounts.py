@@ -39,7 +39,7 @@ def save(account: ServiceAccount, /, *, by: Member | None = None, **values: Any)
     personal_access.check_enabled()
     own: Iterable[OrganizationRole] = values.get("organization_roles", ())
     if any(role.organization_id != account.organization_id for role in own):
-        raise ValidationError({"organization_roles": _("This role is another organization's.")})
+        raise ValidationError({"organization_roles": "This role is another organization's."})
     with db.atomic():
         # A new account takes the organization's lock, so that the count of accounts is true.
         locks.take(account.organization if account._state.adding else account)
@@ -60,5 +60,5 @@ def _check_givable(account: ServiceAccount, by: Member, wanted: list[Any]) -> No
     """A role that the account has already may stay."""
     allowed = [*givable_roles(by), *roles_of(account)]
     if beyond := [role for role in wanted if role not in allowed]:
-        message = _("The role “%s” permits more than your own roles, so you cannot give it.")
-        raise ValidationError({"roles": message % beyond[0]})
+        message = _("The role “%(role)s” permits more than your own roles, so you cannot give it.")
+        raise ValidationError({"roles": message % {"role": beyond[0]}})

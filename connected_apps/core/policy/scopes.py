@@ -8,6 +8,8 @@ import re
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from django.utils.translation import pgettext, pgettext_lazy
+
 from connected_apps.core.policy import rbac, resource_servers
 from connected_apps.core.policy.effective_access import Access, may_request_full_access
 from connected_apps.core.policy.resource_servers import Server
@@ -22,6 +24,35 @@ DEFAULT_SCOPES = ("openid", "email", "profile")
 
 _NOT_AUTHORIZED = "The member did not authorize"
 _A = TypeVar("_A", bound=Access)
+_ABOUT_OTHERS = {
+    "openid": pgettext_lazy("scope, to an admin", "Know who they are"),
+    "profile": pgettext_lazy("scope, to an admin", "See their name and profile"),
+    "email": pgettext_lazy("scope, to an admin", "See their email address"),
+    "phone": pgettext_lazy("scope, to an admin", "See their phone number"),
+    "address": pgettext_lazy("scope, to an admin", "See their postal address"),
+    OFFLINE_ACCESS: pgettext_lazy("scope, to an admin", "Stay connected while they are away"),
+    FULL_ACCESS: pgettext_lazy("scope, to an admin", "Do everything that they can do"),
+}
+
+
+def describe(policy: rbac.Policy, scope: str, *, of_others: bool = False) -> str:
+    """In the active language. `of_others` is for an admin, who reads about the members."""
+    if scope in BUILT_IN_SCOPES:
+        return str((_ABOUT_OTHERS if of_others else BUILT_IN_SCOPES)[scope])
+    stored = policy.describe(scope)
+    text = pgettext("scope", stored)
+    if not of_others:
+        return text
+    if (for_admins := pgettext("scope, to an admin", stored)) != stored:
+        return for_admins
+    # A host writes one description, to the member. What we cannot turn around, we quote.
+    if text == stored:
+        turned = re.sub(r"\b[Yy]our\b", lambda m: "their" if m[0].islower() else "Their", text)
+        if not re.search(r"(?i)\byou", turned):
+            return turned
+    elif not re.search(r"(?i)\byou", stored):
+        return text
+    return pgettext("quotation marks", "“%(value)s”") % {"value": text}
 
 
 def parse(scope: str, is_known: Callable[[str], bool]) -> tuple[str, ...]:

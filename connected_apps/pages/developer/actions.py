@@ -5,7 +5,7 @@ from typing import Any
 
 from django import forms
 from django.db.models import QuerySet
-from django.utils.translation import gettext
+from django.utils.translation import gettext, pgettext_lazy
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.core.clients import client_secrets, lifecycle
@@ -13,6 +13,7 @@ from connected_apps.core.deliveries import endpoints
 from connected_apps.core.developers import apps, reviews
 from connected_apps.core.events import changes
 from connected_apps.core.policy import rbac
+from connected_apps.core.policy.scopes import describe
 from connected_apps.formats import limits, pasted
 from connected_apps.models import AuditEvent, Client, WebhookEndpoint
 from connected_apps.models.clients import DEVELOPERS_FIELDS, OPTIONS
@@ -130,10 +131,10 @@ class Submit(AppAction):
 
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
-        describe = rbac.current_policy().describe
+        policy = rbac.current_policy()
         field: Any = self.fields["scopes"]
         field.choices = [
-            (s, f"{s}: {describe(s, of_others=True)}") for s in reviews.offered_scopes()
+            (s, f"{s}: {describe(policy, s, of_others=True)}") for s in reviews.offered_scopes()
         ]
 
     def present_values(self) -> dict[str, Any]:
@@ -224,7 +225,7 @@ class DiscardSecret(SecretAction):
 
 
 class RemoveSecret(SecretAction):
-    question = _("Remove the secret?")
+    question = pgettext_lazy("question", "Remove the secret?")
 
     def warnings(self) -> list[Any]:
         return [_("From now on, the app has to sign with its key.")]
@@ -247,7 +248,7 @@ class _EverywhereEffects(Effects):
 
 
 class Delete(AppAction):
-    question = _("Delete this app?")
+    question = pgettext_lazy("question", "Delete this app?")
     then = ("developer",)
 
     def effects(self) -> Effects:
@@ -286,7 +287,7 @@ class WebhookAction(SecretAction):
 
 class SaveWebhook(WebhookAction):
     url = forms.CharField(
-        label=_("URL"),
+        label=pgettext_lazy("label", "URL"),
         max_length=limits.URI_LENGTH,
         help_text=_("It has to be a public https:// address."),
     )
@@ -305,6 +306,8 @@ class SaveWebhook(WebhookAction):
 
 class TestWebhook(WebhookAction):
     def save(self) -> Any:
+        if not self.stored.is_active:
+            raise forms.ValidationError(gettext("The webhook endpoint is disabled."))
         endpoints.send_test(self.stored)
         return gettext("A test event is queued. Reload this page to see how it went.")
 

@@ -2,7 +2,9 @@ from typing import Any
 
 from django.http import Http404, HttpRequest, HttpResponse
 from django.urls import reverse
+from django.utils import translation
 from django.utils.translation import gettext as _
+from django.utils.translation import pgettext_lazy
 
 from connected_apps.adapter import exchanged_session_id
 from connected_apps.core.developers import apps, reviews
@@ -11,10 +13,29 @@ from connected_apps.core.storage import locks
 from connected_apps.errors import Refusal
 from connected_apps.models import Client
 from connected_apps.pages.developer import actions
+from connected_apps.pages.portal import refusals
 from connected_apps.pages.portal.actions import one_of
 from connected_apps.pages.portal.base import PortalPage
 from connected_apps.pages.trial import flow
 from connected_apps.web import client_example, ratelimits
+
+_ENDPOINTS = {
+    "Issuer": pgettext_lazy("name of an OAuth endpoint", "Issuer"),
+    "Discovery": pgettext_lazy("name of an OAuth endpoint", "Discovery"),
+    "Authorization": pgettext_lazy("name of an OAuth endpoint", "Authorization"),
+    "Pushed requests": pgettext_lazy("name of an OAuth endpoint", "Pushed requests"),
+    "Token": pgettext_lazy("name of an OAuth endpoint", "Token"),
+    "Device authorization": pgettext_lazy("name of an OAuth endpoint", "Device authorization"),
+    "Introspection": pgettext_lazy("name of an OAuth endpoint", "Introspection"),
+    "Revocation": pgettext_lazy("name of an OAuth endpoint", "Revocation"),
+    "Sign-out": pgettext_lazy("name of an OAuth endpoint", "Sign-out"),
+}
+
+
+def _endpoints() -> list[tuple[Any, str]]:
+    with translation.override("en"):
+        found = client_example.endpoints()
+    return [(_ENDPOINTS.get(name, name), url) for name, url in found]
 
 
 class DeveloperPage(PortalPage):
@@ -72,7 +93,7 @@ class AppPage(DeveloperPage):
             "forms": {name: self.form(name) for name in names},
             "review": client.reviews.order_by("-created_at").first(),
             "use": apps.use_of(client),
-            "endpoints": client_example.endpoints(),
+            "endpoints": _endpoints(),
             "example": client_example.example(client),
             "scopes": flow.offered_scopes(client),
             "refusals": client.refused_requests.all(),
@@ -88,7 +109,7 @@ class TrialPage(DeveloperPage):
         try:
             found = self._next(request)
         except Refusal as refusal:
-            self.say(refusal.message, is_done=False)
+            self.say(refusals.in_words(refusal), is_done=False)
             found = None
         if isinstance(found, dict):
             start = reverse("connected_apps:developer-trial", kwargs=path)

@@ -8,6 +8,7 @@ from django import forms
 from django.http import HttpRequest, StreamingHttpResponse
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from connected_apps.core.directory import members
 from connected_apps.core.governance import activity
@@ -18,11 +19,17 @@ _SHOWN, _MOST_MEMBERS, _MOST_APPS = 50, 20, 200
 
 
 class Filters(forms.Form):
-    app = forms.CharField(label=_("App"), required=False, max_length=128)
-    member = forms.CharField(label=_("Member"), required=False, max_length=128)
-    since = forms.DateField(label=_("From"), required=False, validators=activity.DATES)
-    until = forms.DateField(label=_("To"), required=False, validators=activity.DATES)
-    before = forms.IntegerField(label=_("Page"), required=False, min_value=1, max_value=2**62)
+    app = forms.CharField(label=pgettext_lazy("label", "App"), required=False, max_length=128)
+    member = forms.CharField(label=pgettext_lazy("label", "Member"), required=False, max_length=128)
+    since = forms.DateField(
+        label=pgettext_lazy("label: first day", "From"), required=False, validators=activity.DATES
+    )
+    until = forms.DateField(
+        label=pgettext_lazy("label: last day", "To"), required=False, validators=activity.DATES
+    )
+    before = forms.IntegerField(
+        label=pgettext_lazy("label", "Page"), required=False, min_value=1, max_value=2**62
+    )
 
     def __init__(self, organization: Organization, data: Any) -> None:
         super().__init__(data)

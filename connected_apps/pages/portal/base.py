@@ -7,7 +7,6 @@ from django.db import transaction
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import reverse
 from django.utils import timezone
-from django.utils.translation import gettext as _
 
 from connected_apps.conf import app_settings
 from connected_apps.core.events import context
@@ -17,6 +16,7 @@ from connected_apps.errors import Refusal, bad_request
 from connected_apps.models import AuditEvent, Client, Member, Organization
 from connected_apps.pages import links, token_forms
 from connected_apps.pages.base import MemberPage
+from connected_apps.pages.portal import refusals
 from connected_apps.pages.portal.actions import GONE, Action, Gone
 from connected_apps.web import shown
 
@@ -195,7 +195,7 @@ _NOT_CARRIED = {"confirmed", "csrfmiddlewaretoken"}
 
 def _add_error(form: Action, error: Refusal | ValidationError) -> None:
     if isinstance(error, Refusal):
-        form.add_error(None, _(error.message))
+        form.add_error(None, refusals.in_words(error))
         return
     for name, errors in error.update_error_dict({}).items():
         form.add_error(name if name in form.fields else None, errors)

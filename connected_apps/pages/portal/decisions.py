@@ -8,13 +8,15 @@ from django.db.models import QuerySet
 from django.utils import timezone
 from django.utils.functional import cached_property
 from django.utils.translation import gettext as _
-from django.utils.translation import gettext_lazy, ngettext
+from django.utils.translation import gettext_lazy, ngettext, pgettext, pgettext_lazy
 
 from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants
 from connected_apps.core.governance import access_requests, activity, app_rules
 from connected_apps.core.governance.app_rules import Decision
 from connected_apps.core.policy import asked_scopes, rbac
+from connected_apps.core.policy.scopes import describe
+from connected_apps.formats import prose
 from connected_apps.models import AccessRequest, AuditEvent, Client, Grant, Member, Organization
 from connected_apps.pages.portal.actions import Action, Gone, one_of
 from connected_apps.pages.wording import naming
@@ -52,9 +54,9 @@ class AppAction(Action):
         sentences = [done if outcome.changes else _("Nothing has changed for {app}.")]
         if count := outcome.requests_approved:
             approved = ngettext(
-                "That has approved %d request.", "That has approved %d requests.", count
+                "That has approved {count} request.", "That has approved {count} requests.", count
             )
-            sentences.append(approved % count)
+            sentences.append(approved.format(count=prose.number(count)))
         if not (outcome.is_allowed or outcome.rule.is_blocked):
             sentences.append(_("Your policy does not let members connect it."))
             self.is_done = "app.unapproved" in outcome.changes
@@ -65,7 +67,7 @@ class AppAction(Action):
 
 class Approve(AppAction):
     def save(self) -> Any:
-        return self.decide(_("{app} is approved."), approved=True)
+        return self.decide(pgettext("message", "{app} is approved."), approved=True)
 
 
 class Withdraw(AppAction):
@@ -76,14 +78,14 @@ class Withdraw(AppAction):
 
 
 class Block(AppAction):
-    question = gettext_lazy("Block this app?")
+    question = pgettext_lazy("question", "Block this app?")
 
     def warnings(self) -> list[Any]:
         text = _("This also withdraws the app's approval, which unblocking does not restore.")
         return [text] if self.present.is_approved else []
 
     def save(self) -> Any:
-        return self.decide(_("{app} is blocked."), blocked=True)
+        return self.decide(pgettext("message", "{app} is blocked."), blocked=True)
 
 
 class Unblock(AppAction):
@@ -116,7 +118,7 @@ class Limit(AppAction):
         return [
             {
                 "name": name,
-                "text": policy.describe(name, of_others=True),
+                "text": describe(policy, name, of_others=True),
                 "is_ticked": name in ticked,
                 "is_fixed": name in self.fixed,
             }
@@ -145,7 +147,7 @@ class Ask(AppAction):
         names = dict.fromkeys(
             [*(policy.scopes if app_settings().APPROVALS else ()), *self.initial["ask"]]
         )
-        field.choices = [(name, policy.describe(name, of_others=True)) for name in names]  # type: ignore[attr-defined]
+        field.choices = [(name, describe(policy, name, of_others=True)) for name in names]  # type: ignore[attr-defined]
 
     def present_values(self) -> dict[str, Any]:
         return {"ask": sorted(self.present.rule.asks)}
@@ -169,9 +171,11 @@ class RevokeAll(AppAction):
     def save(self) -> Any:
         count = grants.revoke_of_client(self.client, self.organization)
         text = ngettext(
-            "%d connection of {app} has ended.", "%d connections of {app} have ended.", count
+            "{count} connection of {app} has ended.",
+            "{count} connections of {app} have ended.",
+            count,
         )
-        return naming(text % count, app=self.client)
+        return naming(text, count, app=self.client)
 
 
 class _ByClientId(AppAction):
@@ -198,7 +202,7 @@ class _ByClientId(AppAction):
 
 
 class ApproveById(_ByClientId, Approve):
-    question = gettext_lazy("Approve this app?")
+    question = pgettext_lazy("question", "Approve this app?")
 
     def warnings(self) -> list[Any]:
         is_blocked = self.present.rule.is_blocked
@@ -265,11 +269,11 @@ class ApproveRequest(_Answer, Limit):
         if not (count := access_requests.approve(self.subject, cap)):
             return self.named(_("The request of {member} for {app} was approved already."))
         text = ngettext(
-            "{app} is approved for everyone. That has approved %d request.",
-            "{app} is approved for everyone. That has approved %d requests.",
+            "{app} is approved for everyone. That has approved {count} request.",
+            "{app} is approved for everyone. That has approved {count} requests.",
             count,
         )
-        return self.named(text % count)
+        return naming(text, count, app=self.client)
 
 
 class Decline(_Answer):

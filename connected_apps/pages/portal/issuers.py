@@ -4,12 +4,12 @@ from django import forms
 from django.db.models import QuerySet
 from django.http import Http404
 from django.utils.translation import gettext as _
-from django.utils.translation import gettext_lazy, ngettext
+from django.utils.translation import gettext_lazy, ngettext, pgettext, pgettext_lazy
 
 from connected_apps.conf import app_settings
 from connected_apps.core.directory import trusted_issuers
 from connected_apps.core.events import context
-from connected_apps.formats import limits, public_keys
+from connected_apps.formats import limits, prose, public_keys
 from connected_apps.models import AuditEvent, Member, Organization, TrustedIssuer
 from connected_apps.pages.portal.actions import Action, one_of
 from connected_apps.pages.portal.base import PortalPage
@@ -21,7 +21,7 @@ _NAMES = ("issuer", "tenant")
 
 
 class AddIssuer(Action):
-    issuer = forms.CharField(label=gettext_lazy("Issuer URL"), max_length=255)
+    issuer = forms.CharField(label=pgettext_lazy("label", "Issuer URL"), max_length=255)
     tenant = forms.CharField(
         label=gettext_lazy("Tenant, if its assertions name one"), max_length=128, required=False
     )
@@ -52,7 +52,9 @@ class AddIssuer(Action):
 
     def clean(self) -> Any:
         if not self.subject and self.organization.trusted_issuers.count() >= _MOST:
-            raise forms.ValidationError(_("You can add at most %d identity providers.") % _MOST)
+            raise forms.ValidationError(
+                _("You can add at most %(most)d identity providers.") % {"most": _MOST}
+            )
         named = {name: self.cleaned_data.get(name) for name in _NAMES}
         # Its keys are public, so anyone could add it, and confuse that organization's sign-ins.
         elsewhere = TrustedIssuer.objects.filter(**named).exclude(organization=self.organization)
@@ -76,7 +78,7 @@ class AddIssuer(Action):
     def save(self) -> Any:
         self.write(issuer := TrustedIssuer(organization=self.organization))
         self.then = "portal-issuer", issuer.pk
-        return naming(_("{issuer} is added."), issuer=issuer)
+        return naming(pgettext("message", "{issuer} is added."), issuer=issuer)
 
 
 class _IssuerAction(Action):
@@ -91,7 +93,7 @@ class _IssuerAction(Action):
 class ChangeIssuer(_IssuerAction, AddIssuer):
     asks_only_to_end = True
     is_active = forms.BooleanField(
-        label=gettext_lazy("Enabled"),
+        label=pgettext_lazy("label", "Enabled"),
         help_text=gettext_lazy("Disabling it ends all access that it has given."),
         required=False,
     )
@@ -148,22 +150,22 @@ class RemoveIssuer(_IssuerAction):
     def warnings(self) -> list[Any]:
         count = self.subject.subjects.count()
         text = ngettext(
-            "This also removes the link of %d member.",
-            "This also removes the links of %d members.",
+            "This also removes the link of {count} member.",
+            "This also removes the links of {count} members.",
             count,
         )
-        return [text % count] if count else []
+        return [text.format(count=prose.number(count))] if count else []
 
     def save(self) -> Any:
-        message = naming(_("{issuer} is removed."), issuer=self.subject)
+        message = naming(pgettext("message", "{issuer} is removed."), issuer=self.subject)
         trusted_issuers.delete(self.subject)
         return message
 
 
 class Link(Action):
-    question = gettext_lazy("Link this member?")
+    question = pgettext_lazy("question", "Link this member?")
     asks_only_to_end = True
-    email = forms.CharField(label=gettext_lazy("Member's email"), max_length=254)
+    email = forms.CharField(label=pgettext_lazy("label", "Member's email"), max_length=254)
     subject: Any = forms.CharField(label=gettext_lazy("Their ID there (sub)"), max_length=255)
 
     def clean_email(self) -> Member:
@@ -182,7 +184,7 @@ class Link(Action):
 
 
 class Unlink(Action):
-    question = gettext_lazy("Unlink this member?")
+    question = pgettext_lazy("question", "Unlink this member?")
     asks_only_to_end = True
 
     @classmethod

@@ -3,6 +3,7 @@
 from typing import Any
 
 from django.db.models import Exists, OuterRef, QuerySet
+from django.utils.html import format_html_join
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy, ngettext
 
@@ -40,17 +41,19 @@ class EndAll(Action):
     def save(self) -> Any:
         count, ended = members.end_access(self.subject)
         text = ngettext(
-            "%d connection of {member} has ended.", "%d connections of {member} have ended.", count
+            "{count} connection of {member} has ended.",
+            "{count} connections of {member} have ended.",
+            count,
         )
-        said = [text % count] if count or not ended else []
+        said = [wording.naming(text, count, member=self.subject)] if count or not ended else []
         if ended:
             text = ngettext(
-                "%d personal token of {member} has ended.",
-                "%d personal tokens of {member} have ended.",
+                "{count} personal token of {member} has ended.",
+                "{count} personal tokens of {member} have ended.",
                 ended,
             )
-            said.append(text % ended)
-        return wording.naming(" ".join(said), member=self.subject)
+            said.append(wording.naming(text, ended, member=self.subject))
+        return format_html_join(" ", "{}", zip(said))
 
 
 class MembersPage(PortalPage):

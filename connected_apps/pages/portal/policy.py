@@ -2,8 +2,7 @@ from typing import Any
 
 from django import forms
 from django.db.models import QuerySet
-from django.utils.translation import gettext
-from django.utils.translation import gettext_lazy as _
+from django.utils.translation import gettext, pgettext, pgettext_lazy
 
 from connected_apps.conf import app_settings
 from connected_apps.core.directory import organizations
@@ -16,28 +15,32 @@ from connected_apps.pages.portal.tokens import TokenPolicyForm
 
 Allowed = Organization.AllowedApps
 _CHOICES: dict[str, Any] = {
-    Allowed.ALL: _("All apps"),
-    Allowed.RESTRICTED: _("Only approved apps"),
-    Allowed.NONE: _("No apps"),
+    Allowed.ALL: pgettext_lazy("label", "All apps"),
+    Allowed.RESTRICTED: pgettext_lazy("label", "Only approved apps"),
+    Allowed.NONE: pgettext_lazy("label", "No apps"),
 }
 
 
 class PolicyForm(Action):
     third_party_apps = forms.ChoiceField(
-        label=_("Other companies' apps"), choices=_CHOICES, widget=forms.RadioSelect
+        label=pgettext_lazy("label", "Other companies' apps"),
+        choices=_CHOICES,
+        widget=forms.RadioSelect,
     )
     first_party_apps = forms.ChoiceField(
-        label=_("Our own apps"), choices=_CHOICES, widget=forms.RadioSelect
+        label=pgettext_lazy("label", "Our own apps"), choices=_CHOICES, widget=forms.RadioSelect
     )
 
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
         if name := app_settings().PRODUCT_NAME:
-            self.fields["first_party_apps"].label = gettext("Apps by %(name)s") % {"name": name}
+            self.fields["first_party_apps"].label = pgettext(
+                "label", "Apps by %(product_name)s"
+            ) % {"product_name": name}
 
     @property
     def question(self) -> Any:
-        return _("Change the policy?") if self.has_changed() else ""
+        return pgettext_lazy("question", "Change the policy?") if self.has_changed() else ""
 
     def present_values(self) -> dict[str, Any]:
         return {name: getattr(self.organization, name) for name in self.base_fields}

@@ -4,11 +4,12 @@ from typing import Any
 
 from django import forms
 from django.db.models import QuerySet
-from django.utils.translation import gettext
+from django.utils.translation import gettext, pgettext, pgettext_lazy
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.core.personal import making, service_accounts
 from connected_apps.core.policy import personal_access
+from connected_apps.core.policy.scopes import describe
 from connected_apps.formats import limits
 from connected_apps.models import AuditEvent, OrganizationRole, Role, ServiceAccount
 from connected_apps.pages import token_forms, wording
@@ -31,9 +32,9 @@ class AccountAction(Action):
 class Save(AccountAction):
     """Adds an account, or changes the page's own."""
 
-    name = forms.CharField(label=_("Name"), max_length=limits.NAME_LENGTH)
+    name = forms.CharField(label=pgettext_lazy("label", "Name"), max_length=limits.NAME_LENGTH)
     roles = forms.MultipleChoiceField(
-        label=_("Roles"),
+        label=pgettext_lazy("label", "Roles"),
         required=False,
         widget=forms.CheckboxSelectMultiple,
         help_text=_("You can give only roles that permit no more than your own roles do."),
@@ -106,7 +107,7 @@ class MakeKey(AccountAction, token_forms.NewTokenFields):
         access = personal_access.most_of(self.subject)
         self.offered = making.offered_scopes(access, self.admin)
         field: Any = self.fields["scopes"]
-        field.choices = [(s, access.policy.describe(s, of_others=True)) for s in self.offered]
+        field.choices = [(s, describe(access.policy, s, of_others=True)) for s in self.offered]
 
     def clean(self) -> Any:
         if not self.offered:  # The page no longer has the form, so no field can show an error.
@@ -171,4 +172,7 @@ def _key(role: Any) -> str:
 
 
 def _described(role: Any) -> str:
-    return f"{role}: {role.description}" if role.description else str(role)
+    description = role.description
+    if description and isinstance(role, Role):  # The host can translate its own roles.
+        description = pgettext("role", description)
+    return f"{role}: {description}" if description else str(role)

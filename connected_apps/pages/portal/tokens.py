@@ -5,7 +5,7 @@ from typing import Any
 from django import forms
 from django.db.models import Q, QuerySet
 from django.http import Http404, HttpRequest
-from django.utils.translation import gettext
+from django.utils.translation import gettext, pgettext_lazy
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.conf import app_settings
@@ -68,9 +68,9 @@ class TokenPolicyForm(Action):
     def chosen(self) -> list[tuple[Any, Any]]:
         allowed, days = self
         if not self.cleaned_data[allowed.name]:
-            return [(allowed.label, _("No"))]
+            return [(allowed.label, pgettext_lazy("answer", "No"))]
         longest = self.cleaned_data[days.name] or limits.PERSONAL_TOKEN_DAYS
-        return [(allowed.label, _("Yes")), (days.label, longest)]
+        return [(allowed.label, pgettext_lazy("answer", "Yes")), (days.label, longest)]
 
     def save(self) -> Any:
         personal_access.check_enabled()

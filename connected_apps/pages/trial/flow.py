@@ -17,6 +17,7 @@ from connected_apps.core.consent import grants, who_is_asked
 from connected_apps.core.events import context
 from connected_apps.core.policy import picked_rows, rbac, scopes
 from connected_apps.core.policy.effective_access import may_request_full_access
+from connected_apps.core.policy.scopes import describe
 from connected_apps.core.tokens import lookup
 from connected_apps.errors import bad_request
 from connected_apps.formats.parameters import Parameters
@@ -35,7 +36,7 @@ def offered_scopes(client: Client) -> list[tuple[str, str, bool]]:
     policy = rbac.current_policy()
     names = scopes.advertised(policy) + [FULL_ACCESS] * may_request_full_access(client)
     unusual = ("phone", "address", FULL_ACCESS)
-    return [(name, policy.describe(name), name not in unusual) for name in names]
+    return [(name, describe(policy, name), name not in unusual) for name in names]
 
 
 def consent(

@@ -7,6 +7,7 @@ from secrets import token_urlsafe
 from typing import Any
 
 from django.utils.translation import gettext as _
+from django.utils.translation import pgettext
 
 from connected_apps.adapter import Authentication
 from connected_apps.core.claims import identity
@@ -63,8 +64,8 @@ class Trial:
         audit.record("trial.started", self.client)
         self._bind(self.client.requires_dpop)
         self._get_tokens(
-            _("The service asks for a token"),
-            _("No member takes part. It gets the scopes that you have assigned to it."),
+            "The service asks for a token",
+            "No member takes part. It gets the scopes that you have assigned to it.",
             {"grant_type": "client_credentials"},
             {},
         )
@@ -76,7 +77,7 @@ class Trial:
             jwts.unverified_claims(self.tokens["access_token"]).get("cnf", {}).get("jkt", "")
         )
         self._get_tokens(
-            _("The app refreshes"),
+            pgettext("heading", "The app refreshes"),
             _("It gets a new access token with no help from the member, and stores the answer."),
             {"grant_type": "refresh_token", "refresh_token": "$REFRESH_TOKEN"},
             {"refresh_token": self.tokens.get("refresh_token", "")},
