@@ -82,6 +82,10 @@ class Adapter:
         """Describe this browser's sign-in. `acr_values` are those that the client prefers."""
         return Authentication(last_login_here(request))
 
+    def get_language(self, member: Member) -> str:
+        """The language tag for a member's mails. An empty tag means LANGUAGE_CODE."""
+        return member.locale or member.language
+
     def get_claims(self, member: Member) -> dict[str, Any]:
         """Claims that replace the member's own. Scopes and visibility still decide who sees them.
 
@@ -99,6 +103,15 @@ def remember_login(request: HttpRequest | None, **kwargs: Any) -> None:
             request.session.cycle_key()
         request.session[_AUTH_TIME] = int(time.time())
         session_id(request)  # Now, or two tabs might each make one.
+        remember_language(request, kwargs["user"])
+
+
+def remember_language(request: HttpRequest, user: Any) -> None:
+    """Only LocaleMiddleware's choice, which is the person's own. An app's `ui_locales` is not."""
+    language = getattr(request, "LANGUAGE_CODE", "")[:35]
+    own = get_adapter().get_members(user) if language else ()
+    if behind := [member.pk for member in own if member.language != language]:
+        Member.objects.filter(pk__in=behind).update(language=language)
 
 
 def mark_exchanged(session: SessionBase, sid: str, auth_time: int | None) -> None:

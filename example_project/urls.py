@@ -1,5 +1,5 @@
 from django.contrib import admin
-from django.contrib.auth.views import LoginView, LogoutView
+from django.contrib.auth.views import LogoutView
 from django.urls import include, path
 
 from example_project.demo import views as demo
@@ -18,7 +18,7 @@ urlpatterns = [
     path("api/documents/count", count_documents),
     path("api/folders/", FolderList.as_view()),
     path("api/caller", describe_caller),
-    path("accounts/login/", LoginView.as_view(), name="login"),
+    path("accounts/login/", demo.sign_in, name="login"),
     path("accounts/logout/", LogoutView.as_view(), name="logout"),
     path("admin/", admin.site.urls),
     path("", demo.sample_app, name="home"),

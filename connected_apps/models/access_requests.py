@@ -28,8 +28,6 @@ class AccessRequest(Model):
     status = models.CharField(_("status"), max_length=16, choices=Status, default=Status.PENDING)
     created_at = models.DateTimeField(_("asked"), default=timezone.now)
     expires_at = models.DateTimeField(_("expires"), db_index=True)
-    #: Of the page on which the member asked. The mails are written in it.
-    language = models.CharField(max_length=35, default="", db_default="", editable=False)
     #: Set while a mail is owed: to the admins if the request waits, and otherwise to the member.
     mail_due_at = models.DateTimeField(null=True, editable=False, db_index=True)
     mail_failures = models.PositiveIntegerField(default=0, db_default=0, editable=False)

@@ -41,8 +41,6 @@ class AppReview(Model):
 
     mail_due_at = models.DateTimeField(null=True, db_index=True)
     mail_failures = models.PositiveIntegerField(default=0)
-    #: Its mails go to several people, whose languages we do not know.
-    language = ""
 
     class Meta(Model.Meta):
         verbose_name = _("app review")

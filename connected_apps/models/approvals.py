@@ -41,6 +41,8 @@ class Approval(Polled):
     digest = models.CharField(max_length=64, db_index=True)
     #: The host's sentence, or else the description of the scope.
     summary = models.TextField(_("what"))
+    #: {the member's language: the host's sentence in it}, if the host translates the sentence.
+    translations = models.JSONField(null=True, editable=False)
     target = models.TextField(_("request"), blank=True)
     #: The call's fields, or the parameters of CIBA. It is erased when the approval ends.
     encrypted_request = models.TextField(blank=True)
@@ -48,8 +50,6 @@ class Approval(Polled):
 
     mail_due_at = models.DateTimeField(null=True, db_index=True)
     mail_failures = models.PositiveIntegerField(default=0)
-    #: The call comes from an app, whose language says nothing about the member's.
-    language = ""
 
     class Meta(Model.Meta):
         verbose_name = _("approval")

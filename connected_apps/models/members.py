@@ -74,6 +74,10 @@ class Member(Profile):
     trusted_metadata = metadata_field(pgettext_lazy("field", "trusted metadata"))
     untrusted_metadata = metadata_field(pgettext_lazy("field", "untrusted metadata"))
 
+    #: That of their browser when they last signed in or opened a page of ours. It is no claim.
+    language = models.CharField(
+        max_length=35, blank=True, default="", db_default="", editable=False
+    )
     #: What mirroring has done to it, which tells that apart from what an operator did.
     mirrored = models.JSONField(null=True, editable=False)
     created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)

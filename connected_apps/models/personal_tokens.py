@@ -64,7 +64,6 @@ class PersonalToken(Model):
     mail_due_at = models.DateTimeField(null=True, db_index=True, editable=False)
     mail_failures = models.PositiveIntegerField(default=0, editable=False)
     is_reminded = models.BooleanField(default=False, editable=False)
-    language = models.CharField(max_length=16, blank=True, editable=False)
 
     # The live check reads these of every kind of token.
     authorization = None

@@ -13,6 +13,7 @@ from connected_apps.core.consent.callbacks import RESPONSE_MODES
 from connected_apps.core.events import context
 from connected_apps.core.flows import jwt_bearer
 from connected_apps.core.policy import rbac, scopes
+from connected_apps.formats import languages
 from connected_apps.formats.grant_types import GrantType
 from connected_apps.formats.public_keys import ALGORITHMS
 from connected_apps.oauth.base import ProtocolEndpoint, cacheable
@@ -71,6 +72,12 @@ class DiscoveryView(ProtocolEndpoint):
                 "authorization_response_iss_parameter_supported": True,
                 **({"acr_values_supported": acr_values} if acr_values else {}),
                 "claims_parameter_supported": True,
+                # We cannot know the languages of a host's own consent page.
+                **(
+                    {}
+                    if settings.AUTHORIZATION_ENDPOINT
+                    else {"ui_locales_supported": languages.offered()}
+                ),
                 # A host's own consent page reads plain parameters only.
                 "request_parameter_supported": not settings.AUTHORIZATION_ENDPOINT,
                 "request_object_signing_alg_values_supported": list(ALGORITHMS),

@@ -90,5 +90,9 @@ class AskPage(MemberPage):
         ratelimits.count("access_request", access.subject)
         wanted = typed["scope"] or access.granted.scopes
         access_requests.ask(access.member, access.client, wanted, typed["reason"])
-        url = links.to_ask(access, wanted, links.back_to_consent(self.request))
+        back, ui_locales = (
+            links.back_to_consent(self.request),
+            self.request.GET.get("ui_locales", ""),
+        )
+        url = links.to_ask(access, wanted, back, ui_locales)
         return HttpResponseRedirect(url, status=303)

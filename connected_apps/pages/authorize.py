@@ -26,7 +26,7 @@ from connected_apps.core.events import context
 from connected_apps.core.keys import secrets
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.errors import ErrorType, Refusal, bad_request
-from connected_apps.formats import uris
+from connected_apps.formats import languages, uris
 from connected_apps.formats.parameters import Parameters
 from connected_apps.models import Authorization, Member
 from connected_apps.pages import choices, links, picker
@@ -40,12 +40,14 @@ class AuthorizePage(ProtocolPage):
     silent = False
 
     def respond(self, parameters: Parameters, decision: str | None) -> HttpResponse:
-        client = client_ids.resolve(parameters.require("client_id"))
+        with languages.english():  # A fault of its metadata document is a protocol error.
+            client = client_ids.resolve(parameters.require("client_id"))
         request_uri = ""
         with suppress(Refusal):  # The request's checks tell the client.
             request_uri = parameters.get("request_uri") or ""
         if pushed_requests.is_pushed(request_uri):
-            parameters = Parameters(pushed_requests.open(client, request_uri))
+            parameters = Parameters(pushed := pushed_requests.open(client, request_uri))
+            self.prefer(pushed.get("ui_locales"))
         elif signed := request_objects.read(client, parameters, client_ids.fetch_keys):
             # As plain parameters, because the object may expire while the member signs in.
             plain = QueryDict(urlencode(signed, doseq=True))

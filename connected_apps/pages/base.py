@@ -7,16 +7,18 @@ from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.middleware.csrf import CsrfViewMiddleware
 from django.shortcuts import render
 from django.templatetags.static import static
+from django.utils import translation
 from django.utils.cache import add_never_cache_headers
 from django.utils.html import conditional_escape
 from django.utils.translation import gettext as _
 from django.views import View
 from django.views.decorators.csrf import csrf_exempt, requires_csrf_token
 
+from connected_apps.adapter import remember_language
 from connected_apps.conf import app_settings
 from connected_apps.core.events import context
 from connected_apps.errors import ErrorType, Refusal
-from connected_apps.formats import uris
+from connected_apps.formats import languages, uris
 from connected_apps.pages import advice, links
 from connected_apps.web import branding, login, once, serving
 
@@ -41,6 +43,19 @@ class Page(View):
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         if request.user.is_authenticated:
             serving.name_actor(f"user:{request.user.pk}")
+            remember_language(request, request.user)
+        with translation.override(languages.or_english(translation.get_language())):
+            self.prefer(request.GET.get("ui_locales"))
+            response = self._answer_safely(request, *args, **kwargs)
+            response["Content-Language"] = languages.active()
+        return response
+
+    def prefer(self, ui_locales: str | None) -> None:
+        """A client's wish holds for this page alone (OpenID Connect Core 3.1.2.1)."""
+        if language := languages.first_spoken((ui_locales or "").split()):
+            translation.activate(language)
+
+    def _answer_safely(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         handle = partial(self.handle, request, *args, **kwargs)
         try:
             response: HttpResponse = self.submit(handle) if self.is_our_form() else handle()

@@ -84,7 +84,8 @@ class Choice:
         """Empty unless the organization stands in the way, and has someone to answer."""
         access = self.access
         is_stopped = not access.is_allowed_by_organization or access.capped_scopes
-        return links.to_ask(access, self.asked.scopes, self.back) if is_stopped else ""
+        ui_locales = self.asked.login_hints.get("ui_locales", "")
+        return links.to_ask(access, self.asked.scopes, self.back, ui_locales) if is_stopped else ""
 
     @property
     def chosen(self) -> Picks:

@@ -11,7 +11,7 @@ from connected_apps.core.consent import stored_requests
 from connected_apps.core.governance import admins
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.errors import ErrorType, Refusal, bad_request
-from connected_apps.formats import limits, uris
+from connected_apps.formats import languages, limits, uris
 from connected_apps.formats.parameters import Parameters
 from connected_apps.web import prefix, ratelimits
 
@@ -27,7 +27,9 @@ def this_page(request: HttpRequest, *, with_query: bool = False) -> str:
     return f"{path}?{query}" if query else path
 
 
-def to_ask(access: MemberAccess, scopes: Sequence[str], back: str = "") -> str:
+def to_ask(
+    access: MemberAccess, scopes: Sequence[str], back: str = "", ui_locales: str = ""
+) -> str:
     """Empty unless the organization could allow the app, and has someone to answer."""
     organization = access.member.organization
     if not organization.allows(access.client, listed=True) or not admins.has_any(organization):
@@ -35,6 +37,7 @@ def to_ask(access: MemberAccess, scopes: Sequence[str], back: str = "") -> str:
     query = {
         "scope": " ".join(scopes)[:1000].rstrip(),
         "back": back[:_LONGEST_QUERY] == back and back,
+        "ui_locales": languages.first_spoken(ui_locales.split()),
     }
     page = reverse("connected_apps:ask", args=[access.member.id, access.client.id])
     return uris.with_query(page, {name: value for name, value in query.items() if value})

@@ -64,6 +64,7 @@ class ProtocolPage(Page):
     def _respond(self, request: HttpRequest, decision: str | None) -> HttpResponse:
         try:
             request.GET = self.query()  # type: ignore[assignment]
+            self.prefer(request.GET.get("ui_locales"))  # The query may have been a stored one.
             return self.respond(Parameters(request.GET), decision)
         except Refusal:
             raise

@@ -9,7 +9,7 @@ from django.utils.formats import date_format, time_format
 from django.utils.html import format_html_join
 from django.utils.translation import npgettext_lazy, pgettext
 
-from connected_apps.formats import prose, summaries
+from connected_apps.formats import languages, prose, summaries
 from connected_apps.models import Approval
 from connected_apps.web import branding
 
@@ -39,10 +39,8 @@ _AGO = {
 
 @register.simple_tag
 def page_language() -> dict[str, str]:
-    if not settings.USE_I18N:  # Django then reports LANGUAGE_CODE, and translates nothing.
-        return {"code": "en", "direction": "ltr"}
-    direction = "rtl" if translation.get_language_bidi() else "ltr"
-    return {"code": translation.get_language() or "en", "direction": direction}
+    is_rtl = settings.USE_I18N and translation.get_language_bidi()
+    return {"code": languages.active(), "direction": "rtl" if is_rtl else "ltr"}
 
 
 @register.filter
@@ -71,7 +69,6 @@ def commas(names: Iterable[Any]) -> str:
 
 @register.filter
 def summary(approval: Approval) -> str:
-    language = (translation.get_language() or "").partition("-")[0]
-    known = approval.translations or {}
-    found = (text for code, text in known.items() if code.partition("-")[0] == language)
+    language, known = languages.active(), approval.translations or {}
+    found = (text for code, text in known.items() if languages.is_same(code, language))
     return next(found, None) or summaries.translated(approval.summary)

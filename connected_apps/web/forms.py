@@ -12,6 +12,9 @@ from connected_apps.core.policy import rbac
 from connected_apps.core.policy.scopes import describe
 from connected_apps.formats import public_keys
 
+#: For a URL, an ID or an address, which reads the same way in every language.
+LEFT_TO_RIGHT = forms.TextInput({"dir": "ltr"})
+
 
 class LinesField(forms.CharField):
     """A list of words or URIs, however they were pasted."""

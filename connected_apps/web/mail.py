@@ -8,6 +8,7 @@ the next run of connected_apps_cleanup.
 import logging
 import threading
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import timedelta
@@ -23,6 +24,7 @@ from django.db.models import F, QuerySet
 from django.template.loader import render_to_string
 from django.urls import NoReverseMatch, reverse
 from django.utils import timezone, translation
+from django.utils.functional import lazy
 
 from connected_apps.adapter import get_adapter
 from connected_apps.conf import app_settings
@@ -33,6 +35,7 @@ from connected_apps.core.policy import rbac
 from connected_apps.core.policy.effective_access import is_active
 from connected_apps.core.policy.scopes import describe
 from connected_apps.core.storage import background
+from connected_apps.formats import languages
 from connected_apps.models import (
     AccessRequest,
     AppReview,
@@ -60,6 +63,8 @@ RETRY = timedelta(minutes=10)
 _FAILURES_IN_A_ROW = 10  # Then the server is taken to be down.
 _TEST_BACKEND = "django.core.mail.backends.locmem.EmailBackend"
 
+# Each recipient's language is active only while their mail is rendered.
+_describe = lazy(describe, str)
 _worker, _is_queued = background.Worker("mail"), threading.Event()
 
 
@@ -101,22 +106,25 @@ def _send_all(rows: QuerySet[Any]) -> int:
 def _attempt(subject: AccessRequest | Approval | AppReview | PersonalToken) -> bool:
     """Whether the mail is dealt with: it was sent, or its recipients were refused for good."""
     try:
-        with translation.override(subject.language or settings.LANGUAGE_CODE):
-            if isinstance(subject, PersonalToken):
-                _tell_owner(subject)
-            elif isinstance(subject, AppReview):
-                _tell_of_review(subject)
-            elif isinstance(subject, Approval):
-                _ask_member(subject)
-            else:
-                _tell_admins(subject) if subject.status == "pending" else _tell_member(subject)
+        if isinstance(subject, PersonalToken):
+            _tell_owner(subject)
+        elif isinstance(subject, AppReview):
+            _tell_of_review(subject)
+        elif isinstance(subject, Approval):
+            _ask_member(subject)
+        else:
+            _tell_admins(subject) if subject.status == "pending" else _tell_member(subject)
     except Exception as error:  # Each mail backend has exceptions of its own.
-        refused = error.recipients.values() if isinstance(error, SMTPRecipientsRefused) else ()
-        is_final = bool(refused) and all(code >= 500 for code, _ in refused)  # RFC 5321 4.2.1
+        is_final = _is_final(error)
         outcome = "is given up" if is_final else "stays owed"
         logger.exception("The mail about %s was not sent, and %s.", subject.pk, outcome)
         return is_final
     return True
+
+
+def _is_final(error: Exception) -> bool:
+    refused = error.recipients.values() if isinstance(error, SMTPRecipientsRefused) else ()
+    return bool(refused) and all(code >= 500 for code, _ in refused)  # RFC 5321 4.2.1
 
 
 def _owed() -> list[QuerySet[Any]]:
@@ -154,7 +162,7 @@ def _tell_admins(request: AccessRequest) -> None:
         rbac.current_policy(),
         with_implied(request.scopes, request.client.stays_connected),
     )
-    scopes = [describe(policy, scope, of_others=True) for scope in asked]
+    scopes = [_describe(policy, scope, of_others=True) for scope in asked]
     _send_about_request("requested", request, _admins_of(organization), scopes, url=url)
 
 
@@ -162,10 +170,10 @@ def _tell_member(request: AccessRequest) -> None:
     decision = app_rules.present(request.member.organization, request.client)
     policy, cap = rbac.current_policy(), decision.rule.cap
     asked = access_requests.scopes_wanted(request, (), policy)
-    left_out = [describe(policy, name) for name in asked if cap is not None and name not in cap]
+    left_out = [_describe(policy, name) for name in asked if cap is not None and name not in cap]
     more = {"is_capped": cap is not None, "left_out": left_out, "is_allowed": decision.is_allowed}
     _send_about_request(
-        "decided", request, [request.member], map(partial(describe, policy), cap or ()), **more
+        "decided", request, [request.member], map(partial(_describe, policy), cap or ()), **more
     )
 
 
@@ -189,7 +197,7 @@ def _tell_owner(token: PersonalToken) -> None:
     if token.service_account:
         to, slug = _admins_of(token.organization), token.organization.slug
         url = serving.public_url("portal-service-account", slug, token.service_account.pk)
-    in_words = partial(describe, rbac.current_policy(), of_others=not token.member)
+    in_words = partial(_describe, rbac.current_policy(), of_others=not token.member)
     name = "token_expires" if token.is_reminded else "token_made"
     values = {"token": token, "url": url, "scopes": list(map(in_words, token.granted.scopes))}
     _send(name, filter(None, to), organization=token.organization, **values)
@@ -204,7 +212,9 @@ def _tell_of_review(review: AppReview) -> None:
             path = reverse("admin:connected_apps_appreview_change", args=[review.pk])
             url = urljoin(context.issuer(), path)
         to = list(get_adapter().get_reviewer_emails())[:_MOST_RECIPIENTS]
-        _send_to("review_submitted", to, review=review, organization=owner, url=url)
+        _send_to(
+            "review_submitted", languages.ENGLISH, to, review=review, organization=owner, url=url
+        )
     else:
         url = serving.public_url("developer-app", owner.slug, review.client_id)
         developers = _admins_of(owner, admins.DEVELOP)
@@ -227,7 +237,9 @@ def _send_about_request(
         "access_request": request,
         "member": request.member,
         "client": request.client,
-        "app": render_to_string("connected_apps/mail/_app.txt", {"client": request.client}),
+        "app": lazy(render_to_string, str)(
+            "connected_apps/mail/_app.txt", {"client": request.client}
+        ),
         "organization": request.member.organization,
         "scopes": list(scopes),
     }
@@ -235,18 +247,31 @@ def _send_about_request(
 
 
 def _send(name: str, to: Iterable[Member], **values: Any) -> None:
-    _send_to(name, [each.effective_email for each in to if is_active(each)], **values)
+    """One mail for each language. A failure of one does not keep the others back."""
+    by_language, errors = defaultdict(list), []
+    for member in filter(is_active, to):
+        language = languages.of_person(get_adapter().get_language(member))
+        by_language[language].append(member.effective_email)
+    for language, addresses in by_language.items():
+        try:
+            _send_to(name, language, addresses, **values)
+        except Exception as error:
+            errors.append(error)
+    if errors:
+        raise min(errors, key=_is_final)
 
 
-def _send_to(name: str, to: Iterable[str | None], **values: Any) -> None:
+def _send_to(name: str, language: str, to: Iterable[str | None], **values: Any) -> None:
     addresses = set(filter(None, to))
     values["product_name"] = app_settings().PRODUCT_NAME
-    subject, body = (
-        render_to_string(f"connected_apps/mail/{name}{part}.txt", values)
-        for part in ("_subject", "")
-    )
+    with translation.override(language):
+        subject, body = (
+            render_to_string(f"connected_apps/mail/{name}{part}.txt", values)
+            for part in ("_subject", "")
+        )
     valid = sorted(filter(_is_valid, addresses))  # One that is not would stop the mail to all.
-    mail.EmailMessage(" ".join(subject.split()), body.lstrip(), to=valid).send()
+    headers = {"Content-Language": language}
+    mail.EmailMessage(" ".join(subject.split()), body.lstrip(), to=valid, headers=headers).send()
 
 
 def _is_valid(address: str) -> bool:

@@ -1,4 +1,5 @@
 from django.db.models import QuerySet
+from django.utils.translation import gettext_lazy as _
 
 from connected_apps.models import Member
 from connected_apps.picking import Pickable
@@ -10,6 +11,7 @@ class Folders(Pickable):
 
     type = "folders"
     model = Folder
+    label = _("Folders")
     resources = ["documents"]
 
     def get_queryset(self, member: Member) -> QuerySet[Folder]:

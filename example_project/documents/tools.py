@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django.utils.translation import gettext
 from mcp.server import MCPServer
 from mcp.server.mcpserver.exceptions import ToolError
 
@@ -49,7 +50,7 @@ def _document(id: int) -> Any:
 
 
 def _deletion(id: int) -> str:
-    return f"Delete the document “{_document(id).title}”"
+    return gettext("Delete the document “{object.title}”").format(object=_document(id))
 
 
 @server.tool()

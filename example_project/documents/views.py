@@ -2,6 +2,7 @@ from typing import Any
 
 from django.db.models import QuerySet
 from django.http import JsonResponse
+from django.utils.translation import gettext_lazy as _
 from rest_framework import generics, renderers
 
 from connected_apps.resource.authentication import AccessTokenAuthentication
@@ -34,7 +35,7 @@ class DocumentDetail(generics.RetrieveDestroyAPIView[Document]):
     permission_classes = [TokenHasPermission]
     rbac_resource = "documents"
     rbac_actions = {"GET": "read", "DELETE": "delete"}
-    requires_approval = {"DELETE": "Delete the document “{object.title}”"}
+    requires_approval = {"DELETE": _("Delete the document “{object.title}”")}
     limit_path = "folder"
     renderer_classes = [renderers.JSONRenderer]
     serializer_class = DocumentSerializer

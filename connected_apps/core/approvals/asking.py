@@ -8,6 +8,7 @@ from datetime import timedelta
 from functools import partial
 from typing import Any
 
+from django.conf import settings
 from django.db import connections
 from django.db.models import QuerySet
 from django.utils import timezone, translation
@@ -15,13 +16,14 @@ from django.utils.text import Truncator
 from django.views.decorators.debug import sensitive_variables
 
 from connected_apps import signals
+from connected_apps.adapter import get_adapter
 from connected_apps.core.events import audit
 from connected_apps.core.keys import encryption
 from connected_apps.core.policy.rbac import Permission
 from connected_apps.core.storage import db, locks, single_use
 from connected_apps.core.tokens.presented import PresentedToken
 from connected_apps.errors import ApprovalRequired, ErrorType, Refusal
-from connected_apps.formats import calls, limits, summaries
+from connected_apps.formats import calls, languages, limits, summaries
 from connected_apps.models import Approval, AuditEvent, Grant, Member, PersonalToken
 
 #: How long the member has to answer, and then the app has to make its call.
@@ -57,7 +59,8 @@ def pass_once(token: PresentedToken, demand: Demand, web: Web) -> None:
     if (member := token.access.member) is None:
         message = "This call needs a member's approval, and the token has no member."
         raise Refusal(ErrorType.approval_denied, message)
-    holder, sentence = holder_of(token), demand.sentence()
+    with translation.override(settings.LANGUAGE_CODE):  # The caller's language must not count.
+        holder, sentence = holder_of(token), demand.sentence()
     digest = demand.call.digest(sentence)
     current = holder.approvals.filter(digest=digest, expires_at__gt=timezone.now())
     found = current.exclude(status__in=[Status.USED, Status.ENDED]).first()
@@ -74,10 +77,12 @@ def pass_once(token: PresentedToken, demand: Demand, web: Web) -> None:
             "body": call.body.fields,
         }
         shown["through"] = [str(client) for client in _services_of(token)]
+        translations = _translations(member, demand, sentence) if sentence else None
         with held(member, holder):
             # The member may have answered another copy of this call meanwhile.
             found = current.filter(status__in=[Status.PENDING, Status.DENIED]).first()
             new = Approval(digest=digest, summary=_line(summary), target=_line(call.target))
+            new.translations = translations
             found = found or add(new, member, holder, shown | {"target": call.target}, web)
     if found.status == Status.DENIED:
         raise Refusal(ErrorType.approval_denied)
@@ -182,9 +187,20 @@ def _described(token: PresentedToken, demand: Demand) -> str:
         resource, action = demand.permission
         return summaries.ACTION.format(action=action, resource=resource)
     for scope in (each for each in demand.scopes if each in token.access.limits.asked.scopes):
-        with translation.override("en"):
+        with languages.english():
             return summaries.SCOPE.format(description=token.access.policy.describe(scope))
     return summaries.REQUEST
+
+
+def _translations(member: Member, demand: Demand, sentence: str) -> dict[str, str] | None:
+    """The host's sentence can be made only while its call is here."""
+    whole = Member.objects.filter(pk=member.pk).first()  # A token's query loads only some fields.
+    language = languages.of_person(get_adapter().get_language(whole) if whole else "")
+    if languages.is_same(language, settings.LANGUAGE_CODE):
+        return None
+    with translation.override(language):
+        text = demand.sentence()
+    return {language: _line(text)} if text != sentence else None
 
 
 def _services_of(token: PresentedToken) -> list[Any]:

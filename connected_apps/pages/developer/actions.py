@@ -20,6 +20,7 @@ from connected_apps.models.clients import DEVELOPERS_FIELDS, OPTIONS
 from connected_apps.pages import wording
 from connected_apps.pages.portal.actions import Action, Effects, Gone, if_protected
 from connected_apps.web import client_form
+from connected_apps.web.forms import LEFT_TO_RIGHT
 
 _SEEN = ("client.updated", "client.secret_", "app_review.")
 _IS_NEEDED = _(
@@ -55,6 +56,8 @@ class _Fields(AppAction):
         for name in names:
             self.fields[name].help_text = _HELP.get(name, self.fields[name].help_text)
             self.fields[name].required = name in apps.required_fields(self.subject)
+            is_prose = name in ("name", "description")
+            self.fields[name].widget.attrs["dir"] = "auto" if is_prose else "ltr"
 
     def clean(self) -> Any:
         for name, value in self.cleaned_data.items():
@@ -289,6 +292,7 @@ class SaveWebhook(WebhookAction):
     url = forms.CharField(
         label=pgettext_lazy("label", "URL"),
         max_length=limits.URI_LENGTH,
+        widget=LEFT_TO_RIGHT,
         help_text=_("It has to be a public https:// address."),
     )
 

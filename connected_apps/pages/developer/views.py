@@ -2,7 +2,6 @@ from typing import Any
 
 from django.http import Http404, HttpRequest, HttpResponse
 from django.urls import reverse
-from django.utils import translation
 from django.utils.translation import gettext as _
 from django.utils.translation import pgettext_lazy
 
@@ -11,6 +10,7 @@ from connected_apps.core.developers import apps, reviews
 from connected_apps.core.governance import admins
 from connected_apps.core.storage import locks
 from connected_apps.errors import Refusal
+from connected_apps.formats import languages
 from connected_apps.models import Client
 from connected_apps.pages.developer import actions
 from connected_apps.pages.portal import refusals
@@ -33,7 +33,7 @@ _ENDPOINTS = {
 
 
 def _endpoints() -> list[tuple[Any, str]]:
-    with translation.override("en"):
+    with languages.english():
         found = client_example.endpoints()
     return [(_ENDPOINTS.get(name, name), url) for name, url in found]
 

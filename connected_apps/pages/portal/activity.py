@@ -6,12 +6,13 @@ from typing import Any
 
 from django import forms
 from django.http import HttpRequest, StreamingHttpResponse
-from django.utils import timezone
+from django.utils import timezone, translation
 from django.utils.translation import gettext_lazy as _
 from django.utils.translation import pgettext_lazy
 
 from connected_apps.core.directory import members
 from connected_apps.core.governance import activity
+from connected_apps.formats import languages
 from connected_apps.models import AuditEvent, Client, Organization
 from connected_apps.pages.portal.base import PortalPage
 
@@ -76,7 +77,8 @@ class ActivityPage(PortalPage):
         if request.GET.get("format") != "csv" or not filters.is_valid():
             return super().get(request, **path)
         headers = {"Content-Disposition": 'attachment; filename="activity.csv"'}
-        return StreamingHttpResponse(self._csv(filters), "text/csv; charset=utf-8", headers=headers)
+        rows = self._csv(filters, languages.active())
+        return StreamingHttpResponse(rows, "text/csv; charset=utf-8", headers=headers)
 
     def context(self) -> dict[str, Any]:
         filters = Filters(self.organization, self.request.GET)
@@ -93,14 +95,14 @@ class ActivityPage(PortalPage):
             "older": found[_SHOWN - 1].pk if found[_SHOWN:] else None,
         }
 
-    def _csv(self, filters: Filters) -> Iterator[str]:
+    def _csv(self, filters: Filters, language: str) -> Iterator[str]:
         yield "\ufefftime,event,description,client_id,member_id\r\n"  # The mark is for Excel.
         batch = filters.events(activity.MOST)
         while batch:
             text = io.StringIO()
-            for event, words in zip(
-                batch, activity.in_words(self.organization, batch), strict=True
-            ):
+            with translation.override(language):  # The view has returned by now.
+                sentences = activity.in_words(self.organization, batch)
+            for event, words in zip(batch, sentences, strict=True):
                 # Without USE_TZ, a stored time is in the site's zone and does not say so.
                 when = event.created_at
                 when = when if timezone.is_aware(when) else timezone.make_aware(when)
@@ -119,4 +121,5 @@ class ActivityPage(PortalPage):
 def _inert(cell: str) -> str:
     """A spreadsheet runs a cell that starts like a formula, and some split one at a semicolon."""
     flat = " ".join(cell.split()).replace(";", ",")
-    return f"'{flat}" if unicodedata.normalize("NFKC", flat).startswith(tuple("=+-@")) else flat
+    start = unicodedata.normalize("NFKC", flat).lstrip("\u2068")  # Arabic isolates a name.
+    return f"'{flat}" if start.startswith(tuple("=+-@")) else flat

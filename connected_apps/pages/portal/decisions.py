@@ -20,7 +20,7 @@ from connected_apps.formats import prose
 from connected_apps.models import AccessRequest, AuditEvent, Client, Grant, Member, Organization
 from connected_apps.pages.portal.actions import Action, Gone, one_of
 from connected_apps.pages.wording import naming
-from connected_apps.web.forms import ScopesField
+from connected_apps.web.forms import LEFT_TO_RIGHT, ScopesField
 
 MAY_RETURN = gettext_lazy(
     "Your identity provider can give access again at any time. To prevent that, change it there, "
@@ -181,7 +181,9 @@ class RevokeAll(AppAction):
 class _ByClientId(AppAction):
     """For an app that has no page yet. The admin sees which app the ID names, and confirms."""
 
-    client_id = forms.CharField(label=gettext_lazy("Client ID of another app"), max_length=2048)
+    client_id = forms.CharField(
+        label=gettext_lazy("Client ID of another app"), max_length=2048, widget=LEFT_TO_RIGHT
+    )
 
     def state(self) -> Any:
         return None

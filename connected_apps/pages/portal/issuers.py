@@ -14,20 +14,26 @@ from connected_apps.models import AuditEvent, Member, Organization, TrustedIssue
 from connected_apps.pages.portal.actions import Action, one_of
 from connected_apps.pages.portal.base import PortalPage
 from connected_apps.pages.wording import naming
-from connected_apps.web.forms import KeySetField, ScopesField
+from connected_apps.web.forms import LEFT_TO_RIGHT, KeySetField, ScopesField
 
 _MOST = 10
 _NAMES = ("issuer", "tenant")
 
 
 class AddIssuer(Action):
-    issuer = forms.CharField(label=pgettext_lazy("label", "Issuer URL"), max_length=255)
+    issuer = forms.CharField(
+        label=pgettext_lazy("label", "Issuer URL"), max_length=255, widget=LEFT_TO_RIGHT
+    )
     tenant = forms.CharField(
-        label=gettext_lazy("Tenant, if its assertions name one"), max_length=128, required=False
+        label=gettext_lazy("Tenant, if its assertions name one"),
+        max_length=128,
+        widget=LEFT_TO_RIGHT,
+        required=False,
     )
     jwks_uri = forms.CharField(
         label=gettext_lazy("URL of its public keys (JWKS)"),
         max_length=limits.URI_LENGTH,
+        widget=LEFT_TO_RIGHT,
         required=False,
     )
     jwks = KeySetField(label=gettext_lazy("Or paste the public keys"), required=False)
@@ -165,8 +171,12 @@ class RemoveIssuer(_IssuerAction):
 class Link(Action):
     question = pgettext_lazy("question", "Link this member?")
     asks_only_to_end = True
-    email = forms.CharField(label=pgettext_lazy("label", "Member's email"), max_length=254)
-    subject: Any = forms.CharField(label=gettext_lazy("Their ID there (sub)"), max_length=255)
+    email = forms.CharField(
+        label=pgettext_lazy("label", "Member's email"), max_length=254, widget=LEFT_TO_RIGHT
+    )
+    subject: Any = forms.CharField(
+        label=gettext_lazy("Their ID there (sub)"), max_length=255, widget=LEFT_TO_RIGHT
+    )
 
     def clean_email(self) -> Member:
         own = self.organization.members.exclude(status=Member.Status.DELETED)
