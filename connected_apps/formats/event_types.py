@@ -171,7 +171,7 @@ FOR_WEBHOOKS = OF_AN_ORGANIZATION | _OF_THE_SITE
 SENTENCES = FOR_WEBHOOKS | _ONLY_IN_ACTIVITY | _ONLY_IN_THE_LOG
 
 #: {case: {type: the sentence to use in that case}}. core/events/sentences.py finds the cases.
-IN_CASE = {
+IN_CASE: dict[str, dict[str, Any]] = {
     "replacing": {
         "personal_token.created": _(
             "{actor} replaced the token “{object}” with a new token, allowing {scopes}"

@@ -1,7 +1,7 @@
 """Which languages our pages and mails can be in. Any other gets English, and never a mixture."""
 
 from collections.abc import Iterable
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from gettext import find
 from pathlib import Path
 
@@ -17,7 +17,7 @@ _MOST_TAGS = 10
 
 def english() -> AbstractContextManager[None]:
     """For what programs read, and what is stored."""
-    return translation.override(ENGLISH)
+    return nullcontext() if is_same(active(), ENGLISH) else translation.override(ENGLISH)
 
 
 def active() -> str:

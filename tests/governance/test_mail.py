@@ -11,11 +11,12 @@ from django.core.management import call_command
 from django.utils import translation
 from django.utils.formats import date_format
 
-from connected_apps.models import AccessRequest, AuditEvent, Organization
+from connected_apps.models import AccessRequest, AuditEvent, Member, Organization
 from connected_apps.web.mail import RETRY, _worker
 from tests.governance.test_requests import REQUESTS, ask
 from tests.support.app import ok
 from tests.support.crowds import add_members, add_requests
+from tests.support.factories import MemberFactory
 from tests.support.races import at_once
 
 
@@ -118,13 +119,26 @@ def test_bad_addresses_do_not_hold_up_later_mail(app, api, member, clock, monkey
     assert AccessRequest.objects.exclude(mail_due_at=None).count() == owed
 
 
-def test_a_mail_is_in_the_language_in_which_the_member_asked(app, settings):
-    with translation.override("de"):
-        ask(app)
-        day = date_format(AccessRequest.objects.get().expires_at)
+def test_the_thread_writes_in_the_recipients_language(app, boss):
+    Member.objects.filter(pk=boss.pk).update(locale="de")
+
+    ask(app)
 
     wait_for_the_thread()
-    assert day in mail.outbox[0].body
+    with translation.override("de"):
+        assert date_format(AccessRequest.objects.get().expires_at) in mail.outbox[0].body
+
+
+def test_a_refused_mail_does_not_stop_that_in_another_language(app, boss, monkeypatch):
+    other = MemberFactory(organization=boss.organization, roles=["app_admin"], locale="de")
+    Server.refuses = boss.user.email
+    monkeypatch.setattr(Server, "code", 550)
+
+    ask(app)
+
+    wait_for_the_thread()
+    assert [each.to for each in mail.outbox] == [[other.user.email]]
+    assert AccessRequest.objects.get().mail_due_at is None
 
 
 def test_approving_many_requests_takes_few_queries_and_mails_each(
