@@ -43,11 +43,12 @@ class Page(View):
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         if request.user.is_authenticated:
             serving.name_actor(f"user:{request.user.pk}")
-            remember_language(request, request.user)
         with translation.override(languages.or_english(translation.get_language())):
             self.prefer(request.GET.get("ui_locales"))
             response = self._answer_safely(request, *args, **kwargs)
             response["Content-Language"] = languages.active()
+        if request.method == "GET" and "Location" not in response and request.user.is_authenticated:
+            remember_language(request, request.user)  # Last, as the page may have made the member.
         return response
 
     def prefer(self, ui_locales: str | None) -> None:

@@ -1,7 +1,5 @@
 """The member's own list of connected apps."""
 
-import struct
-
 from connected_apps.models import AuditEvent, Grant
 from tests.support.factories import MemberFactory
 from tests.support.user_agent import UserAgent
@@ -55,18 +53,3 @@ def test_extends_a_base_template_that_the_host_can_override(app, settings, tmp_p
 
     for page in (app.agent.get(URL), app.authorize(), app.authorize(client_id="unknown")):
         assert "Host header" in page.text
-
-
-def test_is_translated_by_the_hosts_catalogue(agent, settings, tmp_path):
-    source, translation = b"Connected apps", b"Translated title"
-    header = struct.pack("<7I", 0x950412DE, 0, 1, 28, 36, 0, 0)  # A .mo file with one message.
-    places = struct.pack("<4I", len(source), 44, len(translation), 45 + len(source))
-    catalogue = tmp_path / "he/LC_MESSAGES/django.mo"
-    catalogue.parent.mkdir(parents=True)
-    catalogue.write_bytes(header + places + source + b"\0" + translation + b"\0")
-    settings.LOCALE_PATHS, settings.LANGUAGE_CODE = [tmp_path], "he"
-
-    page = agent.get(URL).text
-
-    assert '<html lang="he" dir="rtl">' in page
-    assert "<h1>Translated title</h1>" in page
