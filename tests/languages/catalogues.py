@@ -31,6 +31,20 @@ ISOLATE, END = "\u2068", "\u2069"
 
 _PLACEHOLDER = re.compile(r"%\(\w+\)[sd]|\{\w+\}")
 _NUMBERS = {"count", "number", "shown", "most", "total", "bits"}
+# These are in the sentence's own language, or are lists whose items are isolated. An isolate
+# that holds only other isolates would run from left to right.
+_NOT_NAMES = _NUMBERS | {"date", "time", "moment", "when", "fault", "field", "fields", "values"}
+_NOT_NAMES |= {
+    "changes",
+    "picks",
+    "scopes",
+    "asks",
+    "roles",
+    "resources",
+    "names",
+    "others",
+    "last",
+}
 _TAG = re.compile(r"</?[a-z][^<>]*>")
 # What markup has isolated already, and the inside of a tag.
 _ISOLATED = re.compile(r'<bdi>.*?</bdi>|<(\w+)[^<>]* dir="ltr">.*?</\1>|<[a-z][^<>]*>')
@@ -152,9 +166,8 @@ def _isolated(form):
     """A name's own direction must not turn the sentence, also in a mail, which has no <bdi>."""
 
     def wrap(found):
-        is_name = _PLACEHOLDER.fullmatch(found[0]) and name_of(found[0]) not in _NUMBERS
-        is_a_list = is_name and name_of(found[0]) in ("others", "last")  # It goes into another.
-        return f"{ISOLATE}{found[0]}{END}" if is_name and not is_a_list else found[0]
+        is_name = _PLACEHOLDER.fullmatch(found[0]) and name_of(found[0]) not in _NOT_NAMES
+        return f"{ISOLATE}{found[0]}{END}" if is_name else found[0]
 
     bare = re.sub(f"{ISOLATE}({_PLACEHOLDER.pattern}){END}", r"\1", form)
     return re.sub(f"{_ISOLATED.pattern}|{_PLACEHOLDER.pattern}", wrap, bare)

@@ -73,6 +73,18 @@ def test_an_approval_is_stored_in_english_and_read_in_the_members_language(
     assert delete().status_code == 204
 
 
+@pytest.mark.parametrize(
+    ("language", "quoted"),
+    [("fr", "« Q3 plan »"), ("ja", "「Q3 plan」"), ("ar", "«Q3 plan»"), ("zh-Hans", "“Q3 plan”")],
+)
+def test_a_translated_sentence_keeps_its_own_quotation_marks(member, delete, language, quoted):
+    Member.objects.update(locale=language)
+
+    link(delete())
+
+    assert quoted in Approval.objects.get().translations[language.lower()]
+
+
 def test_our_own_sentence_for_an_approval_is_translated_when_it_is_shown(app, member, portal):
     token = connect(app, {f"ask:{member.pk}:{WRITE}": "yes"})["access_token"]
     speak(app.http, "fr")
@@ -101,7 +113,7 @@ def test_activity_and_its_download_are_in_the_readers_language(app, member, port
 
     assert said("de", sentence).format(**values) in in_german
     rows = b"".join(download.streaming_content).decode()
-    assert said("ar", sentence).format(**values) in rows
+    assert said("ar", sentence).format(**values | {"scopes": "\u2068read:documents\u2069"}) in rows
     assert '"\u2068=' not in rows
 
 

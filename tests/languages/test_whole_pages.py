@@ -35,14 +35,7 @@ _EXAMPLES = {
 
 
 def made_up(text):
-    """Each value is isolated, as in the Arabic catalogue."""
-
-    def letter(found):
-        return f"\u2068{found[1]}\u2069" if found[1] and found[1][0] != "<" else found[1] or "א"
-
-    return re.sub(
-        r"<[^>]*>", lambda tag: re.sub("[\u2068\u2069]", "", tag[0]), _VALUE.sub(letter, text)
-    )
+    return _VALUE.sub(lambda found: found[1] or "א", text)
 
 
 def latin_words(page):

@@ -1,6 +1,7 @@
 """A call meets its approval: it is stopped and the member is asked, or it passes once."""
 
 import json
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -210,4 +211,5 @@ def _services_of(token: PresentedToken) -> list[Any]:
 
 
 def _line(text: str) -> str:
-    return Truncator(" ".join(calls.as_text(str(text)).split())).chars(limits.SUMMARY_LENGTH)
+    text = re.sub("[\xa0\u202f]", " ", str(text))  # French has these inside quotation marks.
+    return Truncator(" ".join(calls.as_text(text).split())).chars(limits.SUMMARY_LENGTH)
