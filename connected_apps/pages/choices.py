@@ -14,6 +14,7 @@ from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants, who_is_asked
 from connected_apps.core.consent.authorization_request import AuthorizationRequest
 from connected_apps.core.policy.effective_access import MemberAccess
+from connected_apps.core.policy.scopes import describe
 from connected_apps.errors import ErrorType, Refusal
 from connected_apps.formats import uris
 from connected_apps.formats.picks import NO_PICKS, Picks
@@ -68,22 +69,23 @@ class Choice:
     def withheld(self) -> list[str]:
         others = [*self.access.capped_scopes, *self.access.unpublished_scopes]
         by_role = [s for s in self.access.withheld_scopes if s not in others]
-        return list(map(self.access.policy.describe, by_role))
+        return [describe(self.access.policy, scope) for scope in by_role]
 
     @property
     def unpublished(self) -> list[str]:
-        return list(map(self.access.policy.describe, self.access.unpublished_scopes))
+        return [describe(self.access.policy, scope) for scope in self.access.unpublished_scopes]
 
     @property
     def capped(self) -> list[str]:
-        return list(map(self.access.policy.describe, self.access.capped_scopes))
+        return [describe(self.access.policy, scope) for scope in self.access.capped_scopes]
 
     @cached_property
     def ask_url(self) -> str:
         """Empty unless the organization stands in the way, and has someone to answer."""
         access = self.access
         is_stopped = not access.is_allowed_by_organization or access.capped_scopes
-        return links.to_ask(access, self.asked.scopes, self.back) if is_stopped else ""
+        ui_locales = self.asked.login_hints.get("ui_locales", "")
+        return links.to_ask(access, self.asked.scopes, self.back, ui_locales) if is_stopped else ""
 
     @property
     def chosen(self) -> Picks:
