@@ -23,6 +23,7 @@ from connected_apps.admin import themes
 from connected_apps.core.events import context as request_context
 from connected_apps.core.storage import db
 from connected_apps.errors import Refusal
+from connected_apps.formats import languages
 from connected_apps.web import once, serving
 
 if TYPE_CHECKING:
@@ -37,6 +38,21 @@ def change_url(row: Model, site: admin.AdminSite) -> str | None:
         return reverse(name, args=[quote(row.pk)])
     except NoReverseMatch:
         return None
+
+
+def _in_english(view: serving.View) -> serving.View:
+    """The console shares some texts with the translated pages, and must not become a mixture."""
+
+    @wraps(view)
+    def wrapper(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        with languages.english():
+            response = view(request, *args, **kwargs)
+            if isinstance(response, TemplateResponse):
+                response.render()
+            response["Content-Language"] = languages.active()
+        return response
+
+    return wrapper
 
 
 class ViewsAdmin(ModelAdmin):
@@ -98,7 +114,7 @@ class ViewsAdmin(ModelAdmin):
                     self.message_user(request, once.ALREADY_SENT, messages.WARNING)
                     return HttpResponseRedirect(self._way_back(object_id))
 
-        return wrapper
+        return _in_english(wrapper)
 
     def _answer(
         self, request: HttpRequest, view: Callable[[], Any], object_id: str | None

@@ -106,6 +106,7 @@ class AuthorizePage(ProtocolPage):
         if sign_in.is_needed:
             return self._send_to(sign_in)
         own = members.memberships(self.user)
+        context.note_organization(own[0].organization if len(own) == 1 else None)
         if unmet := _unmet_requirement(sign_in, own):
             if self.silent or sign_in.just_happened:
                 raise unmet
@@ -128,6 +129,7 @@ class AuthorizePage(ProtocolPage):
             access = None
         if access is None:
             return self._ask(asked, options)
+        context.note_organization(access.organization)
         sid = session_id(self.request)
         try:
             code = approval.approve(asked, self.callback, access, sign_in.authentication, sid)

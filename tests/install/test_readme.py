@@ -27,6 +27,7 @@ def build_wheel(folder):
         "connected_apps"
     }
     assert "connected_apps/py.typed" in names
+    assert len([name for name in names if name.endswith("/django.mo")]) == 7
     return str(wheel)
 
 

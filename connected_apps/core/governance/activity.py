@@ -102,10 +102,8 @@ def _listings(organization: Organization) -> QuerySet[Any]:
 
 def in_words(organization: Organization, found: Sequence[AuditEvent]) -> list[str]:
     """Who the site's own staff, keys and commands are is not a customer's to know."""
-    described, site = (
-        sentences.describe(found),
-        app_settings().PRODUCT_NAME or pgettext("who acted", "This site"),
-    )
+    described = sentences.describe(found)
+    site = app_settings().PRODUCT_NAME or pgettext("who acted", "This site")
     actors = [parts["actor"] for _text, parts in described]
     users = [
         a.row for a in actors if isinstance(a, Mention) and a.model is get_user_model() and a.row
@@ -122,6 +120,8 @@ def in_words(organization: Organization, found: Sequence[AuditEvent]) -> list[st
             return str(part)
         # An event of no organization is a rename, which only the app or the site can do.
         is_ours = event.organization_id or event.client_id in owned
+        if is_ours and event.actor.startswith("erased:"):
+            return pgettext("who acted", "An erased person")
         if not isinstance(part, Mention) or part.model is ApiKey or not is_ours:
             return site
         if part.row is None:

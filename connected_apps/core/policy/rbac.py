@@ -1,24 +1,15 @@
 """The RBAC policy, compiled to sets and cached per process under its version."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from django.utils.translation import gettext_lazy as _
-
 from connected_apps.conf import app_settings
 from connected_apps.models import CacheVersion, CustomAttribute, Resource, Role, Scope
-from connected_apps.models.rbac import BUILT_IN_SCOPES, EVERY_ACTION, FULL_ACCESS, OFFLINE_ACCESS
+from connected_apps.models.rbac import BUILT_IN_SCOPES, EVERY_ACTION
 
 #: (resource id, action)
 Permission = tuple[str, str]
-
-_ABOUT_OTHERS = {
-    "openid": _("Know who they are"),
-    FULL_ACCESS: _("Do everything that they can do"),
-    OFFLINE_ACCESS: _("Stay connected while they are away"),
-}
 
 
 @dataclass(frozen=True)
@@ -42,16 +33,9 @@ class Policy:
             return f"The policy's resource {resource} has no action {action}."
         return ""
 
-    def describe(self, scope: str, *, of_others: bool = False) -> str:
-        """`of_others` is for an admin, who reads about the members."""
-        if of_others and scope in _ABOUT_OTHERS:
-            return str(_ABOUT_OTHERS[scope])
-        text = str(BUILT_IN_SCOPES.get(scope) or self.descriptions.get(scope) or scope)
-        if not of_others:
-            return text
-        # A host writes one description, to the member. What we cannot turn around, we quote.
-        turned = re.sub(r"\b[Yy]our\b", lambda m: "their" if m[0].islower() else "Their", text)
-        return f"“{text}”" if re.search(r"(?i)\byou", turned) else turned
+    def describe(self, scope: str) -> str:
+        """A host's description as it is stored. Pages and mails use `scopes.describe`."""
+        return str(BUILT_IN_SCOPES.get(scope) or self.descriptions.get(scope) or scope)
 
     def roles_held(self, assigned: Iterable[str]) -> frozenset[str]:
         """The assigned roles, and the default role if the policy defines it."""

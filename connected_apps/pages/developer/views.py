@@ -117,7 +117,9 @@ class TrialPage(DeveloperPage):
             return self.show_tab("trial", **found, **more)
         return found or self.go_to("developer-app", self.subject.pk)
 
-    post = get
+    def post(self, request: HttpRequest, **path: str) -> HttpResponse:
+        ratelimits.count("developer", self.organization.pk)
+        return self.get(request, **path)
 
     def _next(self, request: HttpRequest) -> HttpResponse | dict[str, Any] | None:
         if exchanged_session_id(request.session):  # An app must not get a token by this page.

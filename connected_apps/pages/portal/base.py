@@ -46,6 +46,7 @@ class PortalPage(MemberPage):
         if not is_text or (member := admins.find(self.user, kwargs["slug"], self.office)) is None:
             raise Http404
         self.admin, self.organization = member, member.organization
+        context.note_organization(self.organization)
         try:
             self.subject = self.find(**{k: value for k, value in kwargs.items() if k != "slug"})
             return super().handle_signed_in(request, *args, **kwargs)

@@ -5,7 +5,7 @@ from django.db import migrations
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("connected_apps", "0020_developers"),
+        ("connected_apps", "0021_languages"),
     ]
 
     operations = [
