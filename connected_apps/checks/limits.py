@@ -66,7 +66,7 @@ def _fault_of(path: Any) -> str:
     try:
         kind.model._base_manager.filter(**{f"{n}__icontains": "" for n in kind.search_fields})
     except FieldError as error:
-        return f"has search_fields that its model lacks: {error}"
+        return f'has search_fields that its model lacks. The default is ["name"]. {error}'
     return ""
 
 

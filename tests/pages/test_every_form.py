@@ -231,7 +231,9 @@ def check_late(site, url, keys, meanwhile):
     earlier = list(models.AuditEvent.objects.values_list("pk", flat=True))
 
     is_deleted = meanwhile == site.delete_what_is_named
-    _, said = site.outcome(button.press(site.browser), may_be_gone=is_deleted)
+    # These answer about a deleted row as they do about a stranger's.
+    is_private = crawler.route_of(button.url).endswith((":approval", ":developer-trial"))
+    _, said = site.outcome(button.press(site.browser), may_be_gone=is_deleted and is_private)
 
     events = list(models.AuditEvent.objects.exclude(pk__in=earlier).values_list("kind", flat=True))
     for kind, text in said:
