@@ -320,7 +320,7 @@ class TestLists:
         return [page.partition("now withheld")[0] for page in (*map(portal.read, pages), own)]
 
     def test_a_scope_that_a_role_has_lost(self, app, portal, member):
-        token, line = app.tokens()["access_token"], "<li>Create and delete"
+        token, line = app.tokens()["access_token"], "<li><bdi>Create and delete"
         assert all(line in page for page in self.shown(app, portal, member))
 
         member.roles.set(["viewer"])
@@ -328,14 +328,14 @@ class TestLists:
         assert WRITE not in ok(app.introspect(token))["scope"]
         for page in self.shown(app, portal, member):
             assert line not in page
-            assert "<li>Read" in page
+            assert "<li><bdi>Read" in page
 
     def test_a_disabled_app(self, app, portal, member):
         app.tokens(), Client.objects.update(is_active=False)
 
         for page in self.shown(app, portal, member):
             assert "The app is disabled" in page
-            assert "<li>Read" not in page
+            assert "<li><bdi>Read" not in page
 
     def test_a_deactivated_user(self, app, portal, member):
         app.tokens()
