@@ -22,7 +22,9 @@ def ready(request: HttpRequest) -> HttpResponse:
     """200 if this process can serve tokens, and 503 if not. The answer never says why."""
     is_ready = _is_ready_in(int(time.monotonic()))
     text, code = ("ready\n", 200) if is_ready else ("not ready\n", 503)
-    return HttpResponse(text, content_type="text/plain", status=code)
+    response = HttpResponse(text, content_type="text/plain", status=code)
+    vars(response)["_has_been_logged"] = True  # Or Django would mail ADMINS about each probe.
+    return response
 
 
 @lru_cache(maxsize=1)

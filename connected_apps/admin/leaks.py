@@ -22,7 +22,7 @@ def end_tokens(permission: str, *, takes_object: bool = True) -> Any:
 def _warning(holder: leaks.Holder) -> Any:
     text = _(
         "This ends %(counts)s at once, and cannot be undone. Members keep their connections, "
-        "and have to sign in to each app again. If a secret has leaked, replace the secret first, "
-        "or its holder can get new tokens."
+        "and have to sign in to each app again. Personal tokens and keys have to be made anew. "
+        "If a client's secret has leaked, replace it first, or its holder can get new tokens."
     )
     return text % {"counts": leaks.count(holder)}

@@ -83,6 +83,7 @@ def steps(now: datetime | None = None) -> dict[str, QuerySet[Any]]:
         "client sessions": ClientSession.objects.filter(used_at__lt=now - longest_session),
         "deliveries": Delivery.objects.filter(
             Q(due_at=None, tried_at__lt=now - DELIVERIES_KEPT)
+            | Q(due_at=None, is_erased=True)  # It was being sent during the erasure.
             # Anyone may register a logout URI, on a host that runs no sender too.
             | Q(endpoint=None, due_at__lt=now - DELIVERIES_KEPT)
         ),

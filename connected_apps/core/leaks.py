@@ -71,7 +71,8 @@ def end_tokens(holder: Holder) -> Counts:
         # An exchange, or a token's replacement, shares these rows, so it cannot slip past.
         locks.take(holder) if holder else locks.take_all(Organization.objects.all())
         counts, now = count(holder), timezone.now()
-        # A family first, which waits for a refresh that is under way.
+        connected = locks.take_all(grants.live().filter(_of(holder)))  # A new approval locks these.
+        # This waits for a refresh that is under way.
         _update(_families(holder), revoked_at=now)
         if not isinstance(holder, Organization):
             own = Q(client=holder) if holder else Q()
@@ -80,7 +81,7 @@ def end_tokens(holder: Holder) -> Counts:
             _update(unexpired.filter(in_no_own_family), revoked_at=now)
             _update(DeviceCode.objects.filter(own, expires_at__gt=now), expires_at=now)
         member_sessions.revoke(MemberSession.objects.filter(_of(holder, "authorization__grant__")))
-        for ids in db.batches(grants.live().filter(_of(holder))):
+        for ids in db.chunks(connected):
             back_channel.tell_grants_ended(Grant.objects.filter(pk__in=ids))
             end_approvals(grant__in=ids)
         ending.revoke_all(_personal_tokens(holder))

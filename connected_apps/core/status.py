@@ -9,7 +9,7 @@ from typing import Any
 
 from django.conf import settings
 from django.core.cache import caches
-from django.db import connections
+from django.db import Error, connections
 from django.db.migrations.loader import MigrationLoader
 from django.db.migrations.recorder import MigrationRecorder
 from django.utils import timezone
@@ -50,6 +50,9 @@ def _find(name: str, check: Callable[[], str]) -> Finding:
         return Finding(name, True, check())
     except (_Fault, encryption.DecryptionError) as fault:
         return Finding(name, False, str(fault))
+    except Error as error:
+        cause = f"The database does not answer, or lacks our tables ({type(error).__name__})."
+        return Finding(name, False, f"{cause} Start it, and run manage.py migrate.")
     except Exception as error:  # Each backend has its own. Their text may hold a password.
         return Finding(name, False, f"The check failed with {type(error).__name__}.")
 

@@ -66,6 +66,8 @@ class Delivery(Model):
     tried_at = models.DateTimeField(_("last attempt"), null=True)
     #: Its answer had a Retry-After, so nothing at all goes to its receiver before this time.
     rest_until = models.DateTimeField(null=True, editable=False, db_index=True)
+    #: It names a person who has been erased, and so is deleted as soon as its sending is over.
+    is_erased = models.BooleanField(default=False, db_default=False, editable=False)
     created_at = models.DateTimeField(_("created"), default=timezone.now, db_index=True)
 
     class Meta(Model.Meta):

@@ -195,11 +195,16 @@ def test_a_signing_key_has_leaked(app, signing_key, console):
 
 
 def test_the_database_has_leaked(
-    agent, app, api, webhook, receiver, console, settings, configure, run
+    agent, app, api, webhook, receiver, console, settings, configure, clock, run
 ):
     secrets = [*run_every_flow(agent), api.secret, webhook["secret"]]
     assert columns_with(*map(str.lower, secrets), '"d":') == set()
-    tokens, old_keys = app.tokens(), [keyring.active_key(), keyring.rotate()]
+    tokens = app.tokens()
+    keyring.rotate()
+    clock.shift(600)  # The first key is now retiring, and is still published.
+    keyring.rotate()
+    old_keys = keyring.published_keys()
+    assert len(old_keys) == 3
 
     code = re.search(r'shell -c "(.*?)"', (ROOT / "docs/leaks.md").read_text("utf-8"))[1]
     call_command("shell", command=code, verbosity=0)
@@ -219,7 +224,7 @@ def test_the_database_has_leaked(
     deliver()
     run("status")
 
-    assert keyring.active_key() not in old_keys
+    assert set(keyring.published_keys()).isdisjoint(old_keys)
     assert app.refresh(tokens["refresh_token"]).status_code == 400
     assert "project.tokens_ended" in [
         each.verified_with(secret)["type"] for each in receiver.take()

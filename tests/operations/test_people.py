@@ -16,6 +16,7 @@ from connected_apps import models, shortcuts
 from connected_apps.core.developers import apps as own_apps
 from connected_apps.core.developers import reviews
 from connected_apps.core.directory import members
+from connected_apps.core.events import audit
 from connected_apps.core.personal import making
 from connected_apps.deliveries import deliver
 from connected_apps.testing import access_token
@@ -115,7 +116,7 @@ def test_every_table_is_accounted_for(ada, run):
 
     ours = apps.get_app_config("connected_apps").get_models()
     others = {m.__name__ for m in ours if m._meta.model_name not in tables and not m._meta.proxy}
-    assert others == ABOUT_NOBODY | {"AppReview"}
+    assert others == ABOUT_NOBODY
     assert [name for name, rows in tables.items() if not rows] == []
 
 
@@ -139,6 +140,9 @@ def test_after_an_erasure_a_dump_has_nothing_of_the_person(ada, run, receiver):
     deliver()
     told = [json.loads(each.body) for each in receiver.take() if each.path == "/hook"]
     assert ada.pk in [each["data"]["member_id"] for each in told if each["type"] == "grant.revoked"]
+    assert columns_with(*own_ids) == {"connected_apps_member.id"}
+    times = models.AuditEvent.objects.filter(object_id=name).values_list("created_at", flat=True)
+    assert models.Member.objects.get(pk=ada.pk).created_at < min(times)
 
 
 def test_others_keep_their_data_and_every_page_still_opens(ada, app, member, console):
@@ -147,6 +151,7 @@ def test_others_keep_their_data_and_every_page_still_opens(ada, app, member, con
     token = app.tokens()["access_token"]
     own_events = models.AuditEvent.objects.filter(details__member_id=member.pk)
     before = list(own_events.values())
+    console.page("overview/")  # It shows the waiting messages, which are in the browser's cookie.
 
     shortcuts.erase_user(ada.user)
 
@@ -161,14 +166,16 @@ def test_others_keep_their_data_and_every_page_still_opens(ada, app, member, con
         console.page(url(event))
 
 
-def test_a_user_who_was_deleted_first_is_found_by_id(ada, run):
+@pytest.mark.parametrize("option", ["--user-id", "--member-id"])
+def test_a_user_who_was_deleted_first_is_found_by_id(ada, run, option):
     key = ada.user_id
     ada.user.delete()
+    audit.erasable().filter(kind="member.created").delete()  # As AUDIT_RETENTION_DAYS would.
     assert columns_with(ADDRESS) == {"connected_apps_auditevent.address"}
     with pytest.raises(CommandError, match="by id"):
         run("erase_user", MARK, "--noinput")
 
-    run("erase_user", "--user-id", str(key), "--noinput")
+    run("erase_user", option, str(key) if option == "--user-id" else ada.pk, "--noinput")
 
     assert columns_with(ADDRESS, MARK) <= {"connected_apps_refusedrequest.cause"}
     assert columns_with(ada.pk) == {"connected_apps_delivery.payload"}
@@ -197,16 +204,38 @@ def test_an_erased_user_is_not_admitted_again(member, app, configure):
     assert get_user_model().objects.get(pk=member.user_id).email == member.user.email
 
 
-def test_a_member_who_passed_to_another_user_stays_theirs(member):
-    first = UserFactory()
-    seat = members.sync_member(first, "other", name="Seat")
-    members.save(seat, user=UserFactory())
+def test_a_member_who_passed_to_another_user_has_two_histories(policy, signing_key, webhook):
+    first, second = UserFactory(), UserFactory()
+    seat = members.sync_member(first, "other", name="Seat", roles=["editor"])
+    for user, name in ((first, MARK), (second, "Theirs")):
+        members.save(seat, user=user)
+        app = App(UserAgent(user))
+        app.agent.defaults["REMOTE_ADDR"] = ADDRESS if user is first else "127.0.0.1"
+        token = app.tokens()["access_token"]
+        making.make(seat, name, ["read:documents"], sends_mail=False)
+    exports = [json.dumps(shortcuts.export_user(user)) for user in (first, second)]
+    assert [[each in text for each in (MARK, ADDRESS, "Theirs")] for text in exports] == [
+        [True, True, False],
+        [False, False, True],
+    ]
 
-    erased = shortcuts.erase_user(first)
+    shortcuts.erase_user(first)
 
-    assert (erased.members, models.Member.objects.get(pk=seat.pk).name) == (0, "Seat")
-    created = models.AuditEvent.objects.get(kind="member.created", object_id=seat.pk)
-    assert created.details["user"] == erased.name
+    assert columns_with(MARK, ADDRESS) == set()
+    assert (models.Member.objects.get(pk=seat.pk).name, app.is_active(token)) == ("Seat", True)
+    assert seat.personal_tokens.get().name == "Theirs"
+    assert models.AuditEvent.objects.filter(details__name="Theirs", details__member_id=seat.pk)
+
+
+def test_a_failed_webhook_about_someone_else_can_still_be_sent_again(app, webhook, console):
+    app.tokens()
+    console.operate(models.Grant.objects.get(), "revoke")
+    models.Delivery.objects.update(status="failed", due_at=None)
+
+    shortcuts.erase_user(console.user)
+
+    kept = models.Delivery.objects.get(event_type="grant.revoked")
+    assert json.loads(kept.payload)["data"]["actor"] == "erased"
 
 
 def test_a_member_with_the_same_email_and_no_user_is_only_named(member, run):

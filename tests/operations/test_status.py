@@ -65,13 +65,14 @@ def test_a_key_that_cannot_be_decrypted(app, settings, ready):
     assert ready() == (503, "not ready\n")
 
 
-def test_a_missing_migration(db, ready):
+def test_a_missing_migration(db, ready, caplog):
     MigrationRecorder(connection).record_unapplied("connected_apps", "0001_initial")
 
     assert faults() == {
         "migrations": "The migration 0001_initial is not applied. Run manage.py migrate."
     }
     assert ready() == (503, "not ready\n")
+    assert caplog.records == []  # An error's record would be mailed to ADMINS.
 
 
 @pytest.mark.parametrize("backend", ["redis.RedisCache", "dummy.DummyCache"])
@@ -93,19 +94,21 @@ def test_a_database_that_is_down(db, ready):
         found, answer = faults(), ready()
 
     assert len(found) == 5
-    assert set(found.values()) == {"The check failed with OperationalError."}
+    assert all("does not answer" in text and "hunter2" not in text for text in found.values())
     assert answer == (503, "not ready\n")
 
 
 def test_no_sender_a_slow_sender_and_a_failing_endpoint(app, webhook, receiver, clock, console):
-    app.revoke(app.tokens()["refresh_token"])
+    token = app.tokens()["refresh_token"]
+    clock.shift(1)
+    app.revoke(token)
     assert faults() == {}
 
     clock.shift(timedelta(minutes=3))
     assert "nothing sends them" in faults()["sender"]
 
     clock.shift(timedelta(minutes=10))
-    deliver(Delivery.objects.first().pk)
+    deliver(Delivery.objects.earliest("created_at").pk)
     assert "over ten minutes" in faults()["sender"]
 
     receiver.answer_with(500)

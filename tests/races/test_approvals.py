@@ -7,6 +7,7 @@ import pytest
 from connected_apps.core.consent import grants
 from connected_apps.core.governance import app_rules
 from connected_apps.models import Approval, Grant
+from connected_apps.shortcuts import end_tokens
 from connected_apps.testing import access_token, approve
 from tests.approvals.conftest import WRITE, link
 from tests.support.app import App, ok
@@ -16,7 +17,7 @@ from tests.support.user_agent import UserAgent
 
 
 @pytest.mark.parametrize("direction", [1, -1])
-@pytest.mark.parametrize("end", ["revoked", "blocked", "user_deleted"])
+@pytest.mark.parametrize("end", ["revoked", "blocked", "user_deleted", "tokens_ended"])
 @pytest.mark.parametrize("give", ["ask", "approve", "call", "ciba"])
 def test_no_approval_and_no_grant_outlives_an_ending(api, lanes, give, end, direction):
     members = []
@@ -38,6 +39,7 @@ def test_no_approval_and_no_grant_outlives_an_ending(api, lanes, give, end, dire
             "revoked": partial(grants.revoke, Grant.objects.get(member=member)),
             "blocked": partial(app_rules.decide, member.organization, app.model, blocked=True),
             "user_deleted": member.user.delete,
+            "tokens_ended": partial(end_tokens, app.model),
         }
         return (giving, endings[end])[::direction]
 
@@ -48,6 +50,6 @@ def test_no_approval_and_no_grant_outlives_an_ending(api, lanes, give, end, dire
     assert len(answers) > 1
     assert [each.status_code for each in answers if each.status_code >= 500] == []
     raced = {"member__in": members[: len(answers)]}  # In the last run, only one side has run.
-    assert not grants.live().filter(**raced).exists()
+    assert grants.live().filter(**raced).exists() == (end == "tokens_ended")
     assert not Approval.objects.filter(status__in=["pending", "approved"], **raced).exists()
     assert not Approval.objects.filter(**raced).exclude(encrypted_request="").exists()

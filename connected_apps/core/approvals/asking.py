@@ -80,6 +80,8 @@ def pass_once(token: PresentedToken, demand: Demand, web: Web) -> None:
         shown["through"] = [str(client) for client in _services_of(token)]
         translations = _translations(member, demand, sentence) if sentence else None
         with held(member, holder):
+            if (family := token.stored.authorization) and _is_revoked(family):
+                raise Refusal(ErrorType.invalid_token, "The token has just been revoked.")
             # The member may have answered another copy of this call meanwhile.
             found = current.filter(status__in=[Status.PENDING, Status.DENIED]).first()
             new = Approval(digest=digest, summary=_line(summary), target=_line(call.target))
@@ -106,9 +108,13 @@ def held(member: Member, holder: Holder) -> Iterator[None]:
     """Under this lock, a revocation either ends the new approval or is seen here."""
     with db.atomic():
         locks.take(holder, shared=[member])
-        if not type(holder).objects.filter(pk=holder.pk, revoked_at=None).exists():
+        if _is_revoked(holder):
             raise Refusal(ErrorType.invalid_token, "The token has just been revoked.")
         yield
+
+
+def _is_revoked(row: Any) -> bool:
+    return not type(row).objects.filter(pk=row.pk, revoked_at=None).exists()
 
 
 @sensitive_variables()

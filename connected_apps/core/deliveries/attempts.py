@@ -1,5 +1,6 @@
 """One attempt at a delivery: claim it, send it, and record what came of it."""
 
+import logging
 import random
 import re
 import time
@@ -21,6 +22,8 @@ from connected_apps.core.events import audit, changes, outbox
 from connected_apps.core.storage import db
 from connected_apps.errors import bad_request
 from connected_apps.models import Delivery, WebhookEndpoint
+
+logger = logging.getLogger("connected_apps")
 
 #: Seconds to wait after each failure: a little over three days in all.
 BACKOFF = (5, 30, 300, 1800, *(hours * 3600 for hours in (2, 5, 10, 14, 20, 24)))
@@ -61,6 +64,7 @@ def claim(delivery: Delivery) -> Callable[[], Outcome] | None:
     try:
         message = messages.of(delivery)
     except ImproperlyConfigured as error:
+        logger.error("The delivery %s cannot be signed. %s", delivery.pk, error)
         return partial(Outcome, error=str(error))
     if message is None:
         cause = "The receiver is disabled, or the member has signed in there again."
@@ -116,6 +120,8 @@ def record(delivery: Delivery, outcome: Outcome) -> None:
     _unchanged(delivery).update(
         status=status, due_at=due_at, failures=failures, attempts=attempts, rest_until=rest_until
     )
+    if delivery.is_erased and due_at is None:
+        Delivery.objects.filter(pk=delivery.pk, due_at=None).delete()
     if outcome.http_status == 410 and delivery.endpoint:
         with db.atomic():
             same = WebhookEndpoint.objects.filter(

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
+from django.apps import apps
 from django.db import Error, connections
 from django.db.models import Count, Min
 from django.utils import timezone
@@ -69,7 +70,9 @@ def add_span(name: str, seconds: float, fields: Mapping[str, Any]) -> None:
 
 
 def _backlog() -> dict[str, float]:
-    """Empty if the database does not answer."""
+    """Empty while Django starts, and if the database does not answer."""
+    if not apps.ready:
+        return {}
     now = timezone.now()
     try:
         due = Delivery.objects.filter(due_at__lte=now).aggregate(n=Count("pk"), since=Min("due_at"))

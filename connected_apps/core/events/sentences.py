@@ -78,7 +78,7 @@ def _parts(event: AuditEvent) -> dict[str, Any]:
         if model and "name" in details
         else event.object_id,
         "client": client,
-        "user": _actor(event.object_id) if noun == "user" else "",
+        "user": _person(event.object_id) if noun == "user" else "",
         "member": Mention(Member, event.member_id),
         "organization": Mention(Organization, event.organization_id, names.get("organization")),
         "issuer": issuer,
@@ -137,6 +137,11 @@ def _call(details: dict[str, Any]) -> str:
 
 def _model(event: AuditEvent) -> Any:
     return apps.all_models["connected_apps"].get(event.kind.partition(".")[0].replace("_", ""))
+
+
+def _person(name: str) -> Any:
+    """A user, a member who has no user, or the name of someone who has been erased."""
+    return _actor(name) if name.startswith("user:") else Mention(Member, name)
 
 
 def _actor(actor: str) -> Any:

@@ -7,18 +7,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from django.apps import apps
-from django.utils import timezone
 
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import members
 from connected_apps.core.events import audit, changes
-from connected_apps.core.people.finding import Person
+from connected_apps.core.people import links
+from connected_apps.core.people.finding import ERASED, Person
 from connected_apps.core.storage import db, host_rows, locks
-from connected_apps.models import AppReview, AuditEvent, Delivery, Grant, LinkedSubject, Member
+from connected_apps.models import AuditEvent, Delivery, Grant, LinkedSubject, Member
 
 # A member's row stays, empty and removed. Your rows may point to it, and without it
 # DEFAULT_ORGANIZATION or TENANTS would admit the user again.
-_KEPT_COLUMNS = ("id", "organization", "user", "status", "mirrored")
+_KEPT_COLUMNS = ("id", "organization", "user", "status")
 #: The details that say what happened, and not to whom. Any other text is erased.
 _KEPT_DETAILS = frozenset(
     {"scopes", "resources", "authorization_details", "act", "expires_in", "is_adopted", "cause"}
@@ -40,7 +40,7 @@ class Erased:
 
 def erase(person: Person) -> Erased:
     """All or nothing. It ends their access everywhere, and leaves the host's own user alone."""
-    name = f"erased:{secrets.token_hex(6)}"
+    name = _new_name()
     with db.atomic():
         locks.take_all(person.members)
         namesakes, own, rows = person.namesakes, list(person.members), person.rows()
@@ -49,6 +49,8 @@ def erase(person: Person) -> Erased:
         ids = {str(key) for model in rows for key in _keys_in_console(rows[model])}
         for member in own:
             _empty(member)
+        _delete_below_members(person)
+        person.reviews.update(reason=_ERASED)
         audit.record_all([audit.about("user.erased", name)])
         # Last, because the steps above add events and deliveries of their own.
         _scrub_deliveries(person)
@@ -63,30 +65,40 @@ def _empty(member: Member) -> None:
     grants.purge(member.grants.all())
     for link in LinkedSubject.objects.filter(member=member):
         changes.delete(link)
-    for model, rows in Person(None, {member.pk}).rows().items():
-        if model not in (Member, Grant) and any(f.name == "member" for f in model._meta.fields):
-            for row in host_rows.pointed_to(rows):
-                host_rows.delete(row)  # The host's `on_delete` decides, and may refuse.
-            rows.delete()
     blank = {
         field.name: None if field.null else field.get_default()
         for field in Member._meta.concrete_fields
         if field.name not in _KEPT_COLUMNS
     }
-    Member.objects.filter(pk=member.pk).update(**blank | {"updated_at": timezone.now()})
+    # A true time would match an event's, and so lead from the random name to this row.
+    blank |= dict.fromkeys(("created_at", "updated_at"), member.organization.created_at)
+    blank["mirrored"] = member.mirrored and {"status": None, "roles": []}
+    Member.objects.filter(pk=member.pk).update(**blank)
+
+
+def _delete_below_members(person: Person) -> None:
+    """A grant that is left is one that the host's rows point to."""
+    for model, rows in person.rows().items():
+        if model is not Grant and any(field.name == "member" for field in model._meta.fields):
+            for row in host_rows.pointed_to(rows):
+                host_rows.delete(row)  # The host's `on_delete` decides, and may refuse.
+            rows.delete()
+
+
+def _new_name() -> str:
+    return ERASED + secrets.token_hex(6)
 
 
 def _scrub_events(person: Person, name: str, ids: set[str]) -> int:
     """It adds to `ids` those of the person's rows that only the log remembers."""
-    count, aliases = 0, defaultdict[str, str](lambda: f"erased:{secrets.token_hex(6)}")
-    aliases.update(dict.fromkeys([*person.member_ids, person.name], name))
+    count, aliases = 0, defaultdict[str, str](_new_name)
+    seats = [link.member_id for link in person.former]
+    aliases.update(dict.fromkeys([*person.member_ids, *seats, person.name], name))
+    about = set(person.events_about.values_list("pk", flat=True))
     for batch in db.chunks(list(person.events.values_list("pk", flat=True))):
         events = list(AuditEvent.objects.filter(pk__in=batch))
         for event in events:
-            is_subject, is_actor = person.is_subject_of(event), event.actor == person.name
-            if is_actor and event.kind == "app_review.sent_back":
-                AppReview.objects.filter(pk=event.object_id).update(reason=_ERASED)
-            # An app's request may come from the member's own device.
+            is_subject, is_actor = event.pk in about, event.actor == person.name
             if is_actor or (is_subject and not event.actor.startswith("user:")):
                 event.address = None
             event.actor, event.request_id = name if is_actor else event.actor, ""
@@ -101,7 +113,7 @@ def _scrub_events(person: Person, name: str, ids: set[str]) -> int:
 
 def _scrubbed(details: dict[str, Any], person: Person, name: str, is_subject: bool) -> Any:
     def scrub(key: str, value: Any) -> Any:
-        if key in ("member", "member_id") and value in person.member_ids:
+        if key in ("member", "member_id") and is_subject:
             return name
         if key == "user":
             return name if str(value) == person.user_id else value
@@ -111,18 +123,23 @@ def _scrubbed(details: dict[str, Any], person: Person, name: str, is_subject: bo
 
 
 def _scrub_deliveries(person: Person) -> None:
-    """A message that is still owed keeps its ids, or its receiver could not act on it."""
+    """A message about them keeps its ids until it is sent, or its receiver could not act on it."""
+    own = person.member_ids | links.history(person.former)[1]
     for batch in db.chunks(list(person.deliveries.values_list("pk", flat=True))):
         rows = Delivery.objects.filter(pk__in=locks.take_keys(Delivery, batch))
-        rows.filter(due_at=None).delete()
-        for delivery in rows.exclude(endpoint=None):
+        for delivery in rows:
             body = json.loads(delivery.payload)
-            if "details" in (data := body["data"]):
-                is_subject = data["member_id"] in person.member_ids
+            data = body.get("data", {"id": body.get("sub")})  # A webhook, or a logout token.
+            is_subject = bool({data.get("id"), data.get("member_id")} & own)
+            if "details" in data:
                 data["details"] = _scrubbed(data["details"], person, "erased", is_subject)
                 data["actor"] = "erased" if data["actor"] == person.name else data["actor"]
                 data["request_id"] = None
-            rows.filter(pk=delivery.pk).update(payload=json.dumps(body, separators=(",", ":")))
+            payload = json.dumps(body, separators=(",", ":"))
+            rows.filter(pk=delivery.pk).update(
+                payload=payload, is_erased=is_subject or delivery.is_erased
+            )
+        rows.filter(is_erased=True, due_at=None).delete()
 
 
 def _keys_in_console(rows: Any) -> Any:

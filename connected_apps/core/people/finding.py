@@ -1,7 +1,7 @@
 """Who a person is, and which rows are about them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,11 +10,23 @@ from django.core.exceptions import ValidationError
 from django.db.models import Model, Q, QuerySet
 from django.utils.functional import cached_property
 
+from connected_apps.core.people import links
 from connected_apps.core.storage import host_rows
 from connected_apps.errors import ErrorType, Refusal, bad_request
-from connected_apps.models import AuditEvent, Delivery, LinkedSubject, Member, RefusedRequest
+from connected_apps.models import (
+    AccessRequest,
+    AppReview,
+    Approval,
+    AuditEvent,
+    Delivery,
+    LinkedSubject,
+    Member,
+    PersonalToken,
+    RefusedRequest,
+)
 
-_LINKING = ("member.created", "member.updated")
+#: The start of the name that the audit log has for an erased person.
+ERASED = "erased:"
 
 
 @dataclass
@@ -25,6 +37,10 @@ class Person:
     user_id: str | None
     #: The ids of their members, deleted rows included.
     member_ids: set[str]
+    #: Their own links to members that have passed to someone else.
+    former: Sequence[links.Link] = ()
+    #: Other users' earlier links to this person's members.
+    foreign: Sequence[links.Link] = ()
 
     @classmethod
     def of(cls, subject: Any) -> Self:
@@ -52,18 +68,23 @@ class Person:
             ids = set(Member.objects.filter(user=key).values_list("pk", flat=True))
         except (ValidationError, ValueError, OverflowError):
             raise Refusal(ErrorType.person_not_found, "This is not the id of a user.") from None
-        # A member whose row is gone belongs to the last user that the log links it to.
-        linked = AuditEvent.objects.filter(kind__in=_LINKING, details__has_key="user")
-        once = {each.object_id for each in linked.filter(_names_user(key))} - ids
-        gone = once.difference(Member.objects.filter(pk__in=once).values_list("pk", flat=True))
-        links = linked.filter(object_id__in=gone).order_by("id")
-        last = {e.object_id: str(e.details["user"]) for e in links if e.details["user"] is not None}
-        return cls(key, ids | {id for id in gone if last[id] == key})
+        once = set(AuditEvent.objects.filter(links.naming(key)).values_list("object_id", flat=True))
+        known = links.of_members(ids | once)
+        stored = set(Member.objects.filter(pk__in=once).values_list("pk", flat=True))
+        # A member whose row is gone belongs to its last user.
+        ids |= {e.member_id for e in known if e.user_id == key and e.until is None} - stored
+        ended = [each for each in known if each.until and each.user_id]
+        former = [each for each in ended if each.user_id == key and each.member_id not in ids]
+        foreign = [each for each in ended if each.user_id != key and each.member_id in ids]
+        return cls(key, ids, former, foreign)
 
     @classmethod
     def of_member(cls, id: str) -> Self:
-        user = Member.objects.filter(pk=id).values_list("user", flat=True).first()
-        return cls(None, {id}) if user is None else cls.of_user(user)
+        users = list(Member.objects.filter(pk=id).values_list("user", flat=True))
+        user = (users or [link.user_id for link in links.of_members([id])] or [None])[-1]
+        if user is None or str(user).startswith(ERASED):
+            return cls(None, {id})
+        return cls.of_user(user)
 
     @property
     def name(self) -> str:
@@ -83,26 +104,45 @@ class Person:
         conditions: dict[Any, Q] = {}
         for model, path in _below(Member, "pk"):
             conditions[model] = conditions.get(model, Q()) | Q((f"{path}__in", self.member_ids))
-        return {model: model._default_manager.filter(where) for model, where in conditions.items()}
+        found = {model: model._default_manager.filter(where) for model, where in conditions.items()}
+        made, by_others = links.history(self.former)[1], links.history(self.foreign)[1]
+        for model in (AccessRequest, Approval, PersonalToken):
+            own = model._default_manager.filter(conditions[model] | Q(pk__in=made))
+            found[model] = own.exclude(pk__in=by_others)
+        return found
+
+    @property
+    def events_about(self) -> QuerySet[AuditEvent]:
+        """What happened to them."""
+        about = Q(*map(links.about, self.member_ids), object_id=self.name, _connector=Q.OR)
+        others = AuditEvent.objects.filter(links.history(self.foreign)[0]).values("pk")
+        return AuditEvent.objects.filter(about | links.history(self.former)[0]).exclude(
+            pk__in=others
+        )
 
     @property
     def events(self) -> QuerySet[AuditEvent]:
-        """What was done to them, and what they did."""
-        ids = list(self.member_ids)
-        about = Q(object_id__in=[*ids, self.name])
-        for id in ids:
-            about |= Q(details__member_id=id) | Q(details__member=id)
-        if self.user_id:
-            about |= Q(actor=self.name) | (Q(kind__in=_LINKING) & _names_user(self.user_id))
-        return AuditEvent.objects.filter(about)
+        """What happened to them, and what they did."""
+        if self.user_id is None:
+            return self.events_about
+        done = AuditEvent.objects.filter(Q(actor=self.name) | links.naming(self.user_id))
+        return self.events_about | done
 
-    def is_subject_of(self, event: AuditEvent) -> bool:
-        return event.member_id in self.member_ids or event.object_id == self.name
+    def may_have_sent(self, event: AuditEvent, is_subject: bool) -> bool:
+        """Whether an event's address may be theirs. An app may run on the member's own device."""
+        is_by_an_app = event.actor.partition(":")[0] in ("client", "holder", "anonymous")
+        return event.actor == self.name or (is_subject and is_by_an_app)
+
+    @property
+    def reviews(self) -> QuerySet[AppReview]:
+        """Those that they sent back as staff, with a reason."""
+        events = AuditEvent.objects.filter(kind="app_review.sent_back", actor=self.name)
+        return AppReview.objects.filter(pk__in=list(events.values_list("object_id", flat=True)))
 
     @property
     def deliveries(self) -> QuerySet[Delivery]:
         """The webhooks of their events, and their logout tokens."""
-        marks = [f'"{id}"' for id in {*self.member_ids, self.name}]
+        marks = [f'"{id}"' for id in {*self.member_ids, self.name, *links.history(self.former)[1]}]
         if self.user_id:
             marks += [
                 f'"user":"{self.user_id}"',
@@ -116,12 +156,8 @@ class Person:
     @property
     def refused_requests(self) -> list[RefusedRequest]:
         """Those that quote them, as the refusal of an identity assertion may."""
-        words = {*self.member_ids, *self.emails}
-        words.update(
-            LinkedSubject.objects.filter(member__in=self.member_ids).values_list(
-                "subject", flat=True
-            )
-        )
+        linked = LinkedSubject.objects.filter(member__in=self.member_ids)
+        words = {*self.member_ids, *self.emails, *linked.values_list("subject", flat=True)}
         if not words:
             return []
         whole = re.compile(rf"(?i)(?<![\w.@+-])({'|'.join(map(re.escape, words))})(?![\w@-]|\.\w)")
@@ -155,11 +191,6 @@ def _user_named(username: str) -> Any:
     raise Refusal(
         ErrorType.person_not_found, "No user has this username. Name a deleted user by id."
     )
-
-
-def _names_user(key: str) -> Q:
-    """The log has a user's key as text, or as a number."""
-    return Q(details__user__regex=rf'^"?{re.escape(key)}"?$')
 
 
 def _below(model: Any, path: str) -> Iterator[tuple[Any, str]]:
