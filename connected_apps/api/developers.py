@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from django.http import HttpRequest
 from rest_framework import serializers
-from rest_framework.request import Request
 
 from connected_apps.api import find, search
 from connected_apps.api.base import ManagementEndpoint, contract
@@ -67,8 +67,8 @@ Verification = holding("AppVerification", Input, is_verified=serializers.Boolean
 
 
 class DeveloperEndpoint(ManagementEndpoint):
-    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
-        super().initial(request, *args, **kwargs)
+    def admit(self, request: HttpRequest) -> None:
+        super().admit(request)
         apps.check_enabled()
 
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from django.db.models import QuerySet
+from django.http import HttpRequest
 from rest_framework import serializers
-from rest_framework.request import Request
 
 from connected_apps.api import find, search
 from connected_apps.api.base import ManagementEndpoint, contract
@@ -69,8 +69,8 @@ class TokenPolicy(Output):
 
 
 class TokensEndpoint(ManagementEndpoint):
-    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
-        super().initial(request, *args, **kwargs)
+    def admit(self, request: HttpRequest) -> None:
+        super().admit(request)
         personal_access.check_enabled()
 
 

@@ -17,6 +17,11 @@ from connected_apps.formats import languages, limits
 from connected_apps.web import parsers, ratelimits, serving
 from connected_apps.web.answers import Answer
 
+_SKIPPED_HOOKS = frozenset(
+    {"initial", "perform_authentication", "check_permissions", "check_throttles"}
+    | {"authentication_classes", "permission_classes", "throttle_classes", "parser_classes"}
+)
+
 
 class Endpoint(APIView):
     """A DRF view that works on Django's own request, and that no DRF setting changes.
@@ -32,6 +37,11 @@ class Endpoint(APIView):
     request: HttpRequest  # type: ignore[assignment]
     media_types: Sequence[str] = (parsers.FORM, parsers.JSON, parsers.MULTIPART)
     max_body_bytes = limits.PROTOCOL_BODY_BYTES
+
+    def __init_subclass__(cls) -> None:
+        """A check in one of DRF's hooks would be skipped in silence."""
+        if skipped := _SKIPPED_HOOKS.intersection(vars(cls)):
+            raise TypeError(f"{min(skipped)} has no effect on an Endpoint. Override admit.")
 
     @classmethod
     def as_view(cls, **initkwargs: Any) -> Any:

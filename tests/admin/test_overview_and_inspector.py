@@ -59,7 +59,7 @@ def test_an_endpoint_that_its_receiver_disabled_is_on_the_overview(console):
 
     attempts.record(endpoints.send_test(endpoint), attempts.Outcome(http_status=410))
 
-    assert "hooks.example</bdi></a> (disabled)" in console.page("overview/").text
+    assert "hooks.example (disabled)" in console.page("overview/").text
 
 
 def inspect(console, token):

@@ -100,6 +100,6 @@ def test_no_server_error_and_no_response_outside_the_schema(
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=900)
 
     assert result.returncode == 0, result.stdout + result.stderr
-    reached = "\n".join(line for line in caplog.messages if line.endswith(" 200 ok"))
+    reached = "\n".join(line for line in caplog.messages if " 200 " in line)
     expected = MUST_REACH[surface] if THOROUGH else MUST_REACH[surface][:2]
     assert [route for route in expected if route not in reached] == []

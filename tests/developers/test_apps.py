@@ -218,10 +218,12 @@ def test_try_it(dev, outsider):
     assert App().call(token).status_code == 401
 
 
-def test_a_session_that_an_app_opened_changes_nothing(dev):
-    session = dev.session
-    session.update({"connected_apps.is_exchanged": True, "connected_apps.sid": "x"})
-    session.save()
+def test_a_session_that_an_app_opened_changes_nothing(dev, api, configure):
+    configure(SESSION_EXCHANGE=True)
+    app = App(dev, type="first_party", full_access_allowed=True)
+    token = app.tokens(scope="full_access")["access_token"]
+    made = ok(api.post("/v1/b2b/sessions/exchange_access_token", access_token=token))
+    dev.cookies["sessionid"] = made["session_token"]
 
     assert dev.send("new_secret").status_code == 400
     assert dev.get(f"{dev.root}{dev.path}try/?scope=openid").status_code == 404

@@ -4,6 +4,7 @@ import logging
 
 import pytest
 
+from connected_apps.web.endpoint import Endpoint
 from tests.support.app import FORM, ISSUER, basic, ok, refusal
 
 JSON = "application/json"
@@ -113,3 +114,8 @@ def test_a_bad_body_is_refused_with_its_cause(app, endpoint, content_type, body,
 
     assert refusal(response)[:2] == (status, "invalid_request")
     assert cause in response.json()["error_message"]
+
+
+def test_a_check_cannot_be_put_where_it_would_never_run():
+    with pytest.raises(TypeError, match="initial has no effect"):
+        type("Guarded", (Endpoint,), {"initial": lambda *args: None})

@@ -80,7 +80,7 @@ class Person:
 
     @classmethod
     def of_member(cls, id: str) -> Self:
-        users = list(Member.objects.filter(pk=id).values_list("user", flat=True))
+        users: list[Any] = list(Member.objects.filter(pk=id).values_list("user", flat=True))
         user = (users or [link.user_id for link in links.of_members([id])] or [None])[-1]
         if user is None or str(user).startswith(ERASED):
             return cls(None, {id})
