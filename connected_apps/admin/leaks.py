@@ -12,7 +12,14 @@ from connected_apps.core import leaks
 def end_tokens(permission: str, *, takes_object: bool = True) -> Any:
     label = _("End all tokens") if takes_object else _("End all tokens of the project")
 
-    @operation(permission, label, warning=_warning, takes_object=takes_object, is_final=True)
+    @operation(
+        permission,
+        label,
+        warning=_warning,
+        takes_object=takes_object,
+        is_final=True,
+        rests_on=leaks.last_ending,
+    )
     def method(self: Any, request: HttpRequest, holder: leaks.Holder) -> Any:
         return _("%(counts)s were ended.") % {"counts": leaks.end_tokens(holder)}
 

@@ -14,7 +14,6 @@ from connected_apps.admin import attributes, lists
 from connected_apps.admin.operations import OperationsAdmin, operation
 from connected_apps.core.consent import grants
 from connected_apps.core.directory import members
-from connected_apps.core.events import context
 from connected_apps.core.people import erasure, export
 from connected_apps.core.people.finding import Person
 from connected_apps.models import Grant, Member
@@ -167,7 +166,6 @@ class MemberAdmin(OperationsAdmin):
     def export(self, request: HttpRequest, member: Member) -> Any:
         response = JsonResponse(export.export(Person.of(member)), json_dumps_params={"indent": 2})
         response["Content-Disposition"] = content_disposition_header(True, f"{member.pk}.json")
-        context.note_action("")  # The page stays open, so its button has to work again.
         return response
 
     @operation(

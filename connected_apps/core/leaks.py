@@ -17,6 +17,7 @@ from connected_apps.core.storage import db, locks
 from connected_apps.core.tokens import usage
 from connected_apps.models import (
     AccessToken,
+    AuditEvent,
     Authorization,
     Client,
     DeviceCode,
@@ -89,6 +90,16 @@ def end_tokens(holder: Holder) -> Counts:
     return counts
 
 
+def last_ending(holder: Holder) -> int | None:
+    """The id of the audit event of the last time. A page from before that has to ask again."""
+    events = AuditEvent.objects.filter(kind=_kind(holder), object_id=holder.pk if holder else "")
+    return events.order_by("id").values_list("id", flat=True).last()
+
+
+def _kind(holder: Holder) -> str:
+    return f"{holder._meta.model_name if holder else 'project'}.tokens_ended"
+
+
 def _of(holder: Holder, grant: str = "") -> Q:
     """The condition on a grant, which is at the path `grant`."""
     path = "client" if isinstance(holder, Client) else "member__organization"
@@ -114,6 +125,6 @@ def _update(rows: QuerySet[Any], **values: Any) -> None:
 
 def _record(holder: Holder, counts: Counts) -> None:
     if holder:
-        audit.record(f"{holder._meta.model_name}.tokens_ended", holder, **vars(counts))
+        audit.record(_kind(holder), holder, **vars(counts))
     else:
-        audit.record_all([audit.about("project.tokens_ended", "", **vars(counts))])
+        audit.record_all([audit.about(_kind(holder), "", **vars(counts))])

@@ -139,6 +139,15 @@ def press(console, obj, label):
     return console.confirm(console.press(console.page(url(obj)), label))
 
 
+def test_a_second_tab_asks_again_before_it_ends_newer_tokens(machine, console):
+    tabs = [console.press(console.page(url(machine.model)), "End all tokens") for _ in range(2)]
+    console.confirm(tabs[0])
+    token = ok(machine.own_tokens())["access_token"]
+
+    assert "This ends 1 access token" in console.confirm(tabs[1]).text
+    assert machine.is_active(token)
+
+
 def test_a_clients_secret_has_leaked(machine, console):
     stolen, leaked = ok(machine.own_tokens())["access_token"], machine.secret
     press(console, machine.model, "Disable")

@@ -41,7 +41,9 @@ NOTHING_DONE = re.compile(r"(?i)nothing (was|has) (changed|done|saved|shared)|wa
 NO_NEWS = re.compile(r"(?i)already|nothing|no longer|not changed|\b0 ")
 GOOD_NEWS = ("success", "status")
 # Each press of these on a new page is a new wish, and not a decision on what the page showed.
-REPEATABLE = re.compile("_add'|_try'|send_test|resend|test_webhook|developer-trial|'create'")
+REPEATABLE = re.compile(
+    "_add'|_try'|_export'|send_test|resend|test_webhook|developer-trial|'create'"
+)
 
 
 class Site:
