@@ -17,14 +17,12 @@ def measure(options: argparse.Namespace) -> None:
         plan = {"Trivial view": {way: (server, case) for way, case in ways.items()}}
         results = rounds.measure(plan, options)
     rounds.print_table(results, "Authenticator", "This ÷ none", inverse=True)
-    none, access, personal = results["Trivial view"].values()
-    for kind, samples in (("an access token", access), ("a personal token", personal)):
+    none = results["Trivial view"].pop("None")
+    print("| Authenticator | CPU added, in ms | Added ÷ the view's own |\n|---|--:|--:|")
+    for way, samples in results["Trivial view"].items():
         pairs = [(a.cpu_ms, b.cpu_ms - a.cpu_ms) for a, b in zip(none, samples, strict=True)]
-        print(
-            f"With {kind}, the authenticator adds {rounds.spread(added for _, added in pairs)} ms "
-            f"of CPU, which is {rounds.spread(added / own for own, added in pairs)} times the "
-            "view's own."
-        )
+        ratio = rounds.spread(added / own for own, added in pairs)
+        print(f"| {way} | {rounds.spread(added for _, added in pairs)} | {ratio} |")
 
 
 if __name__ == "__main__":

@@ -130,10 +130,13 @@ def trivial_view(demo: dict[str, Any]) -> Cases:
     member = _member(demo)
     bearers = [(f"Bearer {access_token(member, _SCOPE)}", "") for _ in range(_TOKENS)]
     personal = [(f"Bearer {personal_token(member, 'read:documents')}", "") for _ in range(50)]
+    found = '"token":true'
     return {
         "None": Case("ours", "/api/open/", lambda: bearers, '"token":false', "GET"),
-        "Ours": Case("ours", "/api/authenticated/", lambda: bearers, '"token":true', "GET"),
-        "Personal": Case("ours", "/api/authenticated/", lambda: personal, '"token":true', "GET"),
+        "Only `SELECT 1`": Case("ours", "/api/select-one/", lambda: bearers, found, "GET"),
+        "Only our query": Case("ours", "/api/our-query/", lambda: bearers, found, "GET"),
+        "Ours, access token": Case("ours", "/api/authenticated/", lambda: bearers, found, "GET"),
+        "Ours, personal token": Case("ours", "/api/authenticated/", lambda: personal, found, "GET"),
     }
 
 

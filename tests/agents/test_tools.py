@@ -1,6 +1,7 @@
 """What a tool says that it needs, and what a token that falls short is told."""
 
 import asyncio
+import logging
 import time
 
 import pytest
@@ -16,6 +17,7 @@ from tests.agents.conftest import only
 from tests.agents.sites import challenge_of, text_of
 from tests.support.app import App
 from tests.support.factories import MemberFactory
+from tests.support.processes import wait_until
 
 
 @pytest.mark.parametrize("tool", ["write", "create"])
@@ -255,3 +257,19 @@ def test_a_tool_does_not_run_where_no_token_was_checked():
 def test_a_misused_decorator_is_refused(misuse):
     with pytest.raises(TypeError):
         misuse()
+
+
+@only("mounted")
+def test_each_request_is_logged_with_its_outcome(served, member, caplog):
+    token = served.token(member, "read:documents")
+    caplog.set_level(logging.INFO, "connected_apps.requests")
+
+    def logged():
+        ours = [each for each in caplog.records if getattr(each, "route", "") == "/mcp"]
+        return {(each.outcome, each.organization_id) for each in ours}
+
+    served.call(token, "read"), served.call(token, "write"), served.call("unknown", "read")
+
+    wait_until(lambda: len(logged()) == 3, seconds=5)  # A record follows its answer.
+    known = {(outcome, member.organization_id) for outcome in ("ok", "insufficient_scope")}
+    assert logged() == known | {("invalid_token", None)}

@@ -51,14 +51,14 @@ class Reader:
         self.variables = {f"DJANGO_SUPERUSER_{name}": value for name, value in typed.items()}
         self.variables |= {"PATH": f"{programs}{os.pathsep}{os.environ['PATH']}", "PYTHONPATH": ""}
 
-    def _command(self, script):
+    def command(self, script):
         script = script.replace("createsuperuser", "createsuperuser --noinput")
         return ["sh", "-ec", f"unset DJANGO_SETTINGS_MODULE\n{script}"]
 
     def run(self, script):
         variables = os.environ | self.variables
         return subprocess.check_output(
-            self._command(script), cwd=self.folder, env=variables, text=True
+            self.command(script), cwd=self.folder, env=variables, text=True
         )
 
     def add(self, **code_by_module):
@@ -71,7 +71,7 @@ class Reader:
         *set_up, serve = commands.splitlines()
         self.run("\n".join(set_up))
         assert "no issues" in self.run("python manage.py check --database default")
-        with server(self._command(serve), self.port, self.variables, cwd=self.folder):
+        with server(self.command(serve), self.port, self.variables, cwd=self.folder):
             page.goto(re.search(r"<(http://127.*?)>", self.text)[1])
             sign_in(page, "me", PASSWORD)
             expect(page.locator("#checklist")).to_be_visible()

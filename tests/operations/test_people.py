@@ -21,6 +21,7 @@ from connected_apps.core.personal import making
 from connected_apps.deliveries import deliver
 from connected_apps.testing import access_token
 from example_project.demo.sample_data import load_admin_role
+from tests.hosts.records.models import Contract, Note
 from tests.support.app import App, ok
 from tests.support.console import Console, said, url
 from tests.support.factories import MemberFactory, UserFactory
@@ -194,6 +195,20 @@ def test_the_export_has_their_data_and_no_secret_or_other_person(ada, member, co
     assert member.pk not in text
     assert f'"user:{console.user.pk}"' not in text
     assert "exported what is stored about" in console.page("auditevent/").text
+
+
+def test_the_hosts_rows_outlive_an_erasure(app, member):
+    members.save(member, name=MARK)
+    token = app.tokens()["access_token"]
+    Note.objects.create(member=member, grant=member.grants.get())
+    contract = Contract.objects.create(accesstoken=models.AccessToken.objects.get())
+
+    shortcuts.erase_user(member)
+
+    assert not app.is_active(token)
+    assert columns_with(MARK) == set()
+    assert Note.objects.exists()
+    assert Contract.objects.get() == contract
 
 
 def test_an_erased_user_is_not_admitted_again(member, app, configure):

@@ -1,12 +1,20 @@
 """Each compiled query against the plain ORM, so that a change in Django's internals shows here."""
 
 import pytest
+from django.db import connection, transaction
 from django.db.models import Model
 from django.utils import timezone
 
 from connected_apps.core.keys.secrets import digest
 from connected_apps.core.storage import queries
-from connected_apps.models import AccessToken, Authorization, CacheVersion, Client, RefreshToken
+from connected_apps.models import (
+    AccessToken,
+    Authorization,
+    CacheVersion,
+    Client,
+    RefreshToken,
+    Role,
+)
 from tests.support.app import App, ok
 from tests.support.factories import MemberFactory
 
@@ -174,3 +182,30 @@ def test_one_member_by_id(app, member):
         assert assert_same(found, plain) == {"organization", "user"}
         assert standing == standing_of(plain, app)
     assert queries.members_by_id(["unknown"], app.model) == []
+
+
+def test_a_member_with_very_many_roles_keeps_them_all(app, member):
+    member.roles.add(*Role.objects.bulk_create(Role(id=f"role{n}") for n in range(30)))
+    for n in range(20):
+        member.organization_roles.create(organization=member.organization, name=f"own{n}")
+
+    _, standing = queries.refresh_token_by_digest(digest(app.presented["refresh_token"]))
+
+    assert standing == standing_of(member, app)
+
+
+@pytest.mark.skipif(connection.vendor != "postgresql", reason="Only PostgreSQL compiles queries.")
+def test_a_small_sites_statistics_do_not_make_postgresql_compile_a_lookup(app):
+    connection.cursor().execute("ANALYZE connected_apps_member")
+    costs = []
+
+    def explain(execute, sql, parameters, many, context):
+        execute(f"EXPLAIN (FORMAT JSON) {sql}", parameters, many, context)
+        costs.append(context["cursor"].fetchone()[0][0]["Plan"]["Total Cost"])
+        return execute(sql, parameters, many, context)
+
+    with transaction.atomic(), connection.execute_wrapper(explain):
+        assert queries.refresh_token_by_digest(digest(app.presented["refresh_token"]))
+        assert queries.authorization_by_code(digest(app.presented["code"]), "code_digest")
+
+    assert max(costs) < 100_000  # The default of jit_above_cost.
