@@ -38,7 +38,7 @@ class OverviewAdmin(SinglePageAdmin):
             totals=[
                 (_("Clients"), Client.objects.count()),
                 (_("Organizations"), Organization.objects.count()),
-                (_("Members"), Member.objects.count()),
+                (_("Members"), Member.objects.exclude(status=Member.Status.DELETED).count()),
                 (_("Active grants"), grants.live().count()),
             ],
             checklist=checklist.steps(request, self.admin_site.name),

@@ -2,6 +2,9 @@
 
 from django.db import migrations, models
 
+import connected_apps.models.fields
+import connected_apps.models.validators
+
 
 class Migration(migrations.Migration):
     dependencies = [
@@ -69,5 +72,16 @@ class Migration(migrations.Migration):
             model_name="delivery",
             name="is_erased",
             field=models.BooleanField(db_default=False, default=False, editable=False),
+        ),
+        migrations.AlterField(
+            model_name="resourceserver",
+            name="url",
+            field=connected_apps.models.fields.ExactCharField(
+                help_text="Tokens bound to it work at this URL and below it, and at no other API.",
+                max_length=255,
+                unique=True,
+                validators=[connected_apps.models.validators.validate_secure_url],
+                verbose_name="URL",
+            ),
         ),
     ]

@@ -26,7 +26,7 @@ class ResourceServer(Versioned):
         max_length=URL_LENGTH,
         unique=True,
         validators=[validate_secure_url],
-        help_text=_("Tokens bound to it work at this URL and below it, and nowhere else."),
+        help_text=_("Tokens bound to it work at this URL and below it, and at no other API."),
     )
     scopes = models.ManyToManyField(
         Scope,

@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from django.core.cache import cache
 from django.core.management import call_command
 
 from connected_apps.adapter import Adapter
@@ -249,3 +250,15 @@ def test_an_organization_has_a_limited_number_of_apps(dev):
     page = dev.press("", "create", name="X", type="third_party", redirect_uris=REDIRECT_URI)
 
     assert (page.status_code, "at most 25 apps" in page.text) == (400, True)
+
+
+@pytest.mark.parametrize("page", ["", "try/"])
+def test_the_forms_share_one_rate_limit(dev, configure, page):
+    configure(RATE_LIMITS={"developer": "1/d"})
+    cache.clear()
+    assert dev.send("new_secret").status_code == 200
+    fields = {**hidden_fields(dev.open()), "do": "new_secret", "step": "end"}
+
+    answer = dev.post(f"{dev.root}{dev.path}{page}", fields)
+
+    assert answer.status_code == 429

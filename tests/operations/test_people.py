@@ -152,10 +152,11 @@ def test_others_keep_their_data_and_every_page_still_opens(ada, app, member, con
     token = app.tokens()["access_token"]
     own_events = models.AuditEvent.objects.filter(details__member_id=member.pk)
     before = list(own_events.values())
-    console.page("overview/")  # It shows the waiting messages, which are in the browser's cookie.
+    totals = dict(console.page("overview/").context["totals"])  # It also clears the messages.
 
     shortcuts.erase_user(ada.user)
 
+    assert dict(console.page("overview/").context["totals"])["Members"] == totals["Members"] - 1
     assert list(own_events.values()) == before != []
     assert app.call(token).status_code == 200
     activity = app.agent.get("/oauth2/organizations/acme/activity/").text
