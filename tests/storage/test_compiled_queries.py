@@ -1,6 +1,9 @@
 """Each compiled query against the plain ORM, so that a change in Django's internals shows here."""
 
+from importlib import import_module
+
 import pytest
+from django.apps import apps
 from django.db import connection, transaction
 from django.db.models import Model
 from django.utils import timezone
@@ -196,6 +199,8 @@ def test_a_member_with_very_many_roles_keeps_them_all(app, member):
 
 @pytest.mark.skipif(connection.vendor != "postgresql", reason="Only PostgreSQL compiles queries.")
 def test_a_small_sites_statistics_do_not_make_postgresql_compile_a_lookup(app):
+    with connection.schema_editor() as editor:  # Emptying the tables has undone the migration.
+        import_module("connected_apps.migrations.0023_role_statistics").analyze(apps, editor)
     connection.cursor().execute("ANALYZE connected_apps_member")
     costs = []
 

@@ -18,8 +18,6 @@ from connected_apps.core.storage import db, host_rows, prepared
 #: These stand for the arguments while a query is built.
 ARGUMENT, SECOND_ARGUMENT = "<argument>", "<second argument>"
 _ARGUMENTS = (ARGUMENT, SECOND_ARGUMENT)
-# A lookup has a row for each pair of a member's project roles and organization roles.
-_USUAL_ROWS = 500
 # Most JSON columns are empty, and need no decoder.
 _EMPTY_JSON: Mapping[Any, Callable[[], Any]] = {"[]": list, "{}": dict}
 
@@ -43,7 +41,7 @@ class Compiled:
         """The distinct objects, and every row's annotations."""
         connection = connections[db.alias()]
         plan = self._plan(connection)
-        rows = _fetch(connection, plan.sql, plan.arguments(argument, second))
+        rows = prepared.execute(connection, plan.sql, plan.arguments(argument, second))
         distinct = {row[plan.key_column]: row for row in rows}.values()
         objects = [_objects(plan, row, connection) for row in distinct]
         return objects, [row[plan.width :] for row in rows]
@@ -58,7 +56,7 @@ class Compiled:
         connection = connections[db.alias()]
         plan, others = self._plan(connection), other._plan(connection)
         arguments = plan.arguments(argument) + others.arguments(others_argument)
-        rows = _fetch(connection, _side_by_side(plan.sql, others.sql), arguments)
+        rows = prepared.execute(connection, _side_by_side(plan.sql, others.sql), arguments)
         if not rows:
             return None, [], None
         return (
@@ -71,20 +69,6 @@ class Compiled:
         if (plan := self._plans.get(connection.alias)) is None:
             plan = self._plans[connection.alias] = _plan(self._build(), self._related, connection)
         return plan
-
-
-def _fetch(connection: Any, sql: str, arguments: Sequence[Any]) -> Any:
-    """The first try has a LIMIT, which caps the cost that PostgreSQL's planner expects.
-
-    On a small site it can expect thousands of roles, and then spends 70 ms compiling each run.
-    """
-    rows = prepared.execute(connection, _limited(sql), arguments)
-    return rows if len(rows) < _USUAL_ROWS else prepared.execute(connection, sql, arguments)
-
-
-@cache
-def _limited(sql: str) -> str:
-    return f"{sql} LIMIT {_USUAL_ROWS}"
 
 
 @cache
