@@ -123,8 +123,9 @@ def end_tokens(
     holder: Client | Organization | Literal["all"], *, dry_run: bool = False
 ) -> leaks.Counts:
     """End all tokens and sessions of a client, an organization or the project. Returns how many."""
-    model = Client if isinstance(holder, Client) else Organization
-    found = None if holder == "all" else _stored(holder, model)
+    if not (holder == "all" or isinstance(holder, Client | Organization)):
+        raise TypeError('Give a Client, an Organization or "all".')
+    found = None if holder == "all" else _stored(holder, type(holder))
     return leaks.count(found) if dry_run else leaks.end_tokens(found)
 
 

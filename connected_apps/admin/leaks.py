@@ -7,6 +7,7 @@ from django.utils.translation import gettext_lazy as _
 
 from connected_apps.admin.operations import operation
 from connected_apps.core import leaks
+from connected_apps.models import Client
 
 
 def end_tokens(permission: str, *, takes_object: bool = True) -> Any:
@@ -32,4 +33,10 @@ def _warning(holder: leaks.Holder) -> Any:
         "and have to sign in to each app again. Personal tokens and keys have to be made anew. "
         "If a client's secret has leaked, replace it first, or its holder can get new tokens."
     )
+    if isinstance(holder, Client):
+        text = _(
+            "This ends %(counts)s at once, and cannot be undone. Members keep their connections, "
+            "and have to sign in to this app again. If the client's secret has leaked, "
+            "replace the secret first, or its holder can get new tokens."
+        )
     return text % {"counts": leaks.count(holder)}

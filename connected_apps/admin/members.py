@@ -164,7 +164,8 @@ class MemberAdmin(OperationsAdmin):
 
     @operation("export_person", _("Export their data"), is_in_history=False)
     def export(self, request: HttpRequest, member: Member) -> Any:
-        response = JsonResponse(export.export(Person.of(member)), json_dumps_params={"indent": 2})
+        readable = {"indent": 2, "ensure_ascii": False}
+        response = JsonResponse(export.export(Person.of(member)), json_dumps_params=readable)
         response["Content-Disposition"] = content_disposition_header(True, f"{member.pk}.json")
         return response
 

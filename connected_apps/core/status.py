@@ -115,7 +115,10 @@ def _webhook_endpoints() -> str:
     if count := failing.count():
         names = [_name(each) for each in failing[:_MOST_NAMED]] + ["…"] * (count > _MOST_NAMED)
         which = _count(count, "webhook endpoint", "webhook endpoints")
-        raise _Fault(f"The latest delivery to {which} has failed: {', '.join(names)}.")
+        raise _Fault(
+            f"The latest delivery to {which} has failed: {', '.join(names)}. "
+            "Deliveries in the admin shows why. Delete an endpoint that you no longer use."
+        )
     return "No webhook endpoint is failing."
 
 

@@ -73,6 +73,11 @@ class Migration(migrations.Migration):
             name="is_erased",
             field=models.BooleanField(db_default=False, default=False, editable=False),
         ),
+        migrations.AddField(
+            model_name="member",
+            name="is_erased",
+            field=models.BooleanField(db_default=False, default=False, editable=False),
+        ),
         migrations.AlterField(
             model_name="resourceserver",
             name="url",

@@ -80,6 +80,8 @@ class Member(Profile):
     )
     #: What mirroring has done to it, which tells that apart from what an operator did.
     mirrored = models.JSONField(null=True, editable=False)
+    #: From an erasure until the next change, the row shows nothing of its user.
+    is_erased = models.BooleanField(default=False, db_default=False, editable=False)
     created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
     updated_at = models.DateTimeField(_("updated"), auto_now=True)
 
@@ -113,6 +115,8 @@ class Member(Profile):
         ]
 
     def __str__(self) -> str:
+        if self.is_erased:
+            return self.id
         return self.effective_name or self.effective_email or str(self.user or self.id)
 
     def clean(self) -> None:
@@ -154,11 +158,11 @@ class Member(Profile):
         for start in range(0, len(others), 20):  # MariaDB limits the size of a pattern.
             pattern = "|".join(others[start : start + 20])
             condition |= models.Q(IRegex(address, f"^({pattern})$" if whole else pattern))
-        return condition
+        return condition & models.Q(is_erased=False)
 
     @property
     def effective_email(self) -> str:
-        if self.email or self.user is None:
+        if self.email or self.is_erased or self.user is None:
             return self.email or ""
         return getattr(self.user, self.user.get_email_field_name(), None) or ""
 
@@ -167,4 +171,4 @@ class Member(Profile):
         if self.name or self.given_name or self.family_name:
             return self.name or f"{self.given_name} {self.family_name}".strip()
         get_full_name = getattr(self.user, "get_full_name", None)
-        return get_full_name() if get_full_name else ""
+        return get_full_name() if get_full_name and not self.is_erased else ""

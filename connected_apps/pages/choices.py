@@ -13,6 +13,7 @@ from django.utils.functional import cached_property
 from connected_apps.conf import app_settings
 from connected_apps.core.consent import grants, who_is_asked
 from connected_apps.core.consent.authorization_request import AuthorizationRequest
+from connected_apps.core.events import context
 from connected_apps.core.policy.effective_access import MemberAccess
 from connected_apps.core.policy.scopes import describe
 from connected_apps.errors import ErrorType, Refusal
@@ -155,6 +156,8 @@ def form_context(
     connected = sorted((c for c in available if c.grant), key=attrgetter("grant.updated_at"))
     preselected = next(iter(posted or connected[::-1] or _likeliest_first(asked, available)), None)
     is_outdated = _is_outdated(request, asked, options, by_member)
+    if not preselected:
+        context.note_outcome(who_is_asked.obstacle(options).name)
     return {
         "status": (400 if problems else 200) if preselected else 403,
         "problems": problems,

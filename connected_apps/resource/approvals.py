@@ -13,6 +13,7 @@ from rest_framework.request import Request
 from connected_apps.errors import Refusal
 from connected_apps.formats.picks import APPROVED
 from connected_apps.resource import permissions, records
+from connected_apps.resource.challenges import challenge
 from connected_apps.resource.requirements import Requirement, is_asked_about, sentence_of
 from connected_apps.resource.token import Token
 from connected_apps.web import approvals
@@ -31,7 +32,7 @@ def refusal_of(
     request: Any, token: Token, needed: Sequence[Requirement], sentence: Callable[[], str]
 ) -> Refusal | None:
     """None if the member has approved this call, whose approval is then spent."""
-    state = vars(getattr(request, "_request", request))
+    state = vars(plain := getattr(request, "_request", request))
     if state.get("_connected_apps_approved"):  # A second guard meets the same call.
         return None
     try:
@@ -39,6 +40,8 @@ def refusal_of(
             token.spend_approval(approvals.call_of(request), needed, sentence)
     except Refusal as refusal:
         records.note(request, refusal)
+        if refusal.error_type.status == 401:  # The token has ended since it was checked.
+            refusal.headers["WWW-Authenticate"] = challenge(plain, needed, refusal)
         return refusal
     state["_connected_apps_approved"] = True
     return None

@@ -59,6 +59,8 @@ def write_after(view: Any, request: Any) -> None:
 
 def _write_answered(request: Any, status: int, data: Any = None) -> None:
     served, is_refused = of(request), status in (401, 403)
+    if served.outcome == ErrorType.internal_server_error.name:  # The token's check has written it.
+        return
     if not (served.client_id or served.outcome):  # The request has no token of ours.
         if is_refused and not getattr(request, "_authenticator", None):
             write(request, no_token(request), status)

@@ -4,7 +4,7 @@ from typing import Any, TypeVar
 
 from asgiref.sync import sync_to_async
 from django.contrib.auth.models import AnonymousUser
-from django.core.exceptions import ImproperlyConfigured
+from django.core.exceptions import ImproperlyConfigured, SuspiciousOperation
 from django.db.models import Model, QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
@@ -208,6 +208,12 @@ def authenticate(request: HttpRequest) -> Token | None:
     with records.serve(request) as served:
         try:
             return _check(request, kind, text) if kind.may_be_ours(text) else None
+        except (Refusal, SuspiciousOperation):
+            raise
+        except Exception:  # Such as a database that is down. No caller gets to write the record.
+            served.check_seconds = time.perf_counter() - start
+            records.write(request, Refusal(ErrorType.internal_server_error))
+            raise
         finally:
             served.check_seconds = time.perf_counter() - start
 

@@ -32,6 +32,7 @@ from connected_apps.resource.authentication import AccessTokenAuthentication
 from connected_apps.resource.decorators import token_required
 from connected_apps.resource.ninja import TokenAuth, send_challenges
 from connected_apps.resource.verifier import Verifier
+from connected_apps.shortcuts import erase_user
 from connected_apps.testing import access_token, approve, machine_token, personal_token
 from example_project.documents.models import Document
 from tests.approvals.conftest import JSON, WRITE, answer, kept_requests, link
@@ -481,3 +482,20 @@ def test_a_call_that_has_begun_cannot_be_taken_back(agent, add):
 
     assert "nothing was changed" in answer(agent, url, "deny").text
     assert Approval.objects.get().status == "approved"
+
+
+@pytest.mark.parametrize("url", ["/own", "/plain"])
+def test_a_token_that_is_erased_during_its_call_gets_a_challenge(app, member, serve, url):
+    def sentence(*args):  # It runs between the token's check and the new approval.
+        erase_user(member)
+        return "Do it"
+
+    view = type("Own", (Own,), {"requires_approval": staticmethod(sentence)}).as_view()
+    plain = token_required(WRITE, approval=sentence)(lambda request: JsonResponse({}))
+    serve(path("own", view), path("plain", plain))
+
+    response = app.call(app.tokens()["access_token"], url, "post")
+
+    assert (response.status_code, response.json()["error"]) == (401, "invalid_token")
+    assert 'error="invalid_token"' in response["WWW-Authenticate"]
+    assert not Approval.objects.exists()

@@ -12,6 +12,7 @@ from organizations.models import OrganizationUser
 
 from connected_apps.core.directory import members, organizations
 from connected_apps.models import AuditEvent, Member, Organization, PersonalToken, Role
+from connected_apps.shortcuts import erase_user
 from connected_apps.sync import sync_member
 from connected_apps.testing import service_account_key
 from example_project.documents.models import Document
@@ -476,3 +477,14 @@ def test_a_membership_that_goes_with_another_tenant(configure, user):
     partner.delete()
 
     assert state(user)[0] == "deleted"
+
+
+def test_the_mirror_leaves_an_erased_member_alone(team, user):
+    id = Member.objects.get(user=user).pk
+    erase_user(user)
+
+    sync()
+    assert state(user) == ("deleted", [])
+    user.delete()
+
+    assert not AuditEvent.objects.filter(object_id=id).exists()

@@ -158,6 +158,7 @@ def test_a_clients_secret_has_leaked(machine, console):
     press(console, machine.model, "Retire the old secret")
     question = console.press(console.page(url(machine.model)), "End all tokens")
     assert "This ends 1 access token, 0 refresh tokens" in question.text
+    assert "made anew" not in question.text  # A client has no personal tokens.
     assert "1 access token" in said(console.confirm(question))
 
     assert (machine.secret, machine.own_tokens().status_code) == (leaked, 401)
@@ -180,6 +181,19 @@ def test_a_token_or_an_api_key_has_leaked(app, member, api, console):
     console.remove(key := models.ApiKey.objects.get())
     assert error(api.get("/v1/b2b/organizations/acme"))[0] == 401
     assert "Stolen" in console.page("auditevent/", q=key.pk).text
+
+
+def test_a_registration_access_token_has_leaked(client, console, configure, policy):
+    configure(DYNAMIC_REGISTRATION=True)
+    metadata = {"redirect_uris": ["https://app.example/back"]}
+    registered = client.post("/v1/oauth2/register", metadata, "application/json").json()
+    bearer = {"Authorization": f"Bearer {registered['registration_access_token']}"}
+    shortcuts.end_tokens("all")
+    ok(client.get(registered["registration_client_uri"], headers=bearer))
+
+    console.remove(models.Client.objects.get(pk=registered["client_id"]))
+
+    assert client.get(registered["registration_client_uri"], headers=bearer).status_code == 401
 
 
 def test_a_signing_key_has_leaked(app, signing_key, console):

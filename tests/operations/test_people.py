@@ -146,6 +146,44 @@ def test_after_an_erasure_a_dump_has_nothing_of_the_person(ada, run, receiver):
     assert models.Member.objects.get(pk=ada.pk).created_at < min(times)
 
 
+def test_deleting_the_user_afterwards_brings_no_id_back(ada, run):
+    key = ada.user_id
+    shortcuts.erase_user(ada.user)
+    ada.user.delete()
+    deliver()
+
+    assert columns_with(ada.pk, MARK, ADDRESS, skipped=()) == set()
+    with pytest.raises(CommandError, match="Nothing is stored"):
+        run("export_user", "--user-id", str(key))
+
+
+def test_deleting_the_empty_member_does_not_name_the_user(member, run):
+    shortcuts.erase_user(member)
+    members.delete(member)
+
+    assert "user" not in models.AuditEvent.objects.get(kind="member.deleted").details
+
+
+def test_an_erased_member_shows_nothing_of_the_user_until_it_is_used_again(ada, api, agent, member):
+    member.roles.add("app_admin")
+    in_portal = "/oauth2/organizations/acme/members/"
+    in_api = f"{ORGANIZATIONS}/members/dangerously_get/{ada.pk}?include_deleted=true"
+    by_email = {"filter_name": "member_emails", "filter_value": [ada.user.email]}
+    query = {"operator": "AND", "operands": [by_email]}
+    search = partial(api.post, f"{ORGANIZATIONS}/members/search", organization_ids=["acme"])
+
+    shortcuts.erase_user(ada.user)
+
+    for answer in (agent.get(f"{in_portal}{ada.pk}/"), api.get(in_api)):
+        assert (answer.status_code, MARK in answer.text) == (200, False)
+    assert ok(search(query=query))["members"] == []
+    assert not members.matching(ada.organization, MARK).exists()
+
+    members.reactivate(models.Member.objects.get(pk=ada.pk))
+    assert ok(api.get(in_api))["member"]["email_address"] == ada.user.email
+    assert len(ok(search(query=query))["members"]) == 1
+
+
 def test_others_keep_their_data_and_every_page_still_opens(ada, app, member, console):
     models.Organization.objects.update(third_party_apps="ALL_ALLOWED")
     member.roles.add("app_admin")
@@ -186,15 +224,19 @@ def test_a_user_who_was_deleted_first_is_found_by_id(ada, run, option):
 
 
 def test_the_export_has_their_data_and_no_secret_or_other_person(ada, member, console, run):
-    Console(ada.user).fill(url(member), nickname="Other")
+    as_staff = Console(ada.user)
+    as_staff.fill(url(member), nickname="Other")
+    as_staff.press(as_staff.page(url(member)), "Export their data")
+    models.Member.objects.filter(pk=ada.pk).update(locality="Liège")
 
     text = run("export_user", f" {MARK} ")
 
     assert json.loads(text)["tables"]["member"][0]["street_address"] == MARK
-    assert all(each in text for each in (ADDRESS, f"For {MARK}", f"{MARK}'s laptop"))
+    assert all(each in text for each in (ADDRESS, f"For {MARK}", f"{MARK}'s laptop", "Liège"))
     assert not re.search(r"digest|encrypted|[0-9a-f]{64}", text)
     assert member.pk not in text
     assert f'"user:{console.user.pk}"' not in text
+    assert f'"user:{member.user_id}"' not in text
     assert "exported what is stored about" in console.page("auditevent/").text
 
 
@@ -234,12 +276,16 @@ def test_a_member_who_passed_to_another_user_has_two_histories(policy, signing_k
         [True, True, False],
         [False, False, True],
     ]
+    for text in exports:
+        tables = json.loads(text)["tables"]
+        assert [len(tables[name]) for name in ("grant", "authorization", "accesstoken")] == [1] * 3
 
     shortcuts.erase_user(first)
 
     assert columns_with(MARK, ADDRESS) == set()
     assert (models.Member.objects.get(pk=seat.pk).name, app.is_active(token)) == ("Seat", True)
     assert seat.personal_tokens.get().name == "Theirs"
+    assert seat.grants.get().client == app.model
     assert models.AuditEvent.objects.filter(details__name="Theirs", details__member_id=seat.pk)
 
 

@@ -3,6 +3,7 @@
 import logging
 
 import pytest
+from django.db import OperationalError, connection
 from django.test import Client
 from django.urls import include, path
 from ninja import NinjaAPI
@@ -11,7 +12,7 @@ from rest_framework.permissions import BasePermission
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from connected_apps.models import Grant
+from connected_apps.models import Grant, Member, Organization
 from connected_apps.resource.authentication import AccessTokenAuthentication
 from connected_apps.resource.ninja import TokenAuth, send_challenges
 from connected_apps.resource.permissions import IsAuthenticatedOrTokenHasScope, TokenHasScope
@@ -90,6 +91,15 @@ def test_a_refused_consent_is_logged(app, agent, member, logged):
     )
 
 
+def test_a_consent_page_that_offers_nothing_logs_the_cause(app, member, logged):
+    member.roles.clear()
+    assert logged(app.authorize, scope="read:documents")[1:3] == (403, "access_denied")
+    Organization.objects.update(third_party_apps="NOT_ALLOWED")
+    assert logged(app.authorize)[1:3] == (403, "connected_app_not_allowed_for_org")
+    Member.objects.update(status="deleted")
+    assert logged(app.authorize)[1:3] == (403, "member_not_active")
+
+
 def test_the_management_api_names_the_organization(api, member, logged):
     assert logged(api.get, "/v1/b2b/organizations/acme")[:5] == (
         *("/v1/b2b/organizations/<str:organization_id>", 200, "ok", None, member.organization_id),
@@ -137,6 +147,18 @@ def test_the_outcome_is_the_views_last_word(app, member, logged):
     assert logged(app.call, strong, "/shared?by=0")[1:3] == (500, "ok")
     assert logged(app.call, asks, method="post")[1:3] == (403, "approval_required")
     assert logged(app.call, limited, "/shared")[1:3] == (403, "limit_not_kept")
+
+
+@pytest.mark.parametrize("url", ["/shared", "/api/documents/count", "/ninja/"])
+def test_a_token_that_cannot_be_checked_is_logged(app, logged, url):
+    token = app.tokens()["access_token"]
+    app.http.raise_request_exception = False
+
+    def outage(*args):
+        raise OperationalError("The database is down.")
+
+    with connection.execute_wrapper(outage):
+        assert logged(app.call, token, url)[:3] == (url, 500, "internal_server_error")
 
 
 def test_a_request_with_a_session_is_not_ours_to_log(agent, logged, caplog):

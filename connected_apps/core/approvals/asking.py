@@ -3,13 +3,14 @@
 import json
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
 from typing import Any
 
 from django.conf import settings
+from django.core.exceptions import ObjectDoesNotExist
 from django.db import connections
 from django.db.models import QuerySet
 from django.utils import timezone, translation
@@ -107,7 +108,8 @@ def holder_of(token: PresentedToken) -> Holder:
 def held(member: Member, holder: Holder) -> Iterator[None]:
     """Under this lock, a revocation either ends the new approval or is seen here."""
     with db.atomic():
-        locks.take(holder, shared=[member])
+        with suppress(ObjectDoesNotExist):  # A row that is gone counts as revoked.
+            locks.take(holder, shared=[member])
         if _is_revoked(holder):
             raise Refusal(ErrorType.invalid_token, "The token has just been revoked.")
         yield

@@ -6,6 +6,7 @@ from connected_apps.core.consent import grants
 from connected_apps.core.consent.authorization_request import AuthorizationRequest, Via
 from connected_apps.core.consent.callbacks import Callback
 from connected_apps.core.policy.effective_access import MemberAccess, is_active, of_members
+from connected_apps.errors import ErrorType
 from connected_apps.formats import uris
 from connected_apps.formats.picks import NO_PICKS
 from connected_apps.models import Member, Organization
@@ -35,6 +36,17 @@ def is_same_person(request: AuthorizationRequest, before: Member, now: Member) -
 
 def can_approve(access: MemberAccess) -> bool:
     return access.is_allowed_by_organization and bool(access.scopes)
+
+
+def obstacle(options: Sequence[MemberAccess]) -> ErrorType:
+    """Why none of them can approve."""
+    if not options:
+        return ErrorType.member_not_active
+    if any(access.is_allowed_by_organization for access in options):
+        return ErrorType.access_denied
+    if any(access.is_offered for access in options):
+        return ErrorType.connected_app_not_allowed_for_org
+    return ErrorType.connected_app_not_published
 
 
 def is_required(request: AuthorizationRequest, callback: Callback, access: MemberAccess) -> bool:

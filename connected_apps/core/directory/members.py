@@ -101,6 +101,9 @@ def save_as_given(member: Member, **values: Any) -> None:
         stored = Member.objects.filter(pk=member.pk).first()
         was_linked = stored is not None and stored.user_id is not None
         changed = changes.save(member, values)
+        if changed and member.is_erased:
+            member.is_erased = False
+            Member.objects.filter(pk=member.pk).update(is_erased=False)
         if stored and was_linked and "user" in changed:  # The user would get a new member.
             tenants.refuse_if_mirrored(member.organization, stored.user_id)
         if "status" in values and member.mirrored:  # It is no longer the mirror's doing.
@@ -155,7 +158,7 @@ def matching(organization: Organization, text: str) -> QuerySet[Member]:
         for word in text[:100].split()[:4]
     ]
     return organization.members.filter(
-        Q(id=text) | Q(*by_name) | Member.has_email([text[:100]], whole=False)
+        Q(id=text) | Q(*by_name, is_erased=False) | Member.has_email([text[:100]], whole=False)
     )
 
 
@@ -174,8 +177,10 @@ def before_deletion(instance: Member, origin: Any, **kwargs: Any) -> None:
         tokens = instance.personal_tokens.all()
         if app_settings().PERSONAL_TOKENS and ending.revoke_all(tokens):
             host_rows.left_alone(tokens).delete()
-        cause = "user" if issubclass(model, get_user_model()) else model._meta.label
-        audit.record("member.deleted", instance, cause=f"{cause} deleted")
+        # After an erasure, this event would lead from the person's random name to their ids.
+        if not instance.is_erased:
+            cause = "user" if issubclass(model, get_user_model()) else model._meta.label
+            audit.record("member.deleted", instance, cause=f"{cause} deleted")
 
 
 def memberships(user: AbstractBaseUser) -> list[Member]:

@@ -184,7 +184,7 @@ def _reconcile_members(
     new = _hold_unmirrored(declared, theirs, ours, ids) if create else set()
     # Locked before the host's rows are read, so that the later run sees the later rows.
     locks.take_keys(Member, list(ids.values()))
-    present = list(stored.only("organization", "user", "status", "mirrored"))
+    present = list(stored.only("organization", "user", "status", "mirrored", "is_erased"))
     wanted = _memberships(declared, theirs, ours, report)
     known = rbac.current_policy().roles.keys()
     for _, roles in wanted.values():
@@ -196,6 +196,8 @@ def _reconcile_members(
         held[id].add(role)
     for member in present:
         limit, roles = wanted.pop((member.organization_id, member.user_id), (Status.DELETED, set()))
+        if member.is_erased:  # New roles would put the member's id back into the audit log.
+            continue
         own = held[member.id]
         before = {"status": member.status, "roles": sorted(own), "mirrored": member.mirrored}
         values = _member_values(declared, member.status, own, member.mirrored, limit, roles)

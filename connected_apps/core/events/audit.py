@@ -92,8 +92,9 @@ def event(kind: str, subject: Model, **details: Any) -> AuditEvent:
     # The log cannot be edited, so it names people by id only.
     if not isinstance(subject, Member | Grant):
         details["name"] = str(subject)
-    if isinstance(subject, Member) and kind == "member.deleted" and subject.user_id is not None:
-        details["user"] = str(subject.user_id)  # An erasure may have no other way to find them.
+    elif isinstance(subject, Member) and kind == "member.deleted" and not subject.is_erased:
+        # An erasure may have no other way to find them.
+        details |= {} if subject.user_id is None else {"user": str(subject.user_id)}
     member = subject
     if isinstance(subject, Grant | LinkedSubject):
         member, details["member_id"] = subject.member, subject.member_id

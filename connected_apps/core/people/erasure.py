@@ -49,6 +49,7 @@ def erase(person: Person) -> Erased:
         ids = {str(key) for model in rows for key in _keys_in_console(rows[model])}
         for member in own:
             _empty(member)
+        grants.purge(rows[Grant])
         _delete_below_members(person)
         person.reviews.update(reason=_ERASED)
         audit.record_all([audit.about("user.erased", name)])
@@ -62,7 +63,6 @@ def erase(person: Person) -> Erased:
 def _empty(member: Member) -> None:
     members.save_as_given(member, status=Member.Status.DELETED, roles=[], organization_roles=[])
     members.end_access(member)  # A member who was removed by `update()` may still have some.
-    grants.purge(member.grants.all())
     for link in LinkedSubject.objects.filter(member=member):
         changes.delete(link)
     blank = {
@@ -73,7 +73,7 @@ def _empty(member: Member) -> None:
     # A true time would match an event's, and so lead from the random name to this row.
     blank |= dict.fromkeys(("created_at", "updated_at"), member.organization.created_at)
     blank["mirrored"] = member.mirrored and {"status": None, "roles": []}
-    Member.objects.filter(pk=member.pk).update(**blank)
+    Member.objects.filter(pk=member.pk).update(**blank | {"is_erased": True})
 
 
 def _delete_below_members(person: Person) -> None:

@@ -42,7 +42,7 @@ def _event(person: Person, event: AuditEvent, is_subject: bool) -> dict[str, Any
     """Without what it says of other people."""
     is_actor = event.actor == person.name
     by_another = not is_actor and event.actor.startswith("user:")
-    is_about_another = bool(event.member_id) and not is_subject
+    is_about_another = bool(event.member_id or event.kind.startswith("user.")) and not is_subject
     return {
         "created_at": event.created_at,
         "kind": event.kind,

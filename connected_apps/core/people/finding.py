@@ -1,7 +1,8 @@
 """Who a person is, and which rows are about them."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -19,6 +20,7 @@ from connected_apps.models import (
     Approval,
     AuditEvent,
     Delivery,
+    Grant,
     LinkedSubject,
     Member,
     PersonalToken,
@@ -101,15 +103,13 @@ class Person:
 
     def rows(self) -> dict[type[Model], QuerySet[Any]]:
         """Their rows in each table that hangs from a member. A new table is found by itself."""
-        conditions: dict[Any, Q] = {}
-        for model, path in _below(Member, "pk"):
-            conditions[model] = conditions.get(model, Q()) | Q((f"{path}__in", self.member_ids))
-        found = {model: model._default_manager.filter(where) for model, where in conditions.items()}
-        made, by_others = links.history(self.former)[1], links.history(self.foreign)[1]
-        for model in (AccessRequest, Approval, PersonalToken):
-            own = model._default_manager.filter(conditions[model] | Q(pk__in=made))
-            found[model] = own.exclude(pk__in=by_others)
-        return found
+        own_objects = AccessRequest, Approval, Grant, PersonalToken
+        made = _hanging_from(own_objects, links.history(self.former)[1])
+        by_others = _hanging_from(own_objects, links.history(self.foreign)[1])
+        return {
+            model: model._default_manager.filter(where | made[model]).exclude(by_others[model])
+            for model, where in _hanging_from([Member], self.member_ids).items()
+        }
 
     @property
     def events_about(self) -> QuerySet[AuditEvent]:
@@ -188,13 +188,21 @@ def _user_named(username: str) -> Any:
             break
         if len(found) == 1:
             return found[0]
-    raise Refusal(
-        ErrorType.person_not_found, "No user has this username. Name a deleted user by id."
-    )
+    message = f"No user has exactly this {field}. If the user is deleted, name them by id."
+    raise Refusal(ErrorType.person_not_found, message)
+
+
+def _hanging_from(models: Iterable[Any], ids: set[str]) -> defaultdict[Any, Q]:
+    """For each model, the condition that its row is one of these rows, or is below one."""
+    conditions = defaultdict[Any, Q](Q)
+    for top in models:
+        for model, path in _below(top, "pk"):
+            conditions[model] |= Q((f"{path}__in", ids))
+    return conditions
 
 
 def _below(model: Any, path: str) -> Iterator[tuple[Any, str]]:
-    """Our models whose foreign keys lead to a model, each with its path to the member."""
+    """Our models whose foreign keys lead to a model, each with its path to that model."""
     yield model, path
     for relation in model._meta.get_fields(include_hidden=True):
         is_reverse = relation.auto_created and not relation.concrete and not relation.many_to_many

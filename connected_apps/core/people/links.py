@@ -13,7 +13,10 @@ from connected_apps.models import AuditEvent
 
 _NAMING_A_USER = Q(kind__in=("member.created", "member.updated", "member.deleted"))
 # These belong to whoever made them, though their later events may follow a change of user.
-_PERSONAL_OBJECTS = r"^(personal_token|approval|access_request)\."
+_MAKING_OWN_OBJECTS = (
+    *("access_request.created", "approval.requested", "personal_token.created"),
+    *("grant.created", "trial.started"),
+)
 
 
 @dataclass
@@ -56,6 +59,6 @@ def history(ended: Iterable[Link]) -> tuple[Q, set[str]]:
     if not during:
         return Q(pk__in=()), set()
     events = Q(*during, _connector=Q.OR)
-    made = AuditEvent.objects.filter(events, kind__regex=_PERSONAL_OBJECTS)
+    made = AuditEvent.objects.filter(events, kind__in=_MAKING_OWN_OBJECTS)
     ids = set(made.values_list("object_id", flat=True))
     return events | Q(object_id__in=ids), ids
