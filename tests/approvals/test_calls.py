@@ -4,7 +4,6 @@ import io
 import json
 
 import pytest
-from django.core import checks
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.core.management import call_command
 from django.db import connection
@@ -39,6 +38,7 @@ from tests.approvals.conftest import JSON, WRITE, answer, kept_requests, link
 from tests.flows.test_token_exchange import service_for
 from tests.sharing.conftest import connect, words
 from tests.support.app import ISSUER, App, ok, refusal, verify
+from tests.support.checks import run_our_checks
 from tests.support.factories import ResourceServerFactory
 
 
@@ -460,7 +460,7 @@ def test_a_demand_that_has_no_effect_is_reported(serve):
     heeded = type("Heeded", (Own,), {"requires_approval": {"POST": "Do it"}})
     serve(path("a", Plain.as_view()), path("b", function), path("c", heeded.as_view()))
 
-    found = [each.msg.split()[0] for each in checks.run_checks() if each.id.endswith("W017")]
+    found = [each.msg.split()[0] for each in run_our_checks() if each.id.endswith("W017")]
 
     assert [name.rpartition(".")[2] for name in found] == ["Plain", "function"]
 

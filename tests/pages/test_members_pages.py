@@ -57,7 +57,7 @@ def test_the_color_comes_with_text_that_can_be_read_on_it(app, agent, configure,
 def test_a_bad_setting_is_named(configure, setting, id):
     configure(**setting)
 
-    assert [problem.id for problem in run_checks()] == [f"connected_apps.{id}"]
+    assert [problem.id for problem in run_checks(databases=[])] == [f"connected_apps.{id}"]
 
 
 @pytest.mark.parametrize("which", ["consent", "device", "my apps"])

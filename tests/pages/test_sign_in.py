@@ -219,7 +219,9 @@ class TestPromptCreate:
     def test_a_name_that_leads_nowhere_fails_the_checks(self, configure):
         configure(SIGNUP_URL="account_signup")
 
-        assert [message.id for message in run_checks(tags=["urls"])] == ["connected_apps.E007"]
+        found = run_checks(tags=["urls"], databases=[])
+
+        assert [message.id for message in found] == ["connected_apps.E007"]
 
 
 def test_a_sign_in_answers_one_request_once(own_app, member, clock):
