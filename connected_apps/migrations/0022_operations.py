@@ -75,7 +75,7 @@ class Migration(migrations.Migration):
         ),
         migrations.AddField(
             model_name="member",
-            name="is_erased",
+            name="was_erased",
             field=models.BooleanField(db_default=False, default=False, editable=False),
         ),
         migrations.AlterField(

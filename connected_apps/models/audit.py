@@ -1,3 +1,4 @@
+import secrets
 from typing import Any, NoReturn
 
 from django.db import models
@@ -5,6 +6,9 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from connected_apps.models.base import Model, PrimaryQuerySet
+
+#: The start of the name that the audit log has for an erased person.
+ERASED = "erased:"
 
 
 def _refuse_change() -> NoReturn:
@@ -60,6 +64,10 @@ class AuditEvent(Model):
 
     def delete(self, *args: Any, **kwargs: Any) -> NoReturn:
         _refuse_change()
+
+    @staticmethod
+    def erased_name() -> str:
+        return ERASED + secrets.token_hex(6)
 
     @property
     def member_id(self) -> str:

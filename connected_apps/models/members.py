@@ -80,8 +80,8 @@ class Member(Profile):
     )
     #: What mirroring has done to it, which tells that apart from what an operator did.
     mirrored = models.JSONField(null=True, editable=False)
-    #: From an erasure until the next change, the row shows nothing of its user.
-    is_erased = models.BooleanField(default=False, db_default=False, editable=False)
+    #: Set by an erasure, and cleared by the next change that we record.
+    was_erased = models.BooleanField(default=False, db_default=False, editable=False)
     created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
     updated_at = models.DateTimeField(_("updated"), auto_now=True)
 
@@ -158,7 +158,17 @@ class Member(Profile):
         for start in range(0, len(others), 20):  # MariaDB limits the size of a pattern.
             pattern = "|".join(others[start : start + 20])
             condition |= models.Q(IRegex(address, f"^({pattern})$" if whole else pattern))
-        return condition & models.Q(is_erased=False)
+        return condition & ~Member.erased()
+
+    @property
+    def is_erased(self) -> bool:
+        """An erased member shows nothing of its user, and gets no event under its own id."""
+        return self.status == Member.Status.DELETED and self.was_erased
+
+    @staticmethod
+    def erased() -> models.Q:
+        """`is_erased`, for queries."""
+        return models.Q(status=Member.Status.DELETED, was_erased=True)
 
     @property
     def effective_email(self) -> str:

@@ -488,3 +488,12 @@ def test_the_mirror_leaves_an_erased_member_alone(team, user):
     user.delete()
 
     assert not AuditEvent.objects.filter(object_id=id).exists()
+
+
+def test_an_erased_member_who_is_made_active_by_the_orm_follows_the_tenant(team, user):
+    erase_user(user)
+    Member.objects.filter(user=user).update(status="active")
+
+    team.remove_user(user)
+
+    assert state(user) == ("deleted", [])

@@ -15,7 +15,7 @@ from django.db import connection
 from connected_apps import models, shortcuts
 from connected_apps.core.developers import apps as own_apps
 from connected_apps.core.developers import reviews
-from connected_apps.core.directory import members
+from connected_apps.core.directory import members, organizations
 from connected_apps.core.events import audit
 from connected_apps.core.personal import making
 from connected_apps.deliveries import deliver
@@ -157,11 +157,16 @@ def test_deleting_the_user_afterwards_brings_no_id_back(ada, run):
         run("export_user", "--user-id", str(key))
 
 
-def test_deleting_the_empty_member_does_not_name_the_user(member, run):
+@pytest.mark.parametrize("what", ["member", "organization"])
+def test_deleting_the_empty_member_brings_no_id_back(member, webhook, console, what):
+    id = member.pk
     shortcuts.erase_user(member)
-    members.delete(member)
+    members.delete(member) if what == "member" else organizations.delete(member.organization)
 
-    assert "user" not in models.AuditEvent.objects.get(kind="member.deleted").details
+    event = models.AuditEvent.objects.get(kind="member.deleted")
+    assert (event.object_id[:7], event.details.get("user")) == ("erased:", None)
+    assert not models.Delivery.objects.filter(event_type="member.deleted").exists()
+    assert id not in console.page("auditevent/").text
 
 
 def test_an_erased_member_shows_nothing_of_the_user_until_it_is_used_again(ada, api, agent, member):
@@ -287,6 +292,25 @@ def test_a_member_who_passed_to_another_user_has_two_histories(policy, signing_k
     assert seat.personal_tokens.get().name == "Theirs"
     assert seat.grants.get().client == app.model
     assert models.AuditEvent.objects.filter(details__name="Theirs", details__member_id=seat.pk)
+
+
+@pytest.mark.parametrize("turns", ["ab", "abc", "aba"])
+@pytest.mark.parametrize("order", ["abc", "bac", "cba"])
+def test_each_user_of_a_member_keeps_their_own_rows_in_any_order(policy, signing_key, turns, order):
+    users = {letter: UserFactory() for letter in turns}
+    seat = members.sync_member(users["a"], "other", roles=["editor"])
+    for letter in turns:
+        members.save(seat, user=users[letter])
+        making.make(seat, MARK + letter, ["read:documents"], sends_mail=False)
+
+    left = set(users)
+    for erased in filter(users.get, order):
+        for letter, user in users.items():
+            found = re.findall(f"{MARK}(.)", json.dumps(shortcuts.export_user(user)))
+            assert set(found) == {letter} & left
+        shortcuts.erase_user(users[erased])
+        left.remove(erased)
+        assert columns_with(MARK + erased) == set()
 
 
 def test_a_failed_webhook_about_someone_else_can_still_be_sent_again(app, webhook, console):

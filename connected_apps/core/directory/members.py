@@ -71,7 +71,8 @@ def update_all(updates: Sequence[tuple[Member, dict[str, Any]]]) -> None:
         if logged := {name: value for name, value in changed.items() if name != "mirrored"}:
             events.append(audit.event("member.updated", member, changed=list(logged), **logged))
     for text, ids in alike.items():
-        Member.objects.filter(pk__in=ids).update(**json.loads(text), updated_at=timezone.now())
+        columns = json.loads(text) | {"updated_at": timezone.now(), "was_erased": False}
+        Member.objects.filter(pk__in=ids).update(**columns)
     roles = [(member, changed["roles"]) for member, changed in updates if "roles" in changed]
     Member.roles.through.objects.filter(member__in=[member for member, _ in roles]).delete()
     _give_roles(roles)
@@ -99,13 +100,16 @@ def save_as_given(member: Member, **values: Any) -> None:
     with db.atomic():
         locks.take(member)
         stored = Member.objects.filter(pk=member.pk).first()
-        was_linked = stored is not None and stored.user_id is not None
+        earlier = stored and stored.user_id
+        is_passed_on = earlier is not None and "user" in values
+        if is_passed_on and getattr(values["user"], "pk", None) != earlier:
+            # First, so that the audit log has these endings in the earlier user's time.
+            end_access(member)
+            tenants.refuse_if_mirrored(member.organization, earlier)  # They would get a new member.
         changed = changes.save(member, values)
-        if changed and member.is_erased:
-            member.is_erased = False
-            Member.objects.filter(pk=member.pk).update(is_erased=False)
-        if stored and was_linked and "user" in changed:  # The user would get a new member.
-            tenants.refuse_if_mirrored(member.organization, stored.user_id)
+        if changed and member.was_erased:
+            member.was_erased = False
+            Member.objects.filter(pk=member.pk).update(was_erased=False)
         if "status" in values and member.mirrored:  # It is no longer the mirror's doing.
             Member.objects.filter(pk=member.pk).update(mirrored={**member.mirrored, "status": None})
         # A new address clears its flag, unless the same call vouches for it.
@@ -114,8 +118,7 @@ def save_as_given(member: Member, **values: Any) -> None:
         }
         if not all(getattr(member, flag) for flag in vouched):
             changes.save(member, vouched)
-        removed = "status" in changed and member.status == Member.Status.DELETED
-        if removed or (was_linked and "user" in changed):
+        if "status" in changed and member.status == Member.Status.DELETED:
             end_access(member)
 
 
@@ -158,7 +161,7 @@ def matching(organization: Organization, text: str) -> QuerySet[Member]:
         for word in text[:100].split()[:4]
     ]
     return organization.members.filter(
-        Q(id=text) | Q(*by_name, is_erased=False) | Member.has_email([text[:100]], whole=False)
+        Q(id=text) | Q(*by_name, ~Member.erased()) | Member.has_email([text[:100]], whole=False)
     )
 
 
@@ -177,10 +180,8 @@ def before_deletion(instance: Member, origin: Any, **kwargs: Any) -> None:
         tokens = instance.personal_tokens.all()
         if app_settings().PERSONAL_TOKENS and ending.revoke_all(tokens):
             host_rows.left_alone(tokens).delete()
-        # After an erasure, this event would lead from the person's random name to their ids.
-        if not instance.is_erased:
-            cause = "user" if issubclass(model, get_user_model()) else model._meta.label
-            audit.record("member.deleted", instance, cause=f"{cause} deleted")
+        cause = "user" if issubclass(model, get_user_model()) else model._meta.label
+        audit.record("member.deleted", instance, cause=f"{cause} deleted")
 
 
 def memberships(user: AbstractBaseUser) -> list[Member]:

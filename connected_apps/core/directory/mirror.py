@@ -184,7 +184,7 @@ def _reconcile_members(
     new = _hold_unmirrored(declared, theirs, ours, ids) if create else set()
     # Locked before the host's rows are read, so that the later run sees the later rows.
     locks.take_keys(Member, list(ids.values()))
-    present = list(stored.only("organization", "user", "status", "mirrored", "is_erased"))
+    present = list(stored.only("organization", "user", "status", "mirrored", "was_erased"))
     wanted = _memberships(declared, theirs, ours, report)
     known = rbac.current_policy().roles.keys()
     for _, roles in wanted.values():

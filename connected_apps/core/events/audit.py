@@ -92,10 +92,12 @@ def event(kind: str, subject: Model, **details: Any) -> AuditEvent:
     # The log cannot be edited, so it names people by id only.
     if not isinstance(subject, Member | Grant):
         details["name"] = str(subject)
-    elif isinstance(subject, Member) and kind == "member.deleted" and not subject.is_erased:
-        # An erasure may have no other way to find them.
-        details |= {} if subject.user_id is None else {"user": str(subject.user_id)}
-    member = subject
+    member, object_id = subject, subject.pk
+    if isinstance(subject, Member) and kind == "member.deleted":
+        if subject.is_erased:  # Its id would lead from the person's random name back to them.
+            object_id = AuditEvent.erased_name()
+        elif subject.user_id is not None:
+            details["user"] = str(subject.user_id)  # An erasure may have no other way to find them.
     if isinstance(subject, Grant | LinkedSubject):
         member, details["member_id"] = subject.member, subject.member_id
     names = _names_in(details, subject)
@@ -104,7 +106,7 @@ def event(kind: str, subject: Model, **details: Any) -> AuditEvent:
         names["is_verified"] = subject.is_verified  # No row will be left to say so.
     return AuditEvent(
         kind=kind,
-        object_id=subject.pk,
+        object_id=object_id,
         organization_id=_id_of(Organization, member),
         client_id=_id_of(Client, subject),
         details=details,

@@ -14,6 +14,7 @@ from connected_apps.core.events import context
 from connected_apps.core.storage import background
 from connected_apps.formats import event_types
 from connected_apps.models import AuditEvent, Client, Delivery, WebhookEndpoint
+from connected_apps.models.audit import ERASED
 from connected_apps.models.deliveries import recipient_of
 
 _IN_ITS_TOKENS = ("client_id", "organization_id", "member_id")
@@ -38,8 +39,12 @@ def keep_for_deleted(client: Client) -> None:
 
 
 def publish(events: Sequence[AuditEvent]) -> None:
-    """To each webhook endpoint that takes them."""
-    events = [event for event in events if event.kind in event_types.FOR_WEBHOOKS]
+    """To each webhook endpoint that takes them. No receiver could act on an erased name."""
+    events = [
+        event
+        for event in events
+        if event.kind in event_types.FOR_WEBHOOKS and not str(event.object_id).startswith(ERASED)
+    ]
     version = (current := context.current()) and current.cache_version
     if not events or (version and not _has_endpoints(version)):
         return

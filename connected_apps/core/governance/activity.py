@@ -17,6 +17,7 @@ from connected_apps.core.events import sentences
 from connected_apps.core.events.sentences import Mention
 from connected_apps.core.tokens.usage import during
 from connected_apps.models import ApiKey, AuditEvent, Client, Member, Organization
+from connected_apps.models.audit import ERASED
 
 #: Validators of a filter's date, which keep it within what every database and time zone can hold.
 DATES: list[Any] = [MinValueValidator(date(2000, 1, 1)), MaxValueValidator(date(2999, 1, 1))]
@@ -120,7 +121,7 @@ def in_words(organization: Organization, found: Sequence[AuditEvent]) -> list[st
             return str(part)
         # An event of no organization is a rename, which only the app or the site can do.
         is_ours = event.organization_id or event.client_id in owned
-        if is_ours and event.actor.startswith("erased:"):
+        if is_ours and event.actor.startswith(ERASED):
             return pgettext("who acted", "An erased person")
         if not isinstance(part, Mention) or part.model is ApiKey or not is_ours:
             return site

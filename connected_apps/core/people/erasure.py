@@ -1,7 +1,6 @@
 """Erasing a person. The audit log keeps what happened, under a name that leads to nobody."""
 
 import json
-import secrets
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,7 @@ from connected_apps.core.consent import grants
 from connected_apps.core.directory import members
 from connected_apps.core.events import audit, changes
 from connected_apps.core.people import links
-from connected_apps.core.people.finding import ERASED, Person
+from connected_apps.core.people.finding import Person
 from connected_apps.core.storage import db, host_rows, locks
 from connected_apps.models import AuditEvent, Delivery, Grant, LinkedSubject, Member
 
@@ -40,7 +39,7 @@ class Erased:
 
 def erase(person: Person) -> Erased:
     """All or nothing. It ends their access everywhere, and leaves the host's own user alone."""
-    name = _new_name()
+    name = AuditEvent.erased_name()
     with db.atomic():
         locks.take_all(person.members)
         namesakes, own, rows = person.namesakes, list(person.members), person.rows()
@@ -73,7 +72,7 @@ def _empty(member: Member) -> None:
     # A true time would match an event's, and so lead from the random name to this row.
     blank |= dict.fromkeys(("created_at", "updated_at"), member.organization.created_at)
     blank["mirrored"] = member.mirrored and {"status": None, "roles": []}
-    Member.objects.filter(pk=member.pk).update(**blank | {"is_erased": True})
+    Member.objects.filter(pk=member.pk).update(**blank | {"was_erased": True})
 
 
 def _delete_below_members(person: Person) -> None:
@@ -85,25 +84,25 @@ def _delete_below_members(person: Person) -> None:
             rows.delete()
 
 
-def _new_name() -> str:
-    return ERASED + secrets.token_hex(6)
-
-
 def _scrub_events(person: Person, name: str, ids: set[str]) -> int:
     """It adds to `ids` those of the person's rows that only the log remembers."""
-    count, aliases = 0, defaultdict[str, str](_new_name)
+    count, aliases = 0, defaultdict[str, str](AuditEvent.erased_name)
     seats = [link.member_id for link in person.former]
     aliases.update(dict.fromkeys([*person.member_ids, *seats, person.name], name))
     about = set(person.events_about.values_list("pk", flat=True))
+    # The event that ended another user's time with a member keeps the member's id, or that user's
+    # history would pass to this person. It gets a random name of its own.
+    handovers = {link.until for link in person.foreign}
     for batch in db.chunks(list(person.events.values_list("pk", flat=True))):
         events = list(AuditEvent.objects.filter(pk__in=batch))
         for event in events:
             is_subject, is_actor = event.pk in about, event.actor == person.name
             if is_actor or (is_subject and not event.actor.startswith("user:")):
                 event.address = None
-            event.actor, event.request_id = name if is_actor else event.actor, ""
-            event.details = _scrubbed(event.details, person, name, is_subject)
-            if is_subject:
+            called = AuditEvent.erased_name() if event.pk in handovers else name
+            event.actor, event.request_id = called if is_actor else event.actor, ""
+            event.details = _scrubbed(event.details, person, called, is_subject)
+            if is_subject and event.pk not in handovers:
                 ids.add(event.object_id)
                 event.object_id = aliases[event.object_id]
         columns = ["actor", "address", "request_id", "details", "object_id"]

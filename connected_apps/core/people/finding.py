@@ -26,9 +26,7 @@ from connected_apps.models import (
     PersonalToken,
     RefusedRequest,
 )
-
-#: The start of the name that the audit log has for an erased person.
-ERASED = "erased:"
+from connected_apps.models.audit import ERASED
 
 
 @dataclass
