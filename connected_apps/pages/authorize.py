@@ -106,7 +106,8 @@ class AuthorizePage(ProtocolPage):
         if sign_in.is_needed:
             return self._send_to(sign_in)
         own = members.memberships(self.user)
-        context.note_organization(own[0].organization if len(own) == 1 else None)
+        if len(own) == 1:  # The organization's row is not loaded, and may just have been deleted.
+            context.note_organization_id(own[0].organization_id)
         if unmet := _unmet_requirement(sign_in, own):
             if self.silent or sign_in.just_happened:
                 raise unmet

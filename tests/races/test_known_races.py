@@ -34,6 +34,7 @@ from tests.support.user_agent import UserAgent
         ("exchange_by_the_app", "member_deleted"),
         ("exchange_of_the_apps_token", "client_deleted"),
         ("consent_page", "member_relinked"),
+        ("consent_page", "organization_deleted"),
         ("consent_by_api", "signed_out"),
         ("consent_by_api", "user_deleted"),
     ],

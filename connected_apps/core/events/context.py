@@ -67,8 +67,13 @@ def note_action(note: str = "done") -> None:
 
 
 def note_organization(organization: Any) -> None:
-    if organization and (context := current()):
-        context.organization_id = organization.id
+    if organization:
+        note_organization_id(organization.id)
+
+
+def note_organization_id(id: str) -> None:
+    if context := current():
+        context.organization_id = id
 
 
 def note_outcome(cause: str) -> None:
