@@ -76,9 +76,9 @@ class PersonalToken(Model):
         permissions = [("revoke_personaltoken", _("Can revoke a personal token or a key"))]
         constraints = [
             models.UniqueConstraint(fields=["digest"], name="connected_apps_personaltoken_digest"),
+            # It allows a row with no owner, because on MariaDB a deletion first clears the key.
             models.CheckConstraint(
-                condition=Q(member=None, service_account__isnull=False)
-                | Q(member__isnull=False, service_account=None),
+                condition=Q(member=None) | Q(service_account=None),
                 name="connected_apps_personaltoken_owner",
             ),
         ]
