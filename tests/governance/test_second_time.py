@@ -475,4 +475,5 @@ def test_an_approval_locks_the_organization_once(acme, app, portal):
 
     lock = f"UPDATE {connection.ops.quote_name(Organization._meta.db_table)} "
     assert sum(each["sql"].startswith(lock) for each in queries) == 1
-    assert len(queries) <= 42
+    # On MariaDB, the audit log reads the name of the organization in a query of its own.
+    assert len(queries) <= (43 if connection.vendor == "mysql" else 42)
